@@ -1,0 +1,33 @@
+from arch_fifgarch._typing import Array
+from arch_fifgarch.kernels.layout import Layout
+
+class Filter:
+    position: int
+    too_low: int
+    too_high: int
+    def __init__(
+        self,
+        layout: Layout,
+        coefficients: Array,
+        capacity: int,
+        extra_drive: Array | None = None,
+    ) -> None: ...
+    def observe(self, resids: Array, sigma: Array) -> None: ...
+    def simulate(self, z: Array, sigma: Array) -> None: ...
+    def project(self, intercept: float, slope: float, h: Array) -> None: ...
+    def weights(self, lags: int) -> Array: ...
+    def paths(
+        self, weights: Array, z: Array, variances: Array, shocks: Array
+    ) -> None: ...
+
+class Tape:
+    def __init__(self, nobs: int) -> None: ...
+    def record(self, source: Filter, z: Array, sigma: Array, blunt: float) -> float: ...
+    def gradient(self, score: Array) -> tuple[Array, Array, Array]: ...
+    def tangent(
+        self,
+        coefficients: Array,
+        resids: Array | None,
+        drive: Array | None,
+        log_sigma: Array,
+    ) -> None: ...

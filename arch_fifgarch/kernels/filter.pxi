@@ -1,0 +1,264 @@
+# The loops that drive a model. Every model is the same two lines,
+#
+#     h[t] = level + s[t],   s[t] = drive + (memory of x - centre before t)
+#     x[t] = news(h[t], z[t])
+#
+# with `centre` the presample news, so that every buffer starts at zero. `Filter.step`
+# is the first line and `news` the second. Filtering, simulation and forecasts differ
+# only in where z comes from. The memory is linear, so its transpose is itself run
+# backwards: the gradient costs one more pass.
+#
+# This file is compiled once for each instruction set. A Filter lives for one call of
+# the Python layer, and every array that it is handed is checked before any is read.
+
+import numpy as np
+
+cimport cython
+from libc.math cimport exp, pow
+from libc.string cimport memcpy
+
+from .memory cimport Memory, echo, recall
+from .news cimport BLOCK, N_SHAPE, News, Slopes, make_news, news, slopes, volatility
+from .vector cimport LANES, WIDTH, add_scaled, clamp, dot, fill_tables
+
+fill_tables()
+
+
+cdef enum:  # positions in the coefficient vector; the memory's weights follow
+    LEVEL, DRIVE, CENTRE, SHAPE
+    POWER = SHAPE + 2
+    HEAD = SHAPE + N_SHAPE
+
+
+cdef int expect_length(str name, Py_ssize_t actual, Py_ssize_t length) except -1:
+    if actual != length:
+        raise ValueError(f"{name} must have length {length}; got {actual}")
+    return 0
+
+
+cdef inline double* first(double[::1] array) noexcept:
+    return &array[0]
+
+
+cdef inline double* aligned(double[::1] array) noexcept:
+    """The first whole vector in an array that has WIDTH values to spare."""
+    return &array[0] + (-<size_t>&array[0] // sizeof(double)) % WIDTH
+
+
+@cython.final
+cdef class Filter:
+    """A model's state as it moves through at most `capacity` periods."""
+
+    cdef:
+        Memory memory
+        News shape
+        double level, drive, centre
+        double* x
+        double* s
+        double* state
+        const double* extra
+        Py_ssize_t capacity, pad, size
+        object owned
+        readonly Py_ssize_t position, too_low, too_high
+
+    def __cinit__(
+        self, layout, const double[::1] coefficients not None, Py_ssize_t capacity,
+        const double[::1] extra_drive=None,
+    ):
+        cdef Memory* m = &self.memory
+        cdef const double[::1] rates = layout.rates
+        cdef Py_ssize_t i
+        m.n_taps, m.n_feedback, m.n_far = layout.taps, layout.feedback, layout.far
+        m.n_nodes = rates.shape[0]
+        m.truncation = layout.truncation or capacity + m.n_taps
+        if (
+            min(m.n_taps - 1, m.n_feedback, m.n_far, capacity - 1) < 0
+            or m.n_nodes % WIDTH
+            or (m.n_nodes and (m.n_taps % WIDTH or m.n_taps >= m.truncation))
+        ):
+            raise ValueError(f"inconsistent layout {layout} or capacity {capacity}")
+        self.size = HEAD + m.n_taps + m.n_feedback + m.n_nodes + m.n_far
+        expect_length("coefficients", coefficients.shape[0], self.size)
+        self.capacity, self.pad = capacity, max(m.n_taps + 1, m.n_feedback)
+
+        store = np.zeros(4 * m.n_nodes + self.size + 2 * (self.pad + capacity) + WIDTH)
+        self.owned = store, extra_drive
+        cdef double* own = aligned(store)
+        for i in range(m.n_nodes):
+            own[i] = exp(-rates[i])
+            if rates[i] * (m.truncation - m.n_taps) < 400:  # else zero, not subnormal
+                own[m.n_nodes + i] = pow(own[i], m.truncation - m.n_taps)
+        m.decay, m.faded, self.state = own, own + m.n_nodes, own + 2 * m.n_nodes
+        own += 3 * m.n_nodes
+        memcpy(own + m.n_nodes, &coefficients[0], self.size * sizeof(double))
+        self.point(m, own + m.n_nodes)
+        m.gain = <double*>memcpy(own, m.gain, m.n_nodes * sizeof(double))
+        own += m.n_nodes
+        self.level, self.drive, self.centre = own[LEVEL], own[DRIVE], own[CENTRE]
+        self.shape = make_news(own + SHAPE)
+        self.x = own + self.size + self.pad
+        self.s = self.x + capacity + self.pad
+        if extra_drive is not None:
+            expect_length("extra_drive", extra_drive.shape[0], capacity)
+            self.extra = &extra_drive[0]
+
+    cdef void point(self, Memory* m, const double* coefficients) noexcept nogil:
+        m.taps = coefficients + HEAD
+        m.feedback = m.taps + m.n_taps
+        m.gain = m.feedback + m.n_feedback
+        m.far = m.gain + m.n_nodes
+
+    cdef int reserve(self, Py_ssize_t n) except -1:
+        if not 0 <= n <= self.capacity - self.position:
+            raise ValueError(
+                f"{self.capacity - self.position} periods are left; got {n}"
+            )
+        return 0
+
+    cdef inline double step(self, double* state, Py_ssize_t t) noexcept nogil:
+        cdef double push = self.drive + (self.extra[t] if self.extra else 0.0)
+        push += recall(&self.memory, state, self.x, t)
+        self.s[t] = push + echo(&self.memory, self.s, t)
+        return self.level + self.s[t]
+
+    cdef inline double contain(self, double h) noexcept nogil:
+        if self.shape.lowest < h < self.shape.highest:
+            return h
+        # NaN only ever follows an overflow.
+        if h <= self.shape.lowest:
+            self.too_low += 1
+            return self.shape.lowest
+        self.too_high += 1
+        return self.shape.highest
+
+    cdef void run(
+        self, const double* data, double* sigma, Py_ssize_t n, bint standardized
+    ) noexcept nogil:
+        cdef News shape = self.shape
+        cdef Py_ssize_t i, t = self.position
+        cdef double h, scale, z, x
+        for i in range(n):
+            h = self.contain(self.step(self.state, t + i))
+            volatility(&shape, &h, &scale, 1)
+            z = data[i] if standardized else data[i] / scale
+            news(&shape, &h, &z, &x, 1)
+            sigma[i], self.x[t + i] = scale, x - self.centre
+        self.position += n
+
+    cdef void run_observable(
+        self, const double* resids, double* sigma, Py_ssize_t n
+    ) noexcept nogil:
+        """As `run`, when the news does not wait for the volatility."""
+        cdef News shape = self.shape
+        cdef Py_ssize_t i, t, lanes
+        cdef double[BLOCK] ones, h, x
+        for i in range(BLOCK):
+            ones[i] = 1.0
+        while n > 0:
+            t, lanes = self.position, min(n, BLOCK)
+            news(&shape, ones, resids, x, lanes)
+            for i in range(lanes):
+                self.x[t + i] = x[i] - self.centre
+            for i in range(lanes):
+                h[i] = self.contain(self.step(self.state, t + i))
+            volatility(&shape, h, sigma, lanes)
+            self.position += lanes
+            resids, sigma, n = resids + lanes, sigma + lanes, n - lanes
+
+    def observe(self, const double[::1] resids not None, double[::1] sigma not None):
+        """Advance over residuals, writing each one's volatility."""
+        cdef Py_ssize_t n = resids.shape[0]
+        expect_length("sigma", sigma.shape[0], n)
+        self.reserve(n)
+        if n:
+            with nogil:
+                if self.shape.observable:
+                    self.run_observable(&resids[0], &sigma[0], n)
+                else:
+                    self.run(&resids[0], &sigma[0], n, False)
+
+    def simulate(self, const double[::1] z not None, double[::1] sigma not None):
+        """Advance over standardized shocks, writing each one's volatility."""
+        cdef Py_ssize_t n = z.shape[0]
+        expect_length("sigma", sigma.shape[0], n)
+        self.reserve(n)
+        if n:
+            with nogil:
+                self.run(&z[0], &sigma[0], n, True)
+
+    def project(self, double intercept, double slope, double[::1] h not None):
+        """Write the coming levels if news were intercept + slope * h; stay in place."""
+        cdef Py_ssize_t j, t = self.position, n = self.memory.n_nodes
+        self.reserve(h.shape[0])
+        cdef double[::1] state = np.empty(n + 1)
+        with nogil:
+            memcpy(&state[0], self.state, n * sizeof(double))
+            for j in range(h.shape[0]):
+                h[j] = self.step(&state[0], t + j)
+                self.x[t + j] = intercept + slope * h[j] - self.centre
+
+    def weights(self, Py_ssize_t lags):
+        """The response of the level to news 1 to `lags` periods earlier."""
+        if not 0 < lags <= self.capacity:
+            raise ValueError(f"lags must be in [1, {self.capacity}]; got {lags}")
+        cdef Py_ssize_t t, span = self.pad + lags + 1
+        store = np.zeros(2 * span + self.memory.n_nodes)
+        cdef double* x = first(store) + self.pad
+        cdef double* s = x + span
+        with nogil:
+            x[0] = 1.0
+            for t in range(1, lags + 1):
+                s[t] = recall(&self.memory, s + lags + 1, x, t)
+                s[t] += echo(&self.memory, s, t)
+        return store[span + self.pad + 1 : 2 * span]
+
+    def paths(
+        self,
+        const double[::1] weights not None,
+        const double[:, ::1] z not None,
+        double[:, ::1] variances not None,
+        double[:, ::1] shocks not None,
+    ):
+        """Write a path for each row of z, from here; stay in place.
+
+        The paths share their history, so it is projected once, and each adds its own
+        news through `weights`.
+        """
+        cdef Py_ssize_t count = z.shape[0], horizon = z.shape[1]
+        cdef Py_ssize_t i, j, k, lanes, start = 0, outside
+        expect_length("weights", weights.shape[0], horizon)
+        expect_length("variances", variances.shape[0], count)
+        expect_length("a row of variances", variances.shape[1], horizon)
+        expect_length("shocks", shocks.shape[0], count)
+        expect_length("a row of shocks", shocks.shape[1], horizon)
+        cdef double[::1] shared = np.empty(horizon)
+        cdef double[:, ::1] past = np.empty((horizon, LANES))
+        cdef double[LANES] h, sigma, draw, x
+        cdef News shape = self.shape
+        self.project(self.centre, 0.0, shared)
+        with nogil:
+            while start < count:
+                lanes = min(LANES, count - start)
+                for j in range(horizon):
+                    for i in range(LANES):
+                        h[i], draw[i] = shared[j], 0.0
+                    for k in range(j):
+                        add_scaled(h, weights[j - 1 - k], &past[k, 0], LANES)
+                    outside = 0
+                    for i in range(LANES):
+                        outside += clamp(h[i], shape.lowest, shape.highest) != h[i]
+                    if outside:
+                        for i in range(LANES):
+                            h[i] = self.contain(h[i]) if i < lanes else 1.0
+                    volatility(&shape, h, sigma, LANES)
+                    for i in range(lanes):
+                        draw[i] = z[start + i, j]
+                        variances[start + i, j] = sigma[i] * sigma[i]
+                        shocks[start + i, j] = sigma[i] * draw[i]
+                    news(&shape, h, draw, x, LANES)
+                    for i in range(LANES):
+                        past[j, i] = x[i] - self.centre
+                start += lanes
+
+
+include "tape.pxi"

@@ -1,0 +1,17 @@
+cdef extern from "vector.h" nogil:
+    enum:
+        WIDTH
+        LANES
+    double at_least(double x, double low)
+    double clamp(double x, double low, double high)
+    double fast_exp(double x)
+    double fast_log(double x)
+    void fill_tables()
+    double quick_pow(double x, double exponent)
+    double dot(const double* a, const double* b, Py_ssize_t n)
+    void add_scaled(double* y, double a, const double* x, Py_ssize_t n)
+    double age(
+        double* state, const double* decay, const double* faded, const double* gain,
+        Py_ssize_t n, double entering, double leaving,
+        const double* taps, const double* window, Py_ssize_t width,
+    )

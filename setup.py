@@ -1,0 +1,47 @@
+"""Compile the kernels; the metadata is in pyproject.toml."""
+
+import sys
+import sysconfig
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+KERNELS = Path("arch_fifgarch/kernels")
+MSVC = sys.platform == "win32"
+X86_64 = sysconfig.get_platform().endswith(("x86_64", "amd64"))
+
+# Neither flag reorders arithmetic; they let loops with sqrt or a choice vectorise.
+FLAGS = ["/O2"] if MSVC else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+AVX2 = ["/arch:AVX2"] if MSVC else ["-mavx2", "-mfma"]
+INLINE = "__forceinline" if MSVC else "inline __attribute__((always_inline))"
+
+
+def kernel(name: str, flags: list[str]) -> Extension:
+    return Extension(
+        f"arch_fifgarch.kernels.{name}",
+        [(KERNELS / f"{name}.pyx").as_posix()],
+        include_dirs=[KERNELS.as_posix()],
+        depends=[(KERNELS / "vector.h").as_posix()],
+        define_macros=[("CYTHON_INLINE", INLINE)],
+        extra_compile_args=FLAGS + flags,
+    )
+
+
+extensions = [kernel("_cpu", []), kernel("_series", []), kernel("_portable", [])]
+if X86_64:
+    extensions.append(kernel("_avx2", AVX2))
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": False,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    )
+)
