@@ -1,0 +1,21 @@
+"""Checks of arguments that arch's own do not cover."""
+
+from collections.abc import Collection
+from difflib import get_close_matches
+
+
+def suggest(word: object, choices: Collection[str]) -> str:
+    """A sentence offering the choice nearest to a misspelt word, or nothing."""
+    nearest = get_close_matches(str(word).lower(), choices, n=1)
+    return f" Did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value` in lower case if it is among the choices."""
+    if isinstance(value, str) and value.lower() in choices:
+        return value.lower()
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(
+        f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
+        + suggest(value, choices)
+    )

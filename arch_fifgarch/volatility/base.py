@@ -1,0 +1,321 @@
+"""arch's ``VolatilityProcess`` protocol, written once for every model."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+from arch.univariate import Distribution, Normal
+from arch.univariate.volatility import VarianceForecast
+from arch.utility.exceptions import InitialValueWarning
+
+from arch_fifgarch._arch import check_array, check_float, check_instance, check_int
+from arch_fifgarch._typing import Array, Sampler
+from arch_fifgarch.kernels import Filter
+from arch_fifgarch.volatility import paths
+from arch_fifgarch.volatility.fractional import LONGEST
+from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.model import Model
+
+# How far below zero a weight may be from rounding alone.
+REGION_TOLERANCE = 1e-8
+
+
+def typical_size(resids: Array) -> float:
+    """The unit of standard units: a standard deviation that outliers move little."""
+    size = float(np.mean(np.abs(resids)) * np.sqrt(np.pi / 2))
+    if not size > 0:
+        raise ValueError("the residuals must vary; got all zeros")
+    return size
+
+
+class Process(Model):
+    """Base class of this package's volatility processes."""
+
+    _updatable = False
+    # Set by the estimation package, which imports this one.
+    _find_peak: ClassVar[Callable[["Process", Array], Array]]
+
+    def _filter(self, full: Array, presample: float, periods: int) -> Filter:
+        check_int("the number of periods", periods, lower=1, upper=LONGEST)
+        with np.errstate(all="ignore"):
+            coefficients = self._coefficients(full[None], presample)[0]
+        return Filter(self._layout, coefficients, periods)
+
+    def _check_variance_inputs(
+        self, parameters: Any, resids: Any, backcast: Any, var_bounds: Any
+    ) -> Any:
+        check_array("resids", resids, ndim=1, min_length=1)
+        check_float("backcast", backcast, lower=0)
+        return super()._check_variance_inputs(parameters, resids, backcast, var_bounds)
+
+    def backcast(self, resids: Any) -> float:
+        """The presample variance that the ``presample`` option gives for `resids`."""
+        resids = check_array("resids", resids, ndim=1, min_length=1)
+        if self.presample == "backcast":
+            return float(super().backcast(resids))
+        if self.presample == "sample":
+            return float(np.var(resids))
+        return 0.0 if self.presample == "zero" else float(self.presample)
+
+    def bounds(self, resids: Any) -> list[tuple[float, float]]:
+        """The least and greatest value of each estimated parameter."""
+        scale = typical_size(check_array("resids", resids, ndim=1, min_length=1))
+        table = self._table
+        lower, upper = np.array([r[1:3] for r in table.free]).reshape(-1, 2).T
+        # How a bound moves with the scale may depend on the other parameters.
+        scaled = np.array([row.scaled for row in table.free], dtype=bool)
+        corners = np.array(
+            [np.where(scaled, a, b) for a in (lower, upper) for b in (lower, upper)]
+        )
+        corners = self._rescale(table.expand(corners), scale)[:, table.positions]
+        return list(zip(corners.min(0).tolist(), corners.max(0).tolist(), strict=True))
+
+    def constraints(self) -> tuple[Array, Array]:
+        """The linear rules ``a @ parameters >= b`` that arch's optimiser can impose."""
+        if self.stationary:
+            raise ValueError(
+                "stationary=True is a nonlinear constraint, which arch's own fit "
+                "cannot impose: build the model with arch_fifgarch.arch_model"
+            )
+        return self._table.restrict(*self._linear_region())
+
+    def starting_values(self, resids: Any) -> Array:
+        """The highest peak found of the normal likelihood of `resids`."""
+        resids = check_array("resids", resids, ndim=1, min_length=1)
+        return type(self)._find_peak(self, np.ascontiguousarray(resids))
+
+    def compute_variance(
+        self, parameters: Any, resids: Any, sigma2: Any, backcast: Any, var_bounds: Any
+    ) -> Any:
+        """
+        Filter the conditional variances of residuals.
+
+        Parameters
+        ----------
+        parameters : ndarray
+            The estimated parameters. Any values give finite variances.
+        resids : ndarray
+            The residuals.
+        sigma2 : ndarray
+            Where to write the variances.
+        backcast : float
+            The presample variance.
+        var_bounds : ndarray
+            Limits on each variance written. They do not enter the recursion.
+
+        Returns
+        -------
+        ndarray
+            `sigma2`.
+        """
+        parameters, resids, backcast, var_bounds = self._check_compute_variance(
+            parameters, resids, sigma2, backcast, var_bounds
+        )
+        with np.errstate(all="ignore"):
+            full = self._table.expand(parameters)
+            state = self._filter(full, backcast, len(resids))
+            np.square(paths.advance(state, resids), out=sigma2)
+        if state.too_low or state.too_high:
+            np.fmin(np.fmax(sigma2, 1e-120), 1e120, out=sigma2)
+        np.copyto(sigma2, var_bounds[:, 0], where=sigma2 < var_bounds[:, 0])
+        np.copyto(sigma2, var_bounds[:, 1], where=sigma2 > var_bounds[:, 1])
+        return sigma2
+
+    def simulate(
+        self,
+        parameters: Any,
+        nobs: int,
+        rng: Sampler,
+        burn: int = 500,
+        initial_value: Any = None,
+    ) -> tuple[Array, Array]:
+        """
+        Simulate residuals and their variances.
+
+        Parameters
+        ----------
+        parameters : array_like
+            The estimated parameters.
+        nobs : int
+            The number of periods to return.
+        rng : callable
+            Draws standardized shocks, given their number.
+        burn : int, default 500
+            The number of earlier periods to discard. Long memory wants thousands.
+        initial_value : float, optional
+            The presample variance. By default it is a ``presample`` of "zero" or a
+            number, and otherwise the variance at the expected level.
+
+        Returns
+        -------
+        resids, variances : ndarray
+        """
+        parameters, nobs, rng, burn, initial_value = self._check_simulate_arguments(
+            parameters, nobs, rng, burn, initial_value
+        )
+        full = self._table.check(parameters)
+        if initial_value is None and self.presample not in ("backcast", "sample"):
+            initial_value = self.backcast(np.zeros(1))
+        if initial_value is None:
+            shocks = Innovations.behind(rng) or Innovations()
+            if self._persistence(full, shocks) >= 1:
+                warnings.warn(
+                    "The persistence is 1 or more, so there is no long-run variance "
+                    "to start from: the simulation starts from the intercept.",
+                    InitialValueWarning,
+                    stacklevel=2,
+                )
+            initial_value = self._typical_variance(full, shocks)
+        state = self._filter(full, initial_value, nobs + burn)
+        z = paths.draw(rng, (nobs + burn,))
+        sigma = paths.advance(state, z, standardized=True)
+        paths.report(state, (sigma.max() / sigma[0]) ** 2, "simulation")
+        return (sigma * z)[burn:], sigma[burn:] ** 2
+
+    def forecast(
+        self,
+        parameters: Any,
+        resids: Any,
+        backcast: Any,
+        var_bounds: Any,
+        start: int | None = None,
+        horizon: int = 1,
+        method: Any = "analytic",
+        simulations: int = 1000,
+        rng: Sampler | None = None,
+        random_state: np.random.RandomState | None = None,
+        *,
+        asym_weight: float = 0.5,
+    ) -> VarianceForecast:
+        """
+        Forecast the variance; the arguments are those of arch's processes.
+
+        An analytic forecast is always the exact expected variance. Beyond one step it
+        takes the distribution from `rng`, which arch's models pass for every method.
+        """
+        horizon = check_int("horizon", horizon, lower=1)
+        exact = horizon > 1 and str(method).lower() == "analytic"
+        inputs = (parameters, resids, backcast, var_bounds)
+        result = super().forecast(
+            *inputs,
+            start,
+            1 if exact else horizon,
+            method,
+            simulations,
+            rng,
+            random_state,
+            asym_weight=asym_weight,
+        )
+        if not exact:
+            return result
+        parameters, resids, backcast, _ = self._check_variance_inputs(*inputs)
+        full = self._table.check(parameters)
+        news = self._expected_news(full, Innovations.behind(rng), asym_weight)
+        state = self._filter(full, backcast, len(resids) + horizon)
+        assert result.forecasts is not None
+        start = len(resids) - len(result.forecasts)
+        return paths.expected(state, resids, start, horizon, news)
+
+    def _check_forecasting_method(self, method: Any, horizon: int) -> None:
+        """Nothing to do: whether a forecast is exact depends on the parameters."""
+
+    def _analytic_forecast(
+        self,
+        parameters: Any,
+        resids: Any,
+        backcast: Any,
+        var_bounds: Any,
+        start: int,
+        horizon: int,
+    ) -> VarianceForecast:
+        state = self._filter(self._table.check(parameters), backcast, len(resids) + 1)
+        return paths.one_step(state, resids, start)
+
+    def _simulation_forecast(
+        self,
+        parameters: Any,
+        resids: Any,
+        backcast: Any,
+        var_bounds: Any,
+        start: int,
+        horizon: int,
+        simulations: int,
+        rng: Sampler,
+    ) -> VarianceForecast:
+        full = self._table.check(parameters)
+        state = self._filter(full, backcast, len(resids) + horizon)
+        return paths.simulated(state, resids, start, horizon, simulations, rng)
+
+    def _fit_warning(self, parameters: Array) -> str | None:
+        full = self._table.expand(parameters)
+        if self._region(full[None]).min(initial=0) >= -REGION_TOLERANCE:
+            return None
+        return (
+            "These parameters put negative weights on past news, so the variance can "
+            "turn negative. Fit with arch_fifgarch.arch_model, which keeps to the "
+            "region where it cannot."
+        )
+
+    def weights(self, parameters: Any, lags: int = 1000) -> Array:
+        """
+        The weights of the ARCH(infinity) form.
+
+        Parameters
+        ----------
+        parameters : array_like
+            The estimated parameters of the process.
+        lags : int, default 1000
+            The number of weights.
+
+        Returns
+        -------
+        ndarray
+            The effect on the level h of a unit of news 1 to `lags` periods before.
+        """
+        lags = check_int("lags", lags, lower=1, upper=LONGEST)
+        weights = self._filter(self._table.check(parameters), 1.0, lags).weights(lags)
+        weights[self._layout.truncation or lags :] = 0.0
+        return weights
+
+    def persistence(
+        self,
+        parameters: Any,
+        distribution: Distribution | None = None,
+        distribution_params: Any = (),
+    ) -> float:
+        """
+        The persistence, which is below 1 exactly when the expected level is finite.
+
+        Parameters
+        ----------
+        parameters : array_like
+            The estimated parameters of the process.
+        distribution : Distribution, optional
+            The distribution of the shocks, normal by default.
+        distribution_params : array_like, optional
+            Its parameters.
+
+        Returns
+        -------
+        float
+        """
+        shocks = check_shocks(distribution, distribution_params)
+        return self._persistence(self._table.check(parameters), shocks)
+
+
+def check_shocks(distribution: Distribution | None, params: Any) -> Innovations:
+    """A user's distribution and its parameters, checked."""
+    check_instance("distribution", distribution, Distribution, allow_none=True)
+    distribution = distribution or Normal()
+    values = check_array(
+        "distribution_params", params, ndim=1, shape=(distribution.num_params,)
+    )
+    for name, value, (lower, upper) in zip(
+        distribution.parameter_names(),
+        values,
+        distribution.bounds(np.ones(1)),
+        strict=True,
+    ):
+        check_float(name, value, lower=lower, upper=upper)
+    return Innovations(distribution, values)

@@ -1,0 +1,139 @@
+"""What the models with Hentschel's news term, x = h f(z)^nu, have in common."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.volatility.base import Process
+from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.model import Restriction, Start, no_exact_forecast
+from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter
+
+OMEGA = Parameter("omega", 1e-10, 100.0, scaled=True)
+SHAPE = [
+    Parameter("shift", -5.0, 5.0, widest=(-50.0, 50.0)),
+    Parameter("rotation", -1.0, 1.0),
+    Parameter("power", 0.05, 4.0, widest=(0.02, 5.0)),
+    Parameter("news_power", 0.05, 4.0, twin="power", widest=(0.02, 5.0)),
+]
+
+
+def shape(shift: float, rotation: float, power: float, news_power: float) -> Start:
+    """The news function's part of a start."""
+    values = (shift, rotation, power, news_power)
+    return {row.name: value for row, value in zip(SHAPE, values, strict=True)}
+
+
+class Family(Process):
+    """A model of h = sigma^power, with `OMEGA` first and `SHAPE` last in its table."""
+
+    _carried = tuple(row.name for row in SHAPE)
+
+    def _implied(self) -> dict[str, float | str]:
+        return {} if self.o else {"shift": 0.0, "rotation": 0.0}
+
+    @abstractmethod
+    def _total_weight(self, full: Array) -> float:
+        """The sum of the weights on all past news."""
+
+    def _mean_news(self, full: Array, shocks: Innovations) -> float:
+        shift, rotation, _, news_power = full[-4:]
+        return shocks.news_moment(shift, rotation, news_power)
+
+    def _gain(self, full: Array, shocks: Innovations) -> float:
+        """How much expected level one unit of expected level brings about."""
+        total = self._total_weight(full)
+        return total * self._mean_news(full, shocks) if total else 0.0
+
+    def _persistence(self, full: Array, shocks: Innovations) -> float:
+        return self._gain(full, shocks)
+
+    def _floor(self, full: Batch) -> Batch:
+        """The level when all past news is zero."""
+        beta = self._table.columns(full, "beta")
+        floor: Batch = full[..., :1] / (1 - beta.sum(axis=-1, keepdims=True))
+        return floor
+
+    def _typical_variance(self, full: Array, shocks: Innovations) -> float:
+        gain = self._gain(full, shocks)
+        level = self._floor(full)[0] / (1 - gain if gain < 1 - 1e-9 else 1)
+        return float(min(max(level, 0) ** (2 / full[-2]), 1e100))
+
+    @abstractmethod
+    def _calm(self, full: Array) -> None:
+        """Move an explosive start part of the way towards a stable one, in place."""
+
+    def _settle(self, full: Array) -> Array:
+        full = np.r_[1.0, full[1:]]
+        for _ in range(20):
+            if self._gain(full, Innovations()) < 1.1:
+                break
+            self._calm(full)
+        full[0] = max(1 - self._gain(full, Innovations()), 0.03) / self._floor(full)[0]
+        return full
+
+    def _rescale(self, full: Batch, scale: float) -> Batch:
+        full = full.copy()
+        full[:, 0] *= scale ** full[:, -2]
+        return full
+
+    def _smoothness(self, full: Array) -> float:
+        return float(full[-1])
+
+    def _linear_region(self) -> tuple[Array, Array]:
+        if self.q < 2:
+            return super()._linear_region()
+        beta = self._table.columns(np.eye(len(self._table.rows)), "beta")
+        return -beta.sum(axis=1)[None], np.array([-BELOW_ONE])
+
+    def _expected_news(
+        self, full: Array, shocks: Innovations | None, asym_weight: float
+    ) -> tuple[float, float]:
+        shift, rotation, power, news_power = full[-4:]
+        if power != 2:
+            raise no_exact_forecast(f"that needs power = 2; got {power:g}")
+        if shocks is not None or (news_power == 2 and rotation == 0):
+            mean = self._mean_news(full, shocks or Innovations())
+            if np.isinf(mean):
+                raise no_exact_forecast(
+                    f"it is infinite, since the shocks lack moment {news_power:g}"
+                )
+            return 0.0, mean
+        if news_power == 2 and shift == 0:
+            return 0.0, (1 - rotation) ** 2 + 4 * rotation * asym_weight
+        raise no_exact_forecast(
+            "for this news function that depends on the distribution, which rng does "
+            "not reveal"
+        )
+
+    def _nested(self) -> list[Restriction]:
+        return [
+            Restriction({"shift": 0.0, "rotation": 0.0}),
+            Restriction({"shift": 0.0, "news_power": "power"}),
+            Restriction({"power": 2.0, "news_power": 2.0}),
+            Restriction({"news_power": "power"}),
+        ]
+
+    def _follow_ups(self, full: Array) -> list[Start]:
+        if full[-1] > 1.15 or not self._is_free("shift", "rotation", "news_power"):
+            return []
+        # A concave response to bad news alone.
+        return [
+            {"shift": -0.55, "rotation": 0.93, "news_power": nu} for nu in (0.7, 0.4)
+        ]
+
+    def _is_free(self, *names: str) -> bool:
+        return not any(name in self._table.held for name in names)
+
+    def _short_memory_starts(self) -> list[Start]:
+        """FGARCH's kinds of peak."""
+        starts = [{"alpha": 0.08, "beta": 0.9} | shape(0.2, 0.2, 1.5, 1.5)]
+        if self._is_free("shift"):
+            starts.append({"alpha": 0.08, "beta": 0.78} | shape(1.2, -0.2, 2.2, 2))
+        if self._is_free("power", "news_power"):
+            starts.append(
+                {"alpha": 0.01, "beta": 0.98, "power": 0.2, "news_power": 1.1}
+            )
+            starts.append({"alpha": 0.25, "beta": 0.8, "power": 3.8, "news_power": 1.1})
+        return starts

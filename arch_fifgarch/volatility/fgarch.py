@@ -1,0 +1,91 @@
+"""Hentschel's family of short-memory models."""
+
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.kernels import Layout, Memory, pack
+from arch_fifgarch.volatility.family import OMEGA, SHAPE, Family
+from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.model import Bounds, Held, Start
+from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter, lagged
+
+
+class FGARCH(Family):
+    r"""
+    Family GARCH (Hentschel, 1995).
+
+    .. math::
+
+        h_t = \omega + \sum_i \alpha_i x_{t-i} + \sum_j \beta_j h_{t-j}
+
+    where :math:`h = \sigma^\lambda`, :math:`x = h (|z - b| - c (z - b))^\nu` and
+    :math:`z = \epsilon / \sigma`.
+
+    Parameters
+    ----------
+    p : int, default 1
+        The order of ``alpha``, at least 1.
+    o : {0, 1}, default 1
+        0 makes the model symmetric, with ``shift = rotation = 0``.
+    q : int, default 1
+        The order of ``beta``.
+    presample : {"backcast", "sample", "zero"} or float, default "backcast"
+        The variance before the sample: arch's backcast, the variance of the
+        estimation sample, zero, or the number given.
+    stationary : bool, default False
+        Keep the estimated persistence below 1.
+    bounds : dict, optional
+        Other ``(lower, upper)`` bounds, by parameter name.
+    **held
+        Parameters to hold at a number: ``omega``, ``alpha``, ``beta`` (a list in
+        higher orders, with None for a free lag), ``shift`` (b), ``rotation`` (c),
+        ``power`` (lambda) and ``news_power`` (nu). ``news_power="power"`` ties the two.
+
+    Examples
+    --------
+    >>> FGARCH(shift=0, news_power="power").parameter_names()  # APARCH
+    ['omega', 'alpha[1]', 'beta[1]', 'rotation', 'power']
+    """
+
+    def __init__(
+        self,
+        p: int = 1,
+        o: int = 1,
+        q: int = 1,
+        *,
+        presample: str | float = "backcast",
+        stationary: bool = False,
+        bounds: Bounds = None,
+        **held: Held,
+    ) -> None:
+        check_int("p", p, lower=1)
+        super().__init__(p, o, q, presample, stationary, bounds, held)
+        self._layout = Layout(self.p, self.q)
+
+    def _parameters(self) -> list[Parameter]:
+        alpha = lagged("alpha", self.p, 0.0, 10.0)
+        return [OMEGA, *alpha, *lagged("beta", self.q, 0.0, BELOW_ONE), *SHAPE]
+
+    def _coefficients(self, full: Batch, presample: float) -> Batch:
+        alpha, beta = full[:, 1 : 1 + self.p], full[:, 1 + self.p : -4]
+        before = presample ** (full[:, -2:-1] / 2) if presample else 0 * full[:, :1]
+        drive = full[:, :1] + (full[:, 1:-4].sum(axis=1, keepdims=True) - 1) * before
+        memory = Memory(alpha, beta, full[:, :0], full[:, :0])
+        return pack(before, drive, before, full[:, -4:], memory)
+
+    def _sums(self, full: Array) -> tuple[float, float]:
+        return float(full[1 : 1 + self.p].sum()), float(full[1 + self.p : -4].sum())
+
+    def _total_weight(self, full: Array) -> float:
+        alpha, beta = self._sums(full)
+        return alpha / max(1 - beta, 1 - BELOW_ONE)
+
+    def _persistence(self, full: Array, shocks: Innovations) -> float:
+        alpha, beta = self._sums(full)
+        return beta + (alpha * self._mean_news(full, shocks) if alpha else 0.0)
+
+    def _calm(self, full: Array) -> None:
+        full[1 : 1 + self.p] *= 0.7
+
+    def _starts(self) -> list[Start]:
+        starts = self._short_memory_starts()
+        return starts if self.q else [start | {"alpha": 0.4} for start in starts]

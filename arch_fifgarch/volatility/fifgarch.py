@@ -1,0 +1,200 @@
+"""Hwang's family of long-memory models."""
+
+import numpy as np
+
+from arch_fifgarch._arch import check_bool
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.kernels import Memory, pack
+from arch_fifgarch.volatility.family import OMEGA, SHAPE, Family, shape
+from arch_fifgarch.volatility.fractional import (
+    FractionalFilter,
+    Term,
+    check_truncation,
+    lowest_weights,
+    monic,
+)
+from arch_fifgarch.volatility.model import Bounds, Held, Restriction, Start
+from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter, lagged
+
+
+class FIFGARCH(Family):
+    r"""
+    Fractionally integrated family GARCH (Hwang, 1998).
+
+    .. math::
+
+        h_t = \frac{\omega}{1 - \beta(1)} + \sum_{k=1}^K w_k x_{t-k}, \qquad
+        w(L) = 1 - \frac{\phi(L) (1 - L)^d}{1 - \beta(L)}
+
+    where :math:`h = \sigma^\lambda`, :math:`x = h (|z - b| - c (z - b))^\nu` and
+    :math:`z = \epsilon / \sigma`.
+
+    Parameters
+    ----------
+    p : int, default 1
+        The order of ``phi``.
+    o : {0, 1}, default 1
+        0 makes the model symmetric, with ``shift = rotation = 0``.
+    q : int, default 1
+        The order of ``beta``.
+    truncation : int or None, default 1000
+        The number of lags K. None uses all of the sample, and an endless presample.
+    presample : {"backcast", "sample", "zero"} or float, default "backcast"
+        The variance before the sample: arch's backcast, the variance of the
+        estimation sample, zero, or the number given.
+    stationary : bool, default False
+        Keep the estimated persistence below 1.
+    nonnegative : bool, default True
+        Keep every estimated weight non-negative. Without it, the variance is only
+        known to be positive on the sample.
+    bounds : dict, optional
+        Other ``(lower, upper)`` bounds, by parameter name.
+    **held
+        Parameters to hold at a number: ``omega``, ``phi``, ``d``, ``beta`` (lists in
+        higher orders, with None for a free lag), ``shift`` (b), ``rotation`` (c),
+        ``power`` (lambda) and ``news_power`` (nu). ``news_power="power"`` ties the two.
+
+    Examples
+    --------
+    >>> FIFGARCH(shift=0, news_power="power").parameter_names()  # FIAPARCH
+    ['omega', 'phi', 'd', 'beta', 'rotation', 'power']
+    """
+
+    def __init__(
+        self,
+        p: int = 1,
+        o: int = 1,
+        q: int = 1,
+        truncation: int | None = 1000,
+        presample: str | float = "backcast",
+        *,
+        stationary: bool = False,
+        nonnegative: bool = True,
+        bounds: Bounds = None,
+        **held: Held,
+    ) -> None:
+        self._truncation = check_truncation(truncation)
+        self._curved = check_bool("nonnegative", nonnegative)
+        options = {"truncation": self._truncation, "nonnegative": self._curved}
+        super().__init__(p, o, q, presample, stationary, bounds, held, **options)
+        lowest_d = self._table.rows[self._table.index["d"]].lower
+        self._fractional = FractionalFilter(self.p, self.q, self._truncation, lowest_d)
+        self._layout = self._fractional.layout
+
+    @property
+    def truncation(self) -> int | None:
+        """The number of lags, or None for all history."""
+        return self._truncation
+
+    def _parameters(self) -> list[Parameter]:
+        indexed = max(self.p, self.q) > 1
+        return [
+            OMEGA,
+            *lagged("phi", self.p, -10.0 if indexed else -1.5, 10.0, indexed),
+            Parameter("d", 0.0, 1.0, widest=(-0.5, 1.5)),
+            *lagged("beta", self.q, 0.0, BELOW_ONE, indexed),
+            *SHAPE,
+        ]
+
+    def _polynomials(self, full: Batch) -> list[Term]:
+        """Terms N(L) (1 - L)^d / (1 - beta(L)) whose sum is w(L) beyond lag 0."""
+        phi, d, beta = (self._table.columns(full, g) for g in ("phi", "d", "beta"))
+        return [(-monic(phi), d, beta)]
+
+    def _memory(self, full: Batch) -> tuple[Memory, Batch]:
+        """The weights, and their sum."""
+        terms = self._polynomials(full)
+        memory = self._fractional.memory(terms)
+        if self.truncation:
+            return memory, self._fractional.total(memory)
+        total = 1 + sum(
+            (d.real == 0) * n.sum(1, keepdims=True) / (1 - beta.sum(1, keepdims=True))
+            for n, d, beta in terms
+        )
+        return memory, np.asarray(total)
+
+    def _coefficients(self, full: Batch, presample: float) -> Batch:
+        memory, total = self._memory(full)
+        zero = np.zeros_like(total)
+        before = presample ** (full[:, -2:-1] / 2) if presample else zero
+        level = self._floor(full) + before * total
+        return pack(level, zero, before, full[:, -4:], memory)
+
+    def _total_weight(self, full: Array) -> float:
+        return float(self._memory(full[None])[1][0, 0])
+
+    def _region(self, full: Batch) -> Batch:
+        if not self._curved:
+            return super()._region(full)
+        return lowest_weights(self._polynomials(full), self.truncation)
+
+    def _linear_region(self) -> tuple[Array, Array]:
+        a, b = super()._linear_region()
+        if not self._curved:
+            return a, b
+        first_weight = np.zeros(len(self._table.rows))
+        for group, sign in (("phi", 1), ("d", 1), ("beta", -1)):
+            self._table.columns(first_weight, group)[:1] = sign
+        return np.vstack((a, first_weight)), np.append(b, 0.0)
+
+    def _calm(self, full: Array) -> None:
+        phi, d, beta = (self._table.columns(full, g)[:1] for g in ("phi", "d", "beta"))
+        if d == 0:
+            phi -= 0.3 * (phi - beta.sum())
+        else:
+            full[-4:-2] *= 0.8
+
+    def _starts(self) -> list[Start]:
+        if self.held.get("d") == 0:
+            starts = self._short_memory_starts()
+            return [s | {"phi": s["alpha"] + s["beta"]} for s in starts]
+        usual = {"phi": 0.2, "d": 0.4, "beta": 0.5 if self.p else 0.3}
+        starts = [usual | shape(0.2, 0.2, 1.5, 1.5)]
+        if self._is_free("shift", "rotation"):
+            starts.append(
+                {"phi": -0.1, "d": 0.55, "beta": 0.25} | shape(2.2, -0.62, 2.2, 2.4)
+            )
+        if self.p and self.q:
+            starts.append({"phi": 0.995, "d": 0.08, "beta": 0.975})
+        if self.q:
+            starts.append({"phi": 0.05, "d": 0.95, "beta": 0.92, "power": 1.0})
+        if self._is_free("power", "news_power"):
+            starts.append(
+                {"phi": 0.05, "d": 0.75, "beta": 0.68, "power": 3.3, "news_power": 1.6}
+            )
+            starts.append(
+                {"phi": 0.35, "d": 0.2, "beta": 0.47, "power": 0.6, "news_power": 1.4}
+            )
+        return starts
+
+    def _follow_ups(self, full: Array) -> list[Start]:
+        starts = super()._follow_ups(full)
+        if self.p and self._table.columns(full, "beta").sum() > 0.97:
+            # phi and beta all but cancel at 1.
+            starts.append({"phi": 1.0, "d": 0.22, "beta": 0.998})
+        return starts
+
+    def _nested(self) -> list[Restriction]:
+        return [Restriction({"d": 0.0}, distant=True), *super()._nested()]
+
+
+class FITGARCH(FIFGARCH):
+    """
+    Hwang's long-memory model of the standard deviation.
+
+    This is :class:`FIFGARCH`, whose arguments it takes, with both powers held at 1.
+    """
+
+    def _implied(self) -> dict[str, float | str]:
+        return super()._implied() | {"power": 1.0, "news_power": 1.0}
+
+
+class FINGARCH(FIFGARCH):
+    """
+    Hwang's long-memory model with one free power.
+
+    This is :class:`FIFGARCH`, whose arguments it takes, with ``news_power="power"``.
+    """
+
+    def _implied(self) -> dict[str, float | str]:
+        return super()._implied() | {"news_power": "power"}

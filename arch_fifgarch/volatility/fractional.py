@@ -1,0 +1,131 @@
+"""Fractional lag polynomials as memories that run in linear time.
+
+The coefficient of L^k in (1 - L)^d is -(sin(pi d) / pi) times the integral over s > 0
+of exp(-k s) (exp(s) - 1)^d. A quadrature rule turns that into a few dozen exponential
+sums, each updated in constant time. The first lags are kept exact.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.kernels import Layout, Memory, Series, band_minima
+
+# The rule for all history does not depend on the sample's length, so that appending
+# data changes no earlier value. It is accurate to this lag.
+LONGEST = 2**24
+
+_EXACT_LAGS = 16
+_STEP = 0.31
+_WIDTH = 4
+_BANDS = np.array([1, 2, 3, 4, 6, 10, 30, 100, 400], dtype=np.intp)
+_CHECKED_LAGS = 10_000
+
+# N(L) (1 - L)^d / (1 - B(L)), as the coefficients of N from lag 0, d, and those of B.
+Term = tuple[Batch, Batch, Batch]
+
+
+@lru_cache(maxsize=32)
+def _rule(lags: int, lowest_d: float) -> tuple[Array, Array]:
+    """Nodes s = exp(u - exp(-u)) / lags and their weights, by the trapezoid rule."""
+    # The integrand is s^d near zero, so a negative d needs smaller nodes.
+    first = -3.2 + np.log(max(1 + min(lowest_d, 0), 0.02))
+    last = np.log(30 * lags / _EXACT_LAGS)
+    count = _WIDTH * int(np.ceil(((last - first) / _STEP + 1) / _WIDTH))
+    u, step = np.linspace(first, last, count, retstep=True)
+    rates = np.exp(u - np.exp(-u)) / lags
+    return rates, step * rates * (1 + np.exp(-u))
+
+
+def check_truncation(truncation: Any) -> int | None:
+    """A number of lags, or None for all history."""
+    return check_int("truncation", truncation, lower=1, upper=10**6, allow_none=True)
+
+
+def _expand(term: Term, lags: int) -> tuple[Series, Batch]:
+    """The series of a term's real part, and what lifts its rows to the term's steps."""
+    numerator, d, feedback = term
+    packed = np.concatenate((d, d, numerator, feedback), axis=1)
+    series = Series(packed[0, 1:].real.copy(), feedback.shape[1], lags)
+    packed.real = 0
+    packed[:, 0] = 1
+    return series, packed
+
+
+def series(terms: Sequence[Term], lags: Batch) -> Batch:
+    """The exact coefficients of a sum of terms at the given lags."""
+    expanded = (_expand(term, lags.max()) for term in terms)
+    return reduce(add, (steps.dot(part.read(lags)) for part, steps in expanded))
+
+
+def lowest_weights(terms: Sequence[Term], truncation: int | None) -> Batch:
+    """The least of k w_k in each band of lags, for an optimiser to keep above zero."""
+    count = truncation or _CHECKED_LAGS
+    expanded = [_expand(term, count) for term in terms]
+    values = reduce(add, (part.values for part, _ in expanded))
+    lags = band_minima(values, _BANDS[: _BANDS.searchsorted(count, "right")])
+    lowest: Batch = reduce(
+        add, (steps.dot(part.read(lags) * lags) for part, steps in expanded)
+    )
+    if truncation:
+        return lowest
+    # The first term sets the sign of the endless tail.
+    numerator, d, _ = terms[0]
+    tail = -np.sin(np.pi * d) * numerator.sum(axis=1, keepdims=True)
+    return np.concatenate((lowest, tail), axis=1)
+
+
+def monic(coefficients: Batch) -> Batch:
+    """The polynomial 1 - c_1 L - c_2 L^2 - ..., constant first."""
+    return np.concatenate((np.ones((len(coefficients), 1)), -coefficients), axis=1)
+
+
+class FractionalFilter:
+    """Lags 1 to `truncation` of N(L) (1 - L)^d / (1 - B(L)), for given orders."""
+
+    def __init__(
+        self, degree: int, q: int, truncation: int | None, lowest_d: float
+    ) -> None:
+        # The rule holds from lag _EXACT_LAGS, which N(L) delays by its degree.
+        taps = max(_EXACT_LAGS + max(degree - 1, 0), q)
+        taps += -taps % _WIDTH
+        if truncation is not None and truncation <= taps:
+            self.layout = Layout(truncation, 0)
+            return
+        rates, widths = _rule(truncation or LONGEST, lowest_d)
+        self.layout = Layout(taps, q, rates, q if truncation else 0, truncation)
+        delays = taps + 1 - np.arange(degree + 1)
+        masses = widths * np.exp(-np.outer(delays, rates)) / -np.pi
+        self._rule = np.vstack((np.log(np.expm1(rates)), masses))
+        span = (truncation or LONGEST) - taps
+        self._sums = np.expm1(-span * rates) / np.expm1(-rates)
+
+    def memory(self, terms: Sequence[Term]) -> Memory:
+        """The weights of a sum of terms that share their feedback."""
+        taps, _, rates, far, truncation = self.layout
+        feedback = terms[0][2]
+        if not rates.size:
+            none = feedback[:, :0]
+            return Memory(series(terms, np.arange(1, taps + 1)), none, none, none)
+        expanded = (_expand(term, truncation or taps) for term in terms)
+        weights = reduce(
+            add,
+            (steps.dot(s.memory(taps, far, self._rule)) for s, steps in expanded),
+        )
+        last = taps + rates.size
+        return Memory(
+            weights[:, :taps], feedback, weights[:, taps:last], weights[:, last:]
+        )
+
+    def total(self, memory: Memory) -> Batch:
+        """The sum of a truncated memory's weights, as the kernel will apply them."""
+        total = memory.taps.sum(axis=1) + memory.far.sum(axis=1)
+        if self.layout.rates.size:
+            total = total + memory.gains.dot(self._sums)
+        result: Batch = total / (1 - memory.feedback.sum(axis=1))
+        return result[:, None]

@@ -1,0 +1,211 @@
+"""What a model must say about itself; ``base.py`` builds arch's protocol on it."""
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from arch.univariate.volatility import VolatilityProcess
+
+from arch_fifgarch._arch import check_bool, check_float, check_int
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.kernels import Layout
+from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.parameters import Parameter, ParameterTable
+
+MAX_ORDER = 100
+FORMAT_VERSION = 1
+
+Bounds = Mapping[str, tuple[float, float]] | None
+Held = float | str | Sequence[float | None] | None
+# Values in standard units by name or group; a group's goes to its first lag.
+Start = dict[str, float]
+
+
+class Restriction(NamedTuple):
+    """Values to hold for a nested model."""
+
+    holds: dict[str, float | str]
+    # Its optimum may be another kind of peak, which no local test can rule out.
+    distant: bool = False
+
+
+class Model(VolatilityProcess, metaclass=ABCMeta):
+    """A parameter table, and a map from it to the kernel's coefficients.
+
+    Methods that take a `Batch` must be analytic in it: they are differentiated by
+    complex steps. Instances never change, apart from arch's `start` and `stop`.
+    """
+
+    _layout: Layout
+    # Whether `_region` has any columns.
+    _curved = False
+    # What a nested model's first start takes from the larger model's optimum.
+    _carried: tuple[str, ...] = ()
+
+    def __init__(
+        self,
+        p: int,
+        o: int,
+        q: int,
+        presample: str | float,
+        stationary: bool,
+        bounds: Bounds,
+        held: Mapping[str, Held],
+        **options: Any,
+    ) -> None:
+        super().__init__()
+        self.p = check_int("p", p, lower=0, upper=MAX_ORDER)
+        self.o = check_int("o", o, lower=0, upper=1)
+        self.q = check_int("q", q, lower=0, upper=MAX_ORDER)
+        self._presample = (
+            check_choice("presample", presample, ("backcast", "sample", "zero"))
+            if isinstance(presample, str)
+            else check_float("presample", presample, lower=0)
+        )
+        self._stationary = check_bool("stationary", stationary)
+        rows, implied = self._parameters(), self._implied()
+        given = ParameterTable(rows, held, bounds).held
+        for name, value in implied.items():
+            if given.get(name, value) != value:
+                raise ValueError(
+                    f"{name} must be {value!r} in {type(self).__name__} with o={o}; "
+                    f"got {given[name]!r}"
+                )
+        self._table = ParameterTable(rows, given | implied, bounds)
+        self._num_params = len(self._table.free)
+        self._name = type(self).__name__
+        self._options: dict[str, Any] = {
+            "p": self.p,
+            "o": self.o,
+            "q": self.q,
+            **options,
+            "presample": self._presample,
+            "stationary": self._stationary,
+            "bounds": deepcopy(dict(bounds)) if bounds else None,
+            **given,
+        }
+
+    @property
+    def presample(self) -> str | float:
+        """How the variance before the sample is chosen."""
+        return self._presample
+
+    @property
+    def stationary(self) -> bool:
+        """Whether estimation keeps the persistence below 1."""
+        return self._stationary
+
+    @property
+    def held(self) -> dict[str, float | str]:
+        """The parameters that are not estimated, with their values or ties."""
+        return dict(self._table.held)
+
+    def parameter_names(self) -> list[str]:
+        """The names of the estimated parameters, in order."""
+        return [row.name for row in self._table.free]
+
+    def __str__(self) -> str:
+        quiet = {"presample": "backcast", "stationary": False, "bounds": None}
+        quiet |= {"nonnegative": True}
+        shown = (
+            f"{name}: {value}"
+            for name, value in self._options.items()
+            if name not in quiet or value != quiet[name]
+        )
+        return f"{self.name}({', '.join(shown)})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "version": FORMAT_VERSION,
+            "options": self._options,
+            "sample": (self.start, self.stop),
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["version"] > FORMAT_VERSION:
+            raise ValueError(
+                f"this process was stored in format {state['version']}, and this "
+                f"arch-fifgarch reads up to {FORMAT_VERSION}: upgrade it"
+            )
+        type(self).__init__(self, **state["options"])
+        self.start, self.stop = state["sample"]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def _replace(self, **changes: Any) -> Self:
+        """The same model with other options, or more parameters held."""
+        other = object.__new__(type(self))
+        other.__setstate__(self.__getstate__() | {"options": self._options | changes})
+        return other
+
+    @abstractmethod
+    def _parameters(self) -> list[Parameter]:
+        """The rows of the parameter table."""
+
+    @abstractmethod
+    def _implied(self) -> dict[str, float | str]:
+        """What the class and its orders hold."""
+
+    @abstractmethod
+    def _coefficients(self, full: Batch, presample: float) -> Batch:
+        """The kernel's coefficients, given the presample variance."""
+
+    @abstractmethod
+    def _rescale(self, full: Batch, scale: float) -> Batch:
+        """The parameters of the same model for data multiplied by `scale`."""
+
+    @abstractmethod
+    def _persistence(self, full: Array, shocks: Innovations) -> float:
+        """A number that is below 1 exactly when the expected level is finite."""
+
+    @abstractmethod
+    def _typical_variance(self, full: Array, shocks: Innovations) -> float:
+        """A variance from which a simulation can start."""
+
+    @abstractmethod
+    def _starts(self) -> list[Start]:
+        """A whole start at the usual peak, then changes towards each other kind."""
+
+    def _follow_ups(self, full: Array) -> list[Start]:
+        """Changes towards rarer peaks, which lie beyond one like `full`."""
+        return []
+
+    def _settle(self, full: Array) -> Array:
+        """A start with its intercept set for a variance near 1."""
+        return full
+
+    def _nested(self) -> list[Restriction]:
+        """Restrictions whose optima seed the search."""
+        return []
+
+    def _region(self, full: Batch) -> Batch:
+        """Columns that are all non-negative exactly in the model's region."""
+        return full[:, :0]
+
+    def _linear_region(self) -> tuple[Array, Array]:
+        """Rules ``a @ full >= b`` that the region implies."""
+        return np.empty((0, len(self._table.rows))), np.empty(0)
+
+    def _smoothness(self, full: Array) -> float:
+        """The power with which the news leaves its kink."""
+        return 2.0
+
+    def _expected_news(
+        self, full: Array, shocks: Innovations | None, asym_weight: float
+    ) -> tuple[float, float]:
+        """Intercept and slope of expected news in the variance, if h is that."""
+        raise no_exact_forecast(f"{self.name} has none")
+
+
+def no_exact_forecast(reason: str) -> ValueError:
+    """The error for an analytic forecast that would not be the expected variance."""
+    return ValueError(
+        f"An analytic forecast for horizon > 1 must be the exact expected variance, "
+        f'and {reason}. Use method="simulation" or method="bootstrap".'
+    )

@@ -1,0 +1,175 @@
+"""The parameter table, from which names, bounds and held values all follow."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arch_fifgarch._arch import check_array, check_float, check_instance
+from arch_fifgarch._checks import suggest
+from arch_fifgarch._typing import Array, Batch
+
+BELOW_ONE = 1 - 1e-6
+
+
+class Parameter(NamedTuple):
+    """A row of the table."""
+
+    name: str
+    lower: float
+    upper: float
+    # The bounds are in standard units, and move with the scale of the data.
+    scaled: bool = False
+    # A parameter to which this one can be tied.
+    twin: str | None = None
+    # How far a user may widen the bounds before the recursion loses its meaning.
+    widest: tuple[float, float] | None = None
+
+    @property
+    def group(self) -> str:
+        return self.name.partition("[")[0]
+
+
+def lagged(
+    group: str, order: int, lower: float, upper: float, indexed: bool = True
+) -> list[Parameter]:
+    """Rows for the coefficients of a lag polynomial."""
+    return [
+        Parameter(f"{group}[{lag}]" if indexed else group, lower, upper)
+        for lag in range(1, order + 1)
+    ]
+
+
+class ParameterTable:
+    """A model's parameters, each free, held at a number or tied to another.
+
+    A *full* vector has every parameter, and a *free* vector those that arch sees.
+    """
+
+    def __init__(
+        self,
+        rows: Sequence[Parameter],
+        held: Mapping[str, Any],
+        bounds: Mapping[str, tuple[float, float]] | None,
+    ) -> None:
+        self.rows = list(rows)
+        self.index = {row.name: i for i, row in enumerate(rows)}
+        self._groups: dict[str, list[int]] = {}
+        for i, row in enumerate(rows):
+            self._groups.setdefault(row.group, []).append(i)
+        check_instance("bounds", bounds, Mapping, allow_none=True)
+        for name, pair in (bounds or {}).items():
+            for i in self._find(name):
+                self.rows[i] = _rebound(self.rows[i], pair)
+        self.held: dict[str, float | str] = {}
+        for name, value in held.items():
+            self._hold(name, value)
+        for name in bounds or {}:
+            if all(self.rows[i].name in self.held for i in self._find(name)):
+                raise ValueError(f"bounds must name free parameters; {name} is held")
+
+        self.free = [row for row in self.rows if row.name not in self.held]
+        self.positions = np.array([self.index[r.name] for r in self.free], dtype=int)
+        self._spread = np.eye(len(rows))[self.positions]
+        self._fixed = np.zeros(len(rows))
+        for name, value in self.held.items():
+            if not isinstance(value, str):
+                self._fixed[self.index[name]] = value
+        for name, value in self.held.items():
+            if isinstance(value, str):
+                self._spread[:, self.index[name]] = self._spread[:, self.index[value]]
+                self._fixed[self.index[name]] = self._fixed[self.index[value]]
+
+    def _find(self, name: str) -> list[int]:
+        if name in self._groups:
+            return self._groups[name]
+        # A lone coefficient answers to its name with or without the lag.
+        for spelling in (name, str(name).removesuffix("[1]")):
+            if spelling in self.index:
+                return [self.index[spelling]]
+        options = [*self.index, "truncation", "presample", "stationary", "bounds"]
+        raise TypeError(
+            f"{name!r} is not an option or a parameter of this process, whose "
+            f"parameters are {', '.join(self.index)}."
+            + suggest(name, [option for option in options if option != name])
+        )
+
+    def _hold(self, name: str, given: Any) -> None:
+        rows = [self.rows[i] for i in self._find(name)]
+        if given is None:
+            return
+        values = list(given) if np.ndim(given) == 1 else [given]
+        if len(values) != len(rows):
+            raise ValueError(
+                f"{name} must have {len(rows)} values, one for each lag (None leaves "
+                f"one free); got {given!r}"
+            )
+        for row, value in zip(rows, values, strict=True):
+            if value is None:
+                continue
+            if row.name in self.held:
+                raise ValueError(f"{row.name} must be held once; got it twice")
+            if isinstance(value, str) and row.twin:
+                if value != row.twin:
+                    raise ValueError(
+                        f"{row.name} must be a number or {row.twin!r}; got {value!r}"
+                    )
+                self.held[row.name] = value
+            else:
+                self.held[row.name] = _check_value(row, value)
+
+    def expand(self, free: Batch) -> Batch:
+        """Full vectors from free ones."""
+        full: Batch = free.dot(self._spread) + self._fixed
+        return full
+
+    def columns(self, full: Batch, group: str) -> Batch:
+        """The columns of a group such as ``"beta"``, which may be none."""
+        members = self._groups.get(group)
+        return full[..., members[0] : members[-1] + 1] if members else full[..., :0]
+
+    def restrict(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """Rewrite constraints ``a @ full >= b`` for free vectors."""
+        if not len(b):
+            return np.empty((0, len(self.free))), b
+        free = a @ self._spread.T
+        binding = free.any(axis=1)
+        return free[binding], (b - a @ self._fixed)[binding]
+
+    def check(self, free: Any) -> Array:
+        """Return the full vector, if every free value is within its bounds."""
+        values = check_array("parameters", free, ndim=1, shape=(len(self.free),))
+        for row, value in zip(self.free, values, strict=True):
+            # arch's optimiser ends up to a rounding error outside.
+            slack = 1e-9
+            if row.scaled:
+                _check_value(row, value, allow_zero=True)
+            elif not row.lower - slack <= value <= row.upper + slack:
+                _check_value(row, value)
+        return self.expand(values)
+
+
+def _check_value(row: Parameter, value: Any, allow_zero: bool = False) -> float:
+    if not row.scaled:
+        return check_float(row.name, value, lower=row.lower, upper=row.upper)
+    if row.lower < 0:
+        return check_float(row.name, value)
+    closed = allow_zero or row.lower == 0
+    return check_float(
+        row.name, value, lower=0, inclusive="both" if closed else "neither"
+    )
+
+
+def _rebound(row: Parameter, pair: Any) -> Parameter:
+    label = f"bounds[{row.name!r}]"
+    if row.scaled:
+        raise ValueError(
+            f"{label} cannot be set, since it follows the scale of the data; got {pair}"
+        )
+    lower, upper = check_array(label, pair, ndim=1, shape=(2,))
+    least, most = row.widest or (row.lower, row.upper)
+    if not least <= lower < upper <= most:
+        raise ValueError(
+            f"{label} must be an increasing pair within [{least}, {most}]; got {pair}"
+        )
+    return row._replace(lower=float(lower), upper=float(upper))

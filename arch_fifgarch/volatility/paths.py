@@ -1,0 +1,109 @@
+"""Run a kernel filter forwards from each origin of a forecast."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+from arch.univariate.volatility import VarianceForecast
+
+from arch_fifgarch._arch import check_array
+from arch_fifgarch._typing import Array, Sampler
+from arch_fifgarch.exceptions import ExplosionWarning
+from arch_fifgarch.kernels import Filter
+
+# A variance this many times its starting value is no market's.
+_EXPLOSION = 1e8
+# Periods in one call of the kernel, between which Python can be interrupted.
+_CHUNK = 2**18
+
+MAX_PATH_VALUES = 2**31
+
+
+def advance(state: Filter, data: Array, standardized: bool = False) -> Array:
+    """Move over residuals or standardized shocks, and return their volatilities."""
+    sigma = np.empty(len(data))
+    run = state.simulate if standardized else state.observe
+    for first in range(0, len(data), _CHUNK):
+        run(data[first : first + _CHUNK], sigma[first : first + _CHUNK])
+    return sigma
+
+
+def draw(rng: Sampler, size: tuple[int, ...]) -> Array:
+    """Shocks from a user's sampler, checked."""
+    z = rng(size if len(size) > 1 else size[0])
+    checked = check_array("the output of rng", z, shape=size, squeeze=False)
+    return np.ascontiguousarray(checked)
+
+
+def report(state: Filter, growth: float, what: str, lowest: float = 1.0) -> None:
+    """Refuse a variance that was not positive, and warn of one that exploded."""
+    if state.too_low or lowest <= 0:
+        raise ValueError(
+            f"the variance of the {what} fell to zero or below: the parameters must "
+            "keep it positive, with no negative weight on past news"
+        )
+    if state.too_high or not growth < _EXPLOSION:
+        cap = ", where it was capped" if state.too_high else ""
+        warnings.warn(
+            f"The {what} explodes: its variance grew to {growth:.3g} times its "
+            f"starting value{cap}. Check the persistence of these parameters.",
+            ExplosionWarning,
+            stacklevel=3,
+        )
+
+
+def _origins(state: Filter, resids: Array, start: int) -> Iterator[int]:
+    advance(state, resids[:start])
+    sigma = np.empty(1)
+    for t in range(start, len(resids)):
+        state.observe(resids[t : t + 1], sigma)
+        yield t - start
+
+
+def one_step(state: Filter, resids: Array, start: int) -> VarianceForecast:
+    """The next variance at each origin."""
+    variances = advance(state, np.append(resids, 0.0)) ** 2
+    report(state, variances[-1] if state.too_high else 1.0, "forecast")
+    return VarianceForecast(variances[start + 1 :, None])
+
+
+def expected(
+    state: Filter, resids: Array, start: int, horizon: int, news: tuple[float, float]
+) -> VarianceForecast:
+    """Exact forecasts, where h is the variance and expected news is linear in it."""
+    forecasts = np.empty((len(resids) - start, horizon))
+    for row in _origins(state, resids, start):
+        state.project(*news, forecasts[row])
+    growth = (forecasts / forecasts[:, :1]).max(initial=1)
+    report(state, growth, "forecast", forecasts.min(initial=1))
+    return VarianceForecast(forecasts)
+
+
+def simulated(
+    state: Filter,
+    resids: Array,
+    start: int,
+    horizon: int,
+    simulations: int,
+    rng: Sampler,
+) -> VarianceForecast:
+    """Paths from each origin, and their mean."""
+    shape = (len(resids) - start, simulations, horizon)
+    if shape[0] * simulations * horizon > MAX_PATH_VALUES:
+        raise ValueError(
+            f"origins x simulations x horizon must be at most {MAX_PATH_VALUES:,}; got "
+            f"{' x '.join(map(str, shape))}. rolling_forecast keeps no paths."
+        )
+    variances, shocks = np.empty(shape), np.empty(shape)
+    forecasts = np.empty(shape[::2])
+    weights = state.weights(horizon)
+    share = np.full(simulations, 1 / simulations)
+    step = max(_CHUNK * 64 // (horizon * max(horizon, 64)), 32)
+    for row in _origins(state, resids, start):
+        z = draw(rng, shape[1:])
+        for first in range(0, simulations, step):
+            part = slice(first, first + step)
+            state.paths(weights, z[part], variances[row, part], shocks[row, part])
+        forecasts[row] = np.einsum("i,ij->j", share, variances[row])
+    report(state, (forecasts / forecasts[:, :1]).max(initial=1), "forecast")
+    return VarianceForecast(forecasts, variances, shocks)
