@@ -1,0 +1,346 @@
+"""Our estimator, as a mixin for arch's mean models.
+
+This module, with the subclasses of arch in ``volatility/base.py`` and ``result.py``,
+is where we use what those classes keep private.
+"""
+
+import warnings
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from arch.univariate import ConstantMean
+from arch.univariate.base import ARCHModelResult
+from arch.utility.exceptions import (
+    ConvergenceWarning,
+    StartingValueWarning,
+    ValueWarning,
+)
+from scipy.optimize import OptimizeResult
+
+from arch_fifgarch._arch import (
+    check_array,
+    check_bool,
+    check_float,
+    check_instance,
+    check_int,
+)
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation import climb
+from arch_fifgarch.estimation.climb import Climber, Settings
+from arch_fifgarch.estimation.covariance import COV_TYPES, Covariance, covariance
+from arch_fifgarch.estimation.likelihood import Likelihood
+from arch_fifgarch.estimation.means import MeanEquation
+from arch_fifgarch.estimation.result import Result
+from arch_fifgarch.estimation.search import begin, search
+from arch_fifgarch.volatility.base import Process
+
+if TYPE_CHECKING:
+    from arch.univariate import HARX as _Mean
+else:
+    _Mean = object
+
+_MESSAGES = {
+    climb.CONVERGED: "Optimization terminated successfully",
+    climb.STALLED: "No step improves the likelihood, though it still slopes upwards",
+    climb.OUT_OF_ITERATIONS: "Iteration limit reached",
+}
+
+
+def _settings(tol: Any, options: Any) -> Settings:
+    options = dict(check_instance("options", options, Mapping, allow_none=True) or {})
+    tol = check_float("tol", options.pop("ftol", tol), lower=0, allow_none=True)
+    maxiter = check_int("maxiter", options.pop("maxiter", Settings.maxiter), lower=0)
+    return Settings(maxiter, Settings.tol if tol is None else tol, options)
+
+
+def _print_progress(
+    best: Climber, output: OptimizeResult, update_freq: int, final: bool
+) -> None:
+    shift = output.fun + best.value
+    for i, (count, value) in enumerate(best.trace, 1):
+        if update_freq and i % update_freq == 0:
+            head = f"Iteration: {i:>6},   Func. Count: {count:>6}"
+            print(f"{head},   Neg. LLF: {shift - value}")
+    if final:
+        print(f"{output.message}    (Exit mode {output.status})")
+        print(f"            Current function value: {output.fun}")
+        print(f"            Iterations: {output.nit}")
+        print(f"            Function evaluations: {output.nfev}")
+
+
+class Estimator(_Mean):
+    """Replaces arch's optimiser and covariances while the process is one of ours."""
+
+    def _mean_equation(self) -> MeanEquation:
+        y = np.ascontiguousarray(self._fit_y)
+        regressors = getattr(self, "_fit_regressors", None)
+        if regressors is None:  # a moving average
+            regressors = np.ones((len(y), int(self.constant)))
+        plain = isinstance(self, ConstantMean)  # arch would take a pseudo-inverse
+        start = y.mean(keepdims=True) if plain else self.starting_values()
+        return MeanEquation(y, regressors, start, self.bounds(), self.constraints())
+
+    def _likelihood(self, backcast: Any) -> Likelihood:
+        mean, process = self._mean_equation(), self.volatility
+        assert isinstance(process, Process)
+        if backcast is None:
+            backcast = process.backcast(mean.resids(mean.start))
+        return Likelihood(mean, process, self.distribution, float(backcast))
+
+    def _prepare(self, first_obs: Any, last_obs: Any, backcast: Any) -> Likelihood:
+        """Choose the sample, the scale and the presample, as arch's fit does."""
+        if self._y_original is None:
+            raise RuntimeError("Cannot estimate model without data.")
+        backcast = check_float(
+            "backcast", backcast, lower=0, inclusive="neither", allow_none=True
+        )
+        sample = self._check_sample(first_obs, last_obs)
+        self._adjust_sample(*sample)
+        count, nobs = len(self._all_parameter_names()), len(self._fit_y)
+        if count >= nobs:
+            raise ValueError(
+                f"the sample must have more observations than the model's {count} "
+                f"parameters; got {nobs}"
+            )
+        if self.rescale:
+            before = self.scale
+            self._check_scale(self.resids(self.starting_values()) / before)
+            if self.scale != before:
+                self._y = self.scale * self._y_series.to_numpy(dtype=float)
+                self._scale_changed()
+                self._adjust_sample(*sample)
+        likelihood = self._likelihood(backcast)
+        if likelihood.scale <= 1e-10 * np.abs(self._fit_y).max():
+            raise ValueError(
+                "the residuals must vary; the mean fits y exactly, as it does a "
+                "constant series"
+            )
+        self._backcast = likelihood.presample
+        return likelihood
+
+    def _warm_start(self, likelihood: Likelihood, params: Array) -> Climber | str:
+        """A climber at the user's values, or the rule that they break."""
+        point = likelihood.point(params)
+        parts = likelihood.parts
+        try:
+            likelihood.process._table.check(params[parts[1]])
+        except ValueError as error:
+            return str(error)
+        limits = [
+            (parts[0], self.bounds()),
+            (parts[2], self.distribution.bounds(params)),
+        ]
+        for part, bounds in limits:
+            names = self._all_parameter_names()[part]
+            for name, value, (low, high) in zip(
+                names, params[part], bounds, strict=True
+            ):
+                if not low <= value <= high:
+                    return f"{name} must be in [{low}, {high}]; got {value}"
+        point = np.clip(point, likelihood.lower, likelihood.upper)
+        if likelihood.region(point)[0].min(initial=0) < -1e-6:
+            return likelihood.broken_rule(point)
+        climber = begin(likelihood, point, "starting_values")
+        return climber or "the variance must be positive and finite"
+
+    def fit(
+        self,
+        update_freq: int = 1,
+        disp: str | bool = "final",
+        starting_values: Any = None,
+        cov_type: str = "robust",
+        show_warning: bool = True,
+        first_obs: Any = None,
+        last_obs: Any = None,
+        tol: float | None = None,
+        options: dict[str, Any] | None = None,
+        backcast: Any = None,
+    ) -> ARCHModelResult:
+        """
+        Estimate the parameters by maximum likelihood.
+
+        Parameters
+        ----------
+        update_freq : int, default 1
+            Print every so many iterations of the winning climb; 0 prints none.
+        disp : {"final", "off"} or bool, default "final"
+            Whether to print anything.
+        starting_values : array_like, optional
+            Climb from here alone, which is fast, instead of searching over the peaks.
+        cov_type : {"robust", "classic", "opg"}, default "robust"
+            The sandwich, the inverse Hessian, or the inverse outer product of scores.
+        show_warning : bool, default True
+            Warn of a failure to converge, and of a persistence above 1.
+        first_obs, last_obs : int or date, optional
+            The estimation sample, as in arch.
+        tol : float, optional
+            The gain in log-likelihood below which a climb ends, 1e-8 by default.
+        options : dict, optional
+            Options of SLSQP. ``maxiter``, 1,000 by default, limits each climb.
+        backcast : float, optional
+            The presample variance, instead of the process's ``presample``.
+
+        Returns
+        -------
+        ARCHModelResult
+        """
+        if not isinstance(self.volatility, Process):
+            arguments: Any = (
+                update_freq,
+                disp,
+                starting_values,
+                cov_type,
+                show_warning,
+            )
+            return super().fit(*arguments, first_obs, last_obs, tol, options, backcast)  # type: ignore[call-arg]
+        update_freq = check_int("update_freq", update_freq, lower=0)
+        if isinstance(disp, str):
+            disp = check_choice("disp", disp, ("final", "off")) == "final"
+        disp = check_bool("disp", disp)
+        cov_type = check_choice("cov_type", cov_type, COV_TYPES)
+        show_warning = check_bool("show_warning", show_warning)
+        settings = _settings(tol, options)
+        likelihood = self._prepare(first_obs, last_obs, backcast)
+        starting_values = check_array(
+            "starting_values",
+            starting_values,
+            ndim=1,
+            shape=(likelihood.size,),
+            allow_none=True,
+        )
+
+        found = []
+        with np.errstate(all="ignore"):
+            if starting_values is not None:
+                start = self._warm_start(likelihood, starting_values)
+                if isinstance(start, str):
+                    warnings.warn(
+                        f"starting_values are ignored, because {start}.",
+                        StartingValueWarning,
+                        stacklevel=2,
+                    )
+                else:
+                    found = [climb.finish(start, settings)]
+            found = found or search(likelihood.standardized(), settings)
+            result = self._result(likelihood, found, cov_type)
+
+        output = result.optimization_result
+        if disp:
+            final = settings.options.get("disp", True)
+            _print_progress(found[0], output, update_freq, final)
+        if show_warning:
+            warn_about(result)
+        return result
+
+    def _result(
+        self, likelihood: Likelihood, found: list[Climber], cov_type: str
+    ) -> Result:
+        best = found[0]
+        params, value = likelihood.params(best.point), likelihood.value(best.point)
+        # The search may have seen the data in other units.
+        shift = value - best.value
+        assert best.status is not None
+        output: Any = OptimizeResult()
+        output.update(
+            x=params,
+            fun=-value,
+            status=best.status,
+            success=best.status == climb.CONVERGED,
+            message=_MESSAGES[best.status],
+            nit=len(best.trace),
+            nfev=best.likelihood.evaluations,
+            persistence=likelihood.persistence(best.point),
+            peaks=[
+                [
+                    c.value + shift,
+                    c.status == 0,
+                    c.origin,
+                    *likelihood.params(c.point).tolist(),
+                ]
+                for c in found
+            ],
+        )
+        first, last = self._fit_indices
+        resids, volatility = np.full((2, len(self._y)), np.nan)
+        resids[first:last], volatility[first:last] = likelihood.fitted(best.point)
+        return Result(
+            params,
+            None,
+            self._r2(params[likelihood.parts[0]], resids[first:last]),
+            resids,
+            volatility,
+            cov_type,
+            self._y_series,
+            self._all_parameter_names(),
+            value,
+            self._is_pandas,
+            output,
+            first,
+            last,
+            deepcopy(self),
+        )
+
+    def _covariance(
+        self, params: Array, cov_type: str, backcast: Any = None
+    ) -> Covariance:
+        likelihood = self._likelihood(self._backcast if backcast is None else backcast)
+        with np.errstate(all="ignore"):
+            point = likelihood.point(params).clip(likelihood.lower, likelihood.upper)
+            return covariance(likelihood, point, cov_type)
+
+    def compute_param_cov(
+        self, params: Any, backcast: Any = None, robust: bool = True
+    ) -> Any:
+        """The robust or classic covariance at `params`, from analytic scores."""
+        if not isinstance(self.volatility, Process):
+            return super().compute_param_cov(params, backcast, robust)
+        count = len(self._all_parameter_names())
+        params = check_array("params", params, ndim=1, shape=(count,))
+        self.volatility._table.check(self._parse_parameters(params)[1])
+        backcast = check_float("backcast", backcast, lower=0, allow_none=True)
+        cov_type = "robust" if check_bool("robust", robust) else "classic"
+        return self._covariance(params, cov_type, backcast).matrix
+
+    def fix(self, params: Any, first_obs: Any = None, last_obs: Any = None) -> Any:
+        """arch's ``fix``, which here warns of parameters outside the region."""
+        result = super().fix(params, first_obs, last_obs)
+        if isinstance(self.volatility, Process):
+            free = self._parse_parameters(result.params)[1]
+            try:
+                self.volatility._table.check(free)
+                problem = self.volatility._fit_warning(free)
+            except ValueError as error:
+                problem = f"The parameters are outside the region: {error}."
+            if problem:
+                warnings.warn(problem, ValueWarning, stacklevel=2)
+        return result
+
+    def forecast(self, params: Any, *args: Any, **kwargs: Any) -> Any:
+        """arch's ``forecast``, which here keeps the presample of the last fit."""
+        model = self
+        if isinstance(self.volatility, Process) and self._backcast is not None:
+            model = copy(self)
+            model.volatility = self.volatility._replace(presample=self._backcast)
+        return super(Estimator, model).forecast(params, *args, **kwargs)
+
+
+def warn_about(result: Result) -> None:
+    """Warn of a fit that did not converge, or whose persistence is above 1."""
+    output = result.optimization_result
+    if output.status:
+        warnings.warn(
+            f"The optimizer did not converge (code {output.status}): {output.message}.",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    if result.persistence > 1 + 1e-8:
+        warnings.warn(
+            f"The fitted persistence is {result.persistence:.4f}, above 1: the model "
+            "is not stationary in mean, and far forecasts grow without limit. Pass "
+            "stationary=True to the process to rule that out.",
+            ValueWarning,
+            stacklevel=3,
+        )

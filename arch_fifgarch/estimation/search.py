@@ -1,0 +1,218 @@
+"""A deterministic search over the peaks of the likelihood.
+
+The usual start climbs first. Each other start changes the best point so far towards
+another kind of peak, and is dropped once it cannot catch up or joins a known peak.
+Nested models are searched too, and their optima become starts.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+from arch.univariate import Normal
+
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.climb import CONVERGED, Climber, Settings, finish, repair
+from arch_fifgarch.estimation.likelihood import Likelihood
+from arch_fifgarch.estimation.means import MeanEquation
+from arch_fifgarch.volatility.base import Process
+from arch_fifgarch.volatility.model import Restriction, Start
+
+_ROUND = 5
+_ROUGH_TOL = 1e-3
+# A climber is dropped when it trails by this much beyond twice its last round's gain.
+_MARGIN, _HOPE = 2.0, 2.0
+# A climber this many standard errors from a higher peak is on its slope.
+_SAME_PEAK = 3.0
+# A restriction that costs more log-likelihood than this, by Wald, hides no peak.
+_IMPLAUSIBLE = 8.0
+# A nested model this far behind after its first start gets no others.
+_OUT_OF_REACH = 25.0
+
+
+def begin(likelihood: Likelihood, point: Array, origin: str) -> Climber | None:
+    """A climber at or near `point`, unless there is no likelihood there."""
+    inside = repair(likelihood, point)
+    if inside is None or not np.isfinite(value := likelihood.value(inside)):
+        return None
+    return Climber(likelihood, inside, value, origin)
+
+
+def transplant(source: Likelihood, point: Array, target: Likelihood) -> Array:
+    """A point of one model, as a point of another with the same table."""
+    full = source.process._table.expand(point[source.parts[1]])
+    free = full[target.process._table.positions]
+    return np.concatenate((point[source.parts[0]], free, point[source.parts[2]]))
+
+
+def _place(likelihood: Likelihood, base: Array, start: Start) -> Array:
+    table, free = likelihood.process._table, likelihood.parts[1]
+    point = base.copy()
+    for i, row in enumerate(table.free, free.start):
+        if row.name in start or row.group in start:
+            point[i] = start.get(row.name, start.get(row.name.removesuffix("[1]"), 0))
+    inside = repair(likelihood, point)
+    point = point if inside is None else inside
+    point[free] = likelihood.process._settle(table.expand(point[free]))[table.positions]
+    return point
+
+
+class _Search:
+    """One model's search. A nested one need only be exact near its parent's `bar`."""
+
+    def __init__(
+        self, likelihood: Likelihood, settings: Settings, bar: float = -np.inf
+    ) -> None:
+        self.likelihood, self.settings, self.bar = likelihood, settings, bar
+        self.found: list[Climber] = []
+        # With a single start there is no race, and no need of short rounds.
+        self.alone = False
+
+    def _known(self, point: Array, value: float) -> bool:
+        return any(
+            peak.status is not None
+            and 0 <= peak.value - value < 2 * _SAME_PEAK**2
+            and peak.distance(point) < _SAME_PEAK
+            for peak in self.found
+        )
+
+    def enter(self, point: Array, origin: str) -> None:
+        """Climb from a point for as long as it might win."""
+        climber = begin(self.likelihood, point, origin)
+        if climber is None:
+            return
+        settings = self.settings
+        if self.alone:
+            self.found = [finish(climber, settings)]
+            return
+        tol = max(settings.tol, _ROUGH_TOL)
+        best = max(self.found[0].value, self.bar) if self.found else -np.inf
+        while not self._known(climber.point, climber.value):
+            # Rounds lengthen, so that SLSQP can gather speed along a ridge.
+            done = len(climber.trace)
+            steps = min(max(_ROUND, done - _ROUND), settings.maxiter - done)
+            if steps <= 0 or not len(point):
+                break
+            ended = climber.advance(steps, tol, settings.options, self._known)
+            if self._known(climber.point, climber.value):
+                return
+            hope = _HOPE * climber.gain
+            if not done and climber.value + hope + _MARGIN > best:
+                # The first round's gain says more about the start than the peak.
+                hope = min(hope, _HOPE * climber.promise())
+            rough = climber.value + hope + _MARGIN < self.bar and climber.gain < 5
+            if rough or climber.value + hope + _MARGIN < best:
+                climber.status = CONVERGED if ended and climber.gain < 1 else None
+                break
+            if climber.gain < 10 * tol or (ended and climber.promise() < 10 * tol):
+                climber.status = CONVERGED
+                break
+        else:
+            return
+        lower, self.found = self.found, [climber]
+        self.found += [c for c in lower if not self._known(c.point, c.value)]
+        self.found.sort(key=lambda c: -c.value)
+
+    def own_starts(self, hint: Array | None = None) -> None:
+        """Try the process's starts; `hint` supplies what the first leaves open."""
+        likelihood = self.likelihood
+        starts = likelihood.process._starts()
+        plain = _place(likelihood, likelihood.plain_start, starts[0])
+        for number, start in enumerate(starts, 1):
+            if self.found and self.found[0].value < self.bar - _OUT_OF_REACH:
+                return
+            if self.found:
+                point = _place(likelihood, self.found[0].point, start)
+            elif hint is not None:
+                kept = likelihood.process._carried
+                start = {k: v for k, v in start.items() if k not in kept}
+                point, hint = _place(likelihood, hint, start), None
+            else:
+                point = _place(likelihood, plain, start) if number > 1 else plain
+            self.enter(point, f"start {number}")
+
+    def follow_ups(self) -> None:
+        """Try the starts that the best peak so far suggests."""
+        likelihood, process = self.likelihood, self.likelihood.process
+        full = process._table.expand(self.found[0].point[likelihood.parts[1]])
+        for start in process._follow_ups(full):
+            self.enter(_place(likelihood, self.found[0].point, start), "follow-up")
+
+    def _cost(self, holds: Mapping[str, float | str]) -> float:
+        """The Wald approximation to what a restriction costs at the best peak."""
+        best, table = self.found[0], self.likelihood.process._table
+        free = self.likelihood.parts[1]
+        full = table.expand(best.point[free])
+        frame = table.expand(best.frame[free].T) - table.expand(0 * best.point[free])
+        gaps, rows = [], []
+        for name, value in holds.items():
+            i = table.index[name]
+            tied = isinstance(value, str)
+            gaps.append(full[i] - (full[table.index[str(value)]] if tied else value))
+            rows.append(
+                frame[:, i] - (frame[:, table.index[str(value)]] if tied else 0)
+            )
+        step = np.linalg.lstsq(np.array(rows), np.array(gaps), rcond=None)[0]
+        return float(step @ step) / 2
+
+    def nested(self, restriction: Restriction) -> bool:
+        """Search a nested model and climb from its optimum, unless that is no use."""
+        likelihood, process = self.likelihood, self.likelihood.process
+        holds = {k: v for k, v in restriction.holds.items() if k not in process.held}
+        if not holds or not self.found:
+            return False
+        if not restriction.distant and self._cost(holds) > _IMPLAUSIBLE:
+            return False
+        try:
+            smaller = likelihood.with_process(process._replace(**holds))
+        except ValueError:  # outside the user's bounds
+            return False
+        best = self.found[0]
+        inner = _Search(smaller, self.settings, best.value)
+        inner.own_starts(transplant(likelihood, best.point, smaller))
+        likelihood.evaluations += smaller.evaluations
+        if inner.found:
+            origin = ", ".join(f"{name}={value}" for name, value in holds.items())
+            self.enter(transplant(smaller, inner.found[0].point, likelihood), origin)
+        return True
+
+
+def search(
+    likelihood: Likelihood,
+    settings: Settings,
+    seeds: Iterable[tuple[str, Array]] | None = None,
+) -> list[Climber]:
+    """The peaks found, best first. Labelled `seeds` stand in for nested optima."""
+    run = _Search(likelihood, settings)
+    process = likelihood.process
+    nests = any(r.holds.keys() - process.held.keys() for r in process._nested())
+    run.alone = not (seeds or nests or process._starts()[1:])
+    for origin, point in seeds or ():
+        run.enter(point, origin)
+    run.own_starts()
+    near = seeds is None
+    for restriction in process._nested():
+        if restriction.distant:
+            run.nested(restriction)
+        elif near:
+            near = not run.nested(restriction)
+    if not run.found:
+        raise ValueError(
+            f"no parameters of {likelihood.process} were found that are in its region "
+            "and give a positive, finite variance: check the values held"
+        )
+    if run.alone:
+        return run.found
+    run.follow_ups()
+    for climber in run.found:
+        # Rivals this close may yet win once both are polished.
+        if climber.value > run.found[0].value - 0.2:
+            finish(climber, settings)
+    return sorted(run.found, key=lambda climber: -climber.value)
+
+
+def find_peak(process: Process, resids: Array) -> Array:
+    """The best parameters for zero-mean, normal residuals."""
+    mean = MeanEquation.zero(resids)
+    likelihood = Likelihood(mean, process, Normal(), process.backcast(resids))
+    with np.errstate(all="ignore"):
+        return likelihood.params(search(likelihood.standardized(), Settings())[0].point)
