@@ -1,0 +1,118 @@
+"""The estimator in repeated samples.
+
+``bbm`` repeats tables 1 to 3 of Baillie, Bollerslev and Mikkelsen (1996). ``coverage``
+counts how often the 95% intervals of the asymmetric FIFGARCH cover Hwang's (1998)
+estimates for the S&P 500, at his sample size.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from arch.univariate import Normal, StudentsT
+from joblib import Parallel, delayed
+from tqdm.auto import tqdm
+
+from arch_fifgarch import FGARCH, FIFGARCH, arch_model
+
+SQUARES = {"o": 0, "power": 2, "news_power": 2, "presample": "sample"}
+# d, beta, phi, degrees of freedom, T, the fitted order of phi; then as printed, the
+# bias and RMSE of d and of beta, and the mean and spread of GARCH's alpha + beta.
+DESIGNS = [
+    ((0.75, 0.70, 0.0, None, 3000, 1), (0.014, 0.091, 0.008, 0.066, None, None)),
+    ((0.75, 0.70, 0.0, None, 3000, 0), (0.009, 0.075, 0.003, 0.065, 0.996, 0.007)),
+    ((0.75, 0.70, 0.0, None, 1500, 0), (-0.003, 0.109, -0.012, 0.097, 0.993, 0.010)),
+    ((0.75, 0.70, 0.0, 7, 3000, 0), (0.005, 0.092, -0.002, 0.085, 0.996, 0.011)),
+    ((0.50, 0.45, 0.0, None, 3000, 0), (0.013, 0.075, 0.011, 0.077, 0.983, 0.011)),
+    ((0.50, 0.45, 0.0, None, 1500, 0), (0.018, 0.123, 0.015, 0.122, 0.976, 0.016)),
+    ((0.00, 0.85, 0.975, None, 3000, 1), (-0.008, 0.056, -0.008, 0.039, 0.973, 0.009)),
+    ((1.00, 0.85, 0.0, None, 3000, 0), (-0.005, 0.051, -0.007, 0.037, 0.998, 0.006)),
+]
+HWANG = pd.Series(
+    {"mu": 1.98e-4, "theta[1]": 0.149, "omega": 9.70e-5, "phi": 0.301, "d": 0.279}
+    | {"beta": 0.482, "shift": 0.4, "rotation": 0.134, "power": 1.295}
+    | {"news_power": 1.629}
+)
+QUIET = {"disp": "off", "show_warning": False}
+
+
+def replicate(job: Callable, count: int, jobs: int, label: str) -> np.ndarray:
+    def quietly(seed: int) -> list[float]:
+        with warnings.catch_warnings(action="ignore"):  # integrated models warn
+            return job(seed)
+
+    runs = Parallel(jobs, return_as="generator")(map(delayed(quietly), range(count)))
+    return np.array(list(tqdm(runs, label, count, disable=None)))
+
+
+def one_bbm(design: tuple, seed: int) -> list[float]:
+    d, beta, phi, df, nobs, p = design
+    shocks = StudentsT(seed=seed) if df else Normal(seed=seed)
+    truth = arch_model(None, vol=FIFGARCH(**SQUARES), dist=shocks)
+    y = truth.simulate([0, 0.1, phi, d, beta, *[df] * bool(df)], nobs, 7000)["data"]
+    # The paper's estimator is unconstrained and local.
+    process = FIFGARCH(p, bounds={"d": (-0.5, 1.5)}, nonnegative=False, **SQUARES)
+    start = [0, 0.1, *[phi] * p, d, beta]
+    long = arch_model(y, vol=process).fit(starting_values=start, **QUIET).params
+    short = arch_model(y, vol=FGARCH(**SQUARES)).fit(**QUIET).params
+    return [long["d"] - d, long["beta"] - beta, short["alpha[1]"] + short["beta[1]"]]
+
+
+def bbm(replications: int, jobs: int) -> pd.DataFrame:
+    rows = []
+    for design, printed in DESIGNS:
+        label = "d={} beta={} phi={} df={} T={} p={}".format(*design)
+        d, beta, root = replicate(partial(one_bbm, design), replications, jobs, label).T
+        ours = []
+        for errors, centre in ((d, 0), (beta, 0), (root, root.mean())):
+            squares = (errors - centre) ** 2
+            rmse = np.sqrt(squares.mean())
+            ours += [(errors.mean(), errors.std()), (rmse, squares.std() / (2 * rmse))]
+        names = ["bias d", "RMSE d", "bias beta", "RMSE beta", "mean root", "s.d. root"]
+        for name, (value, spread), theirs in zip(names, ours, printed, strict=True):
+            if theirs is not None:
+                # Both studies' Monte Carlo errors, and their rounding to three places.
+                error = np.sqrt(spread**2 * (1 / replications + 1 / 500) + 1e-6 / 12)
+                rows.append((label, name, theirs, value, (value - theirs) / error))
+    return pd.DataFrame(rows, columns=["design", "figure", "printed", "ours", "z"])
+
+
+def one_coverage(nobs: int, seed: int) -> list[float]:
+    options = {"mean": "MA", "lags": 1, "vol": FIFGARCH()}
+    truth = arch_model(None, dist=Normal(seed=seed), **options)
+    y = truth.simulate(HWANG, nobs, burn=6000)["data"]
+    result = arch_model(y, **options).fit(**QUIET)
+    return [*result.params, *result.std_err]
+
+
+def coverage(replications: int, jobs: int, nobs: int = 17_582) -> pd.DataFrame:
+    runs = replicate(partial(one_coverage, nobs), replications, jobs, "coverage")
+    estimates, errors = np.split(runs, 2, axis=1)
+    misses = estimates - HWANG.to_numpy()
+    return pd.DataFrame(
+        {
+            "true": HWANG,
+            "bias": misses.mean(axis=0),
+            "s.d.": misses.std(axis=0),
+            "median std err": np.nanmedian(errors, axis=0),
+            # A fit without an interval counts as a miss.
+            "coverage": (np.abs(misses) < 1.96 * errors).mean(axis=0),
+        }
+    )
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("study", choices=["bbm", "coverage"])
+    parser.add_argument("--replications", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=-1)
+    args = parser.parse_args(arguments)
+    study = bbm if args.study == "bbm" else coverage
+    print(study(args.replications, args.jobs).to_string(float_format="{:.3g}".format))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+"""Fit the asymmetric FIFGARCH to arch's S&P 500 data, and forecast a month ahead."""
+
+import numpy as np
+from arch.data import sp500
+
+from arch_fifgarch import FIFGARCH, arch_model
+
+
+def main() -> None:
+    returns = 100 * np.log(sp500.load()["Adj Close"]).diff().dropna()
+    result = arch_model(returns, vol=FIFGARCH()).fit(disp="off")
+    print(result.summary())
+    seed = np.random.RandomState(0)
+    forecast = result.forecast(horizon=22, method="bootstrap", random_state=seed)
+    print("\nVariance forecast:")
+    print(forecast.variance.iloc[-1].round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()

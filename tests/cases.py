@@ -1,0 +1,31 @@
+"""A process of every kind, with parameters in its region, for the shared suites."""
+
+import numpy as np
+import pytest
+
+from arch_fifgarch import FGARCH, FIFGARCH, FINGARCH, FITGARCH
+
+SHAPE = [0.3, 0.2, 1.4, 1.6]
+CASES = {
+    "FGARCH": (FGARCH(), [0.04, 0.07, 0.88, *SHAPE]),
+    "FGARCH(2,1,2)": (FGARCH(2, 1, 2), [0.04, 0.03, 0.05, 0.5, 0.35, *SHAPE]),
+    "ARCH(3)": (FGARCH(3, 0, 0, power=2, news_power=2), [0.5, 0.2, 0.2, 0.2]),
+    "FIFGARCH": (FIFGARCH(), [0.05, 0.2, 0.4, 0.5, *SHAPE]),
+    "FIFGARCH(2,1,2)": (
+        FIFGARCH(2, 1, 2, 300),
+        [0.05, 0.1, 0.05, 0.4, 0.3, 0.1, *SHAPE],
+    ),
+    "FIFGARCH(0,1,0)": (FIFGARCH(0, 1, 0, 7), [0.3, 0.4, *SHAPE]),
+    "all history": (
+        FIFGARCH(truncation=None, power=2),
+        [0.05, 0.2, 0.4, 0.5, 0.2, 0.1, 1.7],
+    ),
+    "FIAPARCH": (FINGARCH(shift=0), [0.05, 0.2, 0.4, 0.5, 0.3, 1.5]),
+    "FITGARCH": (FITGARCH(omega=0.06), [0.2, 0.4, 0.5, 0.3, 0.2]),
+}
+
+every_process = pytest.mark.parametrize(
+    ("process", "params"),
+    [(process, np.array(params)) for process, params in CASES.values()],
+    ids=CASES,
+)

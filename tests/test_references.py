@@ -1,0 +1,70 @@
+"""Optima and estimates that others found."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import arch_fifgarch
+from arch_fifgarch import FGARCH
+from tests.support import arch_returns, fit, percent_returns, reference
+
+RUGARCH = {
+    "ALLGARCH": {"news_power": "power"},
+    "GARCH": {"o": 0, "power": 2, "news_power": 2},
+    "TGARCH": {"shift": 0, "power": 1, "news_power": 1},
+    "AVGARCH": {"power": 1, "news_power": 1},
+    "NGARCH": {"o": 0, "news_power": "power"},
+    "NAGARCH": {"rotation": 0, "power": 2, "news_power": 2},
+    "APARCH": {"shift": 0, "news_power": "power"},
+    "GJRGARCH": {"shift": 0, "power": 2, "news_power": 2},
+}
+RUGARCH_NAMES = {
+    **{"mu": "mu", "theta[1]": "ma1", "omega": "omega", "alpha[1]": "alpha1"},
+    **{"beta[1]": "beta1", "shift": "eta21", "rotation": "eta11", "power": "lambda"},
+    "nu": "shape",
+}
+
+
+def test_best_known_optima():
+    for row in reference("best_known_optima.csv").itertuples():
+        result = fit(percent_returns(row.data), getattr(arch_fifgarch, row.model)())
+        assert result.nobs == row.nobs
+        assert result.loglikelihood > row.loglikelihood - 0.5, row
+        assert result.convergence_flag == 0, row
+
+
+def test_rugarch_fits_are_reached():
+    peers = [p for p in reference("peer_fits.json")["fits"] if p["model"] in RUGARCH]
+    assert len(peers) == 18
+    for peer in peers:
+        sp500 = peer["data"] == "sp500"
+        y = arch_returns("sp500") if sp500 else percent_returns("dem_gbp_benchmark")
+        options = {"dist": "t" if peer["dist"] == "std" else "normal"}
+        options |= {"mean": "MA", "lags": 1} if peer["mean"] == "MA(1)" else {}
+        held, values = RUGARCH[peer["model"]], peer["params"]
+        power = values.get("lambda", held.get("power"))
+        start_up = np.mean(np.abs(y - values["mu"]) ** power) ** (2 / power)
+        result = fit(y, FGARCH(presample=start_up, **held), options)
+        theirs = [values[RUGARCH_NAMES[name]] for name in result.params.index]
+        assert result.loglikelihood > result.model.fix(theirs).loglikelihood - 1e-4
+        # rugarch's start-up is the first variance, and ours the one before it.
+        assert result.loglikelihood > peer["loglik"] - 0.5, peer
+
+
+def test_fiorentini_calzolari_and_panattoni():
+    published = reference("published_benchmarks.json")["fcp"]
+    y = percent_returns("dem_gbp_benchmark")
+    process = FGARCH(presample="sample", **RUGARCH["GARCH"])
+    for cov_type, key in [("classic", "hessian"), ("opg", "opg"), ("robust", "qmle")]:
+        result = fit(y, process, cov_type=cov_type)
+        assert_allclose(result.std_err, published[f"se_{key}"], rtol=0.005)
+    assert_allclose(result.params[1:], published["coef"][1:], rtol=2e-4)
+    assert result.params["mu"] == pytest.approx(published["coef"][0], rel=0.005)
+
+
+def test_laurent():
+    published = reference("published_benchmarks.json")["laurent"]
+    process = FGARCH(presample="sample", **RUGARCH["APARCH"])
+    result = fit(percent_returns("nikkei_benchmark"), process)
+    expected = np.array(published["coef"])[[0, 1, 2, 4, 3, 5]]
+    assert_allclose(result.params, expected, rtol=0.01)
