@@ -1,7 +1,20 @@
 """Asymmetric long-memory volatility models for arch."""
 
+from importlib import import_module
 from importlib.metadata import version
+from types import ModuleType
 
+from arch_fifgarch.analysis import (
+    arch_weights,
+    compare,
+    compare_family,
+    diagnose,
+    impulse_response,
+    moments,
+    news_impact,
+    sample_correlations,
+    shock_asymmetry,
+)
 from arch_fifgarch.estimation import arch_model, register
 from arch_fifgarch.exceptions import ExplosionWarning
 from arch_fifgarch.volatility import FGARCH, FIFGARCH, FINGARCH, FITGARCH
@@ -15,5 +28,20 @@ __all__ = [
     "FITGARCH",
     "ExplosionWarning",
     "arch_model",
+    "arch_weights",
+    "compare",
+    "compare_family",
+    "diagnose",
+    "impulse_response",
+    "moments",
+    "news_impact",
     "register",
+    "sample_correlations",
+    "shock_asymmetry",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name == "plotting":  # only now is matplotlib needed
+        return import_module(f"{__name__}.plotting")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -3,10 +3,12 @@
 ``tests/test_arch_internals.py`` fails when one of them changes.
 """
 
+import inspect
+from copy import copy, deepcopy
 from typing import Any
 
 import numpy as np
-from arch.univariate import Distribution
+from arch.univariate import ARX, Distribution, MAMean
 from arch.utility._validation import (
     check_array,
     check_bool,
@@ -29,8 +31,12 @@ __all__ = [
     "check_instance",
     "check_int",
     "check_ndarray",
+    "mean_polynomials",
+    "period_loglikelihoods",
+    "reseeded",
     "sampled_distribution",
     "split_params",
+    "with_data",
 ]
 
 
@@ -52,3 +58,43 @@ def split_params(model: Any, params: Any) -> tuple[Array, Array, Array]:
     """The mean, volatility and distribution parameters of an arch model."""
     mean, volatility, distribution = model._parse_parameters(params)
     return mean, volatility, distribution
+
+
+def reseeded(distribution: Distribution, seed: Any) -> Distribution:
+    """A copy of a distribution that draws from its own seeded generator."""
+    twin = copy(distribution)
+    twin._generator = np.random.default_rng(seed)
+    return twin
+
+
+def period_loglikelihoods(model: Any, params: Array) -> Array:
+    """Each period's log-likelihood, for a model that has been fitted."""
+    resids = model.resids(model.starting_values())
+    bounds = model.volatility.variance_bounds(resids)
+    backcast = model._backcast
+    backcast = model.volatility.backcast(resids) if backcast is None else backcast
+    sigma2 = np.empty(len(resids))
+    return -np.asarray(model._loglikelihood(params, sigma2, backcast, bounds, True))
+
+
+def with_data(model: Any, y: Any, x: Any = None, **changes: Any) -> Any:
+    """A new model of the same specification, on other data."""
+    names = inspect.signature(type(model)).parameters
+    options = {name: getattr(model, name) for name in names if name not in ("y", "x")}
+    options["volatility"] = deepcopy(model.volatility)
+    if isinstance(model, ARX) and options["lags"] is not None:
+        options["lags"] = options["lags"][0]  # stored as HARX's pairs
+    if "x" in names:
+        options["x"] = x
+    return type(model)(y, **options | changes)
+
+
+def mean_polynomials(model: Any, params: Array) -> tuple[Array, Array, Array]:
+    """A mean as ar(L) y = level + ma(L) e: each period's level, and the polynomials."""
+    constant, one = int(model.constant), np.ones(1)
+    level = np.full(len(model._y), params[:constant].sum())
+    if isinstance(model, MAMean):
+        return level, one, np.append(one, params[constant:])
+    if model.x is not None:
+        level += model.x @ params[len(params) - model.x.shape[1] :]
+    return level, np.append(one, -model._har_to_ar(params)[constant:]), one

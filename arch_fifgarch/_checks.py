@@ -6,7 +6,9 @@ from difflib import get_close_matches
 
 def suggest(word: object, choices: Collection[str]) -> str:
     """A sentence offering the choice nearest to a misspelt word, or nothing."""
-    nearest = get_close_matches(str(word).lower(), choices, n=1)
+    nearest = get_close_matches(str(word), choices, n=1) or get_close_matches(
+        str(word).lower(), choices, n=1
+    )
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 
 

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 import arch
 
-from arch_fifgarch import FGARCH, FIFGARCH, arch_model
+from arch_fifgarch import FGARCH, FIFGARCH, arch_model, compare_family
 from benchmarks.tools import Job, peak_megabytes, race, returns, show, simulated, versus
 
 
@@ -51,3 +51,11 @@ def main() -> None:
             f"{label}, 5,030 and 50,300 simulated returns",
             "{:.3f} and {:.3f} s, {:.1f} and {:.1f} MB".format(*times, *sizes),
         )
+
+    long = long[:17_582]
+    family, peer = race(
+        lambda: compare_family(long, progress=False).std_err,
+        theirs(long, "FIAPARCH", 1),
+        rounds=2,
+    )
+    versus("twelve models, 17,582 returns, against 3 FIAPARCH", family, 3 * peer, "1x")

@@ -6,16 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from arch.data import sp500
 from arch.univariate import Normal
 
 from arch_fifgarch import FIFGARCH, arch_model
+from examples.data import arch_returns
 
 Job = Callable[[], object]
 
 
 def returns() -> pd.Series:
-    return 100 * np.log(sp500.load()["Adj Close"]).diff().dropna()
+    return arch_returns("sp500")
 
 
 def simulated(nobs: int) -> pd.Series:

@@ -2,7 +2,6 @@
 
 import json
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 import pytest
 
 from arch_fifgarch import arch_model
+from examples import data
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
@@ -27,11 +27,7 @@ def reference(name):
     return json.loads(path.read_text()) if name.endswith("json") else pd.read_csv(path)
 
 
-@cache
-def arch_returns(name):
-    table = import_module(f"arch.data.{name}").load()
-    prices = table["DCOILWTICO" if name == "wti" else "Adj Close"].dropna()
-    return 100 * np.log(prices).diff().dropna()
+arch_returns = cache(data.arch_returns)
 
 
 def percent_returns(name):

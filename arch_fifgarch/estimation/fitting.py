@@ -235,6 +235,20 @@ class Estimator(_Mean):
             warn_about(result)
         return result
 
+    def _fit_from(
+        self,
+        seeds: Mapping[str, Array],
+        first_obs: Any = None,
+        last_obs: Any = None,
+        explore: bool = True,
+    ) -> Result:
+        """A quiet search, in which labelled parameters stand in for nested models."""
+        likelihood = self._prepare(first_obs, last_obs, None)
+        with np.errstate(all="ignore"):
+            points = [(k, likelihood.point(v).round(10)) for k, v in seeds.items()]
+            found = search(likelihood.standardized(), Settings(), points, explore)
+            return self._result(likelihood, found, "robust")
+
     def _result(
         self, likelihood: Likelihood, found: list[Climber], cov_type: str
     ) -> Result:
@@ -283,13 +297,17 @@ class Estimator(_Mean):
             deepcopy(self),
         )
 
+    def _at(self, params: Array, backcast: Any = None) -> tuple[Likelihood, Array]:
+        """The likelihood of the last fit, and the point of `params` in it."""
+        likelihood = self._likelihood(self._backcast if backcast is None else backcast)
+        point = likelihood.point(params).clip(likelihood.lower, likelihood.upper)
+        return likelihood, point
+
     def _covariance(
         self, params: Array, cov_type: str, backcast: Any = None
     ) -> Covariance:
-        likelihood = self._likelihood(self._backcast if backcast is None else backcast)
         with np.errstate(all="ignore"):
-            point = likelihood.point(params).clip(likelihood.lower, likelihood.upper)
-            return covariance(likelihood, point, cov_type)
+            return covariance(*self._at(params, backcast), cov_type)
 
     def compute_param_cov(
         self, params: Any, backcast: Any = None, robust: bool = True

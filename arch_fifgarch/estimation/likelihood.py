@@ -320,7 +320,7 @@ class Likelihood:
             return a @ point - b, a
         # The region does not depend on the scale.
         full = self.process._table.expand(point[self.parts[1]] + self._steps)
-        stepped = self.process._region(full)
+        stepped = self.process._region(full) if self.process._curved else full[:, :0]
         slopes = np.zeros((stepped.shape[1], self.size))
         slopes[:, self.parts[1]] = self._slopes(stepped).T
         values, rows = [a @ point - b, stepped[0].real], [a, slopes]

@@ -5,7 +5,7 @@ another kind of peak, and is dropped once it cannot catch up or joins a known pe
 Nested models are searched too, and their optima become starts.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from arch.univariate import Normal
@@ -179,18 +179,23 @@ class _Search:
 def search(
     likelihood: Likelihood,
     settings: Settings,
-    seeds: Iterable[tuple[str, Array]] | None = None,
+    seeds: Sequence[tuple[str, Array]] = (),
+    explore: bool = True,
 ) -> list[Climber]:
-    """The peaks found, best first. Labelled `seeds` stand in for nested optima."""
+    """The peaks found, best first. Labelled `seeds` stand in for nested optima.
+
+    Without `explore`, only the seeds are climbed.
+    """
     run = _Search(likelihood, settings)
     process = likelihood.process
     nests = any(r.holds.keys() - process.held.keys() for r in process._nested())
     run.alone = not (seeds or nests or process._starts()[1:])
-    for origin, point in seeds or ():
+    for origin, point in seeds:
         run.enter(point, origin)
-    run.own_starts()
-    near = seeds is None
-    for restriction in process._nested():
+    if explore or not run.found:
+        run.own_starts()
+    near = True
+    for restriction in () if seeds else process._nested():
         if restriction.distant:
             run.nested(restriction)
         elif near:
@@ -202,7 +207,8 @@ def search(
         )
     if run.alone:
         return run.found
-    run.follow_ups()
+    if explore:
+        run.follow_ups()
     for climber in run.found:
         # Rivals this close may yet win once both are polished.
         if climber.value > run.found[0].value - 0.2:

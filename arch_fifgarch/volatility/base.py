@@ -17,9 +17,6 @@ from arch_fifgarch.volatility.fractional import LONGEST
 from arch_fifgarch.volatility.innovations import Innovations
 from arch_fifgarch.volatility.model import Model
 
-# How far below zero a weight may be from rounding alone.
-REGION_TOLERANCE = 1e-8
-
 
 def typical_size(resids: Array) -> float:
     """The unit of standard units: a standard deviation that outliers move little."""
@@ -248,8 +245,7 @@ class Process(Model):
         return paths.simulated(state, resids, start, horizon, simulations, rng)
 
     def _fit_warning(self, parameters: Array) -> str | None:
-        full = self._table.expand(parameters)
-        if self._region(full[None]).min(initial=0) >= -REGION_TOLERANCE:
+        if not self._curved or self._is_positive(self._table.expand(parameters)):
             return None
         return (
             "These parameters put negative weights on past news, so the variance can "

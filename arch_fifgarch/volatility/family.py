@@ -37,14 +37,14 @@ class Family(Process):
     def _total_weight(self, full: Array) -> float:
         """The sum of the weights on all past news."""
 
-    def _mean_news(self, full: Array, shocks: Innovations) -> float:
+    def _news_slope(self, full: Array, shocks: Innovations) -> float:
         shift, rotation, _, news_power = full[-4:]
         return shocks.news_moment(shift, rotation, news_power)
 
     def _gain(self, full: Array, shocks: Innovations) -> float:
         """How much expected level one unit of expected level brings about."""
         total = self._total_weight(full)
-        return total * self._mean_news(full, shocks) if total else 0.0
+        return total * self._news_slope(full, shocks) if total else 0.0
 
     def _persistence(self, full: Array, shocks: Innovations) -> float:
         return self._gain(full, shocks)
@@ -94,7 +94,7 @@ class Family(Process):
         if power != 2:
             raise no_exact_forecast(f"that needs power = 2; got {power:g}")
         if shocks is not None or (news_power == 2 and rotation == 0):
-            mean = self._mean_news(full, shocks or Innovations())
+            mean = self._news_slope(full, shocks or Innovations())
             if np.isinf(mean):
                 raise no_exact_forecast(
                     f"it is infinite, since the shocks lack moment {news_power:g}"

@@ -81,7 +81,12 @@ class FGARCH(Family):
 
     def _persistence(self, full: Array, shocks: Innovations) -> float:
         alpha, beta = self._sums(full)
-        return beta + (alpha * self._mean_news(full, shocks) if alpha else 0.0)
+        return beta + (alpha * self._news_slope(full, shocks) if alpha else 0.0)
+
+    def _is_positive(self, full: Array) -> bool:
+        return self._sums(full)[1] < 1 and bool(
+            abs(full[-3]) <= 1 + 1e-9 or full[-1] == 2
+        )
 
     def _calm(self, full: Array) -> None:
         full[1 : 1 + self.p] *= 0.7

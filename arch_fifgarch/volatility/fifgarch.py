@@ -124,8 +124,6 @@ class FIFGARCH(Family):
         return float(self._memory(full[None])[1][0, 0])
 
     def _region(self, full: Batch) -> Batch:
-        if not self._curved:
-            return super()._region(full)
         return lowest_weights(self._polynomials(full), self.truncation)
 
     def _linear_region(self) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Expectations under the distribution of the standardized shocks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -61,17 +62,28 @@ class Innovations:
         keep = np.isfinite(log_mass)
         return z[keep], log_mass[keep]
 
-    def news_moment(
-        self, shift: float, rotation: float, power: float, z_power: int = 0
-    ) -> float:
-        """E f(z)^power z^z_power, with f(z) = |z - shift| - rotation (z - shift)."""
-        if power + z_power >= self.tail_index:
+    def expect(self, function: Callable[[Array], Array], kink: float = 0.0) -> Array:
+        """The mean of a function of z along its last axis, if that mean is finite."""
+        z, log_mass = self.nodes(kink)
+        with np.errstate(all="ignore"):
+            terms = function(z) * np.exp(log_mass)
+        # Far in the tails, the function overflows where the mass has underflowed.
+        return np.asarray(np.where(np.isfinite(terms), terms, 0).sum(axis=-1))
+
+    def moment(self, order: float) -> float:
+        """E |z|^order."""
+        return self.news_moment(0.0, 0.0, order)
+
+    def news_moment(self, shift: float, rotation: float, power: float) -> float:
+        """E f(z)^power, with f(z) = |z - shift| - rotation (z - shift)."""
+        if power >= self.tail_index:
             return np.inf
-        if power == 2 and rotation == 0 and not z_power:
+        if power == 2 and rotation == 0:
             return 1 + shift**2
-        z, log_mass = self.nodes(shift)
-        f = np.abs(z - shift) - rotation * (z - shift)
-        size = power * np.log(np.maximum(f, 1e-300)) + log_mass
-        if z_power:
-            size += z_power * np.log(np.maximum(np.abs(z), 1e-300))
-        return float(np.exp(size) @ np.sign(z) ** z_power)
+        return float(self.expect(lambda z: news(z, shift, rotation, power), shift))
+
+
+def news(z: Array, shift: float, rotation: float, power: float) -> Array:
+    """f(z)^power. Only a whole power has a meaning where |rotation| > 1 makes f < 0."""
+    f = np.abs(z - shift) - rotation * (z - shift)
+    return np.asarray((f if power % 1 == 0 else np.maximum(f, 0)) ** power)

@@ -17,6 +17,8 @@ from arch_fifgarch.volatility.parameters import Parameter, ParameterTable
 
 MAX_ORDER = 100
 FORMAT_VERSION = 1
+# How far below zero a weight may be from rounding alone.
+REGION_TOLERANCE = 1e-8
 
 Bounds = Mapping[str, tuple[float, float]] | None
 Held = float | str | Sequence[float | None] | None
@@ -40,7 +42,7 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
     """
 
     _layout: Layout
-    # Whether `_region` has any columns.
+    # Whether estimation imposes `_region`.
     _curved = False
     # What a nested model's first start takes from the larger model's optimum.
     _carried: tuple[str, ...] = ()
@@ -191,6 +193,14 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
     def _linear_region(self) -> tuple[Array, Array]:
         """Rules ``a @ full >= b`` that the region implies."""
         return np.empty((0, len(self._table.rows))), np.empty(0)
+
+    def _is_positive(self, full: Array) -> bool:
+        """Whether the variance is positive whatever the shocks."""
+        return bool(self._region(full[None]).min(initial=0) >= -REGION_TOLERANCE)
+
+    def _news_slope(self, full: Array, shocks: Innovations) -> float:
+        """How much expected news rises with the level h."""
+        return 0.0
 
     def _smoothness(self, full: Array) -> float:
         """The power with which the news leaves its kink."""

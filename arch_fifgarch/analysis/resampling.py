@@ -1,0 +1,41 @@
+"""New samples from a fitted model, for the bootstrap."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from arch.univariate import ARCHInMean, MAMean
+from arch.utility.exceptions import InitialValueWarning
+from scipy.signal import lfilter, lfiltic
+
+from arch_fifgarch._arch import mean_polynomials, split_params, with_data
+from arch_fifgarch._typing import Sampler
+from arch_fifgarch.volatility import Process
+
+
+def resampled(result: Any, rng: Sampler, **changes: Any) -> Any:
+    """The model on a sample simulated from a result, in the units of its parameters.
+
+    The sample has the length, the regressors and the held-back start of the original.
+    """
+    model = result.model
+    if isinstance(model, ARCHInMean):
+        raise TypeError("the mean must not be ARCHInMean, which arch cannot forecast")
+    mean, volatility, _ = split_params(model, result.params)
+    used = np.flatnonzero(np.isfinite(np.asarray(result.resid)))
+    first, last = int(used[0]), int(used[-1]) + 1
+    with warnings.catch_warnings(action="ignore", category=InitialValueWarning):
+        if isinstance(model.volatility, Process):
+            # From the fit's own presample, as the likelihood assumes.
+            start = model._backcast
+            errors, _ = model.volatility.simulate(volatility, len(used), rng, 0, start)
+        else:
+            errors, _ = model.volatility.simulate(volatility, len(used), rng)
+    level, ar, ma = mean_polynomials(model, mean)
+    y = np.asarray(model.y, dtype=float).ravel() * model.scale
+    state = lfiltic([1.0], ar, y[:first][::-1])
+    inputs = level[first:last] + lfilter(ma, [1.0], errors)
+    y[first:last] = lfilter([1.0], ar, inputs, zi=state)[0] if len(ar) > 1 else inputs
+    kept = slice(first - model._hold_back, last)
+    x = None if isinstance(model, MAMean) or model.x is None else model.x[kept]
+    return with_data(model, y[kept], x, rescale=False, **changes)

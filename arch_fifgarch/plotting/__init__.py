@@ -1,0 +1,15 @@
+"""Plots. Each takes ``ax``, draws on it and returns it. They need matplotlib."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError('plots need matplotlib: install the extra "[plot]"') from error
+
+from arch_fifgarch.plotting.models import (
+    plot_acf,
+    plot_diagnostics,
+    plot_impulse_response,
+    plot_news_impact,
+)
+
+__all__ = ["plot_acf", "plot_diagnostics", "plot_impulse_response", "plot_news_impact"]

@@ -1,0 +1,30 @@
+"""Reading the studies' series, which may not be redistributed."""
+
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+SOURCES = """\
+The folder holds CSV files with columns date,close or date,return (decimal), oldest
+first. The exchange rates are the Federal Reserve's H.10 noon rates: FRED's DEXJPUS and
+DEXUSAL, and for the mark the H.10 history or the R package fxregime. The long S&P 500
+series is Ding, Granger and Engle's (R package fGarch), extended to September 1993. The
+DAX is Yahoo Finance's ^GDAXI."""
+
+
+def log_returns(folder: Path, name: str) -> pd.Series:
+    """Decimal log returns from a file of the data folder."""
+    path = folder / f"{name}.csv"
+    if not path.exists():
+        raise SystemExit(f"{path} is missing.\n{SOURCES}")
+    table = pd.read_csv(path, index_col="date", parse_dates=True)
+    return table["return"] if "return" in table else np.log(table["close"]).diff()[1:]
+
+
+def arch_returns(name: str) -> pd.Series:
+    """Percent log returns of a series that arch ships: sp500, nasdaq or wti."""
+    table = import_module(f"arch.data.{name}").load()
+    prices = table["DCOILWTICO" if name == "wti" else "Adj Close"].dropna()
+    return 100 * np.log(prices).diff().dropna()
