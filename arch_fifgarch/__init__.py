@@ -16,7 +16,14 @@ from arch_fifgarch.analysis import (
     shock_asymmetry,
 )
 from arch_fifgarch.estimation import arch_model, register
-from arch_fifgarch.exceptions import ExplosionWarning
+from arch_fifgarch.exceptions import DataWarning, ExplosionWarning, RefitWarning
+from arch_fifgarch.forecasting import (
+    evaluate,
+    fit_many,
+    prediction_intervals,
+    risk_measures,
+    rolling_forecast,
+)
 from arch_fifgarch.volatility import FGARCH, FIFGARCH, FINGARCH, FITGARCH
 
 __version__ = version("arch-fifgarch")
@@ -26,16 +33,23 @@ __all__ = [
     "FIFGARCH",
     "FINGARCH",
     "FITGARCH",
+    "DataWarning",
     "ExplosionWarning",
+    "RefitWarning",
     "arch_model",
     "arch_weights",
     "compare",
     "compare_family",
     "diagnose",
+    "evaluate",
+    "fit_many",
     "impulse_response",
     "moments",
     "news_impact",
+    "prediction_intervals",
     "register",
+    "risk_measures",
+    "rolling_forecast",
     "sample_correlations",
     "shock_asymmetry",
 ]

@@ -33,6 +33,7 @@ __all__ = [
     "check_ndarray",
     "mean_polynomials",
     "period_loglikelihoods",
+    "refilter",
     "reseeded",
     "sampled_distribution",
     "split_params",
@@ -95,6 +96,26 @@ def mean_polynomials(model: Any, params: Array) -> tuple[Array, Array, Array]:
     level = np.full(len(model._y), params[:constant].sum())
     if isinstance(model, MAMean):
         return level, one, np.append(one, params[constant:])
+    params = params[: model.regressors.shape[1]]  # without a risk premium
     if model.x is not None:
         level += model.x @ params[len(params) - model.x.shape[1] :]
     return level, np.append(one, -model._har_to_ar(params)[constant:]), one
+
+
+def refilter(
+    model: Any, params: Array, first: int, origin: int, last: int, backcast: Any = None
+) -> tuple[int, Array, Array, Any, Array]:
+    """Filter positions [first, last] with the start-up of a fit on [first, origin].
+
+    arch's own forecast takes its presample and variance bounds from all of the data.
+    Returns the first residual's position, the residuals, their variances, the backcast
+    and the bounds. This moves the model's sample.
+    """
+    model._adjust_sample(first, origin + 1)
+    known = model.resids(model.starting_values())
+    backcast = model.volatility.backcast(known) if backcast is None else backcast
+    model._adjust_sample(first, last + 1)
+    limits = np.var(known) * np.array([1e-8, 1e8])
+    bounds = np.tile(limits, (len(model._fit_y), 1))
+    resids, variances = model._fitted_resids_variance(params, backcast, bounds)
+    return model._fit_indices[0], resids, variances, backcast, bounds

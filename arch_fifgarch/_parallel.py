@@ -1,9 +1,13 @@
 """Jobs through joblib, with a progress bar."""
 
-from collections.abc import Callable, Iterable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
+from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 from arch_fifgarch._arch import check_int
@@ -16,6 +20,26 @@ def bar(
 ) -> Iterable[T]:
     """The items, counted off on standard error."""
     return tqdm(items, label, total, leave=False, disable=not progress)
+
+
+@contextmanager
+def _guard() -> Iterator[None]:
+    """One BLAS thread, so that sums round alike on any worker; and no warnings.
+
+    A worker's warnings would be lost, so jobs report through their results.
+    """
+    with warnings.catch_warnings(action="ignore"), _libraries().limit(limits=1):
+        yield
+
+
+@cache
+def _libraries() -> Any:
+    return ThreadpoolController()
+
+
+def _guarded(function: Callable[..., T], job: tuple[Any, ...]) -> T:
+    with _guard():
+        return function(*job)
 
 
 def run(
@@ -34,5 +58,7 @@ def run(
         parallel = Parallel(n_jobs, return_as="generator")
     except ValueError:  # a backend that only returns everything at the end
         parallel = Parallel(n_jobs)
-    results = parallel(delayed(function)(*job) for job in jobs)
-    return list(bar(results, progress, label, len(jobs)))
+    # The outer guard also mends what the inner ones do to each other in threads.
+    with _guard():
+        results = parallel(delayed(_guarded)(function, job) for job in jobs)
+        return list(bar(results, progress, label, len(jobs)))

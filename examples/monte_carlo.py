@@ -2,7 +2,8 @@
 
 ``bbm`` repeats tables 1 to 3 of Baillie, Bollerslev and Mikkelsen (1996). ``coverage``
 counts how often the 95% intervals of the asymmetric FIFGARCH cover Hwang's (1998)
-estimates for the S&P 500, at his sample size.
+estimates for the S&P 500, at his sample size. ``intervals`` counts how often 90%
+prediction intervals cover what comes, from Gaussian fits to 1,000 heavy-tailed returns.
 """
 
 import argparse
@@ -16,7 +17,7 @@ from arch.univariate import Normal, StudentsT
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
-from arch_fifgarch import FGARCH, FIFGARCH, arch_model
+from arch_fifgarch import FGARCH, FIFGARCH, arch_model, prediction_intervals
 
 SQUARES = {"o": 0, "power": 2, "news_power": 2, "presample": "sample"}
 # d, beta, phi, degrees of freedom, T, the fitted order of phi; then as printed, the
@@ -104,13 +105,41 @@ def coverage(replications: int, jobs: int, nobs: int = 17_582) -> pd.DataFrame:
     )
 
 
+def one_interval(seed: int) -> list[float]:
+    process, nobs = FIFGARCH(shift=0, news_power="power"), 1000
+    truth = arch_model(None, vol=process, dist=StudentsT(seed=seed))
+    path = truth.simulate([0.03, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5, 8], nobs + 10, 3000)
+    result = arch_model(path["data"][:nobs], vol=process).fit(**QUIET)
+    table = prediction_intervals(result, 10, 0.9, 99, seed=seed, progress=False)
+    plain = result.forecast(
+        horizon=10, method="bootstrap", random_state=np.random.RandomState(seed)
+    ).simulations
+    hits = []
+    for name, truths, paths in (
+        ("return", path["data"], plain.values[0]),
+        ("variance", path["volatility"] ** 2, plain.residual_variances[0]),
+    ):
+        for h in (1, 10):
+            ours = table.loc[h, name][["lower", "upper"]]
+            for low, high in (ours, np.quantile(paths[:, h - 1], [0.05, 0.95])):
+                hits.append(low <= truths[nobs + h - 1] <= high)
+    return hits
+
+
+def intervals(replications: int, jobs: int) -> pd.DataFrame:
+    hits = replicate(one_interval, replications, jobs, "intervals").mean(axis=0)
+    rows = [f"{name}, h={h}" for name in ("return", "variance") for h in (1, 10)]
+    return pd.DataFrame(hits.reshape(4, 2), rows, ["refitting", "fixed parameters"])
+
+
 def main(arguments: list[str] | None = None) -> None:
+    studies = {"bbm": bbm, "coverage": coverage, "intervals": intervals}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["bbm", "coverage"])
+    parser.add_argument("study", choices=list(studies))
     parser.add_argument("--replications", type=int, default=500)
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args(arguments)
-    study = bbm if args.study == "bbm" else coverage
+    study = studies[args.study]
     print(study(args.replications, args.jobs).to_string(float_format="{:.3g}".format))
 
 

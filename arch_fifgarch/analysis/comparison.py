@@ -54,8 +54,7 @@ def _check_one_sample(results: Mapping[Hashable, Any]) -> None:
 def _one_bootstrap(null: Any, larger: Any, seed: tuple[int, int]) -> float:
     shocks = Specified.of(null).shocks
     rng = reseeded(shocks.distribution, seed).simulate(shocks.params)
-    with warnings.catch_warnings(action="ignore"):
-        model = resampled(null, rng)
+    model = resampled(null, rng)
     adopt(model)
     small = model._fit_from({"null": null.params.to_numpy()})
     model.volatility = larger

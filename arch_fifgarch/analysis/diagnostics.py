@@ -11,7 +11,8 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.stattools import acf, ccf
 
-from arch_fifgarch._arch import check_array, check_int, period_loglikelihoods
+from arch_fifgarch._arch import check_int, period_loglikelihoods
+from arch_fifgarch._inputs import as_returns
 from arch_fifgarch._typing import Array
 from arch_fifgarch.analysis.fitted import check_result, in_sample
 from arch_fifgarch.estimation.likelihood import BLUNT
@@ -21,7 +22,7 @@ from arch_fifgarch.estimation.result import Result
 def _residuals(data: Any) -> Array:
     if isinstance(data, ARCHModelFixedResult):
         return in_sample(data)[0]
-    values = check_array("data", data, ndim=1, min_length=3)
+    values = as_returns(data, "data").to_numpy()
     return np.asarray(values - values.mean())
 
 

@@ -13,14 +13,19 @@ from arch_fifgarch._typing import Sampler
 from arch_fifgarch.volatility import Process
 
 
+def check_resampleable(result: Any) -> None:
+    """Refuse a model whose mean is not linear."""
+    if isinstance(result.model, ARCHInMean):
+        raise TypeError("the bootstrap needs a linear mean; got ARCHInMean")
+
+
 def resampled(result: Any, rng: Sampler, **changes: Any) -> Any:
     """The model on a sample simulated from a result, in the units of its parameters.
 
     The sample has the length, the regressors and the held-back start of the original.
     """
     model = result.model
-    if isinstance(model, ARCHInMean):
-        raise TypeError("the mean must not be ARCHInMean, which arch cannot forecast")
+    check_resampleable(result)
     mean, volatility, _ = split_params(model, result.params)
     used = np.flatnonzero(np.isfinite(np.asarray(result.resid)))
     first, last = int(used[0]), int(used[-1]) + 1

@@ -10,6 +10,7 @@ from arch.univariate.volatility import VolatilityProcess
 from arch.utility.exceptions import ValueWarning
 
 from arch_fifgarch._checks import check_choice
+from arch_fifgarch._inputs import for_arch
 from arch_fifgarch.estimation.models import adopt
 from arch_fifgarch.volatility import PROCESSES, Process
 
@@ -94,6 +95,7 @@ def arch_model(
     >>> from arch_fifgarch import FIFGARCH
     >>> model = arch_model(None, mean="MA", lags=1, vol=FIFGARCH(), dist="t")
     """
+    y = for_arch(y)
     mean = check_choice("mean", mean, _MEANS)
     options: dict[str, Any] = {"hold_back": hold_back, "rescale": rescale}
     if not isinstance(dist, Distribution):

@@ -5,6 +5,11 @@ try:
 except ImportError as error:
     raise ImportError('plots need matplotlib: install the extra "[plot]"') from error
 
+from arch_fifgarch.plotting.forecasts import (
+    plot_forecast_fan,
+    plot_loss_differences,
+    plot_var_breaches,
+)
 from arch_fifgarch.plotting.models import (
     plot_acf,
     plot_diagnostics,
@@ -12,4 +17,12 @@ from arch_fifgarch.plotting.models import (
     plot_news_impact,
 )
 
-__all__ = ["plot_acf", "plot_diagnostics", "plot_impulse_response", "plot_news_impact"]
+__all__ = [
+    "plot_acf",
+    "plot_diagnostics",
+    "plot_forecast_fan",
+    "plot_impulse_response",
+    "plot_loss_differences",
+    "plot_news_impact",
+    "plot_var_breaches",
+]

@@ -191,7 +191,7 @@ class Process(Model):
         An analytic forecast is always the exact expected variance. Beyond one step it
         takes the distribution from `rng`, which arch's models pass for every method.
         """
-        horizon = check_int("horizon", horizon, lower=1)
+        horizon = check_int("horizon", horizon, lower=1, upper=paths.MAX_HORIZON)
         exact = horizon > 1 and str(method).lower() == "analytic"
         inputs = (parameters, resids, backcast, var_bounds)
         result = super().forecast(

@@ -12,11 +12,12 @@ from arch_fifgarch.exceptions import ExplosionWarning
 from arch_fifgarch.kernels import Filter
 
 # A variance this many times its starting value is no market's.
-_EXPLOSION = 1e8
+EXPLOSION = 1e8
 # Periods in one call of the kernel, between which Python can be interrupted.
 _CHUNK = 2**18
 
-MAX_PATH_VALUES = 2**31
+MAX_PATH_VALUES = 10**9
+MAX_HORIZON = 10_000
 
 
 def advance(state: Filter, data: Array, standardized: bool = False) -> Array:
@@ -42,7 +43,7 @@ def report(state: Filter, growth: float, what: str, lowest: float = 1.0) -> None
             f"the variance of the {what} fell to zero or below: the parameters must "
             "keep it positive, with no negative weight on past news"
         )
-    if state.too_high or not growth < _EXPLOSION:
+    if state.too_high or not growth < EXPLOSION:
         cap = ", where it was capped" if state.too_high else ""
         warnings.warn(
             f"The {what} explodes: its variance grew to {growth:.3g} times its "

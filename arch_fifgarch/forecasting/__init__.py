@@ -1,0 +1,17 @@
+"""Rolling forecasts, risk measures and their evaluation."""
+
+from arch_fifgarch.forecasting.evaluation import Evaluation, evaluate
+from arch_fifgarch.forecasting.intervals import prediction_intervals
+from arch_fifgarch.forecasting.panel import fit_many
+from arch_fifgarch.forecasting.risk import risk_measures
+from arch_fifgarch.forecasting.rolling import RollingForecast, rolling_forecast
+
+__all__ = [
+    "Evaluation",
+    "RollingForecast",
+    "evaluate",
+    "fit_many",
+    "prediction_intervals",
+    "risk_measures",
+    "rolling_forecast",
+]

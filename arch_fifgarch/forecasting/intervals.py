@@ -1,0 +1,125 @@
+"""Prediction intervals that include the uncertainty of the parameters."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from arch_fifgarch._arch import check_bool, check_float, check_int
+from arch_fifgarch._parallel import run
+from arch_fifgarch._typing import Array
+from arch_fifgarch.analysis.resampling import check_resampleable, resampled
+from arch_fifgarch.estimation.models import adopt
+from arch_fifgarch.exceptions import RefitWarning
+from arch_fifgarch.forecasting.blocks import Block, Plan, Span
+from arch_fifgarch.forecasting.refits import refit_chain
+from arch_fifgarch.forecasting.risk import latest_block
+from arch_fifgarch.volatility import Process
+
+_JOB = 10
+
+
+def _replicate(result: Any, block: Block, number: int) -> Array | None:
+    """Paths of the return, its running sum and the variance, under refitted values."""
+    generator = np.random.default_rng((block.plan.seed, number))
+    pool = (block.z - block.z.mean()) / block.z.std()
+    draw: Any = partial(generator.choice, pool)
+    try:
+        model = resampled(result, draw)
+        if isinstance(model.volatility, Process):
+            adopt(model)
+        whole = Span(0, len(model.y) - 1, len(model.y) - 1)
+        refit = refit_chain(model, [whole], result.params.to_numpy())[0]
+        if refit.status != "ok" or refit.params is None:
+            return None
+        # The new parameters, on the history that was observed.
+        moved = Block(block.model, refit.params, block.span, block.plan)
+        origin = range(block.span.origin, block.span.origin + 1)
+        paths = moved.simulate(origin, draw)
+    except (ValueError, ArithmeticError):
+        return None
+    returns = moved.mean() + lfilter(moved.impulse, [1.0], paths.shocks[0])
+    return np.array([returns, returns.cumsum(axis=1), paths.forecast_paths[0]])
+
+
+def _replicates(result: Any, block: Block, numbers: range) -> list[Array | None]:
+    return [_replicate(result, block, number) for number in numbers]
+
+
+def prediction_intervals(
+    result: Any,
+    horizon: int = 1,
+    level: float = 0.95,
+    replications: int = 499,
+    *,
+    simulations: int = 20,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    x: Any = None,
+    exog: Any = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """
+    Bootstrap prediction intervals, after Pascual, Romo and Ruiz (2006).
+
+    Each replication resamples the standardized residuals, simulates a sample, refits
+    it, and forecasts with those estimates from the observed history.
+
+    Parameters
+    ----------
+    result : ARCHModelResult
+        Any arch result. Forecasts start from the end of its sample.
+    horizon : int, default 1
+        The periods ahead.
+    level : float, default 0.95
+        The coverage, with equal tails.
+    replications : int, default 499
+        The number of refits.
+    simulations : int, default 20
+        The future paths from each.
+    seed : int, default 0
+        The seed.
+    n_jobs : int, optional
+        joblib's number of workers.
+    x, exog : optional
+        Future regressors, as in :func:`rolling_forecast`.
+    progress : bool, default True
+        Show a progress bar.
+
+    Returns
+    -------
+    DataFrame
+        By horizon, the ``lower``, ``median`` and ``upper`` value of the ``return``, the
+        ``cumulative_return`` and the conditional ``variance``, in the data's units.
+    """
+    level = check_float("level", level, lower=0, upper=1, inclusive="neither")
+    count = check_int("replications", replications, lower=2)
+    block = latest_block(
+        result, Plan(horizon, "auto", simulations, seed), x=x, exog=exog
+    )
+    check_resampleable(result)
+    jobs = [
+        (result, block, range(i, min(i + _JOB, count))) for i in range(0, count, _JOB)
+    ]
+    parts = run(
+        _replicates, jobs, n_jobs, check_bool("progress", progress), "bootstrap"
+    )
+    draws = [paths for part in parts for paths in part if paths is not None]
+    if 2 * len(draws) < count:
+        raise ValueError(
+            f"only {len(draws)} of {count} bootstrap samples could be refitted"
+        )
+    if len(draws) < count:
+        message = f"{count - len(draws)} of {count} refits failed and were left out."
+        warnings.warn(message, RefitWarning, stacklevel=2)
+    shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    quantiles = np.quantile(np.concatenate(draws, axis=1), shares, axis=1)
+    quantiles /= result.model.scale ** np.array([1, 1, 2])[:, None]
+    columns = pd.MultiIndex.from_product(
+        [["return", "cumulative_return", "variance"], ["lower", "median", "upper"]]
+    )
+    index = pd.RangeIndex(1, horizon + 1, name="horizon")
+    return pd.DataFrame(quantiles.T.reshape(horizon, 9), index=index, columns=columns)

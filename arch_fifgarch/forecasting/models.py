@@ -1,0 +1,74 @@
+"""A user's model and options, made ready to forecast."""
+
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import ARCHInMean
+from arch.univariate.base import ARCHModel
+
+from arch_fifgarch._arch import check_int, with_data
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._inputs import as_returns
+from arch_fifgarch.estimation.models import adopt
+from arch_fifgarch.forecasting.blocks import Plan, Span
+from arch_fifgarch.forecasting.schedule import expected_regressors
+from arch_fifgarch.volatility import Process
+from arch_fifgarch.volatility.paths import MAX_HORIZON
+
+# The values in one origin's paths, which must all be alive at once.
+_MAX_PATHS = 10**8
+
+
+def returns_of(model: Any) -> pd.Series:
+    """A model's data, checked."""
+    if not isinstance(model, ARCHModel):
+        hint = " Pass its .model." if hasattr(model, "model") else ""
+        raise TypeError(
+            f"model must be an arch model; got {type(model).__name__}.{hint}"
+        )
+    if model.y is None:
+        raise ValueError("model must have data; it was built with y=None")
+    return as_returns(model.y)
+
+
+def prepared(model: Any, y: pd.Series, first: Span) -> tuple[Any, float]:
+    """A private model whose scale is settled on the first sample, and that scale."""
+    scale = 1.0
+    ours = isinstance(model.volatility, Process)
+    if model.rescale or (model.rescale is None and not ours):
+        probe = with_data(model, y, model_x(model))
+        probe._check_scale(y.to_numpy()[first.first : first.origin + 1])
+        scale = probe.scale
+    twin = with_data(model, y * scale, model_x(model), rescale=False)
+    twin.distribution = deepcopy(model.distribution)
+    if ours:
+        adopt(twin)
+    return twin, scale
+
+
+def model_x(model: Any) -> pd.DataFrame | None:
+    """The regressors of the mean, under their names."""
+    if getattr(model, "x", None) is None:
+        return None
+    return pd.DataFrame(np.asarray(model.x), columns=model._x_names)
+
+
+def plan_for(model: Any, plan: Plan, origins: range, x: Any, exog: Any) -> Plan:
+    """A plan, checked, with the regressors that it needs."""
+    horizon = check_int("horizon", plan.horizon, lower=1, upper=MAX_HORIZON)
+    methods = ("auto", "analytic", "simulation", "bootstrap")
+    if isinstance(model, ARCHInMean) and horizon > 1:
+        raise ValueError(f"horizon must be 1 for an in-mean model; got {horizon}")
+    return replace(
+        plan,
+        horizon=horizon,
+        method=check_choice("method", plan.method, methods),
+        simulations=check_int(
+            "simulations", plan.simulations, lower=1, upper=_MAX_PATHS // horizon
+        ),
+        seed=check_int("seed", plan.seed, lower=0),
+        x=expected_regressors("x", x, model_x(model), origins, horizon),
+    )
