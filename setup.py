@@ -28,13 +28,14 @@ def kernel(name: str, flags: list[str]) -> Extension:
     )
 
 
-extensions = [kernel("_cpu", []), kernel("_series", []), kernel("_portable", [])]
+extensions = [kernel(name, []) for name in ("_cpu", "_series", "_portable", "_updater")]
 if X86_64:
     extensions.append(kernel("_avx2", AVX2))
 
 setup(
     ext_modules=cythonize(
         extensions,
+        include_path=[".", (KERNELS / "abi").as_posix()],
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,

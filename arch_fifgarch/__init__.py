@@ -24,15 +24,30 @@ from arch_fifgarch.forecasting import (
     risk_measures,
     rolling_forecast,
 )
-from arch_fifgarch.volatility import FGARCH, FIFGARCH, FINGARCH, FITGARCH
+from arch_fifgarch.volatility import (
+    FGARCH,
+    FIEGARCH,
+    FIFGARCH,
+    FINGARCH,
+    FITGARCH,
+    HYGARCH,
+    QGARCH,
+    BoxCoxFIFGARCH,
+    ComponentGARCH,
+)
 
 __version__ = version("arch-fifgarch")
 
 __all__ = [
     "FGARCH",
+    "FIEGARCH",
     "FIFGARCH",
     "FINGARCH",
     "FITGARCH",
+    "HYGARCH",
+    "QGARCH",
+    "BoxCoxFIFGARCH",
+    "ComponentGARCH",
     "DataWarning",
     "ExplosionWarning",
     "RefitWarning",

@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 
-from arch_fifgarch import FGARCH, FIFGARCH, FINGARCH, FITGARCH
+from arch_fifgarch import (
+    FGARCH,
+    FIEGARCH,
+    FIFGARCH,
+    FINGARCH,
+    FITGARCH,
+    HYGARCH,
+    QGARCH,
+    BoxCoxFIFGARCH,
+    ComponentGARCH,
+)
 
 SHAPE = [0.3, 0.2, 1.4, 1.6]
 CASES = {
@@ -22,6 +32,16 @@ CASES = {
     ),
     "FIAPARCH": (FINGARCH(shift=0), [0.05, 0.2, 0.4, 0.5, 0.3, 1.5]),
     "FITGARCH": (FITGARCH(omega=0.06), [0.2, 0.4, 0.5, 0.3, 0.2]),
+    "HYGARCH": (HYGARCH(), [0.05, 0.2, 0.4, 0.4, 0.85, *SHAPE]),
+    "FIEGARCH": (FIEGARCH(), [0.1, 0.12, -0.1, 0.7, 0.4]),
+    "FIEGARCH with MA": (FIEGARCH(2, 1, 2, 10), [0.1, 0.12, -0.1, -0.3, 0.5, 0.2, 0.4]),
+    "BoxCox": (BoxCoxFIFGARCH(), [0.1, 0.05, 0.6, 0.35, 0.3, 0.2, 0.5, 1.3]),
+    "BoxCox at 0": (
+        BoxCoxFIFGARCH(power=0, news_power=1),
+        [0.1, 0.05, 0.6, 0.35, 0.3, 1.2],
+    ),
+    "QGARCH": (QGARCH(), [0.03, 0.1, -0.1, 0.87]),
+    "Component": (ComponentGARCH(o=1), [0.01, 0.03, 0.06, 0.85, 0.99, 0.03, 0.01]),
 }
 
 every_process = pytest.mark.parametrize(

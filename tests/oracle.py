@@ -59,3 +59,48 @@ def fifgarch(resids, v, omega, phi, d, beta, shape, truncation):
     total = 1.0 if d else 1 - (1 - sum(phi)) / (1 - sum(beta))
     beyond = 0.0 if truncation else total - w.sum()
     return arch_infinity(resids, v, omega / (1 - sum(beta)), w, shape, beyond)
+
+
+def integrated(psi, phi, d, lags):
+    """(1 + psi(L)) (1 - L)^-d / phi(L), for lags 1 and on."""
+    return divide(np.convolve([1, *psi], binomial(-d, lags))[:lags], phi)
+
+
+def fiegarch(resids, omega, alpha, gamma, w):
+    """With no earlier news, and a start at omega."""
+    g, out = [], []
+    for e in resids:
+        out.append(np.exp(omega + sum(a * b for a, b in zip(w, g[::-1], strict=False))))
+        z = e / np.sqrt(out[-1])
+        g.append(alpha * (abs(z) - np.sqrt(2 / np.pi)) + gamma * z)
+    return np.array(out)
+
+
+def box_cox(resids, rest, intercept, alpha, phi, d, shape):
+    """Degiannakis and Xekalaki's eq. 51, solved for y_t, from a past at rest."""
+    shift, rotation, power, news_power = shape
+    operator = np.convolve([1, -phi], binomial(d, len(resids)))
+    base = (rest**power - 1) / power
+    gaps, sigma = [0.0], [rest]
+    for e in resids[:-1]:
+        u = e / sigma[-1] - shift
+        push = intercept + alpha * sigma[-1] ** power * (
+            (abs(u) - rotation * u) ** news_power - 1
+        )
+        gaps.append(push - operator[1 : len(gaps) + 1] @ gaps[::-1])
+        sigma.append((1 + power * (base + gaps[-1])) ** (1 / power))
+    return np.array(sigma) ** 2
+
+
+def component(resids, v, omega, alpha, gamma, beta, rho, phi, gamma_trend):
+    trend, out = v, [v]
+    for e in resids[:-1]:
+        fall, last = e * e * (e < 0), out[-1]
+        gap = (
+            alpha * (e * e - trend) + gamma * (fall - trend / 2) + beta * (last - trend)
+        )
+        trend = (
+            omega + rho * trend + phi * (e * e - last) + gamma_trend * (fall - last / 2)
+        )
+        out.append(trend + gap)
+    return np.array(out)

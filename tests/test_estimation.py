@@ -123,7 +123,7 @@ def test_a_warm_start_is_local_and_short(sp500):
     ("values", "rule"),
     [
         ([0, 0.1, 0.2, 1.4, 0.5, 8], "d must be"),
-        ([0, 0.1, 0.9, 0.6, 0.1, 8], "every weight"),
+        ([0, 0.1, 0.9, 0.6, 0.1, 8], "negative weights"),
         ([0, 0.1, 0.2, 0.4, 0.5, 1], "nu must be"),
     ],
 )

@@ -13,6 +13,7 @@ from arch.utility.exceptions import ValueWarning
 from numpy.testing import assert_allclose, assert_array_equal
 
 from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, arch_model, register
+from arch_fifgarch.volatility import PROCESSES, in_mean
 from tests.support import arch_returns, fit
 
 PARAMS = [0.03, 0.05, 0.2, 0.4, 0.5, 0.3, 0.2, 1.4, 1.6]
@@ -84,9 +85,21 @@ def test_arch_is_warned_of_what_it_cannot_impose(sp500):
         u.ConstantMean(sp500[:500], volatility=FITGARCH(stationary=True)).fit()
 
 
-def test_in_mean_raises(sp500):
-    with pytest.raises(ValueError, match="not updateable"):
-        u.ARCHInMean(sp500, volatility=FIFGARCH())
+@pytest.mark.parametrize("name", PROCESSES)
+def test_in_mean_finds_the_risk_premium(name):
+    truth = u.ARCHInMean(volatility=FIFGARCH(), distribution=u.Normal(seed=0))
+    y = truth.simulate([0.0, 0.3, *PARAMS[1:]], 1500)["data"]
+    process = PROCESSES[name]()
+    result = u.ARCHInMean(y, volatility=process).fit(disp="off", show_warning=False)
+    assert result.loglikelihood > fit(y, process).loglikelihood + 1
+    assert 0.1 < result.params["kappa"] < 0.6
+
+
+def test_in_mean_refuses_an_unknown_arch(monkeypatch):
+    in_mean.updater_class.cache_clear()
+    monkeypatch.setattr(in_mean, "_SIGNATURE", "cdef void update(self, int t)")
+    with pytest.raises(RuntimeError, match="C methods differ"):
+        u.ARCHInMean(np.arange(9), volatility=FIFGARCH())
 
 
 @pytest.mark.parametrize(

@@ -177,15 +177,15 @@ def test_portable_build_agrees(process, params, resids):
 
 
 def test_kernel_refuses_wrong_lengths():
-    layout, coefficients = Layout(1, 1), np.array([1, 0, 1, 0, 0, 2, 2, 0.1, 0.8])
+    layout, coefficients = Layout(1, 1), np.array([1, 0, 1, 0, 0, 0, 2, 2, 0.1, 0.8])
     state, two, three = Filter(layout, coefficients, 2), np.ones(2), np.ones(3)
     for call, message in [
-        (lambda: Filter(layout, three, 2), "coefficients must have length 9; got 3"),
+        (lambda: Filter(layout, three, 2), "coefficients must have length 10; got 3"),
         (lambda: Filter(Layout(0, 1), three, 2), "inconsistent"),
         (lambda: Filter(layout, coefficients, 2, three), "extra_drive must"),
         (lambda: state.observe(two, three), "sigma must have length 2; got 3"),
         (lambda: state.simulate(three, three), "2 periods are left; got 3"),
-        (lambda: state.project(0, 1, three), "2 periods are left"),
+        (lambda: state.project(0, 1, 0, three), "2 periods are left"),
         (lambda: state.paths(two, *np.ones((3, 4, 3))), "weights must"),
         (lambda: Tape(2).record(state, two, two, 0), "filtered sample"),
         (lambda: Tape(2).gradient(two), "nothing has been recorded"),

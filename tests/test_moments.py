@@ -92,7 +92,7 @@ def test_rodriguez_and_ruiz_gjr(values, kurtosis):
 @pytest.mark.parametrize("order", [1, 2])
 def test_collocation_reproduces_whole_moments(beta, order):
     theory = FirstOrder(np.array([0.05, 0.04, beta, 0.4, 0.2, 2, 2]), Innovations())
-    assert theory.fractional(order) == pytest.approx(
+    assert theory.chain.moment(order) == pytest.approx(
         theory.level_moment(order), rel=1e-8
     )
 
@@ -113,7 +113,7 @@ def assert_near_simulation(found, kinds, slack=0.002):
 def test_any_asymmetry_and_distribution_against_simulation(power, news_power):
     params = [0.1, 0.05, 0.8, 0.5, 0.3, power, news_power]
     found = moments(FGARCH(), params, SkewStudent(), [25, -0.2], paths=30, nobs=40_000)
-    absolute = ["absolute", "cross_absolute"] * (power == 1)
+    absolute = ["absolute", "cross_absolute"]
     assert_near_simulation(found, ["squared", "variance", "cross", *absolute])
 
 

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from arch.univariate import Normal
+from arch.univariate import ARCHInMean, ConstantMean, Normal
 from numpy.testing import assert_allclose, assert_array_equal
 
 from arch_fifgarch import arch_model
@@ -99,6 +99,35 @@ def test_derivatives_equal_differences(process, params, sp500):
     model = arch_model(sp500[:1300], mean="AR", lags=1, vol=process, dist="t")
     likelihood = model._likelihood(None)
     assert_exact_derivatives(likelihood, np.r_[0.02, -0.05, params, 7.0])
+
+
+@every_process
+def test_in_mean(process, params, sp500):
+    y = sp500[:400]
+    model = pickle.loads(pickle.dumps(ARCHInMean(y, volatility=process)))
+    plain = ConstantMean(y, volatility=process).fix([0.02, *params])
+    neutral = model.fix([0.02, 0.0, *params])
+    assert_allclose(neutral.conditional_volatility, plain.conditional_volatility, 1e-11)
+    priced = model.fix([0.02, 0.2, *params])
+    assert_allclose(
+        priced.resid, y - 0.02 - 0.2 * priced.conditional_volatility, atol=1e-12
+    )
+    expected = variances(process, params, priced.resid.to_numpy(), model._backcast)
+    assert_allclose(priced.conditional_volatility**2, expected, rtol=1e-11)
+
+
+@every_process
+def test_regressors(process, params, sp500):
+    y = sp500[:500]
+    exog = np.column_stack((y.index.dayofweek == 0, 1e4 * np.cos(np.arange(500)) ** 2))
+    larger = process._replace(exog=exog)
+    model = arch_model(y, mean="AR", lags=2, vol=larger)
+    at = larger.parameter_names().index("exog[x0]")
+    plain = arch_model(y, mean="AR", lags=2, vol=process).fix([0, 0, 0, *params])
+    nil = model.fix([0, 0, 0, *np.insert(params, at, [0, 0])])
+    assert nil.loglikelihood == pytest.approx(plain.loglikelihood, rel=1e-12)
+    values = np.r_[0.01, 0.02, 0.03, np.insert(params, at, [0.02, 1e-6])]
+    assert_exact_derivatives(model._likelihood(None), values)
 
 
 def assert_exact_derivatives(likelihood, params):

@@ -53,12 +53,15 @@ def _check_one_sample(results: Mapping[Hashable, Any]) -> None:
 
 def _one_bootstrap(null: Any, larger: Any, seed: tuple[int, int]) -> float:
     shocks = Specified.of(null).shocks
-    rng = reseeded(shocks.distribution, seed).simulate(shocks.params)
-    model = resampled(null, rng)
-    adopt(model)
-    small = model._fit_from({"null": null.params.to_numpy()})
-    model.volatility = larger
-    large = model._fit_from({"null": lift(small, larger)})
+    fits: list[Any] = []
+    for process in (null.model.volatility, larger):
+        rng = reseeded(shocks.distribution, seed).simulate(shocks.params)
+        model = resampled(null, rng, process)
+        adopt(model)
+        fits.append(
+            model._fit_from({"null": lift(fits[-1] if fits else null, process)})
+        )
+    small, large = fits
     return float(2 * (large.loglikelihood - small.loglikelihood))
 
 

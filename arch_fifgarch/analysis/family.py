@@ -13,11 +13,18 @@ from arch_fifgarch._parallel import bar
 from arch_fifgarch.analysis.comparison import Comparison
 from arch_fifgarch.analysis.nesting import lift, nesting
 from arch_fifgarch.estimation import arch_model
-from arch_fifgarch.volatility import FGARCH, FIFGARCH, FINGARCH, FITGARCH, Process
+from arch_fifgarch.volatility import (
+    FGARCH,
+    FIEGARCH,
+    FIFGARCH,
+    FINGARCH,
+    FITGARCH,
+    Process,
+)
 
 
 def _members(
-    truncation: int | None, presample: Any, fitgarch: bool
+    truncation: int | None, presample: Any, fitgarch: bool, fiegarch: bool
 ) -> dict[str, Process]:
     if not isinstance(presample, Mapping):
         presample = {"short": presample, "long": presample}
@@ -38,6 +45,7 @@ def _members(
             "FIGARCH": FIFGARCH(**long | squares),
             "FINGARCH": FINGARCH(**long),
             "FIFGARCH": FIFGARCH(**long),
+            **({"FIEGARCH": FIEGARCH(**long)} if fiegarch else {}),
         }
         members |= {prefix + name: process for name, process in group.items()}
     return members
@@ -88,6 +96,7 @@ def compare_family(
     truncation: int | None = 1000,
     presample: str | float | Mapping[str, str | float] = "backcast",
     fitgarch: bool = False,
+    fiegarch: bool = False,
     first_obs: Any = None,
     last_obs: Any = None,
     progress: bool = True,
@@ -106,8 +115,8 @@ def compare_family(
         The lags of the long-memory models.
     presample : str, float or dict, default "backcast"
         The processes' presample, or one each under the keys "short" and "long".
-    fitgarch : bool, default False
-        Add the two FITGARCH models.
+    fitgarch, fiegarch : bool, default False
+        Add the symmetric and asymmetric FITGARCH, or FIEGARCH.
     first_obs, last_obs : int or date, optional
         The estimation sample.
     progress : bool, default True
@@ -117,7 +126,8 @@ def compare_family(
     -------
     Comparison
     """
-    members = _members(truncation, presample, check_bool("fitgarch", fitgarch))
+    extras = check_bool("fitgarch", fitgarch), check_bool("fiegarch", fiegarch)
+    members = _members(truncation, presample, *extras)
     options: Any = {"dist": dist, "hold_back": hold_back, "rescale": rescale}
     model = arch_model(y, x, mean, lags, members["GARCH"], **options)
     results: dict[Hashable, Any] = {}

@@ -9,13 +9,11 @@ from functools import cached_property
 from math import comb
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.analysis.chain import Chain
 from arch_fifgarch.analysis.theory import Theory
 from arch_fifgarch.volatility.innovations import Innovations, news
-
-_COLLOCATION = 96
 
 
 class FirstOrder(Theory):
@@ -53,7 +51,7 @@ class FirstOrder(Theory):
     def level_moment(self, order: float) -> float:
         """E h^order."""
         if order != int(order):
-            return self._three_halves if order == 1.5 else self.fractional(order)
+            return self.chain.moment(order)
         found = [1.0]
         for j in range(1, int(order) + 1):
             terms = zip(self._step(j), found, strict=False)
@@ -62,28 +60,15 @@ class FirstOrder(Theory):
         return found[-1]
 
     @cached_property
-    def _three_halves(self) -> float:
-        return self.fractional(1.5)
-
-    def fractional(self, s: float) -> float:
-        """E h^s: the m for which V(h) = h^s - m + E V(omega + A h) has a solution.
-
-        With y = sqrt(floor / h) in (0, 1], V / h^s is smooth in y, so Chebyshev
-        collocation converges fast.
-        """
+    def chain(self) -> Chain:
+        """For what has no closed form."""
         floor = self.omega / (1 - self.beta)
-        z, log_mass = self.shocks.nodes(self.shift)
-        keep = log_mass > -200
-        y = (1 + np.cos(np.pi * (np.arange(_COLLOCATION) + 0.5) / _COLLOCATION)) / 2
-        ratio = (1 - self.beta) * y[:, None] ** 2 + self._multiplier(z[keep])
-        basis = chebvander(2 * y[:, None] / np.sqrt(ratio) - 1, _COLLOCATION - 1)
-        onward = np.einsum("yz,yzk->yk", ratio**s * np.exp(log_mass[keep]), basis)
-        system = np.zeros((_COLLOCATION + 1, _COLLOCATION + 1))
-        system[:-1, :-1] = chebvander(2 * y - 1, _COLLOCATION - 1) - onward
-        system[:-1, -1] = y ** (2 * s)
-        system[-1, :-1] = 1.0  # V is free up to a constant: V(floor) = 0
-        solution = np.linalg.solve(system, np.append(np.ones(_COLLOCATION), 0.0))
-        return float(solution[-1] * floor**s)
+        typical = self.omega / (1 - self._mean(1))
+
+        def step(h: Array, z: Array) -> Array:
+            return np.asarray(self.omega + self._multiplier(z) * h)
+
+        return Chain(step, floor, typical, self.shocks, self.shift)
 
     def moment(self, order: int) -> float | None:
         if not self.solvable:
@@ -114,8 +99,10 @@ class FirstOrder(Theory):
         return result
 
     def correlations(self, kind: str, lags: int) -> Array | None:
-        if not self.solvable or ("absolute" in kind and self.power != 1):
+        if not self.solvable:
             return None
+        if "absolute" in kind and self.power == 2:
+            return self.chain.correlations(kind, lags)
         squared, level = int(2 / self.power), self.level_moment
         variance = level(squared)
         if "absolute" in kind:

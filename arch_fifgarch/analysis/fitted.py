@@ -1,18 +1,22 @@
 """What the analyses need from a result, or from a process with parameters."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from arch.univariate import Distribution
 from arch.univariate.base import ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
 
 from arch_fifgarch._arch import check_array, split_params
 from arch_fifgarch._typing import Array
+from arch_fifgarch.analysis.translation import translate
 from arch_fifgarch.volatility import FGARCH
 from arch_fifgarch.volatility.base import Process, check_shocks
 from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.regressors import Regressors
 
 
 @dataclass(frozen=True)
@@ -57,11 +61,22 @@ class Specified:
 
     def ours(self) -> tuple[Process, Array]:
         """The process as one of ours, and its full parameters."""
-        if not isinstance(self.process, Process):
-            raise TypeError(
-                f"the process must be one of arch_fifgarch's; got {self.process.name}"
-            )
-        return self.process, self.process._table.expand(self.params)
+        process, params = self.process, self.params
+        if not isinstance(process, Process):
+            process, params = translate(process, params)
+        return process, process._table.expand(params)
+
+    def at_rest(self) -> VolatilityProcess:
+        """The process, with any regressors at their sample means for two periods."""
+        process = self.process
+        if not (isinstance(process, Process) and process._regressors):
+            return process
+        stop = process.stop if process.stop > 0 else None
+        means = process._regressors.frame.iloc[process.start : stop].mean()
+        constant = pd.DataFrame([means] * 2)
+        still = deepcopy(process)
+        still._regressors, still.start = Regressors(constant), 0
+        return still
 
 
 def _within_rotation(process: Process, values: Array) -> Array:

@@ -13,12 +13,14 @@ from arch.utility.exceptions import ValueWarning
 from arch_fifgarch._arch import check_bool, check_int
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch.analysis.arch_infinity import ArchInfinity
+from arch_fifgarch.analysis.chain import QuadraticFirstOrder
 from arch_fifgarch.analysis.diagnostics import lag_index
+from arch_fifgarch.analysis.exponential import Exponential
 from arch_fifgarch.analysis.first_order import FirstOrder
 from arch_fifgarch.analysis.fitted import Specified
 from arch_fifgarch.analysis.simulated import Simulation
 from arch_fifgarch.analysis.theory import Theory
-from arch_fifgarch.volatility import FGARCH, Process
+from arch_fifgarch.volatility import FGARCH, FIEGARCH, QGARCH, ComponentGARCH, Process
 from arch_fifgarch.volatility.family import Family
 from arch_fifgarch.volatility.innovations import Innovations
 
@@ -28,9 +30,21 @@ _WORDS = {True: "yes", False: "no", None: "not established"}
 def _theory(process: Process, full: Any, shocks: Innovations) -> Theory:
     if isinstance(process, FGARCH) and process.p == 1 and process.q <= 1:
         return FirstOrder(full if process.q else np.insert(full, 2, 0.0), shocks)
+    if isinstance(process, FIEGARCH):
+        return Exponential(process, full, shocks)
+    if isinstance(process, QGARCH) and process.q <= 1 and process._is_positive(full):
+        return QuadraticFirstOrder(full if process.q else np.append(full, 0.0), shocks)
+    if (
+        isinstance(process, ComponentGARCH)
+        and process._is_positive(full)
+        and not process.o
+    ):
+        weights = process._weights(full, 20_000)
+        gain = float(weights.sum()) if process._persistence(full, shocks) < 1 else 1.0
+        return ArchInfinity(weights, gain, np.array([0.0, 0.0, 2.0, 2.0]), shocks)
     if isinstance(process, Family) and process._is_positive(full):
         lags = process._layout.truncation or 20_000
-        weights = process.weights(full[process._table.positions], lags)
+        weights = process._weights(full, lags)
         return ArchInfinity(weights, process._gain(full, shocks), full[-4:], shocks)
     return Theory()
 
@@ -216,7 +230,8 @@ def moments(
     Parameters
     ----------
     source : result or VolatilityProcess
-        A fitted or fixed result, or a process.
+        A fitted or fixed result, or a process: one of ours, or arch's GARCH (with GJR
+        and TARCH), APARCH, NGARCH, EGARCH, FIGARCH or FIAPARCH.
     params : array_like, optional
         With a process, its parameters.
     distribution : Distribution, optional
@@ -246,6 +261,8 @@ def moments(
         check_int("seed", seed, lower=0),
     )
     process, full = model.ours()
+    if process._regressors:
+        raise TypeError("moments needs a process without exog, whose law is unknown")
     return Moments(
         model.process.name,
         float(process._persistence(full, model.shocks)),

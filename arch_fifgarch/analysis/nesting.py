@@ -15,6 +15,10 @@ _TOPICS = {
     "power": "functional form",
     "news_power": "functional form",
     "d": "long memory",
+    "gamma": "asymmetry",
+    "gamma[1]": "asymmetry",
+    "gamma_trend": "asymmetry",
+    "tau": "amplitude",
 }
 
 
@@ -66,10 +70,23 @@ def nesting(small: Any, large: Any) -> Nesting | None:
             _without_memory(small, large) if "tau" not in large._table.index else None
         )
     else:
-        same = small._table.index == large._table.index
+        extra: dict[str, float | str] = (
+            {"tau": 1.0}
+            if type(small) is not type(large) and "tau" in large._table.index
+            else {}
+        )
+        same = small._table.index.keys() | extra == large._table.index.keys()
+        same &= small._layout.news == large._layout.news
         same &= small._layout.truncation == large._layout.truncation
         same &= small._layout.taps == large._layout.taps
-        held = small.held if same and small.presample == large.presample else None
+        held = (
+            small.held | extra if same and small.presample == large.presample else None
+        )
+    frames = small._options["exog"], large._options["exog"]
+    if frames[0] is not frames[1] and not (
+        frames[0] is not None and frames[0].equals(frames[1])
+    ):
+        return None
     if held is None or (large.stationary and not small.stationary):
         return None
 
@@ -112,6 +129,7 @@ def lift(result: Any, process: Process) -> Array:
     if isinstance(own, FGARCH) and not isinstance(process, FGARCH):
         beta = values.get("beta[1]", 0.0)
         values |= {"phi": values["alpha[1]"] + beta, "d": 0.0, "beta": beta}
+    values.setdefault("tau", 1.0)
     free = [values[name] for name in process.parameter_names()]
     return np.concatenate((params[:first], free, params[last:]))
 

@@ -1,6 +1,7 @@
 """New samples from a fitted model, for the bootstrap."""
 
 import warnings
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ def check_resampleable(result: Any) -> None:
         raise TypeError("the bootstrap needs a linear mean; got ARCHInMean")
 
 
-def resampled(result: Any, rng: Sampler, **changes: Any) -> Any:
+def resampled(result: Any, rng: Sampler, process: Any = None) -> Any:
     """The model on a sample simulated from a result, in the units of its parameters.
 
     The sample has the length, the regressors and the held-back start of the original.
+    The model has `process`, if one is given, instead of the result's.
     """
     model = result.model
     check_resampleable(result)
@@ -43,4 +45,9 @@ def resampled(result: Any, rng: Sampler, **changes: Any) -> Any:
     y[first:last] = lfilter([1.0], ar, inputs, zi=state)[0] if len(ar) > 1 else inputs
     kept = slice(first - model._hold_back, last)
     x = None if isinstance(model, MAMean) or model.x is None else model.x[kept]
-    return with_data(model, y[kept], x, rescale=False, **changes)
+    process = deepcopy(process or model.volatility)
+    if getattr(process, "_regressors", None):
+        rows = process._regressors.frame.iloc[kept].reset_index(drop=True)
+        process._regressors = None
+        process = process._replace(exog=rows)
+    return with_data(model, y[kept], x, rescale=False, volatility=process)

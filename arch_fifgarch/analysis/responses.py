@@ -42,9 +42,9 @@ def news_impact(
         Tomorrow's variance, by today's residual.
     """
     model = Specified.of(source, params)
-    process = model.process
+    process = model.at_rest()
     if variance is None:
-        fitted = source is not process
+        fitted = source is not model.process
         variance = (
             np.mean(in_sample(source)[0] ** 2) * source.model.scale**2 if fitted else 1
         )
@@ -64,8 +64,8 @@ def news_impact(
         return float(variances(log_past, 0.0)[0] - today)
 
     past = brentq(gap, -20, 20) if gap(-20) * gap(20) < 0 else 0.0
-    values = [variances(past, shock)[1] for shock in shocks]
-    return pd.Series(values, index=pd.Index(shocks, name="shock"), name="variance")
+    curve = [variances(past, shock)[1] for shock in shocks]
+    return pd.Series(curve, index=pd.Index(shocks, name="shock"), name="variance")
 
 
 def arch_weights(source: Any, params: Any = None, *, lags: int = 1000) -> pd.Series:
@@ -87,13 +87,13 @@ def arch_weights(source: Any, params: Any = None, *, lags: int = 1000) -> pd.Ser
         The weight on the news at each lag.
     """
     process, full = Specified.of(source, params).ours()
-    weights = process.weights(full[process._table.positions], lags)
+    weights = process._weights(full, check_int("lags", lags, lower=1))
     return pd.Series(weights, index=lag_index(lags), name="weight")
 
 
 def _response(model: Specified, lags: int) -> Array:
     process, full = model.ours()
-    weights = process._filter(full, 1.0, lags).weights(lags)
+    weights = process._weights(full, lags)
     echo = process._news_slope(full, model.shocks)
     if np.isinf(echo):
         raise ValueError("the expected news must be finite; the tails are too heavy")

@@ -113,7 +113,8 @@ def arch_model(
 
     if x is not None and mean not in ("ls", "arx", "harx"):
         warnings.warn(
-            f'x is ignored with mean={mean!r}: use mean="LS", "ARX" or "HARX".',
+            f'x is ignored with mean={mean!r}: use mean="LS", "ARX" or "HARX", or '
+            "give it to one of our processes as exog.",
             ValueWarning,
             stacklevel=2,
         )
@@ -130,6 +131,10 @@ def arch_model(
         model.volatility = process
     if isinstance(process, Process):
         adopt(model)
+        if process._regressors and y is not None:
+            # Each model aligns the regressors with its own data.
+            model.volatility = process._replace()
+            model.volatility._align(model._y_series.index)
     return model  # type: ignore[no-any-return]
 
 

@@ -23,6 +23,7 @@ from arch_fifgarch._arch import (
     check_array,
     check_bool,
     check_float,
+    check_index,
     check_instance,
     check_int,
 )
@@ -31,6 +32,7 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation import climb
 from arch_fifgarch.estimation.climb import Climber, Settings
 from arch_fifgarch.estimation.covariance import COV_TYPES, Covariance, covariance
+from arch_fifgarch.estimation.future import expect, future_exog
 from arch_fifgarch.estimation.likelihood import Likelihood
 from arch_fifgarch.estimation.means import MeanEquation
 from arch_fifgarch.estimation.result import Result
@@ -74,6 +76,11 @@ def _print_progress(
 class Estimator(_Mean):
     """Replaces arch's optimiser and covariances while the process is one of ours."""
 
+    def _adjust_sample(self, first_obs: Any, last_obs: Any) -> None:
+        super()._adjust_sample(first_obs, last_obs)
+        if isinstance(self.volatility, Process):
+            self.volatility._align(self._y_series.index)
+
     def _mean_equation(self) -> MeanEquation:
         y = np.ascontiguousarray(self._fit_y)
         regressors = getattr(self, "_fit_regressors", None)
@@ -88,7 +95,8 @@ class Estimator(_Mean):
         assert isinstance(process, Process)
         if backcast is None:
             backcast = process.backcast(mean.resids(mean.start))
-        return Likelihood(mean, process, self.distribution, float(backcast))
+        exog = process._sample_rows(len(mean.y))
+        return Likelihood(mean, process, self.distribution, float(backcast), exog)
 
     def _prepare(self, first_obs: Any, last_obs: Any, backcast: Any) -> Likelihood:
         """Choose the sample, the scale and the presample, as arch's fit does."""
@@ -336,13 +344,40 @@ class Estimator(_Mean):
                 warnings.warn(problem, ValueWarning, stacklevel=2)
         return result
 
-    def forecast(self, params: Any, *args: Any, **kwargs: Any) -> Any:
-        """arch's ``forecast``, which here keeps the presample of the last fit."""
-        model = self
-        if isinstance(self.volatility, Process) and self._backcast is not None:
-            model = copy(self)
-            model.volatility = self.volatility._replace(presample=self._backcast)
-        return super(Estimator, model).forecast(params, *args, **kwargs)
+    def forecast(
+        self,
+        params: Any,
+        horizon: int = 1,
+        start: Any = None,
+        *args: Any,
+        exog: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        """
+        arch's ``forecast``, which here keeps the presample of the last fit.
+
+        `exog` gives the future regressors of the variance, as in
+        :func:`rolling_forecast`. If the mean has no regressors, ``x`` may give them.
+        """
+        process, model = self.volatility, copy(self)
+        if isinstance(process, Process):
+            kept = {} if self._backcast is None else {"presample": self._backcast}
+            model.volatility = process = process._replace(**kept)
+            process.start, process.stop = self._fit_indices
+            process._align(self._y_series.index)
+            if (
+                process._regressors
+                and exog is None
+                and getattr(self, "x", None) is None
+            ):
+                exog = kwargs.pop("x", None)
+        nobs, index = len(self._y), self._y_series.index
+        first = check_index(
+            "start", start, nobs, index=index, default=self._fit_indices[1] - 1
+        )
+        horizon = check_int("horizon", horizon, lower=1)
+        expect(process, future_exog(process, exog, range(first or 0, nobs), horizon))
+        return super(Estimator, model).forecast(params, horizon, start, *args, **kwargs)
 
 
 def warn_about(result: Result) -> None:

@@ -18,6 +18,7 @@ from arch_fifgarch.estimation.means import MeanEquation
 from arch_fifgarch.kernels import Filter, Tape
 from arch_fifgarch.volatility.base import Process, typical_size
 from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.regressors import corners
 
 STEP = 1e-30
 # Below these values of f, the slope of f^nu is taken as constant. The second keeps one
@@ -38,6 +39,7 @@ class _Evaluation:
     sigma: Array
     z: Array
     coefficient_slopes: Array
+    effect_slopes: Array
     density: Density
     tangents: tuple[Array, Array, Array] | None = None
 
@@ -51,6 +53,7 @@ class Likelihood:
         process: Process,
         distribution: Distribution,
         presample: float,
+        exog: Array | None = None,
         standard: bool = False,
     ) -> None:
         self.mean, self.process = mean, process
@@ -60,6 +63,7 @@ class Likelihood:
         self.standard = standard
         self.scale = 1.0 if standard else typical_size(self._resids)
         self._units = np.ones(len(mean.start)) if standard else mean.units(self.scale)
+        self.exog, self._free_units = exog, process._units(None if standard else exog)
         first, last = len(mean.start), len(mean.start) + process.num_params
         self.size = last + distribution.num_params
         self.parts = slice(0, first), slice(first, last), slice(last, self.size)
@@ -85,7 +89,7 @@ class Likelihood:
 
     def with_process(self, process: Process) -> "Likelihood":
         """The same sample, mean and distribution under another process."""
-        parts = self.mean, process, self.distribution, self.presample
+        parts = self.mean, process, self.distribution, self.presample, self.exog
         return Likelihood(*parts, self.standard)
 
     def standardized(self) -> "Likelihood":
@@ -95,7 +99,7 @@ class Likelihood:
         that input identical at any scale, and so the result.
         """
         table = self.process._table
-        if any(row.scaled and row.name in table.held for row in table.rows):
+        if table.holds_scaled:
             return self
         mean, count = self.mean, self.mean.regressors.shape[1]
         rounded = MeanEquation(
@@ -108,7 +112,16 @@ class Likelihood:
             (mean.constraints[0] * self._units, mean.constraints[1]),
         )
         presample = float(f"{self.presample / self.scale**2:.9g}")
-        return Likelihood(rounded, self.process, self.distribution, presample, True)
+        exog = self.exog
+        if exog is not None:
+            exog = np.round(exog * self._free_units[self._exog_free], 8)
+        return Likelihood(
+            rounded, self.process, self.distribution, presample, exog, True
+        )
+
+    @property
+    def _exog_free(self) -> list[bool]:
+        return [row.group == "exog" for row in self.process._table.free]
 
     def _linear_rules(self) -> tuple[Array, Array]:
         none = np.empty((0, self.distribution.num_params)), np.empty(0)
@@ -138,7 +151,9 @@ class Likelihood:
         table = self.process._table
         if self.standard:
             return table.expand(free)
-        rescaled = self.process._rescale(table.expand(free), self.scale)
+        rescaled = self.process._rescale(
+            table.expand(free * self._free_units), self.scale
+        )
         # A held value is in the data's units already.
         return table.expand(rescaled[:, table.positions])
 
@@ -159,7 +174,7 @@ class Likelihood:
         mean, free, shape = (params[part] for part in self.parts)
         table = self.process._table
         full = self.process._rescale(table.expand(free[None]), 1 / self.scale)
-        free = full[0, table.positions]
+        free = full[0, table.positions] / self._free_units
         return np.concatenate((mean / self._units, free, self._shape(shape)))
 
     def params_jacobian(self, point: Array) -> Array:
@@ -219,8 +234,11 @@ class Likelihood:
         self.evaluations += 1
         mean = point[self.parts[0]] * self._units
         resids, sigma = self.mean.resids(mean), np.empty(self.nobs)
-        stepped = self.process._coefficients(self._stepped(point), self.presample)
-        state = Filter(self.process._layout, stepped[0].real.copy(), self.nobs)
+        full = self._stepped(point)
+        stepped = self.process._coefficients(full, self.presample)
+        effects = self.process._table.columns(full, "exog")
+        drive = None if self.exog is None else self.exog @ effects[0].real
+        state = Filter(self.process._layout, stepped[0].real.copy(), self.nobs, drive)
         state.observe(resids, sigma)
         z = resids / sigma
         shape = self._shape(point[self.parts[2]])
@@ -234,7 +252,15 @@ class Likelihood:
         if state.too_low or state.too_high or not np.isfinite(value):
             value = -np.inf
         self._last = _Evaluation(
-            key, float(value), mean, resids, sigma, z, self._slopes(stepped), density
+            key,
+            float(value),
+            mean,
+            resids,
+            sigma,
+            z,
+            self._slopes(stepped),
+            self._slopes(effects),
+            density,
         )
         return self._last
 
@@ -252,11 +278,14 @@ class Likelihood:
         at = self._evaluate(point, blunt)
         if not np.isfinite(at.value):
             return np.full(self.size, np.nan)
-        by_coefficient, by_resid, _ = self._tape.gradient(at.density.by_z)
+        by_coefficient, by_resid, by_drive = self._tape.gradient(at.density.by_z)
+        by_free = at.coefficient_slopes @ by_coefficient
+        if self.exog is not None:
+            by_free += at.effect_slopes @ (by_drive @ self.exog)
         return np.concatenate(
             (
                 self.mean.gradient(at.mean, at.resids, by_resid) * self._units,
-                at.coefficient_slopes @ by_coefficient,
+                by_free,
                 [slope.sum() for slope in at.density.by_params],
             )
         )
@@ -275,8 +304,9 @@ class Likelihood:
         still = np.zeros(at.coefficient_slopes.shape[1])
         for move, out in zip(moves, log_sigma[mean], strict=True):
             self._tape.tangent(still, move, None, out)
-        for slope, out in zip(at.coefficient_slopes, log_sigma[free], strict=True):
-            self._tape.tangent(slope, None, None, out)
+        for i, out in enumerate(log_sigma[free]):
+            drive = None if self.exog is None else self.exog @ at.effect_slopes[i]
+            self._tape.tangent(at.coefficient_slopes[i], None, drive, out)
         by_z = at.density.by_z
         slopes = np.array([by_z, -1 - at.z * by_z, *at.density.by_params])
         at.tangents = slopes, moves / at.sigma, log_sigma
@@ -316,11 +346,19 @@ class Likelihood:
 
     def _region(self, point: Array) -> tuple[Array, Array]:
         a, b = self._linear
-        if not self.process._curved and not self.process.stationary:
+        process = self.process
+        if not (process._curved or process.stationary or self.exog is not None):
             return a @ point - b, a
-        # The region does not depend on the scale.
-        full = self.process._table.expand(point[self.parts[1]] + self._steps)
-        stepped = self.process._region(full) if self.process._curved else full[:, :0]
+        # The region does not depend on the scale, so standard units serve.
+        full = process._table.expand(
+            (point[self.parts[1]] + self._steps) * self._free_units
+        )
+        if process._table.holds_scaled:
+            full = process._rescale(self._stepped(point), 1 / self.scale)
+        stepped = process._region(full) if process._curved else full[:, :0]
+        if self.exog is not None and (intercept := process._intercept(full)).size:
+            effects = process._table.columns(full, "exog") @ self._corners.T
+            stepped = np.concatenate((stepped, intercept + effects - 1e-10), axis=1)
         slopes = np.zeros((stepped.shape[1], self.size))
         slopes[:, self.parts[1]] = self._slopes(stepped).T
         values, rows = [a @ point - b, stepped[0].real], [a, slopes]
@@ -330,6 +368,11 @@ class Likelihood:
             rows.append(room_slopes[None])
         return np.concatenate(values), np.concatenate(rows)
 
+    @cached_property
+    def _corners(self) -> Array:
+        assert self.exog is not None
+        return corners(self.exog)
+
     def broken_rule(self, point: Array) -> str:
         """The rule of the region that a point outside it breaks."""
         if self.process.stationary and self._stationary_room(point)[0] < 0:
@@ -337,7 +380,9 @@ class Likelihood:
         a, b = self.mean.constraints
         if (a @ (point[self.parts[0]] * self._units) < b).any():
             return "the moving average must be invertible"
-        return "every weight on past news must be non-negative, with a finite sum"
+        if not self.process._is_positive(self.full(point[None, self.parts[1]])[0]):
+            return f"they {self.process._breach}"
+        return "the intercept must be positive, and the lags must sum to less than 1"
 
     def _stationary_room(self, point: Array) -> tuple[float, Array]:
         def room(point: Array) -> float:

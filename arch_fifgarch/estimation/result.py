@@ -62,6 +62,15 @@ class Result(ARCHModelResult):
         columns = ["loglikelihood", "reached", "origin", *self._names]
         return pd.DataFrame(rows, columns=columns)
 
+    def forecast(self, *args: Any, exog: Any = None, **kwargs: Any) -> Any:
+        """arch's ``forecast``; `exog` gives the future regressors of the variance."""
+        if exog is None:
+            return super().forecast(*args, **kwargs)
+        params = args[0] if args else kwargs.pop("params", None)
+        model: Any = self.model
+        params = self._params if params is None else params
+        return model.forecast(params, *args[1:], exog=exog, **kwargs)
+
     def _notes(self) -> list[str]:
         found = self._covariance
         notes = [f"Persistence: {self.persistence:.4f}"]

@@ -60,10 +60,15 @@ class _Search:
     """One model's search. A nested one need only be exact near its parent's `bar`."""
 
     def __init__(
-        self, likelihood: Likelihood, settings: Settings, bar: float = -np.inf
+        self,
+        likelihood: Likelihood,
+        settings: Settings,
+        memo: dict[str, list[Climber]],
+        bar: float = -np.inf,
     ) -> None:
         self.likelihood, self.settings, self.bar = likelihood, settings, bar
         self.found: list[Climber] = []
+        self.memo = memo
         # With a single start there is no race, and no need of short rounds.
         self.alone = False
 
@@ -100,6 +105,7 @@ class _Search:
                 # The first round's gain says more about the start than the peak.
                 hope = min(hope, _HOPE * climber.promise())
             rough = climber.value + hope + _MARGIN < self.bar and climber.gain < 5
+            rough = rough and climber.value + _HOPE * climber.promise() < self.bar
             if rough or climber.value + hope + _MARGIN < best:
                 climber.status = CONVERGED if ended and climber.gain < 1 else None
                 break
@@ -160,20 +166,60 @@ class _Search:
         holds = {k: v for k, v in restriction.holds.items() if k not in process.held}
         if not holds or not self.found:
             return False
-        if not restriction.distant and self._cost(holds) > _IMPLAUSIBLE:
+        limit = _OUT_OF_REACH if restriction.thorough else _IMPLAUSIBLE
+        if not restriction.distant and self._cost(holds) > limit:
             return False
         try:
             smaller = likelihood.with_process(process._replace(**holds))
         except ValueError:  # outside the user's bounds
             return False
         best = self.found[0]
-        inner = _Search(smaller, self.settings, best.value)
-        inner.own_starts(transplant(likelihood, best.point, smaller))
+        inner = _Search(smaller, self.settings, self.memo, best.value)
+        thorough = restriction.thorough
+        if not thorough:
+            inner.own_starts(transplant(likelihood, best.point, smaller))
+            close = (
+                bool(inner.found) and inner.found[0].value > best.value - _IMPLAUSIBLE
+            )
+            thorough = restriction.distant and close
+        if thorough:
+            # The very search that a fit of the nested model would run.
+            key = str(sorted(smaller.process.held.items()))
+            if key not in self.memo:
+                self.memo[key] = _Search(smaller, self.settings, self.memo).run()
+            inner.found = sorted(inner.found + self.memo[key], key=lambda c: -c.value)
         likelihood.evaluations += smaller.evaluations
         if inner.found:
             origin = ", ".join(f"{name}={value}" for name, value in holds.items())
             self.enter(transplant(smaller, inner.found[0].point, likelihood), origin)
         return True
+
+    def run(
+        self, seeds: Sequence[tuple[str, Array]] = (), explore: bool = True
+    ) -> list[Climber]:
+        """The peaks found, best first."""
+        process = self.likelihood.process
+        nests = any(r.holds.keys() - process.held.keys() for r in process._nested())
+        self.alone = not (seeds or nests or process._starts()[1:])
+        for origin, point in seeds:
+            self.enter(point, origin)
+        if explore or not self.found:
+            self.own_starts()
+        if self.alone or not self.found:
+            return self.found
+        tried = False
+        for restriction in () if seeds else process._nested():
+            if restriction.distant or restriction.thorough:
+                self.nested(restriction)
+            elif not tried:
+                tried = self.nested(restriction)
+        if explore:
+            self.follow_ups()
+        for climber in self.found:
+            # Rivals this close may yet win once both are polished.
+            if climber.value > self.found[0].value - 0.2:
+                finish(climber, self.settings)
+        return sorted(self.found, key=lambda climber: -climber.value)
 
 
 def search(
@@ -186,39 +232,24 @@ def search(
 
     Without `explore`, only the seeds are climbed.
     """
-    run = _Search(likelihood, settings)
-    process = likelihood.process
-    nests = any(r.holds.keys() - process.held.keys() for r in process._nested())
-    run.alone = not (seeds or nests or process._starts()[1:])
-    for origin, point in seeds:
-        run.enter(point, origin)
-    if explore or not run.found:
-        run.own_starts()
-    near = True
-    for restriction in () if seeds else process._nested():
-        if restriction.distant:
-            run.nested(restriction)
-        elif near:
-            near = not run.nested(restriction)
-    if not run.found:
+    found = _Search(likelihood, settings, {}).run(seeds, explore)
+    if not found:
         raise ValueError(
             f"no parameters of {likelihood.process} were found that are in its region "
             "and give a positive, finite variance: check the values held"
         )
-    if run.alone:
-        return run.found
-    if explore:
-        run.follow_ups()
-    for climber in run.found:
-        # Rivals this close may yet win once both are polished.
-        if climber.value > run.found[0].value - 0.2:
-            finish(climber, settings)
-    return sorted(run.found, key=lambda climber: -climber.value)
+    return found
 
 
 def find_peak(process: Process, resids: Array) -> Array:
     """The best parameters for zero-mean, normal residuals."""
     mean = MeanEquation.zero(resids)
-    likelihood = Likelihood(mean, process, Normal(), process.backcast(resids))
+    likelihood = Likelihood(
+        mean,
+        process,
+        Normal(),
+        process.backcast(resids),
+        process._sample_rows(len(resids)),
+    )
     with np.errstate(all="ignore"):
         return likelihood.params(search(likelihood.standardized(), Settings())[0].point)

@@ -16,6 +16,7 @@ from scipy.signal import lfilter
 
 from arch_fifgarch._arch import mean_polynomials, refilter, reseeded, split_params
 from arch_fifgarch._typing import Array, Sampler
+from arch_fifgarch.estimation.future import expect
 from arch_fifgarch.volatility.innovations import Innovations
 
 # The most values of origins x paths x horizon that are alive at once.
@@ -47,16 +48,16 @@ class Plan:
     method: str = "auto"
     simulations: int = 2000
     seed: int = 0
-    # The mean's regressors as expected at each of the data's positions, by horizon.
+    # The regressors as expected at each of the data's positions, by horizon.
     x: Array | None = None
+    exog: Array | None = None
     # The presample, if it is not the process's own.
     backcast: Any = None
 
     def up_to(self, horizon: int) -> "Plan":
         """The same plan for a nearer horizon."""
-        return replace(
-            self, horizon=horizon, x=None if self.x is None else self.x[:, :horizon]
-        )
+        x, exog = (None if a is None else a[:, :horizon] for a in (self.x, self.exog))
+        return replace(self, horizon=horizon, x=x, exog=exog)
 
 
 class Block:
@@ -69,6 +70,13 @@ class Block:
         self.shocks = Innovations(model.distribution, shape)
         found = refilter(model, params, *span, plan.backcast)
         self.offset, self.resids, variances, self.backcast, self.bounds = found
+        # Forecasts that lack a regressor are made without it, and then struck out.
+        self.unknown = np.zeros((span.last + 1 - span.origin, plan.horizon))
+        if plan.exog is not None:
+            missing = np.isnan(plan.exog[span.origin : span.last + 1]).any(axis=2)
+            self.unknown[np.maximum.accumulate(missing, axis=1)] = np.nan
+            typical = model.volatility._sample_rows(span.origin + 1 - self.offset)[-1]
+            expect(model.volatility, np.where(np.isnan(plan.exog), typical, plan.exog))
         self.z = self.resids / np.sqrt(variances)
         _, self.ar, self.ma = mean_polynomials(model, self.mean_params)
         self.impulse = lfilter(self.ma, self.ar, np.eye(1, plan.horizon)[0])
@@ -99,9 +107,7 @@ class Block:
     def _asym_weight(self, method: str) -> float:
         if method != "analytic" or self.plan.horizon == 1:
             return 0.5
-        return float(
-            self.shocks.distribution.partial_moment(2, 0.0, self.shocks.params)
-        )
+        return self.shocks.falls()
 
     def simulate(self, origins: range, rng: Sampler) -> Any:
         """The process's simulated forecast, with its paths."""
@@ -163,11 +169,12 @@ class Block:
             return np.asarray(lfilter(weights**2, [1.0], residual))
 
         total = spread(self.impulse.cumsum())
-        return Forecasts(self.mean(residual), spread(self.impulse), residual, total)
+        variances = (v + self.unknown for v in (spread(self.impulse), residual, total))
+        return Forecasts(self.mean(residual), *variances)
 
     def returns(self, historical: bool) -> Iterator[Array]:
         """For each origin, draws of the return summed over the horizon."""
-        means = self.mean().sum(axis=1)
+        means = (self.mean() + self.unknown).sum(axis=1)
         weights = self.impulse.cumsum()[::-1]
         if historical and self.plan.horizon == 1:
             # Every past shock once, which leaves no simulation error.

@@ -17,9 +17,9 @@ from arch_fifgarch._checks import check_choice, suggest
 from arch_fifgarch._inputs import as_floats, as_pandas
 from arch_fifgarch._typing import Array
 from arch_fifgarch.analysis.tables import Report, formatted
+from arch_fifgarch.estimation.future import ahead
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.rolling import RollingForecast
-from arch_fifgarch.forecasting.schedule import ahead
 
 LOSSES = {
     # Patton's (2011) QLIKE, less the terms that do not depend on the forecast.

@@ -12,9 +12,9 @@ from arch.univariate.base import ARCHModel
 from arch_fifgarch._arch import check_int, with_data
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._inputs import as_returns
+from arch_fifgarch.estimation.future import expected_regressors, future_exog
 from arch_fifgarch.estimation.models import adopt
 from arch_fifgarch.forecasting.blocks import Plan, Span
-from arch_fifgarch.forecasting.schedule import expected_regressors
 from arch_fifgarch.volatility import Process
 from arch_fifgarch.volatility.paths import MAX_HORIZON
 
@@ -46,6 +46,7 @@ def prepared(model: Any, y: pd.Series, first: Span) -> tuple[Any, float]:
     twin.distribution = deepcopy(model.distribution)
     if ours:
         adopt(twin)
+        twin.volatility._align(y.index)
     return twin, scale
 
 
@@ -71,4 +72,5 @@ def plan_for(model: Any, plan: Plan, origins: range, x: Any, exog: Any) -> Plan:
         ),
         seed=check_int("seed", plan.seed, lower=0),
         x=expected_regressors("x", x, model_x(model), origins, horizon),
+        exog=future_exog(model.volatility, exog, origins, horizon),
     )

@@ -57,6 +57,10 @@ def latest_block(result: Any, plan: Plan, **regressors: Any) -> Block:
     origin = int(used[-1])
     span = Span(int(used[0]) - model._hold_back, origin, origin)
     plan = plan_for(model, plan, range(origin, origin + 1), **regressors)
+    if any(a is not None and np.isnan(a[origin]).any() for a in (plan.x, plan.exog)):
+        raise ValueError(
+            f"the regressors must be known for {plan.horizon} more periods"
+        )
     return Block(
         model, result.params.to_numpy(), span, replace(plan, backcast=model._backcast)
     )

@@ -13,12 +13,13 @@ from arch_fifgarch._arch import check_bool, check_int
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.future import ahead
 from arch_fifgarch.exceptions import ExplosionWarning, RefitWarning
 from arch_fifgarch.forecasting import risk
 from arch_fifgarch.forecasting.blocks import Block, Forecasts, Plan, Span
 from arch_fifgarch.forecasting.models import plan_for, prepared, returns_of
 from arch_fifgarch.forecasting.refits import Refit, in_force, refit_chain
-from arch_fifgarch.forecasting.schedule import ahead, schedule
+from arch_fifgarch.forecasting.schedule import schedule
 from arch_fifgarch.volatility.paths import EXPLOSION
 
 # Origins in one forecasting job.
@@ -240,8 +241,8 @@ def rolling_forecast(
     y = returns_of(model)
     spans = schedule(y.index, start, end, window, refit_every)
     origins = range(spans[0].origin, spans[-1].last + 1)
-    plan = plan_for(model, Plan(horizon, method, simulations, seed), origins, x, exog)
     model, scale = prepared(model, y, spans[0])
+    plan = plan_for(model, Plan(horizon, method, simulations, seed), origins, x, exog)
     workers = n_jobs, check_bool("progress", progress)
 
     # Chains are cut by the schedule alone, so that workers cannot change a result.

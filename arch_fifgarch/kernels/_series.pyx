@@ -88,14 +88,19 @@ cdef class Series:
         return result
 
     def memory(
-        self, Py_ssize_t taps, Py_ssize_t far, const double[:, ::1] rule not None
+        self, Py_ssize_t taps, Py_ssize_t far, const double[:, ::1] rule not None,
+        bint lump,
     ):
         """Taps, gains and far weights, for the series cut at its last lag.
 
         `rule` has a column a node: log(exp(s) - 1), then its mass at each lag of N.
+        With `lump` the first node, which never decays, takes all that the rule misses
+        at small s. That matters as d nears -1.
         """
-        cdef Py_ssize_t i, j, k, n = self.n, q = self.q, nodes = rule.shape[1]
-        if rule.shape[0] != n + 1 or not (q <= taps <= self.lags and far in (0, q)):
+        cdef Py_ssize_t i, j, k, row, n = self.n, q = self.q, nodes = rule.shape[1]
+        if rule.shape[0] != n + 1 or not (
+            q <= taps < self.lags and far in (0, q) and nodes
+        ):
             raise ValueError(f"inconsistent sizes {rule.shape[0]}, {taps} and {far}")
         result = np.zeros((2 + n + q, taps + nodes + far))
         cdef double[:, ::1] out = result
@@ -111,6 +116,13 @@ cdef class Series:
                 out[2 + i, taps + k] = sine * size * rule[1 + i, k]
             out[0, taps + k] = sine * size * mass
             out[1, taps + k] = (M_PI * cosine + sine * rule[0, k]) * size * mass
+        if lump:
+            for row in range(out.shape[0]):
+                out[row, taps] = 0.0
+                for k in range(1, nodes):
+                    out[row, taps] -= out[row, taps + k]
+            for j in range(q + 1):
+                self.weigh(out, taps, j, taps + 1 - j)
         for k in range(far):
             for j in range(k + 1, q + 1):
                 self.weigh(out, taps + nodes + k, j, self.lags + k + 1 - j)

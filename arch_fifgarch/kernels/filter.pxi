@@ -15,17 +15,20 @@ import numpy as np
 
 cimport cython
 from libc.math cimport exp, pow
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from .memory cimport Memory, echo, recall
-from .news cimport BLOCK, N_SHAPE, News, Slopes, make_news, news, slopes, volatility
+from .news cimport (
+    BLOCK, N_SHAPE, SIGNED, News, Slopes, late_slope, make_news, news, slopes,
+    volatility,
+)
 from .vector cimport LANES, WIDTH, add_scaled, clamp, dot, fill_tables
 
 fill_tables()
 
 
 cdef enum:  # positions in the coefficient vector; the memory's weights follow
-    LEVEL, DRIVE, CENTRE, SHAPE
+    LEVEL, DRIVE, CENTRE, LOG_SCALE, SHAPE
     POWER = SHAPE + 2
     HEAD = SHAPE + N_SHAPE
 
@@ -53,6 +56,9 @@ cdef class Filter:
         Memory memory
         News shape
         double level, drive, centre
+        double late  # what the last residual adds to the coming news
+        double waiting  # for `follow`, the level whose residual is not yet known
+        bint is_waiting
         double* x
         double* s
         double* state
@@ -95,7 +101,9 @@ cdef class Filter:
         m.gain = <double*>memcpy(own, m.gain, m.n_nodes * sizeof(double))
         own += m.n_nodes
         self.level, self.drive, self.centre = own[LEVEL], own[DRIVE], own[CENTRE]
-        self.shape = make_news(own + SHAPE)
+        self.shape = make_news(layout.news, own + SHAPE, own[LOG_SCALE])
+        if self.shape.kind == SIGNED:
+            self.late = (self.shape.c + self.shape.d) * self.level / 2
         self.x = own + self.size + self.pad
         self.s = self.x + capacity + self.pad
         if extra_drive is not None:
@@ -131,6 +139,14 @@ cdef class Filter:
         self.too_high += 1
         return self.shape.highest
 
+    cdef inline void remember(
+        self, Py_ssize_t t, double x, double resid
+    ) noexcept nogil:
+        self.x[t] = x - self.centre
+        if self.shape.kind == SIGNED:
+            self.x[t] += self.late
+            self.late = late_slope(&self.shape, resid) * resid
+
     cdef void run(
         self, const double* data, double* sigma, Py_ssize_t n, bint standardized
     ) noexcept nogil:
@@ -142,7 +158,8 @@ cdef class Filter:
             volatility(&shape, &h, &scale, 1)
             z = data[i] if standardized else data[i] / scale
             news(&shape, &h, &z, &x, 1)
-            sigma[i], self.x[t + i] = scale, x - self.centre
+            self.remember(t + i, x, z * scale)
+            sigma[i] = scale
         self.position += n
 
     cdef void run_observable(
@@ -158,7 +175,7 @@ cdef class Filter:
             t, lanes = self.position, min(n, BLOCK)
             news(&shape, ones, resids, x, lanes)
             for i in range(lanes):
-                self.x[t + i] = x[i] - self.centre
+                self.remember(t + i, x[i], resids[i])
             for i in range(lanes):
                 h[i] = self.contain(self.step(self.state, t + i))
             volatility(&shape, h, sigma, lanes)
@@ -186,8 +203,26 @@ cdef class Filter:
             with nogil:
                 self.run(&z[0], &sigma[0], n, True)
 
-    def project(self, double intercept, double slope, double[::1] h not None):
-        """Write the coming levels if news were intercept + slope * h; stay in place."""
+    def follow(self, double resid):
+        """Take the last period's residual, if any, and give this period's variance."""
+        cdef double sigma, z, x
+        self.reserve(1 + self.is_waiting)
+        if self.is_waiting:
+            volatility(&self.shape, &self.waiting, &sigma, 1)
+            z = resid / sigma
+            news(&self.shape, &self.waiting, &z, &x, 1)
+            self.remember(self.position, x, resid)
+            self.position += 1
+        self.waiting = self.contain(self.step(self.state, self.position))
+        self.is_waiting = True
+        volatility(&self.shape, &self.waiting, &sigma, 1)
+        return sigma * sigma
+
+    def project(
+        self, double intercept, double slope, double lag_slope, double[::1] h not None
+    ):
+        """Write the coming levels if news were linear in h and its lag, and stay."""
+        cdef double late = self.late
         cdef Py_ssize_t j, t = self.position, n = self.memory.n_nodes
         self.reserve(h.shape[0])
         cdef double[::1] state = np.empty(n + 1)
@@ -195,7 +230,8 @@ cdef class Filter:
             memcpy(&state[0], self.state, n * sizeof(double))
             for j in range(h.shape[0]):
                 h[j] = self.step(&state[0], t + j)
-                self.x[t + j] = intercept + slope * h[j] - self.centre
+                self.x[t + j] = intercept + slope * h[j] + late - self.centre
+                late = lag_slope * h[j]
 
     def weights(self, Py_ssize_t lags):
         """The response of the level to news 1 to `lags` periods earlier."""
@@ -233,12 +269,13 @@ cdef class Filter:
         expect_length("a row of shocks", shocks.shape[1], horizon)
         cdef double[::1] shared = np.empty(horizon)
         cdef double[:, ::1] past = np.empty((horizon, LANES))
-        cdef double[LANES] h, sigma, draw, x
+        cdef double[LANES] h, sigma, draw, x, late
         cdef News shape = self.shape
-        self.project(self.centre, 0.0, shared)
+        self.project(self.centre, 0.0, 0.0, shared)
         with nogil:
             while start < count:
                 lanes = min(LANES, count - start)
+                memset(late, 0, sizeof(late))
                 for j in range(horizon):
                     for i in range(LANES):
                         h[i], draw[i] = shared[j], 0.0
@@ -257,7 +294,11 @@ cdef class Filter:
                         shocks[start + i, j] = sigma[i] * draw[i]
                     news(&shape, h, draw, x, LANES)
                     for i in range(LANES):
-                        past[j, i] = x[i] - self.centre
+                        past[j, i] = x[i] + late[i] - self.centre
+                    if shape.kind == SIGNED:
+                        for i in range(LANES):
+                            draw[i] *= sigma[i]
+                            late[i] = late_slope(&shape, draw[i]) * draw[i]
                 start += lanes
 
 

@@ -1,10 +1,17 @@
 """The coefficient vector that describes a model to the kernel."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
+
+
+class News(IntEnum):
+    """The kinds of news function, which ``news.pxd`` defines."""
+
+    POWER, BOX_COX, EXPONENTIAL, QUADRATIC, SIGNED = range(5)
 
 
 class Layout(NamedTuple):
@@ -15,6 +22,7 @@ class Layout(NamedTuple):
     rates: Array = np.empty(0)
     far: int = 0
     truncation: int | None = None
+    news: News = News.POWER
 
 
 class Memory(NamedTuple):
@@ -27,8 +35,15 @@ class Memory(NamedTuple):
 
 
 def pack(
-    level: Batch, drive: Batch, centre: Batch, shape: Batch, memory: Memory
+    level: Batch,
+    drive: Batch,
+    centre: Batch,
+    shape: Batch,
+    memory: Memory,
+    log_scale: Batch | None = None,
 ) -> Batch:
     """Lay coefficients out as ``filter.pxi`` reads them, a row for each model."""
     taps, *rest = memory
-    return np.concatenate((level, drive, centre, shape, taps[:, ::-1], *rest), axis=1)
+    log_scale = np.zeros(level.shape) if log_scale is None else log_scale
+    head = level, drive, centre, log_scale, shape
+    return np.concatenate((*head, taps[:, ::-1], *rest), axis=1)

@@ -1,9 +1,20 @@
 # The nonlinear half of every model: volatility from the level h, and news from h and z.
 #
+#   kind         sigma                       news
+#   POWER        h^(1/power)                 h f(z)^nu
+#   BOX_COX      (1 + power h)^(1/power)     (1 + power h) (f(z)^nu - 1)
+#   EXPONENTIAL  exp(h / 2)                  a |z| + b z
+#   QUADRATIC    sqrt(h)                     a e^2 + b e
+#   SIGNED       sqrt(h)                     a (e+)^2 + b (e-)^2, and the same with c
+#                                            and d for the residual before
+#
+# Here f(z) = |z - shift| - rotation (z - shift). The last three kinds read the shape as
+# (a, b, c, d). BOX_COX multiplies sigma by a scale.
+#
 # Each function works on n lanes and branches outside its loops. The filter calls it
 # with one lane, since each period needs the last; paths and slopes call it with many.
 
-from libc.math cimport fabs, pow, sqrt
+from libc.math cimport INFINITY, expm1, fabs, log, pow, sqrt
 
 from .vector cimport at_least, clamp, fast_exp, fast_log, quick_pow
 
@@ -11,6 +22,11 @@ from .vector cimport at_least, clamp, fast_exp, fast_log, quick_pow
 cdef enum:
     BLOCK = 64  # the most lanes in one call
     N_SHAPE = 4  # parameters of a news function
+
+
+cdef enum:  # as in layout.py
+    POWER, BOX_COX, EXPONENTIAL, QUADRATIC, SIGNED
+
 
 # Volatility stays within [1 / HUGE, HUGE], so that its square and z^4 are finite.
 cdef extern from *:
@@ -23,7 +39,10 @@ cdef extern from *:
 
 
 cdef struct News:
+    int kind
     double shift, rotation, power, news_power
+    double a, b, c, d
+    double log_scale
     double lowest, highest  # the range of h
     bint observable  # x depends on the residual alone
 
@@ -38,12 +57,26 @@ cdef struct Slopes:
     double x_shape[N_SHAPE][BLOCK]
 
 
-cdef inline News make_news(const double* shape) noexcept nogil:
+cdef inline News make_news(
+    int kind, const double* shape, double log_scale
+) noexcept nogil:
     cdef News m
+    cdef double reach = log(HUGE_VOLATILITY)
+    m.kind, m.log_scale = kind, log_scale
     m.shift, m.rotation, m.power, m.news_power = shape[0], shape[1], shape[2], shape[3]
+    m.a, m.b, m.c, m.d = shape[0], shape[1], shape[2], shape[3]
+    m.observable = kind == POWER and m.shift == 0.0 and m.power == m.news_power
+    if kind == QUADRATIC or kind == SIGNED:
+        m.power, m.observable = 2.0, True
     m.lowest = at_least(pow(HUGE_VOLATILITY, -m.power), TINY)
     m.highest = 1.0 / m.lowest
-    m.observable = m.shift == 0.0 and m.power == m.news_power
+    if kind == EXPONENTIAL:
+        m.lowest, m.highest = -2 * reach, 2 * reach
+    elif kind == BOX_COX and m.power > 0:
+        m.lowest = at_least(expm1(-reach * m.power), 1e-15 - 1) / m.power
+        m.highest = clamp(expm1(reach * m.power) / m.power, 1.0, 1e290)
+    elif kind == BOX_COX:
+        m.lowest, m.highest = -reach, reach
     return m
 
 
@@ -70,49 +103,136 @@ cdef inline void raise_to(
             out[i] = fast_exp(out[i])
 
 
-cdef inline double fold(double u, double rotation) noexcept nogil:
-    return at_least(fabs(u) - rotation * u, TINY)
+cdef inline double fold(double u, double rotation, double least) noexcept nogil:
+    return at_least(fabs(u) - rotation * u, least)
+
+
+cdef inline void bend(
+    const News* m, const double* z, double* out, Py_ssize_t n
+) noexcept nogil:
+    """f(z)^nu. As in EGARCH, a Box-Cox model's f may be negative when nu is 1."""
+    cdef Py_ssize_t i
+    cdef double least = -INFINITY if m.kind == BOX_COX and m.news_power == 1 else TINY
+    for i in range(n):
+        out[i] = fold(z[i] - m.shift, m.rotation, least)
+    raise_to(out, m.news_power, out, n)
+
+
+cdef inline double box_cox_log(double h, double power) noexcept nogil:
+    """log(1 + power h) / power, with full precision as the power goes to zero."""
+    cdef double base = at_least(1.0 + power * h, TINY)
+    return h * fast_log(base) / (base - 1.0) if base != 1.0 else h
 
 
 cdef inline void volatility(
     const News* m, const double* h, double* sigma, Py_ssize_t n
 ) noexcept nogil:
-    raise_to(h, 1.0 / m.power, sigma, n)
+    cdef Py_ssize_t i
+    if m.kind == EXPONENTIAL:
+        for i in range(n):
+            sigma[i] = fast_exp(0.5 * h[i])
+    elif m.kind == BOX_COX:
+        for i in range(n):
+            sigma[i] = fast_exp(m.log_scale + box_cox_log(h[i], m.power))
+    else:
+        raise_to(h, 1.0 / m.power, sigma, n)
 
 
 cdef inline void news(
     const News* m, const double* h, const double* z, double* x, Py_ssize_t n
 ) noexcept nogil:
     cdef Py_ssize_t i
+    if m.kind == POWER:
+        bend(m, z, x, n)
+        for i in range(n):
+            x[i] *= h[i]
+    elif m.kind == BOX_COX:
+        bend(m, z, x, n)
+        for i in range(n):
+            x[i] = (1.0 + m.power * h[i]) * (x[i] - 1.0)
+    elif m.kind == EXPONENTIAL:
+        for i in range(n):
+            x[i] = m.a * fabs(z[i]) + m.b * z[i]
+    elif m.kind == QUADRATIC:
+        for i in range(n):
+            x[i] = (m.a * h[i] * z[i] + m.b * sqrt(h[i])) * z[i]
+    else:
+        for i in range(n):
+            x[i] = (m.a if z[i] > 0.0 else m.b) * h[i] * z[i] * z[i]
+
+
+cdef inline double late_slope(const News* m, double resid) noexcept nogil:
+    """What a SIGNED residual adds to the next period's news, over its own size."""
+    return (m.c if resid > 0.0 else m.d) * resid
+
+
+cdef inline void bend_slopes(
+    const News* m, const double* size, const double* z, const double* x,
+    double blunt, Slopes* out, Py_ssize_t n,
+) noexcept nogil:
+    """Differentiate x = size f(z)^nu, with the kink rounded off within `blunt`."""
+    cdef Py_ssize_t i
+    cdef double u, f, slope, sharpness = 1.0 / blunt
+    cdef double blunt_slope = pow(blunt, m.news_power - 1.0)
     for i in range(n):
-        x[i] = fold(z[i] - m.shift, m.rotation)
-    raise_to(x, m.news_power, x, n)
+        out.x_shape[3][i] = x[i] * fast_log(fold(z[i] - m.shift, m.rotation, TINY))
     for i in range(n):
-        x[i] *= h[i]
+        u = z[i] - m.shift
+        f = fold(u, m.rotation, TINY)
+        slope = x[i] / f
+        slope = slope if f > blunt else size[i] * blunt_slope
+        slope = m.news_power * slope if u != 0.0 else 0.0
+        out.x_z[i] = slope * (clamp(u * sharpness, -1.0, 1.0) - m.rotation)
+        out.x_shape[0][i] = -out.x_z[i]
+        out.x_shape[1][i] = -slope * u
 
 
 cdef inline void slopes(
     const News* m, const double* h, const double* z, const double* x,
     double blunt, Slopes* out, Py_ssize_t n,
 ) noexcept nogil:
-    """Differentiate volatility and news; the kink is rounded off within `blunt`."""
+    """Differentiate volatility and news. What a kind does not write stays zero."""
     cdef Py_ssize_t i
-    cdef double u, f, slope, root = 1.0 / m.power, sharpness = 1.0 / blunt
-    cdef double blunt_slope = pow(blunt, m.news_power - 1.0)
+    cdef double u, near, root = 1.0 / m.power
+    cdef double[BLOCK] size, bent
+    if m.kind == EXPONENTIAL:
+        for i in range(n):
+            out.log_sigma[i], out.log_sigma_h[i] = 0.5 * h[i], 0.5
+            out.x_z[i] = m.a * clamp(z[i] / blunt, -1.0, 1.0) + m.b
+            out.x_shape[0][i], out.x_shape[1][i] = fabs(z[i]), z[i]
+        return
+    if m.kind == BOX_COX:
+        for i in range(n):
+            u = m.power * h[i]
+            size[i] = 1.0 + u
+            bent[i] = x[i] + size[i]
+            out.log_sigma[i] = box_cox_log(h[i], m.power)
+            out.log_sigma_h[i] = 1.0 / size[i]
+            near = h[i] * h[i] * (-0.5 + u * (2.0 / 3 + u * (-0.75 + u * 0.8)))
+            out.log_sigma_power[i] = (
+                root * (h[i] / size[i] - out.log_sigma[i]) if fabs(u) > 1e-3 else near
+            )
+            out.log_sigma[i] += m.log_scale
+            out.x_h[i] = m.power * x[i] / size[i]
+            out.x_shape[2][i] = h[i] * x[i] / size[i]
+        bend_slopes(m, size, z, bent, blunt, out, n)
+        return
     for i in range(n):
         out.log_sigma[i] = root * fast_log(h[i])
-        out.log_sigma_power[i] = -root * out.log_sigma[i]
-    for i in range(n):
-        out.x_shape[3][i] = x[i] * fast_log(fold(z[i] - m.shift, m.rotation))
-    for i in range(n):
         out.log_sigma_h[i] = root / h[i]
-        out.x_h[i] = x[i] * out.log_sigma_h[i] * m.power
-        u = z[i] - m.shift
-        f = fold(u, m.rotation)
-        slope = x[i] / f
-        slope = slope if f > blunt else h[i] * blunt_slope
-        slope = m.news_power * slope if u != 0.0 else 0.0
-        out.x_z[i] = slope * (clamp(u * sharpness, -1.0, 1.0) - m.rotation)
-        out.x_shape[0][i] = -out.x_z[i]
-        out.x_shape[1][i] = -slope * u
-        out.x_shape[2][i] = 0.0
+    if m.kind == POWER:
+        for i in range(n):
+            out.log_sigma_power[i] = -root * out.log_sigma[i]
+            out.x_h[i] = x[i] * out.log_sigma_h[i] * m.power
+        bend_slopes(m, h, z, x, blunt, out, n)
+        return
+    for i in range(n):
+        u = h[i] * z[i] * z[i]
+        if m.kind == QUADRATIC:
+            out.x_z[i] = 2.0 * m.a * h[i] * z[i] + m.b * sqrt(h[i])
+            out.x_shape[0][i], out.x_shape[1][i] = u, sqrt(h[i]) * z[i]
+        else:
+            out.x_z[i] = 2.0 * (m.a if z[i] > 0.0 else m.b) * h[i] * z[i]
+            out.x_shape[0][i] = u if z[i] > 0.0 else 0.0
+            out.x_shape[1][i] = u - out.x_shape[0][i]
+        out.x_h[i] = out.x_z[i] * z[i] * out.log_sigma_h[i]

@@ -1,5 +1,6 @@
 # Derivatives of a finished Filter: backwards for a gradient, forwards for scores.
 
+@cython.final
 cdef class Tape:
     """The partial derivatives of every period, reusable for samples of one length."""
 
@@ -28,13 +29,14 @@ cdef class Tape:
         cdef News shape = source.shape
         cdef Py_ssize_t i, t = 0, lanes
         cdef double[BLOCK] h, x, ones
-        cdef double total = 0.0
+        cdef double before, square, total = 0.0
         cdef Slopes block
         expect_length("the filtered sample", source.position, self.nobs)
         expect_length("z", z.shape[0], self.nobs)
         expect_length("sigma", sigma.shape[0], self.nobs)
         self.source, self.z, self.sigma = source, z, sigma
         with nogil:
+            memset(&block, 0, sizeof(Slopes))
             for i in range(BLOCK):
                 ones[i] = 1.0
             while t < self.nobs:
@@ -43,10 +45,20 @@ cdef class Tape:
                     h[i] = source.level + source.s[t + i]
                     x[i] = source.x[t + i] + source.centre
                 slopes(&shape, h, &z[t], x, blunt, &block, lanes)
+                if shape.kind == SIGNED:
+                    for i in range(lanes):
+                        before = z[t + i - 1] * sigma[t + i - 1] if t + i else 0.0
+                        square = before * before if t + i else source.level / 2
+                        block.x_shape[2][i] = square if before >= 0.0 else 0.0
+                        block.x_shape[3][i] = square if before <= 0.0 else 0.0
                 total += dot(block.log_sigma, ones, lanes)
                 self.blocks[t // BLOCK] = block
                 t += lanes
         return total
+
+    cdef inline double by_earlier(self, Py_ssize_t t) noexcept nogil:
+        """How SIGNED news at t + 1 moves with the residual at t."""
+        return 2.0 * late_slope(&self.source.shape, self.z[t] * self.sigma[t])
 
     cdef Filter recorded(self):
         if self.source is None:
@@ -96,7 +108,11 @@ cdef class Tape:
                 for i in range(lanes):
                     direct[i] = score[t + i] + x_bar[i] * b.x_z[i]
                     log_sigma_bar[i] = -1.0 - z[i] * direct[i]
-                    resids_bar[t + i] = direct[i] / self.sigma[t + i]
+                    resids_bar[t + i] += direct[i] / self.sigma[t + i]
+                if f.shape.kind == SIGNED:
+                    for i in range(t == 0, lanes):
+                        resids_bar[t + i - 1] += x_bar[i] * self.by_earlier(t + i - 1)
+                out[LOG_SCALE] += dot(log_sigma_bar, ones, lanes)
                 out[LEVEL] += dot(log_sigma_bar, b.log_sigma_h, lanes)
                 out[LEVEL] += dot(x_bar, b.x_h, lanes)
                 out[DRIVE] += dot(s_bar + t, ones, lanes)
@@ -150,13 +166,17 @@ cdef class Tape:
                     push[i] = d[DRIVE]
                     onward[i] = b.x_h[i] - self.z[t + i] * b.x_z[i] * b.log_sigma_h[i]
                     direct[i] = onward[i] * d[LEVEL] - d[CENTRE] - (
-                        self.z[t + i] * b.x_z[i] * b.log_sigma_power[i] * d[POWER]
+                        self.z[t + i] * b.x_z[i]
+                        * (b.log_sigma_power[i] * d[POWER] + d[LOG_SCALE])
                     )
                     for k in range(N_SHAPE):
                         direct[i] += b.x_shape[k][i] * d[SHAPE + k]
                 if resids is not None:
                     for i in range(lanes):
                         direct[i] += b.x_z[i] * resids[t + i] / self.sigma[t + i]
+                    if f.shape.kind == SIGNED:
+                        for i in range(t == 0, lanes):
+                            direct[i] += self.by_earlier(t + i - 1) * resids[t + i - 1]
                 if drive is not None:
                     for i in range(lanes):
                         push[i] += drive[t + i]
@@ -170,5 +190,5 @@ cdef class Tape:
                 for i in range(lanes):
                     log_sigma[t + i] = (
                         b.log_sigma_h[i] * (d[LEVEL] + s[t + i])
-                        + b.log_sigma_power[i] * d[POWER]
+                        + b.log_sigma_power[i] * d[POWER] + d[LOG_SCALE]
                     )

@@ -45,7 +45,8 @@ def plot_forecast_fan(
     -------
     Axes
     """
-    x = None if getattr(result.model, "x", None) is None else "known"  # not used
+    x = getattr(result.model, "x", None)
+    x = None if x is None else np.zeros((x.shape[1], 1, horizon))  # no mean is drawn
     block = latest_block(result, Plan(horizon, simulations=10_000), x=x, exog=exog)
     ax, scale = axes(ax), result.model.scale
     paths = next(block.paths(historical=False))[1].forecast_paths[0] / scale**2

@@ -3,13 +3,37 @@
 from collections.abc import Callable
 
 from arch_fifgarch.volatility.base import Process
+from arch_fifgarch.volatility.box_cox import BoxCoxFIFGARCH
+from arch_fifgarch.volatility.component import ComponentGARCH
 from arch_fifgarch.volatility.fgarch import FGARCH
+from arch_fifgarch.volatility.fiegarch import FIEGARCH
 from arch_fifgarch.volatility.fifgarch import FIFGARCH, FINGARCH, FITGARCH
+from arch_fifgarch.volatility.hygarch import HYGARCH
+from arch_fifgarch.volatility.qgarch import QGARCH
 
 # The names that arch_model takes.
 PROCESSES: dict[str, Callable[..., Process]] = {
-    process.__name__.lower(): process
-    for process in (FGARCH, FIFGARCH, FINGARCH, FITGARCH)
+    "fgarch": FGARCH,
+    "fifgarch": FIFGARCH,
+    "fingarch": FINGARCH,
+    "fitgarch": FITGARCH,
+    "hygarch": HYGARCH,
+    "fiegarch": FIEGARCH,
+    "boxcoxfifgarch": BoxCoxFIFGARCH,
+    "qgarch": QGARCH,
+    "componentgarch": ComponentGARCH,
 }
 
-__all__ = ["FGARCH", "FIFGARCH", "FINGARCH", "FITGARCH", "PROCESSES", "Process"]
+__all__ = [
+    "FGARCH",
+    "FIEGARCH",
+    "FIFGARCH",
+    "FINGARCH",
+    "FITGARCH",
+    "HYGARCH",
+    "PROCESSES",
+    "QGARCH",
+    "BoxCoxFIFGARCH",
+    "ComponentGARCH",
+    "Process",
+]

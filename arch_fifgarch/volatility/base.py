@@ -14,8 +14,10 @@ from arch_fifgarch._typing import Array, Sampler
 from arch_fifgarch.kernels import Filter
 from arch_fifgarch.volatility import paths
 from arch_fifgarch.volatility.fractional import LONGEST
+from arch_fifgarch.volatility.in_mean import updater_class
 from arch_fifgarch.volatility.innovations import Innovations
 from arch_fifgarch.volatility.model import Model
+from arch_fifgarch.volatility.regressors import corners
 
 
 def typical_size(resids: Array) -> float:
@@ -29,15 +31,60 @@ def typical_size(resids: Array) -> float:
 class Process(Model):
     """Base class of this package's volatility processes."""
 
-    _updatable = False
     # Set by the estimation package, which imports this one.
     _find_peak: ClassVar[Callable[["Process", Array], Array]]
 
-    def _filter(self, full: Array, presample: float, periods: int) -> Filter:
+    def _filter(
+        self, full: Array, presample: float, periods: int, drive: Array | None = None
+    ) -> Filter:
         check_int("the number of periods", periods, lower=1, upper=LONGEST)
         with np.errstate(all="ignore"):
             coefficients = self._coefficients(full[None], presample)[0]
-        return Filter(self._layout, coefficients, periods)
+        return Filter(self._layout, coefficients, periods, drive)
+
+    def _sample_rows(self, nobs: int) -> Array | None:
+        """The regressors of the sample that a model has set."""
+        return self._regressors.rows(self.start, nobs) if self._regressors else None
+
+    def _begin(self, parameters: Any, backcast: float, nobs: int) -> Filter:
+        """A filter at the start of the sample, for any parameters."""
+        with np.errstate(all="ignore"):
+            full, rows = (
+                self._table.expand(np.asarray(parameters)),
+                self._sample_rows(nobs),
+            )
+            drive = None if rows is None else rows @ self._table.columns(full, "exog")
+        return self._filter(full, backcast, nobs, drive)
+
+    def _walk(
+        self, parameters: Any, resids: Array, backcast: float, start: int, horizon: int
+    ) -> paths.Walk:
+        """A filter that is to stop at each origin from `start`."""
+        full, nobs = self._table.check(parameters), len(resids)
+        drive = ahead = None
+        if self._regressors:
+            future = self._regressors.future
+            if future is not None:
+                future = future[self.start + start : self.start + nobs, :horizon]
+            if future is None or not np.isfinite(future).all():
+                raise ValueError(
+                    f"this forecast needs {horizon} future rows of exog after each "
+                    "origin: give exog= to the forecast of a model from "
+                    "arch_fifgarch.arch_model"
+                )
+            slopes = self._table.columns(full, "exog")
+            known = (self._regressors.rows(self.start, nobs) * slopes).sum(axis=1)
+            drive, ahead = (
+                np.append(known, np.zeros(horizon)),
+                (future * slopes).sum(axis=2),
+            )
+        state = self._filter(full, backcast, nobs + horizon, drive)
+        return paths.Walk(state, resids, start, horizon, drive, ahead)
+
+    @property
+    def volatility_updater(self) -> Any:
+        """A new compiled updater, for arch's ``ARCHInMean``."""
+        return updater_class()(self._begin)
 
     def _check_variance_inputs(
         self, parameters: Any, resids: Any, backcast: Any, var_bounds: Any
@@ -62,11 +109,20 @@ class Process(Model):
         lower, upper = np.array([r[1:3] for r in table.free]).reshape(-1, 2).T
         # How a bound moves with the scale may depend on the other parameters.
         scaled = np.array([row.scaled for row in table.free], dtype=bool)
-        corners = np.array(
+        ends = np.array(
             [np.where(scaled, a, b) for a in (lower, upper) for b in (lower, upper)]
         )
-        corners = self._rescale(table.expand(corners), scale)[:, table.positions]
-        return list(zip(corners.min(0).tolist(), corners.max(0).tolist(), strict=True))
+        ends = self._rescale(table.expand(ends), scale)[:, table.positions]
+        ends = ends * self._units(self._sample_rows(len(resids)))
+        return list(zip(ends.min(0).tolist(), ends.max(0).tolist(), strict=True))
+
+    def _units(self, rows: Array | None) -> Array:
+        """A factor for each free parameter that undoes the size of its regressor."""
+        units = np.ones(len(self._table.rows))
+        if rows is not None:
+            size = np.sqrt(np.mean(rows**2, axis=0))
+            self._table.columns(units, "exog")[:] = 1 / np.where(size > 0, size, 1)
+        return units.take(self._table.positions)
 
     def constraints(self) -> tuple[Array, Array]:
         """The linear rules ``a @ parameters >= b`` that arch's optimiser can impose."""
@@ -75,7 +131,17 @@ class Process(Model):
                 "stationary=True is a nonlinear constraint, which arch's own fit "
                 "cannot impose: build the model with arch_fifgarch.arch_model"
             )
-        return self._table.restrict(*self._linear_region())
+        a, b = self._linear_region()
+        if self._regressors and self.stop > 0:
+            self._regressors.check_positions(self.stop)
+            if self._intercept(np.ones((1, a.shape[1]))).size:
+                points = corners(
+                    self._regressors.rows(self.start, self.stop - self.start)
+                )
+                rules = np.zeros((len(points), a.shape[1]))
+                rules[:, 0], self._table.columns(rules, "exog")[:] = 1.0, points
+                a, b = np.vstack((a, rules)), np.append(b, np.zeros(len(rules)))
+        return self._table.restrict(a, b)
 
     def starting_values(self, resids: Any) -> Array:
         """The highest peak found of the normal likelihood of `resids`."""
@@ -109,9 +175,8 @@ class Process(Model):
         parameters, resids, backcast, var_bounds = self._check_compute_variance(
             parameters, resids, sigma2, backcast, var_bounds
         )
+        state = self._begin(parameters, backcast, len(resids))
         with np.errstate(all="ignore"):
-            full = self._table.expand(parameters)
-            state = self._filter(full, backcast, len(resids))
             np.square(paths.advance(state, resids), out=sigma2)
         if state.too_low or state.too_high:
             np.fmin(np.fmax(sigma2, 1e-120), 1e120, out=sigma2)
@@ -164,11 +229,26 @@ class Process(Model):
                     stacklevel=2,
                 )
             initial_value = self._typical_variance(full, shocks)
-        state = self._filter(full, initial_value, nobs + burn)
+        drive = self._simulated_drive(full, nobs, burn)
+        state = self._filter(full, initial_value, nobs + burn, drive)
         z = paths.draw(rng, (nobs + burn,))
         sigma = paths.advance(state, z, standardized=True)
         paths.report(state, (sigma.max() / sigma[0]) ** 2, "simulation")
         return (sigma * z)[burn:], sigma[burn:] ** 2
+
+    def _simulated_drive(self, full: Array, nobs: int, burn: int) -> Array | None:
+        """The sample's regressors at the simulation's end, and their mean before."""
+        if not self._regressors:
+            return None
+        stop = self.stop if self.stop >= 0 else len(self._regressors.frame)
+        rows = self._regressors.rows(self.start, stop - self.start)
+        # arch's models count a burn-in of their own in nobs.
+        if nobs - burn > len(rows):
+            raise ValueError(
+                f"exog must have a row for each period; got {len(rows)} rows"
+            )
+        drive = (rows @ self._table.columns(full, "exog"))[-(nobs + burn) :]
+        return np.append(np.full(nobs + burn - len(drive), drive.mean()), drive)
 
     def forecast(
         self,
@@ -209,10 +289,9 @@ class Process(Model):
         parameters, resids, backcast, _ = self._check_variance_inputs(*inputs)
         full = self._table.check(parameters)
         news = self._expected_news(full, Innovations.behind(rng), asym_weight)
-        state = self._filter(full, backcast, len(resids) + horizon)
         assert result.forecasts is not None
         start = len(resids) - len(result.forecasts)
-        return paths.expected(state, resids, start, horizon, news)
+        return self._walk(parameters, resids, backcast, start, horizon).expected(news)
 
     def _check_forecasting_method(self, method: Any, horizon: int) -> None:
         """Nothing to do: whether a forecast is exact depends on the parameters."""
@@ -226,8 +305,7 @@ class Process(Model):
         start: int,
         horizon: int,
     ) -> VarianceForecast:
-        state = self._filter(self._table.check(parameters), backcast, len(resids) + 1)
-        return paths.one_step(state, resids, start)
+        return self._walk(parameters, resids, backcast, start, 1).one_step()
 
     def _simulation_forecast(
         self,
@@ -240,17 +318,15 @@ class Process(Model):
         simulations: int,
         rng: Sampler,
     ) -> VarianceForecast:
-        full = self._table.check(parameters)
-        state = self._filter(full, backcast, len(resids) + horizon)
-        return paths.simulated(state, resids, start, horizon, simulations, rng)
+        walk = self._walk(parameters, resids, backcast, start, horizon)
+        return walk.simulated(simulations, rng)
 
     def _fit_warning(self, parameters: Array) -> str | None:
         if not self._curved or self._is_positive(self._table.expand(parameters)):
             return None
         return (
-            "These parameters put negative weights on past news, so the variance can "
-            "turn negative. Fit with arch_fifgarch.arch_model, which keeps to the "
-            "region where it cannot."
+            f"These parameters {self._breach}, so the variance can turn negative. Fit "
+            "with arch_fifgarch.arch_model, which keeps to the region where it cannot."
         )
 
     def weights(self, parameters: Any, lags: int = 1000) -> Array:
@@ -270,7 +346,10 @@ class Process(Model):
             The effect on the level h of a unit of news 1 to `lags` periods before.
         """
         lags = check_int("lags", lags, lower=1, upper=LONGEST)
-        weights = self._filter(self._table.check(parameters), 1.0, lags).weights(lags)
+        return self._weights(self._table.check(parameters), lags)
+
+    def _weights(self, full: Array, lags: int) -> Array:
+        weights = self._filter(full, 1.0, lags).weights(lags)
         weights[self._layout.truncation or lags :] = 0.0
         return weights
 

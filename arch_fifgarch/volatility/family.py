@@ -8,7 +8,7 @@ from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.volatility.base import Process
 from arch_fifgarch.volatility.innovations import Innovations
 from arch_fifgarch.volatility.model import Restriction, Start, no_exact_forecast
-from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter
+from arch_fifgarch.volatility.parameters import Parameter
 
 OMEGA = Parameter("omega", 1e-10, 100.0, scaled=True)
 SHAPE = [
@@ -75,21 +75,23 @@ class Family(Process):
 
     def _rescale(self, full: Batch, scale: float) -> Batch:
         full = full.copy()
-        full[:, 0] *= scale ** full[:, -2]
+        unit = scale ** full[:, -2:-1]
+        full[:, :1] *= unit
+        self._table.columns(full, "exog")[:] *= unit
         return full
 
     def _smoothness(self, full: Array) -> float:
         return float(full[-1])
 
     def _linear_region(self) -> tuple[Array, Array]:
-        if self.q < 2:
-            return super()._linear_region()
-        beta = self._table.columns(np.eye(len(self._table.rows)), "beta")
-        return -beta.sum(axis=1)[None], np.array([-BELOW_ONE])
+        return self._sum_below_one("beta")
+
+    def _intercept(self, full: Batch) -> Batch:
+        return full[:, :1]
 
     def _expected_news(
         self, full: Array, shocks: Innovations | None, asym_weight: float
-    ) -> tuple[float, float]:
+    ) -> tuple[float, float, float]:
         shift, rotation, power, news_power = full[-4:]
         if power != 2:
             raise no_exact_forecast(f"that needs power = 2; got {power:g}")
@@ -99,21 +101,25 @@ class Family(Process):
                 raise no_exact_forecast(
                     f"it is infinite, since the shocks lack moment {news_power:g}"
                 )
-            return 0.0, mean
+            return 0.0, mean, 0.0
         if news_power == 2 and shift == 0:
-            return 0.0, (1 - rotation) ** 2 + 4 * rotation * asym_weight
+            return 0.0, (1 - rotation) ** 2 + 4 * rotation * asym_weight, 0.0
         raise no_exact_forecast(
             "for this news function that depends on the distribution, which rng does "
             "not reveal"
         )
 
     def _nested(self) -> list[Restriction]:
-        return [
-            Restriction({"shift": 0.0, "rotation": 0.0}),
-            Restriction({"shift": 0.0, "news_power": "power"}),
-            Restriction({"power": 2.0, "news_power": 2.0}),
-            Restriction({"news_power": "power"}),
+        holds: list[dict[str, float | str]] = [
+            {"shift": 0.0, "rotation": 0.0},
+            {"shift": 0.0, "news_power": "power"},
+            {"power": 2.0, "news_power": 2.0},
+            {"news_power": "power"},
+            {"rotation": 0.0},
         ]
+        # Without d, a search is cheap enough to repeat for every plausible one.
+        cheap = "d" not in self.parameter_names()
+        return [Restriction(held, thorough=cheap) for held in holds]
 
     def _follow_ups(self, full: Array) -> list[Start]:
         if full[-1] > 1.15 or not self._is_free("shift", "rotation", "news_power"):

@@ -1,5 +1,7 @@
 """Hentschel's family of short-memory models."""
 
+from typing import Any
+
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.kernels import Layout, Memory, pack
@@ -35,6 +37,9 @@ class FGARCH(Family):
         Keep the estimated persistence below 1.
     bounds : dict, optional
         Other ``(lower, upper)`` bounds, by parameter name.
+    exog : DataFrame, Series or array, optional
+        Regressors added to ``omega``. The row of date t enters the variance of date t,
+        so lag whatever is not known the day before.
     **held
         Parameters to hold at a number: ``omega``, ``alpha``, ``beta`` (a list in
         higher orders, with None for a free lag), ``shift`` (b), ``rotation`` (c),
@@ -55,10 +60,11 @@ class FGARCH(Family):
         presample: str | float = "backcast",
         stationary: bool = False,
         bounds: Bounds = None,
+        exog: Any = None,
         **held: Held,
     ) -> None:
         check_int("p", p, lower=1)
-        super().__init__(p, o, q, presample, stationary, bounds, held)
+        super().__init__(p, o, q, presample, stationary, bounds, exog, held)
         self._layout = Layout(self.p, self.q)
 
     def _parameters(self) -> list[Parameter]:
@@ -66,14 +72,19 @@ class FGARCH(Family):
         return [OMEGA, *alpha, *lagged("beta", self.q, 0.0, BELOW_ONE), *SHAPE]
 
     def _coefficients(self, full: Batch, presample: float) -> Batch:
-        alpha, beta = full[:, 1 : 1 + self.p], full[:, 1 + self.p : -4]
+        alpha, beta = (self._table.columns(full, g) for g in ("alpha", "beta"))
         before = presample ** (full[:, -2:-1] / 2) if presample else 0 * full[:, :1]
-        drive = full[:, :1] + (full[:, 1:-4].sum(axis=1, keepdims=True) - 1) * before
+        drive = (
+            full[:, :1]
+            + (full[:, -4 - self.p - self.q : -4].sum(axis=1, keepdims=True) - 1)
+            * before
+        )
         memory = Memory(alpha, beta, full[:, :0], full[:, :0])
         return pack(before, drive, before, full[:, -4:], memory)
 
     def _sums(self, full: Array) -> tuple[float, float]:
-        return float(full[1 : 1 + self.p].sum()), float(full[1 + self.p : -4].sum())
+        alpha, beta = (self._table.columns(full, g).sum() for g in ("alpha", "beta"))
+        return float(alpha), float(beta)
 
     def _total_weight(self, full: Array) -> float:
         alpha, beta = self._sums(full)
@@ -89,7 +100,7 @@ class FGARCH(Family):
         )
 
     def _calm(self, full: Array) -> None:
-        full[1 : 1 + self.p] *= 0.7
+        self._table.columns(full, "alpha")[:] *= 0.7
 
     def _starts(self) -> list[Start]:
         starts = self._short_memory_starts()

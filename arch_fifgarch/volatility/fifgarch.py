@@ -1,5 +1,7 @@
 """Hwang's family of long-memory models."""
 
+from typing import Any
+
 import numpy as np
 
 from arch_fifgarch._arch import check_bool
@@ -49,6 +51,9 @@ class FIFGARCH(Family):
         known to be positive on the sample.
     bounds : dict, optional
         Other ``(lower, upper)`` bounds, by parameter name.
+    exog : DataFrame, Series or array, optional
+        Regressors added to ``omega``. The row of date t enters the variance of date t,
+        so lag whatever is not known the day before.
     **held
         Parameters to hold at a number: ``omega``, ``phi``, ``d``, ``beta`` (lists in
         higher orders, with None for a free lag), ``shift`` (b), ``rotation`` (c),
@@ -71,12 +76,13 @@ class FIFGARCH(Family):
         stationary: bool = False,
         nonnegative: bool = True,
         bounds: Bounds = None,
+        exog: Any = None,
         **held: Held,
     ) -> None:
         self._truncation = check_truncation(truncation)
         self._curved = check_bool("nonnegative", nonnegative)
         options = {"truncation": self._truncation, "nonnegative": self._curved}
-        super().__init__(p, o, q, presample, stationary, bounds, held, **options)
+        super().__init__(p, o, q, presample, stationary, bounds, exog, held, **options)
         lowest_d = self._table.rows[self._table.index["d"]].lower
         self._fractional = FractionalFilter(self.p, self.q, self._truncation, lowest_d)
         self._layout = self._fractional.layout
@@ -167,9 +173,10 @@ class FIFGARCH(Family):
 
     def _follow_ups(self, full: Array) -> list[Start]:
         starts = super()._follow_ups(full)
-        if self.p and self._table.columns(full, "beta").sum() > 0.97:
+        if self.p and self._table.columns(full, "beta").sum() > 0.8:
             # phi and beta all but cancel at 1.
-            starts.append({"phi": 1.0, "d": 0.22, "beta": 0.998})
+            d = max(float(full[self._table.index["d"]]), 0.22)
+            starts.append({"phi": 1.0 if d < 0.5 else 0.996, "d": d, "beta": 0.998})
         return starts
 
     def _nested(self) -> list[Restriction]:

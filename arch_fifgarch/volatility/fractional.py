@@ -34,7 +34,7 @@ Term = tuple[Batch, Batch, Batch]
 def _rule(lags: int, lowest_d: float) -> tuple[Array, Array]:
     """Nodes s = exp(u - exp(-u)) / lags and their weights, by the trapezoid rule."""
     # The integrand is s^d near zero, so a negative d needs smaller nodes.
-    first = -3.2 + np.log(max(1 + min(lowest_d, 0), 0.02))
+    first = -3.2 + np.log(1 + min(lowest_d, 0))
     last = np.log(30 * lags / _EXACT_LAGS)
     count = _WIDTH * int(np.ceil(((last - first) / _STEP + 1) / _WIDTH))
     u, step = np.linspace(first, last, count, retstep=True)
@@ -95,9 +95,10 @@ class FractionalFilter:
         taps = max(_EXACT_LAGS + max(degree - 1, 0), q)
         taps += -taps % _WIDTH
         if truncation is not None and truncation <= taps:
-            self.layout = Layout(truncation, 0)
+            self.layout = Layout(truncation + q, q, truncation=truncation)
             return
-        rates, widths = _rule(truncation or LONGEST, lowest_d)
+        self._lump = lowest_d < -0.5
+        rates, widths = _rule(truncation or LONGEST, 0.0 if self._lump else lowest_d)
         self.layout = Layout(taps, q, rates, q if truncation else 0, truncation)
         delays = taps + 1 - np.arange(degree + 1)
         masses = widths * np.exp(-np.outer(delays, rates)) / -np.pi
@@ -107,15 +108,22 @@ class FractionalFilter:
 
     def memory(self, terms: Sequence[Term]) -> Memory:
         """The weights of a sum of terms that share their feedback."""
-        taps, _, rates, far, truncation = self.layout
+        taps, q, rates, far, truncation, _ = self.layout
         feedback = terms[0][2]
         if not rates.size:
-            none = feedback[:, :0]
-            return Memory(series(terms, np.arange(1, taps + 1)), none, none, none)
-        expanded = (_expand(term, truncation or taps) for term in terms)
+            # The taps undo the feedback, which is kept for the drive's sake.
+            exact, none = series(terms, np.arange(1, taps - q + 1)), feedback[:, :0]
+            undone = np.zeros((len(exact), taps), dtype=exact.dtype)
+            for j, factor in enumerate(monic(feedback).T):
+                undone[:, j : j + taps - q] += factor[:, None] * exact
+            return Memory(undone, feedback, none, none)
+        expanded = (_expand(term, truncation or taps + 1) for term in terms)
         weights = reduce(
             add,
-            (steps.dot(s.memory(taps, far, self._rule)) for s, steps in expanded),
+            (
+                steps.dot(s.memory(taps, far, self._rule, self._lump))
+                for s, steps in expanded
+            ),
         )
         last = taps + rates.size
         return Memory(

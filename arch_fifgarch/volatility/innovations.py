@@ -8,7 +8,7 @@ import numpy as np
 from arch.univariate import Distribution, Normal, SkewStudent, StudentsT
 
 from arch_fifgarch._arch import sampled_distribution
-from arch_fifgarch._typing import Array
+from arch_fifgarch._typing import Array, Batch
 
 # Double-exponential rules, which do not mind a kink or a cusp at the end of a piece.
 _T = np.arange(-52, 53) / 16
@@ -70,6 +70,10 @@ class Innovations:
         # Far in the tails, the function overflows where the mass has underflowed.
         return np.asarray(np.where(np.isfinite(terms), terms, 0).sum(axis=-1))
 
+    def falls(self) -> float:
+        """The share of the variance that negative shocks carry."""
+        return float(self.distribution.partial_moment(2, 0.0, self.params))
+
     def moment(self, order: float) -> float:
         """E |z|^order."""
         return self.news_moment(0.0, 0.0, order)
@@ -87,3 +91,16 @@ def news(z: Array, shift: float, rotation: float, power: float) -> Array:
     """f(z)^power. Only a whole power has a meaning where |rotation| > 1 makes f < 0."""
     f = np.abs(z - shift) - rotation * (z - shift)
     return np.asarray((f if power % 1 == 0 else np.maximum(f, 0)) ** power)
+
+
+def normal_news(shift: Batch, rotation: Batch, power: Batch) -> Batch:
+    """E f(z)^power for a normal z, analytic in all three columns."""
+    u, width = (nodes[_OUTER < 80] for nodes in (_OUTER, _OUTER_WEIGHT))
+    total: Batch = 0 * shift
+    for sign in (1, -1):
+        slope = 1 - sign * rotation
+        if not (power.real == 1).all() or power.imag.any():
+            slope = (slope + np.maximum(1e-14 - slope.real, 0)) ** power
+        side = np.exp(power * np.log(u) - (u + sign * shift) ** 2 / 2) @ width
+        total = total + slope * side[:, None]
+    return total / np.sqrt(2 * np.pi)  # type: ignore[no-any-return]

@@ -6,6 +6,7 @@ from copy import deepcopy
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from arch.univariate.volatility import VolatilityProcess
 
 from arch_fifgarch._arch import check_bool, check_float, check_int
@@ -13,7 +14,8 @@ from arch_fifgarch._checks import check_choice
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.kernels import Layout
 from arch_fifgarch.volatility.innovations import Innovations
-from arch_fifgarch.volatility.parameters import Parameter, ParameterTable
+from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter, ParameterTable
+from arch_fifgarch.volatility.regressors import Regressors, check_exog
 
 MAX_ORDER = 100
 FORMAT_VERSION = 1
@@ -32,18 +34,21 @@ class Restriction(NamedTuple):
     holds: dict[str, float | str]
     # Its optimum may be another kind of peak, which no local test can rule out.
     distant: bool = False
+    # It gets a whole search of its own.
+    thorough: bool = False
 
 
 class Model(VolatilityProcess, metaclass=ABCMeta):
     """A parameter table, and a map from it to the kernel's coefficients.
 
     Methods that take a `Batch` must be analytic in it: they are differentiated by
-    complex steps. Instances never change, apart from arch's `start` and `stop`.
+    complex steps. An instance never changes, but for the sample that a model sets.
     """
 
     _layout: Layout
     # Whether estimation imposes `_region`.
     _curved = False
+    _breach = "put negative weights on past news"
     # What a nested model's first start takes from the larger model's optimum.
     _carried: tuple[str, ...] = ()
 
@@ -55,6 +60,7 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
         presample: str | float,
         stationary: bool,
         bounds: Bounds,
+        exog: Any,
         held: Mapping[str, Held],
         **options: Any,
     ) -> None:
@@ -68,7 +74,11 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
             else check_float("presample", presample, lower=0)
         )
         self._stationary = check_bool("stationary", stationary)
+        self._requested, frame = dict(held), check_exog(exog)
+        self._regressors = None if frame is None else Regressors(frame)
         rows, implied = self._parameters(), self._implied()
+        for name in () if frame is None else reversed(frame.columns):
+            rows.insert(1, Parameter(f"exog[{name}]", -1e3, 1e3, scaled=True))
         given = ParameterTable(rows, held, bounds).held
         for name, value in implied.items():
             if given.get(name, value) != value:
@@ -87,6 +97,7 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
             "presample": self._presample,
             "stationary": self._stationary,
             "bounds": deepcopy(dict(bounds)) if bounds else None,
+            "exog": frame,
             **given,
         }
 
@@ -115,7 +126,7 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
         shown = (
             f"{name}: {value}"
             for name, value in self._options.items()
-            if name not in quiet or value != quiet[name]
+            if name != "exog" and (name not in quiet or value != quiet[name])
         )
         return f"{self.name}({', '.join(shown)})"
 
@@ -124,6 +135,7 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
             "version": FORMAT_VERSION,
             "options": self._options,
             "sample": (self.start, self.stop),
+            "index": self._regressors and self._regressors.index,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -134,6 +146,13 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
             )
         type(self).__init__(self, **state["options"])
         self.start, self.stop = state["sample"]
+        if state["index"] is not None:
+            self._align(state["index"])
+
+    def _align(self, index: pd.Index) -> None:
+        """Match the regressors to the data's index."""
+        if self._regressors and self._regressors.index is not index:
+            self._regressors = Regressors.aligned(self._options["exog"], index)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = object.__new__(type(self))
@@ -194,6 +213,16 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
         """Rules ``a @ full >= b`` that the region implies."""
         return np.empty((0, len(self._table.rows))), np.empty(0)
 
+    def _sum_below_one(self, group: str) -> tuple[Array, Array]:
+        """The rule that a polynomial's coefficients need beyond their bounds."""
+        lags = self._table.columns(np.eye(len(self._table.rows)), group)
+        count = int(lags.shape[1] > 1)
+        return -lags.sum(axis=1)[None][:count], np.full(count, -BELOW_ONE)
+
+    def _intercept(self, full: Batch) -> Batch:
+        """The most that regressors may subtract; no column if there is no limit."""
+        return full[:, :0]
+
     def _is_positive(self, full: Array) -> bool:
         """Whether the variance is positive whatever the shocks."""
         return bool(self._region(full[None]).min(initial=0) >= -REGION_TOLERANCE)
@@ -208,8 +237,8 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
 
     def _expected_news(
         self, full: Array, shocks: Innovations | None, asym_weight: float
-    ) -> tuple[float, float]:
-        """Intercept and slope of expected news in the variance, if h is that."""
+    ) -> tuple[float, float, float]:
+        """Expected news, if h is the variance: constant, slope in h, and in its lag."""
         raise no_exact_forecast(f"{self.name} has none")
 
 

@@ -69,6 +69,13 @@ class ParameterTable:
                 raise ValueError(f"bounds must name free parameters; {name} is held")
 
         self.free = [row for row in self.rows if row.name not in self.held]
+        # Whether a value that depends on the data's units is held at anything but 0.
+        self.holds_scaled = any(
+            row.scaled
+            and row.name in self.held
+            and (self.held[row.name] or row.group != "gamma")
+            for row in self.rows
+        )
         self.positions = np.array([self.index[r.name] for r in self.free], dtype=int)
         self._spread = np.eye(len(rows))[self.positions]
         self._fixed = np.zeros(len(rows))

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from arch.univariate.volatility import VarianceForecast
@@ -53,58 +54,67 @@ def report(state: Filter, growth: float, what: str, lowest: float = 1.0) -> None
         )
 
 
-def _origins(state: Filter, resids: Array, start: int) -> Iterator[int]:
-    advance(state, resids[:start])
-    sigma = np.empty(1)
-    for t in range(start, len(resids)):
-        state.observe(resids[t : t + 1], sigma)
-        yield t - start
+@dataclass(frozen=True)
+class Walk:
+    """A fresh filter, the residuals ahead of it, and the origins at which to stop."""
 
+    state: Filter
+    resids: Array
+    start: int
+    horizon: int
+    # The regressors' term, which the filter reads, and as expected from each origin.
+    drive: Array | None = None
+    ahead: Array | None = None
 
-def one_step(state: Filter, resids: Array, start: int) -> VarianceForecast:
-    """The next variance at each origin."""
-    variances = advance(state, np.append(resids, 0.0)) ** 2
-    report(state, variances[-1] if state.too_high else 1.0, "forecast")
-    return VarianceForecast(variances[start + 1 :, None])
+    def _origins(self) -> Iterator[int]:
+        advance(self.state, self.resids[: self.start])
+        sigma = np.empty(1)
+        for row, t in enumerate(range(self.start, len(self.resids))):
+            self.state.observe(self.resids[t : t + 1], sigma)
+            if self.drive is None or self.ahead is None:
+                yield row
+                continue
+            window = self.drive[t + 1 : t + 1 + self.horizon]
+            actual, window[:] = window.copy(), self.ahead[row]
+            yield row
+            window[:] = actual
 
+    def one_step(self) -> VarianceForecast:
+        """The next variance at each origin."""
+        if self.drive is not None:
+            return VarianceForecast(np.asarray(self.simulated(1, np.zeros).forecasts))
+        variances = advance(self.state, np.append(self.resids, 0.0)) ** 2
+        growth = variances.max() / variances[0] if self.state.too_high else 1.0
+        report(self.state, growth, "forecast")
+        return VarianceForecast(variances[self.start + 1 :, None])
 
-def expected(
-    state: Filter, resids: Array, start: int, horizon: int, news: tuple[float, float]
-) -> VarianceForecast:
-    """Exact forecasts, where h is the variance and expected news is linear in it."""
-    forecasts = np.empty((len(resids) - start, horizon))
-    for row in _origins(state, resids, start):
-        state.project(*news, forecasts[row])
-    growth = (forecasts / forecasts[:, :1]).max(initial=1)
-    report(state, growth, "forecast", forecasts.min(initial=1))
-    return VarianceForecast(forecasts)
+    def expected(self, news: tuple[float, float, float]) -> VarianceForecast:
+        """Exact forecasts, where h is the variance and expected news linear in it."""
+        forecasts = np.empty((len(self.resids) - self.start, self.horizon))
+        for row in self._origins():
+            self.state.project(*news, forecasts[row])
+        growth = (forecasts / forecasts[:, :1]).max(initial=1)
+        report(self.state, growth, "forecast", forecasts.min(initial=1))
+        return VarianceForecast(forecasts)
 
-
-def simulated(
-    state: Filter,
-    resids: Array,
-    start: int,
-    horizon: int,
-    simulations: int,
-    rng: Sampler,
-) -> VarianceForecast:
-    """Paths from each origin, and their mean."""
-    shape = (len(resids) - start, simulations, horizon)
-    if shape[0] * simulations * horizon > MAX_PATH_VALUES:
-        raise ValueError(
-            f"origins x simulations x horizon must be at most {MAX_PATH_VALUES:,}; got "
-            f"{' x '.join(map(str, shape))}. rolling_forecast keeps no paths."
-        )
-    variances, shocks = np.empty(shape), np.empty(shape)
-    forecasts = np.empty(shape[::2])
-    weights = state.weights(horizon)
-    share = np.full(simulations, 1 / simulations)
-    step = max(_CHUNK * 64 // (horizon * max(horizon, 64)), 32)
-    for row in _origins(state, resids, start):
-        z = draw(rng, shape[1:])
-        for first in range(0, simulations, step):
-            part = slice(first, first + step)
-            state.paths(weights, z[part], variances[row, part], shocks[row, part])
-        forecasts[row] = np.einsum("i,ij->j", share, variances[row])
-    report(state, (forecasts / forecasts[:, :1]).max(initial=1), "forecast")
-    return VarianceForecast(forecasts, variances, shocks)
+    def simulated(self, simulations: int, rng: Sampler) -> VarianceForecast:
+        """Paths from each origin, and their mean."""
+        state, horizon = self.state, self.horizon
+        shape = (len(self.resids) - self.start, simulations, horizon)
+        if shape[0] * simulations * horizon > MAX_PATH_VALUES:
+            raise ValueError(
+                f"origins x simulations x horizon must be at most {MAX_PATH_VALUES:,}; "
+                f"got {' x '.join(map(str, shape))}. rolling_forecast keeps no paths."
+            )
+        variances, shocks = np.empty(shape), np.empty(shape)
+        forecasts = np.empty(shape[::2])
+        weights = state.weights(horizon)
+        step = max(_CHUNK * 64 // (horizon * max(horizon, 64)), 32)
+        for row in self._origins():
+            z = draw(rng, shape[1:])
+            for first in range(0, simulations, step):
+                part = slice(first, first + step)
+                state.paths(weights, z[part], variances[row, part], shocks[row, part])
+            forecasts[row] = np.einsum("ij->j", variances[row]) / simulations
+        report(state, (forecasts / forecasts[:, :1]).max(initial=1), "forecast")
+        return VarianceForecast(forecasts, variances, shocks)

@@ -1,0 +1,44 @@
+"""The updater that arch's in-mean model calls from C.
+
+arch calls a ``cdef`` method, so a Python subclass would silently never run. This is the
+only code that depends on arch's binary layout; ``volatility/in_mean.py`` checks that
+layout before importing it.
+"""
+
+from arch.univariate.recursions cimport VolatilityUpdater
+
+
+cdef class Updater(VolatilityUpdater):
+    """Gives each period's variance, from a filter that `begin` makes."""
+
+    cdef object begin, follow
+
+    def __init__(self, begin):
+        self.begin = begin
+
+    def initialize_update(self, parameters, backcast, nobs):
+        self.follow = self.begin(parameters, backcast, nobs).follow
+
+    cdef void update(
+        self,
+        Py_ssize_t t,
+        const double[::1] parameters,
+        const double[::1] resids,
+        double[::1] sigma2,
+        const double[:, ::1] var_bounds,
+    ):
+        if self.follow is None:
+            raise RuntimeError("initialize_update must be called first")
+        if (
+            not 0 <= t < min(sigma2.shape[0], var_bounds.shape[0], resids.shape[0] + 1)
+            or var_bounds.shape[1] != 2
+        ):
+            raise ValueError(f"t must be within the arrays; got {t}")
+        cdef double variance = self.follow(resids[t - 1] if t else 0.0)
+        if not variance >= var_bounds[t, 0]:
+            variance = var_bounds[t, 0]
+        sigma2[t] = min(variance, var_bounds[t, 1])
+
+    def __reduce__(self):
+        # Stored as the process's own updater, so that no internals are.
+        return getattr, (self.begin.__self__, "volatility_updater")

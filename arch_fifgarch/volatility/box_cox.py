@@ -1,0 +1,96 @@
+"""Ruiz and Pérez's Box-Cox form of the long-memory family."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.kernels import News, pack
+from arch_fifgarch.volatility.family import SHAPE, shape
+from arch_fifgarch.volatility.innovations import Innovations, normal_news
+from arch_fifgarch.volatility.logarithmic import LOG_VARIANCE, Logarithmic
+from arch_fifgarch.volatility.model import REGION_TOLERANCE, Start
+from arch_fifgarch.volatility.parameters import Parameter
+
+
+class BoxCoxFIFGARCH(Logarithmic):
+    r"""
+    The Box-Cox FIFGARCH of Ruiz and Pérez (2003), continuous through ``power = 0``.
+
+    .. math::
+
+        \phi(L) (1 - L)^d \frac{\sigma_t^\lambda - 1}{\lambda} = \omega' +
+        \alpha (1 + \psi(L)) \sigma_{t-1}^\lambda (f(z_{t-1})^\nu - 1)
+
+    With d > 0 the operator removes a constant, so the level is the parameter: ``omega``
+    is the log variance at which the recursion rests under normal shocks, and
+    :math:`\omega'` is whatever makes it rest there.
+
+    Parameters
+    ----------
+    p, o, q, truncation, presample, stationary, bounds, exog
+        As in :class:`FIEGARCH`; ``o=0`` holds ``shift`` and ``rotation`` at 0.
+    **held
+        Parameters to hold at a number: ``omega``, ``alpha``, ``psi``, ``phi``, ``d``,
+        and those of the news as in :class:`FIFGARCH`. With ``news_power=1`` the
+        rotation may pass 1, as EGARCH's does.
+    """
+
+    _news = News.BOX_COX
+    _carried = tuple(row.name for row in SHAPE)
+
+    def _parameters(self) -> list[Parameter]:
+        shift, rotation, power, news_power = SHAPE
+        if self._requested.get("news_power") == 1:
+            rotation = rotation._replace(lower=-50.0, upper=50.0)
+        power = power._replace(lower=0.0, widest=(0.0, 5.0))
+        first = LOG_VARIANCE, Parameter("alpha", 0.0, 5.0)
+        return [*first, *self._memory_rows(), shift, rotation, power, news_power]
+
+    def _implied(self) -> dict[str, float | str]:
+        return {} if self.o else {"shift": 0.0, "rotation": 0.0}
+
+    def _coefficients(self, full: Batch, presample: float) -> Batch:
+        # h is the Box-Cox transform of sigma / exp(omega / 2), so it rests at zero.
+        log_scale, power = full[:, :1] / 2, full[:, -2:-1]
+        gap = np.log(presample) / 2 - log_scale if presample else 0 * power
+        u = power * gap
+        near = gap * (1 + u / 2 * (1 + u / 3 * (1 + u / 4)))
+        level = np.where(
+            np.abs(u) < 1e-3, near, np.expm1(u) / np.where(power == 0, 1, power)
+        )
+        centre = normal_news(full[:, -4:-3], full[:, -3:-2], full[:, -1:]) - 1
+        memory = self._memory(full, self._table.columns(full, "alpha"))
+        drive = self._drive(full, -level)
+        return pack(level, drive, centre, full[:, -4:], memory, log_scale)
+
+    def _news_slope(self, full: Array, shocks: Innovations) -> float:
+        shift, rotation, power, news_power = full[-4:]
+        if not power:
+            return 0.0
+        return float(power * (shocks.news_moment(shift, rotation, news_power) - 1))
+
+    def _persistence(self, full: Array, shocks: Innovations) -> float:
+        # News that rises or falls with the level feeds back through every weight.
+        if not (slope := self._news_slope(full, shocks)):
+            return super()._persistence(full, shocks)
+        total = self._weights(full, self.truncation or 10_000).sum()
+        return max(self._root(full), slope * float(total))
+
+    def _is_positive(self, full: Array) -> bool:
+        if not full[-2]:
+            return True
+        # As an ARCH(infinity) model of sigma^power, with its own weights and floor.
+        weights = full[-2] * self._weights(full, self.truncation or 2000)
+        direct = lfilter([1.0], np.append(1, weights), weights)
+        gain = direct.sum() * Innovations().news_moment(*full[[-4, -3, -1]])
+        return bool(
+            direct.min() >= -REGION_TOLERANCE and gain <= 1 and abs(full[-3]) <= 1
+        )
+
+    def _smoothness(self, full: Array) -> float:
+        return float(full[-1])
+
+    def _starts(self) -> list[Start]:
+        first, *others = self._memory_starts()
+        starts = [first | {"alpha": 0.06} | shape(0.1, 0.2, 0.2, 1.2), *others]
+        return starts + [{"power": 1.5, "news_power": 1.8}] * ("power" not in self.held)

@@ -1,0 +1,149 @@
+"""Engle and Lee's component GARCH."""
+
+from typing import Any
+
+import numpy as np
+
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.kernels import Layout, Memory, News, pack
+from arch_fifgarch.volatility.family import OMEGA
+from arch_fifgarch.volatility.fractional import lowest_weights
+from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.model import Bounds, Held, Restriction, Start
+from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter
+from arch_fifgarch.volatility.quadratic import Quadratic
+
+_NAMES = ("alpha", "gamma", "beta", "rho", "phi", "gamma_trend")
+
+
+class ComponentGARCH(Quadratic):
+    r"""
+    Component GARCH (Engle and Lee, 1999): a slow trend q and a quick gap from it.
+
+    .. math::
+
+        \sigma_t^2 &= q_t + \alpha (\epsilon_{t-1}^2 - q_{t-1})
+        + \gamma (n_{t-1} - q_{t-1} / 2) + \beta (\sigma_{t-1}^2 - q_{t-1}) \\
+        q_t &= \omega + \rho q_{t-1} + \phi (\epsilon_{t-1}^2 - \sigma_{t-1}^2)
+        + \gamma_q (n_{t-1} - \sigma_{t-1}^2 / 2)
+
+    where :math:`n = \epsilon^2` for a negative residual and 0 otherwise. Estimates keep
+    the trend the slower part, and every ARCH(infinity) weight non-negative.
+
+    Parameters
+    ----------
+    p, q : {1}
+        The orders.
+    o : {0, 1}, default 0
+        1 frees ``gamma`` and ``gamma_trend``.
+    presample, stationary, bounds, exog
+        As in :class:`FIFGARCH`.
+    **held
+        Parameters to hold at a number: ``omega``, ``alpha``, ``gamma``, ``beta``,
+        ``rho``, ``phi`` and ``gamma_trend``.
+    """
+
+    _curved = True
+
+    def __init__(
+        self,
+        p: int = 1,
+        o: int = 0,
+        q: int = 1,
+        *,
+        presample: str | float = "backcast",
+        stationary: bool = False,
+        bounds: Bounds = None,
+        exog: Any = None,
+        **held: Held,
+    ) -> None:
+        for name, order in (("p", p), ("q", q)):
+            check_int(name, order, lower=1, upper=1)
+        super().__init__(p, o, q, presample, stationary, bounds, exog, held)
+        self._layout = Layout(1, 2, news=News.SIGNED)
+
+    def _parameters(self) -> list[Parameter]:
+        least = (-1.0 if self.o else 0.0, -1.0, 0.0, 0.0, -1.0 if self.o else 0.0, -1.0)
+        most = (1.0, 1.0, BELOW_ONE, 1.0, 1.0, 1.0)
+        return [OMEGA, *map(Parameter, _NAMES, least, most)]
+
+    def _implied(self) -> dict[str, float | str]:
+        return {} if self.o else {"gamma": 0.0, "gamma_trend": 0.0}
+
+    def _reduced(self, full: Batch) -> tuple[Batch, Batch, Batch, Batch]:
+        """As a GJR(2, 2): its intercept, and weights on rises, falls and variances."""
+        alpha, gamma, beta, rho, phi, gamma_trend = full[:, -6:].T
+        quick = alpha + gamma / 2 + beta
+        up = np.column_stack((alpha + phi, -rho * alpha - quick * phi))
+        extra = np.column_stack(
+            (gamma + gamma_trend, -rho * gamma - quick * gamma_trend)
+        )
+        feedback = np.column_stack((quick + rho, -quick * rho)) - up - extra / 2
+        return full[:, :1] * (1 - quick[:, None]), up, up + extra, feedback
+
+    def _coefficients(self, full: Batch, presample: float) -> Batch:
+        intercept, up, down, feedback = self._reduced(full)
+        zero, none = 0 * intercept, intercept[:, :0]
+        centre = (up + down).sum(axis=1, keepdims=True) * presample / 2
+        drive = (
+            intercept + centre + (feedback.sum(axis=1, keepdims=True) - 1) * presample
+        )
+        shape = np.stack((up, down), axis=2).reshape(-1, 4)
+        memory = Memory(zero + 1, feedback, none, none)
+        return pack(zero + presample, drive, centre, shape, memory)
+
+    def _mean_weights(self, full: Array, falls: float) -> Array:
+        """The weights on the two lags of a squared residual of unknown sign."""
+        _, up, down, _ = self._reduced(full[None])
+        return np.asarray((1 - falls) * up[0] + falls * down[0])
+
+    def _weights(self, full: Array, lags: int) -> Array:
+        echo = super()._weights(full, lags)
+        return np.convolve(echo, self._mean_weights(full, 0.5))[:lags]
+
+    def _expected_news(
+        self, full: Array, shocks: Innovations | None, asym_weight: float
+    ) -> tuple[float, float, float]:
+        now, late = self._mean_weights(full, shocks.falls() if shocks else asym_weight)
+        return 0.0, now, late
+
+    def _expected_lags(self, full: Array, shocks: Innovations) -> Array:
+        feedback = self._reduced(full[None])[3][0]
+        return np.asarray(feedback + self._mean_weights(full, shocks.falls()))
+
+    def _persistence(self, full: Array, shocks: Innovations) -> float:
+        return float(np.abs(np.roots([1.0, *-self._expected_lags(full, shocks)])).max())
+
+    def _shortfall(self, full: Array, shocks: Innovations) -> float:
+        quick = full[-6:-3] @ [1, 0.5, 1]
+        return float(
+            (1 - self._expected_lags(full, shocks).sum()) / max(1 - quick, 1e-9)
+        )
+
+    def _intercept(self, full: Batch) -> Batch:
+        return self._reduced(full)[0]
+
+    def _region(self, full: Batch) -> Batch:
+        intercept, up, down, feedback = self._reduced(full)
+        zero = 0 * intercept
+        columns = [1 - feedback.sum(axis=1, keepdims=True)]
+        for side in (up, down)[: 1 + self.o]:
+            term = np.concatenate((zero, side), axis=1), zero, feedback
+            columns.append(lowest_weights([term], 1000))
+        return np.concatenate(columns, axis=1)
+
+    def _linear_region(self) -> tuple[Array, Array]:
+        slower = np.zeros((1, len(self._table.rows)))
+        slower[0, -6:-2] = -1, -0.5, -1, 1
+        return slower, np.zeros(1)
+
+    def _starts(self) -> list[Start]:
+        return [
+            {"alpha": 0.06, "beta": 0.85, "rho": 0.995, "phi": 0.03},
+            {"alpha": 0.08, "beta": 0.45, "rho": 0.985, "phi": 0.06},
+            {"alpha": 0.05, "beta": 0.93, "rho": 0.999, "phi": 0.01},
+        ]
+
+    def _nested(self) -> list[Restriction]:
+        return [Restriction({"gamma": 0.0, "gamma_trend": 0.0})]
