@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 BUILD_INPUTS = pyproject.toml setup.py \
 	$(wildcard $(addprefix arch_fifgarch/kernels/*.,pyx pxd pxi h))
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench soak package lowest sanitize clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/quickstart.py
@@ -20,6 +20,12 @@ lint: $(VENV)/linters
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks
+
+soak: $(VENV)/installed
+	$(BIN)/python -m pytest -m soak
+
+package lowest sanitize: $(VENV)/installed
+	PYTHON=$(abspath $(BIN)/python) bash .ci/$@
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info arch_fifgarch/kernels/*.so

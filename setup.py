@@ -1,5 +1,6 @@
 """Compile the kernels; the metadata is in pyproject.toml."""
 
+import os
 import sys
 import sysconfig
 from pathlib import Path
@@ -10,6 +11,9 @@ from setuptools import Extension, setup
 KERNELS = Path("arch_fifgarch/kernels")
 MSVC = sys.platform == "win32"
 X86_64 = sysconfig.get_platform().endswith(("x86_64", "amd64"))
+
+# `make sanitize` sets this, to check every index into a memoryview.
+CHECKED = bool(os.environ.get("ARCH_FIFGARCH_CHECKED"))
 
 # Neither flag reorders arithmetic; they let loops with sqrt or a choice vectorise.
 FLAGS = ["/O2"] if MSVC else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
@@ -39,7 +43,7 @@ setup(
         build_dir="build/cython",
         compiler_directives={
             "language_level": 3,
-            "boundscheck": False,
+            "boundscheck": CHECKED,
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,

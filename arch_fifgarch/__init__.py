@@ -24,6 +24,7 @@ from arch_fifgarch.forecasting import (
     risk_measures,
     rolling_forecast,
 )
+from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.volatility import (
     FGARCH,
     FIEGARCH,
@@ -39,6 +40,7 @@ from arch_fifgarch.volatility import (
 __version__ = version("arch-fifgarch")
 
 __all__ = [
+    "ALMSV",
     "FGARCH",
     "FIEGARCH",
     "FIFGARCH",

@@ -4,7 +4,7 @@ import sys
 import warnings
 from importlib import import_module
 
-GROUPS = ("kernel", "fitting", "rolling")
+GROUPS = ("kernel", "fitting", "rolling", "limits")
 
 warnings.simplefilter("ignore")
 for group in sys.argv[1:] or GROUPS:

@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 import arch
 
-from arch_fifgarch import FGARCH, FIFGARCH, arch_model, compare_family
+from arch_fifgarch import ALMSV, FGARCH, FIEGARCH, FIFGARCH, arch_model, compare_family
 from benchmarks.tools import Job, peak_megabytes, race, returns, show, simulated, versus
 
 
@@ -36,6 +36,9 @@ def main() -> None:
     reached = arch_model(y, vol=FIFGARCH()).fit(disp="off").loglikelihood
     show("  its log-likelihood", f"{reached:.2f}", "-6736.3")
 
+    times = race(ours(y, FIEGARCH()), theirs(y, "FIGARCH"), rounds=7)
+    versus("FIEGARCH(), against FIGARCH", *times, "1x")
+
     garch = FGARCH(o=0, power=2, news_power=2)
     rivals = [scivol(y)] if find_spec("scivol") else []
     mine, peer, *rival = race(ours(y, garch), theirs(y, "GARCH"), *rivals, rounds=40)
@@ -51,6 +54,10 @@ def main() -> None:
             f"{label}, 5,030 and 50,300 simulated returns",
             "{:.3f} and {:.3f} s, {:.1f} and {:.1f} MB".format(*times, *sizes),
         )
+
+    long = long[:20_000]
+    times = race(lambda: ALMSV(long).fit().std_err, theirs(long, "FIGARCH"), rounds=2)
+    versus("A-LMSV, 20,000 returns, against FIGARCH", *times, "1x")
 
     long = long[:17_582]
     family, peer = race(

@@ -1,7 +1,7 @@
 """Rodríguez and Ruiz's (2009) five models of leverage, and their restrictions.
 
-``table3`` fits them to the Australian dollar. ``table1`` simulates each model and counts
-how often each fit has a finite variance and kurtosis. Their estimators were
+``table3`` fits them to the Australian dollar. ``table1`` simulates each model and
+counts how often each fit has a finite variance and kurtosis. Their estimators were
 unconstrained; these keep the variance positive, so in place of their count of positive
 fits this one counts fits strictly inside that region.
 """
@@ -32,8 +32,7 @@ MODELS = {
 
 
 def table3(folder: Path) -> pd.DataFrame:
-    # The paper quotes Australian dollars per US dollar.
-    y, columns = -100 * log_returns(folder, "aud_usd_1990_2006"), {}
+    y, columns = 100 * log_returns(folder, "aud_usd_1990_2006"), {}
     for name, (process, _) in MODELS.items():
         result = arch_model(y - y.mean(), mean="zero", vol=process, dist="t").fit(
             **QUIET

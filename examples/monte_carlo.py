@@ -4,6 +4,7 @@
 counts how often the 95% intervals of the asymmetric FIFGARCH cover Hwang's (1998)
 estimates for the S&P 500, at his sample size. ``intervals`` counts how often 90%
 prediction intervals cover what comes, from Gaussian fits to 1,000 heavy-tailed returns.
+``almsv`` measures the Whittle estimator.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from arch.univariate import Normal, StudentsT
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
-from arch_fifgarch import FGARCH, FIFGARCH, arch_model, prediction_intervals
+from arch_fifgarch import ALMSV, FGARCH, FIFGARCH, arch_model, prediction_intervals
 
 SQUARES = {"o": 0, "power": 2, "news_power": 2, "presample": "sample"}
 # d, beta, phi, degrees of freedom, T, the fitted order of phi; then as printed, the
@@ -91,14 +92,18 @@ def one_coverage(nobs: int, seed: int) -> list[float]:
 
 def coverage(replications: int, jobs: int, nobs: int = 17_582) -> pd.DataFrame:
     runs = replicate(partial(one_coverage, nobs), replications, jobs, "coverage")
+    return accuracy(runs, HWANG)
+
+
+def accuracy(runs: np.ndarray, truth: pd.Series) -> pd.DataFrame:
     estimates, errors = np.split(runs, 2, axis=1)
-    misses = estimates - HWANG.to_numpy()
+    misses = estimates - truth.to_numpy()
     return pd.DataFrame(
         {
-            "true": HWANG,
+            "true": truth,
             "bias": misses.mean(axis=0),
-            "s.d.": misses.std(axis=0),
-            "median std err": np.nanmedian(errors, axis=0),
+            "RMSE": np.sqrt(np.mean(misses**2, axis=0)),
+            "median std err": pd.DataFrame(errors).median().to_numpy(),
             # A fit without an interval counts as a miss.
             "coverage": (np.abs(misses) < 1.96 * errors).mean(axis=0),
         }
@@ -132,8 +137,26 @@ def intervals(replications: int, jobs: int) -> pd.DataFrame:
     return pd.DataFrame(hits.reshape(4, 2), rows, ["refitting", "fixed parameters"])
 
 
+def one_almsv(true: list[float], nobs: int, seed: int) -> list[float]:
+    result = ALMSV(ALMSV().simulate(true, nobs, seed)["data"]).fit()
+    return [*result.params, *result.std_err]
+
+
+def almsv(replications: int, jobs: int) -> pd.DataFrame:
+    tables = {}
+    for true, nobs in [
+        ([1, 0.2, 0.4, 0.5, -0.6], 4096),
+        ([1, 0.2, 0.4, 0.5, -0.6], 32_768),
+        ([1, 0.4, 0.8, 0.1, -0.7], 32_768),
+    ]:
+        runs = replicate(partial(one_almsv, true, nobs), replications, jobs, "A-LMSV")
+        truth = pd.Series(true, ALMSV().parameter_names())
+        tables[f"d={true[2]} T={nobs}"] = accuracy(runs, truth)
+    return pd.concat(tables)
+
+
 def main(arguments: list[str] | None = None) -> None:
-    studies = {"bbm": bbm, "coverage": coverage, "intervals": intervals}
+    studies = {"bbm": bbm, "coverage": coverage, "intervals": intervals, "almsv": almsv}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=list(studies))
     parser.add_argument("--replications", type=int, default=500)

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.analysis.theory import Theory
+from arch_fifgarch.analysis.theory import VARIABLES, Theory, Weight
 from arch_fifgarch.volatility.innovations import Innovations
 
 _POINTS = 96
-Weight = Callable[[Array], Array]
 
 
 class Chain:
@@ -66,15 +65,7 @@ class Chain:
 
     def correlations(self, kind: str, lags: int) -> Array:
         """A kind of correlation, where h is the variance."""
-        # The earlier and later variable are h^s weight(z).
-        variables: dict[str, tuple[float, Weight]] = {
-            "squared": (1.0, np.square),
-            "absolute": (0.5, np.abs),
-            "variance": (1.0, np.ones_like),
-            "cross": (0.5, np.positive),
-        }
-        early = variables["cross" if "cross" in kind else kind]
-        late = variables[kind.removeprefix("cross_") if kind != "cross" else "squared"]
+        early, late = ((order / 2, weight) for order, weight in VARIABLES[kind])
         spread = 1.0
         for s, weight in (early, late):
             first, second = (float(self.mass @ weight(self.z) ** k) for k in (1, 2))

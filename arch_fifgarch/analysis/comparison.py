@@ -13,6 +13,7 @@ from arch.utility.exceptions import ValueWarning
 from arch_fifgarch._arch import check_bool, check_instance, check_int, reseeded
 from arch_fifgarch._checks import suggest
 from arch_fifgarch._parallel import run
+from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
 from arch_fifgarch.analysis.diagnostics import sample_correlations
 from arch_fifgarch.analysis.fitted import Specified, check_result, in_sample
@@ -65,7 +66,7 @@ def _one_bootstrap(null: Any, larger: Any, seed: tuple[int, int]) -> float:
     return float(2 * (large.loglikelihood - small.loglikelihood))
 
 
-class Comparison:
+class Comparison(Stored):
     """
     Fits of one sample, from :func:`compare` or :func:`compare_family`.
 

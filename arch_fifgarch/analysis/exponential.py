@@ -12,19 +12,9 @@ from numpy.polynomial import Chebyshev
 from numpy.polynomial.legendre import leggauss
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.analysis.theory import Theory
+from arch_fifgarch.analysis.theory import VARIABLES, Theory
 from arch_fifgarch.volatility.fiegarch import FIEGARCH, MEAN_SIZE
 from arch_fifgarch.volatility.innovations import Innovations
-
-Weight = Callable[[Array], Array]
-# The earlier variable is sigma^a weight(z), and the later sigma^c weight(z).
-_KINDS: dict[str, tuple[tuple[int, Weight], tuple[int, Weight]]] = {
-    "squared": ((2, np.square), (2, np.square)),
-    "absolute": ((1, np.abs), (1, np.abs)),
-    "variance": ((2, np.ones_like), (2, np.ones_like)),
-    "cross": ((1, np.positive), (2, np.square)),
-    "cross_absolute": ((1, np.positive), (1, np.abs)),
-}
 
 
 class Exponential(Theory):
@@ -105,7 +95,7 @@ class Exponential(Theory):
         return float(self.shocks.moment(order) * size)
 
     def correlations(self, kind: str, lags: int) -> Array:
-        (a, early), (c, late) = _KINDS[kind]
+        (a, early), (c, late) = VARIABLES[kind]
         weights = self.process._weights(self.full, self.count + lags)
         means, spread = [], 1.0
         for order, weight in ((a, early), (c, late)):

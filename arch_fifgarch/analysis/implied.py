@@ -18,8 +18,10 @@ from arch_fifgarch.analysis.diagnostics import lag_index
 from arch_fifgarch.analysis.exponential import Exponential
 from arch_fifgarch.analysis.first_order import FirstOrder
 from arch_fifgarch.analysis.fitted import Specified
+from arch_fifgarch.analysis.latent import Latent
 from arch_fifgarch.analysis.simulated import Simulation
 from arch_fifgarch.analysis.theory import Theory
+from arch_fifgarch.stochastic import ALMSV, ALMSVResult
 from arch_fifgarch.volatility import FGARCH, FIEGARCH, QGARCH, ComponentGARCH, Process
 from arch_fifgarch.volatility.family import Family
 from arch_fifgarch.volatility.innovations import Innovations
@@ -196,6 +198,10 @@ class Moments:
         squared = check_choice("of", of, ("squared", "absolute")) == "squared"
         return self._series("cross" if squared else "cross_absolute", lags)
 
+    def taylor_effect(self, lags: int) -> pd.Series:
+        """The autocorrelations of absolute residuals, less those of squares."""
+        return (self.acf(lags, "absolute") - self.acf(lags)).rename("taylor_effect")
+
     def __repr__(self) -> str:
         rows = {
             "persistence": f"{self.persistence:.4f}",
@@ -231,7 +237,8 @@ def moments(
     ----------
     source : result or VolatilityProcess
         A fitted or fixed result, or a process: one of ours, or arch's GARCH (with GJR
-        and TARCH), APARCH, NGARCH, EGARCH, FIGARCH or FIAPARCH.
+        and TARCH), APARCH, NGARCH, EGARCH, FIGARCH or FIAPARCH. Or an ALMSV model or
+        result.
     params : array_like, optional
         With a process, its parameters.
     distribution : Distribution, optional
@@ -252,6 +259,16 @@ def moments(
     >>> round(moments(garch, [0.05, 0.1, 0.85]).kurtosis, 3)
     3.774
     """
+    if isinstance(source, (ALMSV, ALMSVResult)):
+        if distribution is not None:
+            raise TypeError("distribution must be None: A-LMSV has normal shocks")
+        values = (
+            source._complete("params", params)
+            if isinstance(source, ALMSV)
+            else source._all
+        )
+        persistence = max(abs(values["phi"]), 2 * values["d"])
+        return Moments("A-LMSV", persistence, True, Latent(**values), None)
     model = Specified.of(source, params, distribution, distribution_params, True)
     simulation = Simulation(
         model,

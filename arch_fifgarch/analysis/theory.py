@@ -1,6 +1,20 @@
 """What can be derived about a model, as opposed to simulated."""
 
+from collections.abc import Callable
+
+import numpy as np
+
 from arch_fifgarch._typing import Array
+
+Weight = Callable[[Array], Array]
+# For each kind of correlation, the earlier and the later variable: sigma^n weight(z).
+VARIABLES: dict[str, tuple[tuple[int, Weight], tuple[int, Weight]]] = {
+    "squared": ((2, np.square), (2, np.square)),
+    "absolute": ((1, np.abs), (1, np.abs)),
+    "variance": ((2, np.ones_like), (2, np.ones_like)),
+    "cross": ((1, np.positive), (2, np.square)),
+    "cross_absolute": ((1, np.positive), (1, np.abs)),
+}
 
 
 class Theory:
@@ -15,7 +29,7 @@ class Theory:
         return None
 
     def correlations(self, kind: str, lags: int) -> Array | None:
-        """Lags 1 to `lags` of a kind in ``simulated.KINDS``, given that they exist."""
+        """Lags 1 to `lags` of a kind in `VARIABLES`, given that they exist."""
         return None
 
     def limits(self, kind: str, lags: int, approximate: bool) -> Array | None:

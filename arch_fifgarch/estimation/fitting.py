@@ -392,8 +392,8 @@ def warn_about(result: Result) -> None:
     if result.persistence > 1 + 1e-8:
         warnings.warn(
             f"The fitted persistence is {result.persistence:.4f}, above 1: the model "
-            "is not stationary in mean, and far forecasts grow without limit. Pass "
-            "stationary=True to the process to rule that out.",
+            "is not stationary, so far forecasts do not settle. Pass stationary=True "
+            "to the process to rule that out.",
             ValueWarning,
             stacklevel=3,
         )

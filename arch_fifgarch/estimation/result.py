@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelResult
 
+from arch_fifgarch._stored import Stored
 from arch_fifgarch.estimation.covariance import Covariance
 
 
-class Result(ARCHModelResult):
+class Result(Stored, ARCHModelResult):
     """
     The ``ARCHModelResult`` of a model from :func:`arch_model` with our processes.
 
@@ -24,9 +25,6 @@ class Result(ARCHModelResult):
         model: Any = self.model
         found: Covariance = model._covariance(self._params, self.cov_type)
         return found
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in self.__dict__.items() if k != "_covariance"}
 
     @cached_property
     def param_cov(self) -> pd.DataFrame:
@@ -75,7 +73,7 @@ class Result(ARCHModelResult):
         found = self._covariance
         notes = [f"Persistence: {self.persistence:.4f}"]
         if self.persistence > 1 + 1e-8:
-            notes[0] += " (above 1, so the expected level is infinite)"
+            notes[0] += " (above 1: not stationary)"
         if found.on_bound:
             notes.append(f"On a bound, so no std err: {', '.join(self.on_bound)}")
         if found.unidentified:

@@ -15,6 +15,7 @@ from statsmodels.regression.linear_model import OLS
 from arch_fifgarch._arch import check_bool, check_float, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
 from arch_fifgarch._inputs import as_floats, as_pandas
+from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
 from arch_fifgarch.analysis.tables import Report, formatted
 from arch_fifgarch.estimation.future import ahead
@@ -76,7 +77,7 @@ def _realized(given: Any, y: pd.Series, whole: pd.Series) -> Array:
     return np.asarray(values)
 
 
-class Evaluation:
+class Evaluation(Stored):
     """
     Losses and tests, from :func:`evaluate`. Everything is indexed by origin.
 

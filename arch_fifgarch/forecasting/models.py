@@ -15,6 +15,7 @@ from arch_fifgarch._inputs import as_returns
 from arch_fifgarch.estimation.future import expected_regressors, future_exog
 from arch_fifgarch.estimation.models import adopt
 from arch_fifgarch.forecasting.blocks import Plan, Span
+from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.volatility import Process
 from arch_fifgarch.volatility.paths import MAX_HORIZON
 
@@ -24,7 +25,7 @@ _MAX_PATHS = 10**8
 
 def returns_of(model: Any) -> pd.Series:
     """A model's data, checked."""
-    if not isinstance(model, ARCHModel):
+    if not isinstance(model, (ARCHModel, ALMSV)):
         hint = " Pass its .model." if hasattr(model, "model") else ""
         raise TypeError(
             f"model must be an arch model; got {type(model).__name__}.{hint}"
@@ -36,6 +37,8 @@ def returns_of(model: Any) -> pd.Series:
 
 def prepared(model: Any, y: pd.Series, first: Span) -> tuple[Any, float]:
     """A private model whose scale is settled on the first sample, and that scale."""
+    if isinstance(model, ALMSV):
+        return model, 1.0
     scale = 1.0
     ours = isinstance(model.volatility, Process)
     if model.rescale or (model.rescale is None and not ours):
@@ -61,6 +64,8 @@ def plan_for(model: Any, plan: Plan, origins: range, x: Any, exog: Any) -> Plan:
     """A plan, checked, with the regressors that it needs."""
     horizon = check_int("horizon", plan.horizon, lower=1, upper=MAX_HORIZON)
     methods = ("auto", "analytic", "simulation", "bootstrap")
+    if isinstance(model, ALMSV):
+        check_choice("method", plan.method, methods[:2])
     if isinstance(model, ARCHInMean) and horizon > 1:
         raise ValueError(f"horizon must be 1 for an in-mean model; got {horizon}")
     return replace(
@@ -72,5 +77,5 @@ def plan_for(model: Any, plan: Plan, origins: range, x: Any, exog: Any) -> Plan:
         ),
         seed=check_int("seed", plan.seed, lower=0),
         x=expected_regressors("x", x, model_x(model), origins, horizon),
-        exog=future_exog(model.volatility, exog, origins, horizon),
+        exog=future_exog(getattr(model, "volatility", None), exog, origins, horizon),
     )

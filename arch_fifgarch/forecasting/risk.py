@@ -11,6 +11,7 @@ from arch_fifgarch._checks import check_choice
 from arch_fifgarch._typing import Array
 from arch_fifgarch.analysis.fitted import check_result
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
+from arch_fifgarch.forecasting.latent import LatentBlock
 from arch_fifgarch.forecasting.models import plan_for
 from arch_fifgarch.volatility.innovations import Innovations
 
@@ -35,9 +36,13 @@ def standard_tail(shocks: Innovations, level: float) -> Array:
     return np.array([quantile, below / level])
 
 
-def tails(block: Block, level: float, method: str) -> Array:
+def tails(block: Block | LatentBlock, level: float, method: str) -> Array:
     """Value at risk and expected shortfall, a row for each of a block's origins."""
-    if method == "distribution" and block.plan.horizon == 1:
+    if (
+        method == "distribution"
+        and block.plan.horizon == 1
+        and isinstance(block, Block)
+    ):
         found = block.forecasts()
         return -(
             found.mean + np.sqrt(found.variance) * standard_tail(block.shocks, level)

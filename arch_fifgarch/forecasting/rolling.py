@@ -12,14 +12,17 @@ import pandas as pd
 from arch_fifgarch._arch import check_bool, check_int
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._parallel import run
+from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.future import ahead
 from arch_fifgarch.exceptions import ExplosionWarning, RefitWarning
 from arch_fifgarch.forecasting import risk
 from arch_fifgarch.forecasting.blocks import Block, Forecasts, Plan, Span
+from arch_fifgarch.forecasting.latent import LatentBlock
 from arch_fifgarch.forecasting.models import plan_for, prepared, returns_of
 from arch_fifgarch.forecasting.refits import Refit, in_force, refit_chain
 from arch_fifgarch.forecasting.schedule import schedule
+from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.volatility.paths import EXPLOSION
 
 # Origins in one forecasting job.
@@ -29,7 +32,7 @@ Task = tuple[Span, Array | None]
 
 
 def _over_blocks(
-    function: Callable[[Block], Array],
+    function: Callable[[Any], Array],
     width: int,
     model: Any,
     plan: Plan,
@@ -41,7 +44,8 @@ def _over_blocks(
         rows, reason = np.full((span.last + 1 - span.origin, width), np.nan), ""
         if params is not None:
             try:
-                rows = function(Block(model, params, span, plan))
+                kind = LatentBlock if isinstance(model, ALMSV) else Block
+                rows = function(kind(model, params, span, plan))
             except (ValueError, ArithmeticError) as error:
                 reason = str(error)
         results.append((rows, reason))
@@ -52,7 +56,7 @@ def _side_by_side(block: Block) -> Array:
     return np.concatenate(block.forecasts(), axis=1)
 
 
-class RollingForecast:
+class RollingForecast(Stored):
     """
     Forecasts from :func:`rolling_forecast`, indexed by origin and in the data's units.
 
@@ -111,7 +115,7 @@ class RollingForecast:
         return pd.DataFrame(values, index=self.y.index[self._origins], columns=columns)
 
     def _compute(
-        self, function: Callable[[Block], Array], width: int, plan: Plan
+        self, function: Callable[[Any], Array], width: int, plan: Plan
     ) -> tuple[Array, list[str]]:
         span = self._tasks[0][0]
         size = ceil(_JOB / (span.last + 1 - span.origin))

@@ -11,6 +11,7 @@ from arch.univariate.volatility import VolatilityProcess
 
 from arch_fifgarch._arch import check_bool, check_float, check_int
 from arch_fifgarch._checks import check_choice
+from arch_fifgarch._stored import FORMAT_VERSION, check_format
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.kernels import Layout
 from arch_fifgarch.volatility.innovations import Innovations
@@ -18,7 +19,6 @@ from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter, ParameterT
 from arch_fifgarch.volatility.regressors import Regressors, check_exog
 
 MAX_ORDER = 100
-FORMAT_VERSION = 1
 # How far below zero a weight may be from rounding alone.
 REGION_TOLERANCE = 1e-8
 
@@ -139,11 +139,7 @@ class Model(VolatilityProcess, metaclass=ABCMeta):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["version"] > FORMAT_VERSION:
-            raise ValueError(
-                f"this process was stored in format {state['version']}, and this "
-                f"arch-fifgarch reads up to {FORMAT_VERSION}: upgrade it"
-            )
+        check_format(state["version"])
         type(self).__init__(self, **state["options"])
         self.start, self.stop = state["sample"]
         if state["index"] is not None:

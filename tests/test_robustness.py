@@ -1,0 +1,100 @@
+"""Hard data give a usable fit, and jobs beyond the limits are refused."""
+
+import _thread
+import threading
+import time
+
+import numpy as np
+import pytest
+from arch.univariate import Normal
+
+import arch_fifgarch as af
+from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, arch_model
+from arch_fifgarch.volatility import PROCESSES
+from tests.support import fit, percent_returns
+
+PANEL = [
+    *("peg_cny_usd", "peg_hkd_usd", "illiquid_teva_1982_1991", "index_shanghai"),
+    *("distressed_radioshack", "dji_AIG", "crypto_btc", "index_hangseng"),
+    *("dji_AA", "dji_BA", "dji_IBM", "dji_MCD"),
+]
+DISTS = ["normal", "t", "skewt", "ged"]
+
+
+def assert_usable(y, name, dist="normal"):
+    result = fit(y, PROCESSES[name](o=1), {"dist": dist})
+    assert np.isfinite([result.loglikelihood, *result.params]).all()
+    assert (result.conditional_volatility > 0).all()
+    assert 0 < result.forecast().variance.iloc[0, 0] < np.inf
+    missing = set(result.std_err.index[~(result.std_err >= 0)])
+    assert missing == {*result.on_bound, *result.unidentified}
+    assert ("did not indicate" in str(result.summary())) == bool(
+        result.convergence_flag
+    )
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("dist", DISTS)
+@pytest.mark.parametrize("name", PROCESSES)
+@pytest.mark.parametrize("series", PANEL)
+def test_whole_panel(series, name, dist):
+    assert_usable(percent_returns(series), name, dist)
+
+
+@pytest.mark.parametrize(("turn", "name"), list(enumerate(PROCESSES)))
+def test_part_of_the_panel(turn, name):
+    assert_usable(percent_returns(PANEL[turn % 5])[-1200:], name, DISTS[turn % 4])
+
+
+@pytest.mark.parametrize("name", PROCESSES)
+def test_a_hundred_observations(sp500, name):
+    assert_usable(sp500[:100], name)
+
+
+@pytest.mark.parametrize("name", PROCESSES)
+def test_a_400_sigma_return(sp500, name):
+    y = sp500[:600].copy()
+    y.iloc[300] = -400 * y.std()
+    assert_usable(y, name, "t")
+
+
+def test_500_rolling_windows(sp500):
+    model = arch_model(sp500[:1000], vol=FIFGARCH(shift=0, news_power="power"))
+    rolling = af.rolling_forecast(model, 500, 500, search_every=100, progress=False)
+    assert (rolling.status["status"] == "ok").all()
+    assert (rolling.variance > 0).all(axis=None)
+
+
+def test_limits_are_refused_at_once(sp500):
+    fixed = arch_model(sp500, vol=FITGARCH(o=0)).fix([0, 0.1, 0.2, 0.4, 0.5])
+    for call, message in [
+        (lambda: FGARCH(p=101), "p must be"),
+        (lambda: FIFGARCH(truncation=10**7), "truncation must be"),
+        (lambda: fixed.forecast(horizon=10**5, method="simulation"), "horizon must be"),
+        (lambda: fixed.model.simulate(fixed.params, 10**10), "periods must be"),
+        (
+            lambda: fixed.forecast(None, 250, 0, "origin", "simulation", 10**4),
+            "origins x simulations x horizon must be at most",
+        ),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+def test_a_long_job_can_be_interrupted(sp500):
+    process, rng = FITGARCH(o=0), Normal(seed=0).simulate([])
+    y = np.resize(sp500.to_numpy(), 300_000)
+    fixed = arch_model(sp500, vol=process).fix([0, 0.1, 0.2, 0.4, 0.5])
+    for job in (
+        lambda: fit(y, FIFGARCH()),
+        lambda: fixed.forecast(None, 5000, 5000, "origin", "simulation", 100, rng),
+        lambda: af.rolling_forecast(
+            arch_model(sp500, vol=process), 500, progress=False
+        ),
+    ):
+        threading.Timer(0.2, _thread.interrupt_main).start()
+        start = time.monotonic()
+        with pytest.raises(KeyboardInterrupt):
+            job()
+        # Each job takes many times this long; the bound only tells stopping from not.
+        assert time.monotonic() - start < 3

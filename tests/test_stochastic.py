@@ -1,0 +1,127 @@
+"""The A-LMSV model."""
+
+import pickle
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import approx_fprime
+from scipy.special import gamma, hyp2f1
+
+import arch_fifgarch as af
+from arch_fifgarch import ALMSV, DataWarning
+from arch_fifgarch.analysis.simulated import KINDS
+from arch_fifgarch.stochastic import arfima
+from arch_fifgarch.stochastic.whittle import Whittle
+
+TRUE = [1.0, 0.2, 0.4, 0.5, -0.6]
+
+
+@pytest.fixture(scope="module")
+def path():
+    return ALMSV().simulate(TRUE, 8000, seed=0)
+
+
+@pytest.mark.parametrize(("phi", "d"), [(0.2, 0.4), (0.6, 0.49), (-0.5, 0.1)])
+def test_simulation_is_stationary_from_its_first_value(phi, d):
+    variance = (
+        gamma(1 - 2 * d) / gamma(1 - d) ** 2 * hyp2f1(1, 1 + d, 1 - d, phi) / (1 + phi)
+    )
+    expected = arfima.autocovariances(phi, d, 30)
+    assert expected[0] == pytest.approx(variance)
+    rng = np.random.default_rng(0)
+    h = np.array(
+        [arfima.simulate(phi, d, rng.standard_normal(31), rng) for _ in range(700)]
+    )
+    assert h[:, 0].var() == pytest.approx(variance, rel=0.16)
+    assert np.var(h[:, 30] - h[:, 0]) == pytest.approx(
+        2 * (variance - expected[30]), rel=0.16
+    )
+
+
+def test_moments_against_simulation():
+    true = [1.3, 0.3, 0.15, 0.6, -0.8]
+    found = af.moments(ALMSV(), true)
+    path = ALMSV().simulate(true, 2_000_000, seed=1)
+    y, variances = path["data"].to_numpy(), path["volatility"].to_numpy() ** 2
+    assert found.variance == pytest.approx(y.var(), rel=0.02)
+    assert found.kurtosis == pytest.approx(np.mean(y**4) / y.var() ** 2, rel=0.02)
+    for kind, sample in KINDS.items():
+        assert_allclose(
+            found._series(kind, 4), sample(y, variances, 4), atol=0.004, err_msg=kind
+        )
+    mirrored = af.moments(ALMSV(), [*true[:4], 0.8])
+    assert_allclose(mirrored.taylor_effect(5), found.taylor_effect(5))
+    assert af.moments(ALMSV(), [1, 0.4, 0.8, 0.1, -0.7]).variance == np.inf
+
+
+def test_gradient(path):
+    whittle, point = (
+        Whittle(path["data"].to_numpy()),
+        np.array([0.3, 0.35, 0.4, -0.5, 5]),
+    )
+    expected = approx_fprime(point, lambda p: whittle.objective(p)[0], 1e-7)
+    assert_allclose(whittle.objective(point)[1], expected, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("true", [TRUE, [1.0, 0.4, 0.8, 0.1, 0.7]])
+def test_estimates_cover_the_truth(true):
+    fits = [
+        ALMSV(ALMSV().simulate(true, 16_384, seed)["data"]).fit() for seed in range(8)
+    ]
+    distances = np.array([(np.abs(r.params - true) / r.std_err)[1:] for r in fits])
+    assert np.mean(distances < 1.96) > 0.8
+    bias = np.mean([r.params for r in fits], axis=0) - true
+    assert abs(bias[2]) < 0.05
+    assert abs(bias[4]) < 0.1
+
+
+def test_holding_scale_and_pickling(path):
+    result = ALMSV(path["data"], delta=0).fit()
+    assert list(result.params.index) == ["sigma", "phi", "d", "sigma_eta"]
+    small = ALMSV(path["data"] / 1e4, delta=0).fit()
+    assert_allclose(small.params * [1e4, 1, 1, 1], result.params, rtol=1e-3)
+    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+    with pytest.raises(ValueError, match=r"delta must be .*got 2"):
+        ALMSV(delta=2)
+
+
+def test_it_is_never_shown_as_a_likelihood(path):
+    result = ALMSV(path["data"]).fit()
+    assert not hasattr(result, "loglikelihood")
+    with pytest.raises(TypeError, match="arch model's fit"):
+        af.compare({"sv": result})
+
+
+def test_zeros_are_counted_and_harmless(path):
+    y = path["data"].mask(np.arange(8000) % 10 == 0, 0.0)
+    with pytest.warns(DataWarning, match="800 of 8000"):
+        result = ALMSV(y).fit()
+    assert "Zero returns: 800" in str(result.summary())
+    assert (np.abs(result.params - TRUE) < 3 * result.std_err).all()
+
+
+def test_the_predictor_is_the_best_linear_one(path):
+    result = ALMSV(path["data"]).fix(TRUE)
+    predictor = result._predictor(0, 1)
+    misses = np.log(path["volatility"] ** 2 / result.conditional_volatility**2)
+    assert misses.var() == pytest.approx(predictor.spread[0], rel=0.1)
+    blind = ALMSV(path["data"]).fix([*TRUE[:4], 0]).conditional_volatility
+    assert np.log(path["volatility"] ** 2 / blind**2).var() > 1.1 * misses.var()
+    forecast = result.forecast(5, start=7000).variance
+    assert_allclose(forecast["h.1"][:-1], result.conditional_volatility[7001:] ** 2)
+    later = (path["volatility"] ** 2).shift(-5)[7000:]
+    assert (later / forecast["h.5"]).mean() == pytest.approx(1, abs=0.15)
+
+
+def test_rolling_beside_garch_without_look_ahead(sp500):
+    options = {"start": 4000, "refit_every": 300, "horizon": 3, "progress": False}
+    rolling = af.rolling_forecast(ALMSV(sp500), **options)
+    changed = af.rolling_forecast(
+        ALMSV(sp500.mask(np.arange(5030) > 4400, 9.0)), **options
+    )
+    assert_array_equal(changed.variance[:401], rolling.variance[:401])
+    flat = af.rolling_forecast(af.arch_model(sp500, vol="constant"), **options)
+    found = af.evaluate({"flat": flat, "sv": rolling})
+    assert found.diebold_mariano().loc["sv", "statistic"] < -3
+    assert 0.03 < found.backtest(0.05, "historical").loc["sv", "rate"] < 0.07
