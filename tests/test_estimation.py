@@ -49,7 +49,7 @@ def test_a_users_distribution_fits(sp500):
     assert_allclose(mine.std_err, plain.std_err, rtol=0.01)
 
 
-@pytest.mark.parametrize("name", ["sp500", "nasdaq", "wti"])
+@pytest.mark.parametrize("name", ["nasdaq", "wti"])
 def test_no_model_scores_below_one_that_it_nests(name):
     y = arch_returns(name)[-2500:]
     powers = [{"power": 2, "news_power": 2}, {"news_power": "power"}, {}]

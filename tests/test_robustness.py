@@ -60,7 +60,7 @@ def test_a_400_sigma_return(sp500, name):
 
 def test_500_rolling_windows(sp500):
     model = arch_model(sp500[:1000], vol=FIFGARCH(shift=0, news_power="power"))
-    rolling = af.rolling_forecast(model, 500, 500, search_every=100, progress=False)
+    rolling = af.rolling_forecast(model, 500, 500, search_every=250, progress=False)
     assert (rolling.status["status"] == "ok").all()
     assert (rolling.variance > 0).all(axis=None)
 

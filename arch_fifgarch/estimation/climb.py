@@ -21,7 +21,7 @@ ON_EDGE = 1e-7
 _REFUSED = 1e12
 _minimize: Any = minimize
 
-CONVERGED, STALLED, OUT_OF_ITERATIONS = 0, 8, 9
+CONVERGED, STALLED, OUT_OF_ITERATIONS, UNSTABLE = 0, 8, 9, 10
 
 
 @dataclass(frozen=True)

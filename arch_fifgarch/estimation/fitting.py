@@ -47,6 +47,7 @@ else:
 _MESSAGES = {
     climb.CONVERGED: "Optimization terminated successfully",
     climb.STALLED: "No step improves the likelihood, though it still slopes upwards",
+    climb.UNSTABLE: "The filter is unstable: rounding errors change the likelihood",
     climb.OUT_OF_ITERATIONS: "Iteration limit reached",
 }
 
@@ -232,7 +233,7 @@ class Estimator(_Mean):
                     )
                 else:
                     found = [climb.finish(start, settings)]
-            found = found or search(likelihood.standardized(), settings)
+            found = found or search(likelihood, settings)
             result = self._result(likelihood, found, cov_type)
 
         output = result.optimization_result
@@ -254,7 +255,7 @@ class Estimator(_Mean):
         likelihood = self._prepare(first_obs, last_obs, None)
         with np.errstate(all="ignore"):
             points = [(k, likelihood.point(v).round(10)) for k, v in seeds.items()]
-            found = search(likelihood.standardized(), Settings(), points, explore)
+            found = search(likelihood, Settings(), points, explore)
             return self._result(likelihood, found, "robust")
 
     def _result(

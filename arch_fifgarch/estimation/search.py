@@ -11,7 +11,14 @@ import numpy as np
 from arch.univariate import Normal
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.climb import CONVERGED, Climber, Settings, finish, repair
+from arch_fifgarch.estimation.climb import (
+    CONVERGED,
+    UNSTABLE,
+    Climber,
+    Settings,
+    finish,
+    repair,
+)
 from arch_fifgarch.estimation.likelihood import Likelihood
 from arch_fifgarch.estimation.means import MeanEquation
 from arch_fifgarch.volatility.base import Process
@@ -232,7 +239,22 @@ def search(
 
     Without `explore`, only the seeds are climbed.
     """
-    found = _Search(likelihood, settings, {}).run(seeds, explore)
+    twin = likelihood.standardized()
+    found = _Search(twin, settings, {}).run(seeds, explore)
+    shift = 0.0 if twin is likelihood else likelihood.nobs * np.log(likelihood.scale)
+    # A peak that the twin's rounding moves is one where the filter is chaotic.
+    while (
+        found
+        and not abs(likelihood.value(found[0].point) + shift - found[0].value) < 0.05
+    ):
+        del found[0]
+        if found:
+            finish(found[0], settings)
+        else:
+            found = _Search(likelihood, settings, {}).run(seeds, explore)[:1]
+            for climber in found:
+                climber.status = UNSTABLE
+            break
     if not found:
         raise ValueError(
             f"no parameters of {likelihood.process} were found that are in its region "
@@ -252,4 +274,4 @@ def find_peak(process: Process, resids: Array) -> Array:
         process._sample_rows(len(resids)),
     )
     with np.errstate(all="ignore"):
-        return likelihood.params(search(likelihood.standardized(), Settings())[0].point)
+        return likelihood.params(search(likelihood, Settings())[0].point)

@@ -6,6 +6,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -35,6 +36,8 @@ def dates(index: pd.Index) -> pd.Index:
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:
     """Title, label and tidy a plot."""
     ax.set(title=title, xlabel=xlabel, ylabel=ylabel)
+    if isinstance(locator := ax.xaxis.get_major_locator(), AutoDateLocator):
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, fontsize="small")

@@ -44,8 +44,14 @@ class FIEGARCH(Logarithmic):
     _carried = ("alpha", "gamma")
 
     def _parameters(self) -> list[Parameter]:
-        news = Parameter("alpha", -5.0, 5.0), Parameter("gamma", -5.0, 5.0)
-        return [LOG_VARIANCE, *news, *self._memory_rows()]
+        # With a negative alpha the filter magnifies its own errors.
+        alpha = Parameter("alpha", 0.0, 5.0, widest=(-5.0, 5.0))
+        return [
+            LOG_VARIANCE,
+            alpha,
+            Parameter("gamma", -5.0, 5.0),
+            *self._memory_rows(),
+        ]
 
     def _implied(self) -> dict[str, float | str]:
         return {} if self.o else {"gamma": 0.0}

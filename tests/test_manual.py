@@ -1,0 +1,66 @@
+"""The manual's code and the examples run."""
+
+import re
+from importlib import import_module
+
+import pytest
+
+from docs import api
+from examples import monte_carlo, quickstart
+from tests.support import ROOT, shared
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE = {
+    page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    for page in PAGES
+}
+
+
+@pytest.mark.filterwarnings("ignore::arch.utility.exceptions.ValueWarning")
+@pytest.mark.parametrize("name", [name for name, blocks in CODE.items() if blocks])
+def test_code_in_the_manual(name, sp500):
+    namespace = {"returns": sp500[-1000:]}
+    for block in CODE[name]:
+        exec(block, namespace)
+    assert len(namespace) > 2
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(((?!http)[\w./]+)[#)]", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)
+
+
+def test_the_api_page_is_current():
+    assert (ROOT / "docs/api.md").read_text("utf-8") == api.page(), "python -m docs.api"
+
+
+def test_quickstart(capsys):
+    quickstart.main()
+    assert "-6736.26" in capsys.readouterr().out
+
+
+def test_coverage_study():
+    assert monte_carlo.coverage(2, 1, nobs=1500)["RMSE"].gt(0).all()
+
+
+@pytest.mark.parametrize(
+    ("command", "expected"),
+    [
+        ("monte_carlo bbm --replications 2 --jobs 1", "RMSE d"),
+        ("monte_carlo intervals --replications 1 --jobs 1", "fixed parameters"),
+        ("monte_carlo almsv --replications 1 --jobs 1", "sigma_eta"),
+        ("horse_race --series nasdaq --origins 60 --jobs 1", "nasdaq 22"),
+        ("leverage table1 --replications 1 --jobs 1", "kurtosis"),
+        ("leverage table3 DATA", "loglikelihood"),
+        ("hwang DATA --nobs 400", "Q^2(20)"),
+        ("dax DATA --lags 5 --output OUTPUT", "Sample variance"),
+    ],
+)
+def test_examples(command, expected, capsys, tmp_path):
+    name, *words = command.split()
+    places = {"OUTPUT": str(tmp_path / "figure.png")}
+    if "DATA" in words:
+        places["DATA"] = str(shared("data/studies"))
+    import_module(f"examples.{name}").main([places.get(word, word) for word in words])
+    assert expected in capsys.readouterr().out
