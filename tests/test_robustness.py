@@ -7,6 +7,7 @@ import time
 import numpy as np
 import pytest
 from arch.univariate import Normal
+from arch.utility.exceptions import ConvergenceWarning
 
 import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, arch_model
@@ -56,6 +57,13 @@ def test_a_400_sigma_return(sp500, name):
     y = sp500[:600].copy()
     y.iloc[300] = -400 * y.std()
     assert_usable(y, name, "t")
+
+
+def test_a_collapsing_variance_is_reported(sp500):
+    y = sp500[:600].where(np.arange(600) % 200 < 40, 0.0)
+    with pytest.warns(ConvergenceWarning, match="collapses"):
+        result = fit(y, FGARCH(o=0), {"mean": "zero", "dist": "t"}, show_warning=True)
+    assert np.isfinite(result.loglikelihood)
 
 
 def test_500_rolling_windows(sp500):

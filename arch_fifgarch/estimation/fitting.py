@@ -48,6 +48,7 @@ _MESSAGES = {
     climb.CONVERGED: "Optimization terminated successfully",
     climb.STALLED: "No step improves the likelihood, though it still slopes upwards",
     climb.UNSTABLE: "The filter is unstable: rounding errors change the likelihood",
+    climb.COLLAPSED: "The variance collapses on equal returns, so there is no maximum",
     climb.OUT_OF_ITERATIONS: "Iteration limit reached",
 }
 
@@ -265,6 +266,8 @@ class Estimator(_Mean):
         params, value = likelihood.params(best.point), likelihood.value(best.point)
         # The search may have seen the data in other units.
         shift = value - best.value
+        if likelihood.collapses(best.point):
+            best.status = climb.COLLAPSED
         assert best.status is not None
         output: Any = OptimizeResult()
         output.update(

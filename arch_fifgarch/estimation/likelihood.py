@@ -28,6 +28,8 @@ SHARP, BLUNT = 1e-9, 1e-2
 # but infinite variance.
 KINKED, ROUGH = 1.1, 1.7
 _PEAK_WIDTH = 0.1
+# On a run of equal returns the likelihood grows without limit as volatility vanishes.
+_LEAST_VOLATILITY = 1e-6
 
 
 @dataclass
@@ -249,7 +251,8 @@ class Likelihood:
             edge = self._density(shape, np.array([_PEAK_WIDTH])).by_z / _PEAK_WIDTH
             np.copyto(density.by_z, edge * z, where=np.abs(z) < _PEAK_WIDTH)
         value = density.value.sum() - self._tape.record(state, z, sigma, blunt)
-        if state.too_low or state.too_high or not np.isfinite(value):
+        collapsed = sigma.min() < _LEAST_VOLATILITY * self.scale
+        if collapsed or state.too_low or state.too_high or not np.isfinite(value):
             value = -np.inf
         self._last = _Evaluation(
             key,
@@ -272,6 +275,10 @@ class Likelihood:
         """The residuals and their volatilities."""
         at = self._evaluate(point)
         return at.resids, at.sigma
+
+    def collapses(self, point: Array) -> bool:
+        """Whether volatility comes near the least that is allowed."""
+        return bool(self.fitted(point)[1].min() < 10 * _LEAST_VOLATILITY * self.scale)
 
     def gradient(self, point: Array, blunt: float = SHARP) -> Array:
         """The gradient, by one backward pass."""
