@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 BUILD_INPUTS = pyproject.toml setup.py \
 	$(wildcard $(addprefix arch_fifgarch/kernels/*.,pyx pxd pxi h))
 
@@ -10,7 +11,7 @@ demo: $(VENV)/installed
 	$(BIN)/python examples/quickstart.py
 
 test: $(VENV)/installed
-	$(BIN)/python -m pytest
+	$(PYTEST)
 
 lint: $(VENV)/linters
 	$(BIN)/ruff check .
@@ -22,7 +23,7 @@ bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks
 
 soak: $(VENV)/installed
-	$(BIN)/python -m pytest -m soak
+	$(PYTEST) -m soak
 
 package lowest sanitize: $(VENV)/installed
 	PYTHON=$(abspath $(BIN)/python) bash .ci/$@

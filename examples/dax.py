@@ -1,12 +1,15 @@
 """Section 4 of Ruiz and Veiga (2006): A-LMSV against FIEGARCH on the DAX."""
 
 import argparse
+import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 from scipy import stats
 
 from arch_fifgarch import ALMSV, FIEGARCH, arch_model, moments, sample_correlations
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # to run as a script
 from examples.data import SOURCES, log_returns
 
 PANELS = {

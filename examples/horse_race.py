@@ -1,10 +1,14 @@
 """arch's models against ours, out of sample, on the three series that arch ships."""
 
 import argparse
+import sys
+from pathlib import Path
 
 import pandas as pd
 
 from arch_fifgarch import FGARCH, FIFGARCH, arch_model, evaluate, rolling_forecast
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # to run as a script
 from examples.data import arch_returns
 
 MODELS = {

@@ -1,9 +1,12 @@
 """Hwang's (1998) tables, and table 4 of Baillie, Bollerslev and Mikkelsen (1996)."""
 
 import argparse
+import sys
 from pathlib import Path
 
 from arch_fifgarch import FIFGARCH, arch_model, compare, compare_family, diagnose
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # to run as a script
 from examples.data import SOURCES, log_returns
 
 STUDIES = {

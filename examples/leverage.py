@@ -7,6 +7,7 @@ fits this one counts fits strictly inside that region.
 """
 
 import argparse
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +16,8 @@ import pandas as pd
 from arch.univariate import Normal
 
 from arch_fifgarch import FGARCH, FIEGARCH, QGARCH, arch_model, moments
+
+sys.path.insert(0, str(Path(__file__).parents[1]))  # to run as a script
 from examples.data import SOURCES, log_returns
 from examples.monte_carlo import QUIET, replicate
 

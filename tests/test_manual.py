@@ -53,7 +53,7 @@ def test_coverage_study():
         ("horse_race --series nasdaq --origins 60 --jobs 1", "nasdaq 22"),
         ("leverage table1 --replications 1 --jobs 1", "kurtosis"),
         ("leverage table3 DATA", "loglikelihood"),
-        ("hwang DATA --nobs 400", "Q^2(20)"),
+        ("hwang DATA --nobs 250", "Q^2(20)"),
         ("dax DATA --lags 5 --output OUTPUT", "Sample variance"),
     ],
 )
