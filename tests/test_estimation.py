@@ -160,6 +160,14 @@ def test_fit_honours_its_arguments(sp500, capsys):
     assert "terminated successfully" in printed
 
 
+def test_a_new_process_does_not_inherit_the_presample(sp500):
+    model, params = arch_model(sp500[:300], vol=GARCH), [0, 0.1, 0.2, 0.4, 0.5]
+    model.fit(disp="off", backcast=50.0)
+    model.volatility = FITGARCH(o=0)
+    expected = arch_model(sp500[:300], vol=FITGARCH(o=0)).forecast(params).variance
+    assert model.forecast(params).variance.equals(expected)
+
+
 def test_everything_held(sp500):
     process = FGARCH(o=0, power=2, news_power=2, omega=0.02, alpha=0.1, beta=0.88)
     result = fit(sp500, process, {"mean": "zero"})

@@ -119,7 +119,9 @@ def test_in_mean(process, params, sp500):
 @every_process
 def test_regressors(process, params, sp500):
     y = sp500[:500]
-    exog = np.column_stack((y.index.dayofweek == 0, 1e4 * np.cos(np.arange(500)) ** 2))
+    exog = np.column_stack(
+        (y.index.day_of_week == 0, 1e4 * np.cos(np.arange(500)) ** 2)
+    )
     larger = process._replace(exog=exog)
     model = arch_model(y, mean="AR", lags=2, vol=larger)
     at = larger.parameter_names().index("exog[x0]")

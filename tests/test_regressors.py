@@ -20,7 +20,7 @@ TRUE = [0.0, 0.2, -0.15, 0.1, 0.08, 0.7]
 def exog():
     index = pd.bdate_range("2000-01-03", periods=4005)
     volume = np.random.default_rng(0).lognormal(size=len(index))
-    return pd.DataFrame({"monday": index.dayofweek == 0, "volume": volume}, index)
+    return pd.DataFrame({"monday": index.day_of_week == 0, "volume": volume}, index)
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +62,7 @@ def test_order_and_scale_do_not_matter(y, exog, kind):
 
 
 def test_the_intercept_stays_positive(y, exog):
-    calm = y * np.where(y.index.dayofweek == 0, 0.2, 1)
+    calm = y * np.where(y.index.day_of_week == 0, 0.2, 1)
     params = fit(calm, FGARCH(exog=exog["monday"], **SQUARES)).params
     assert params["exog[monday]"] < 0 <= params["omega"] + params["exog[monday]"]
 

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from arch.univariate import ConstantMean
 from arch.univariate.base import ARCHModelResult
+from arch.univariate.volatility import VolatilityProcess
 from arch.utility.exceptions import (
     ConvergenceWarning,
     StartingValueWarning,
@@ -77,6 +78,16 @@ def _print_progress(
 
 class Estimator(_Mean):
     """Replaces arch's optimiser and covariances while the process is one of ours."""
+
+    @property
+    def volatility(self) -> VolatilityProcess:
+        """The volatility process."""
+        return self._volatility
+
+    @volatility.setter
+    def volatility(self, value: VolatilityProcess) -> None:
+        self._volatility = check_instance("volatility", value, VolatilityProcess)
+        self._backcast = None  # it was the last process's
 
     def _adjust_sample(self, first_obs: Any, last_obs: Any) -> None:
         super()._adjust_sample(first_obs, last_obs)

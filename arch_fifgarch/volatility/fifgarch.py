@@ -173,6 +173,10 @@ class FIFGARCH(Family):
 
     def _follow_ups(self, full: Array) -> list[Start]:
         starts = super()._follow_ups(full)
+        first = float(self._weights(full, 1)[0])
+        if self.p and self.q and self._is_free("d") and first > 0.3:
+            # So strong a first weight has a short-memory twin, far from the usual one.
+            starts.append({"phi": 0.9, "d": 0.0, "beta": max(0.9 - first / 2, 0.0)})
         if self.p and self._table.columns(full, "beta").sum() > 0.8:
             # phi and beta all but cancel at 1.
             d = max(float(full[self._table.index["d"]]), 0.22)
