@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from arch.univariate import Normal, SkewStudent, StudentsT
+from arch.univariate import GeneralizedError, Normal, SkewStudent, StudentsT
 from arch.utility.exceptions import ValueWarning
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -153,3 +153,13 @@ def test_moments_that_do_not_exist():
     negative = moments(FIFGARCH(), [0.1, 0.9, 0.6, 0.1, 0, 0, 2, 2], Normal())
     assert not negative.positive
     assert np.isnan(negative.variance)
+
+
+@pytest.mark.parametrize("order", [0.5, 1, 2, 2.9])
+@pytest.mark.parametrize(
+    ("distribution", "shape"),
+    [(StudentsT(), 4.0), (StudentsT(), 480.0), (GeneralizedError(), 1.3)],
+)
+def test_closed_absolute_moments_match_quadrature(distribution, shape, order):
+    shocks = Innovations(distribution, np.array([shape]))
+    assert shocks.moment(order) == pytest.approx(shocks.news_moment(0, 0, order), 1e-9)

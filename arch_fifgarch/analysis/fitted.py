@@ -10,13 +10,13 @@ from arch.univariate import Distribution
 from arch.univariate.base import ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
 
-from arch_fifgarch._arch import check_array, split_params
+from arch_fifgarch._arch import check_array
 from arch_fifgarch._typing import Array
 from arch_fifgarch.analysis.translation import translate
 from arch_fifgarch.estimation.models import process_at
 from arch_fifgarch.volatility import FGARCH
 from arch_fifgarch.volatility.base import Process, check_shocks
-from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.innovations import Innovations, split
 from arch_fifgarch.volatility.regressors import Regressors
 
 
@@ -60,9 +60,7 @@ class Specified:
     @classmethod
     def at(cls, model: Any, params: Any) -> "Specified":
         """From a model and all of its parameters."""
-        _, volatility, shape = split_params(model, params)
-        shocks = Innovations(model.distribution, shape)
-        return cls(process_at(model, params), volatility, shocks)
+        return cls(process_at(model, params), *split(model, params)[1:])
 
     def ours(self) -> tuple[Process, Array]:
         """The process as one of ours, and its full parameters."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.priors.daily import resolved
 from arch_fifgarch.volatility import FGARCH, FIFGARCH, Process
 
 _TOPICS = {
@@ -89,16 +90,11 @@ def nesting(small: Any, large: Any) -> Nesting | None:
         return None
     if held is None or (large.stationary and not small.stationary):
         return None
-
-    def resolved(name: str) -> float | str:
-        value = held.get(name, name)
-        return held.get(value, value) if isinstance(value, str) else value
-
     for name, value in large.held.items():
-        if resolved(name) != (resolved(value) if isinstance(value, str) else value):
+        if resolved(held, name) != resolved(held, value):
             return None
     rows = {row.name: row for row in large._table.free}
-    holds = {name: resolved(name) for name in rows if name in held}
+    holds = {name: resolved(held, name) for name in rows if name in held}
     numbers = {n: v for n, v in holds.items() if not isinstance(v, str)}
     numbers = {n: v for n, v in numbers.items() if not rows[n].scaled}
     if not holds or any(

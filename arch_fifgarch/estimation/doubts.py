@@ -48,7 +48,7 @@ def fragility(likelihood: Likelihood, found: Sequence[Climber]) -> list[str]:
             "the variance all but undetermined"
         )
     # The centres of a calibrated prior are meant to compete.
-    calibrated = (prior := likelihood.process.prior) and prior.tails
+    calibrated = (prior := likelihood.process.prior) and prior.is_learnt
     for rival in () if calibrated else found[1:]:
         gap = best.value - rival.value
         if rival.status == CONVERGED and gap < _RIVAL:
@@ -71,7 +71,7 @@ def fragile_note(result: object) -> str:
 
 
 def _cure(process: object) -> str:
-    if (prior := getattr(process, "prior", None)) and prior.tails:
+    if (prior := getattr(process, "prior", None)) and prior.is_learnt:
         return "Look for stale prices and errors in the data, or take a longer sample."
     return 'For forecasts, give the process prior="daily".'
 

@@ -42,7 +42,7 @@ from arch_fifgarch.estimation.result import Result
 from arch_fifgarch.estimation.search import begin, invertible, search
 from arch_fifgarch.volatility.base import Process
 from arch_fifgarch.volatility.existence import best_method
-from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.innovations import split
 
 if TYPE_CHECKING:
     from arch.univariate import HARX as _Mean
@@ -79,8 +79,7 @@ class Estimator(_Mean):
         """The process, shown the distribution that arch keeps from it."""
         if not isinstance(self.volatility, Process):
             return self.volatility
-        shape = self._parse_parameters(params)[2]
-        return self.volatility._under(Innovations(self.distribution, shape))
+        return self.volatility._under(split(self, params)[2])
 
     def _filtering(self, params: Any) -> Self:
         """This model, with `_process_at` as its process."""
@@ -365,9 +364,7 @@ class Estimator(_Mean):
             params = check_array("params", params, ndim=1, shape=(count,))
             method = check_choice("method", method, METHODS)
             if method == "auto":
-                _, free, shape = self._parse_parameters(params)
-                shocks = Innovations(self.distribution, shape)
-                method = best_method(process, free, shocks, horizon)
+                method = best_method(process, *split(self, params)[1:], horizon)
             kept = {} if self._backcast is None else {"presample": self._backcast}
             model.volatility = process._replace(**kept)
             model.volatility = process = model._process_at(params)

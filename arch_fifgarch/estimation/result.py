@@ -13,7 +13,7 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.covariance import Covariance
 from arch_fifgarch.estimation.posterior import Posterior
 from arch_fifgarch.volatility import Process
-from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.innovations import Innovations, split
 
 
 class Result(Stored, ARCHModelResult):
@@ -87,13 +87,8 @@ class Result(Stored, ARCHModelResult):
 
     def _at_estimates(self) -> tuple[Process, Array, Innovations]:
         model: Any = self.model
-        _, free, shape = model._parse_parameters(self._params)
-        process = model.volatility
-        return (
-            process,
-            process._table.expand(free),
-            Innovations(model.distribution, shape),
-        )
+        _, free, shocks = split(model, self._params)
+        return model.volatility, model.volatility._table.expand(free), shocks
 
     def _unsettled(self) -> tuple[str, bool | None]:
         """What the persistence makes infinite, and whether the variance is finite."""
@@ -105,9 +100,9 @@ class Result(Stored, ARCHModelResult):
 
     def _prior_notes(self) -> list[str]:
         model: Any = self.model
-        likelihood, point = model._at(self._params)
-        if not isinstance(likelihood, Posterior):
+        if model.volatility.prior is None:
             return []
+        likelihood, point = model._at(self._params)
         note = f"Prior: {model.volatility.prior}"
         if (penalty := likelihood.penalty) and len(penalty.mixture.kinds) > 1:
             nearest = penalty.shares(point[likelihood.parts[1]]).argmax()

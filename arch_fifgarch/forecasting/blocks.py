@@ -5,7 +5,6 @@ the data or the random numbers of another.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -14,13 +13,13 @@ import numpy as np
 from arch.univariate import ARCHInMean
 from scipy.signal import lfilter
 
-from arch_fifgarch._arch import mean_polynomials, refilter, reseeded, split_params
+from arch_fifgarch._arch import mean_polynomials, refilter, reseeded
 from arch_fifgarch._typing import Array, Flags, Sampler
 from arch_fifgarch.estimation.future import expect
 from arch_fifgarch.estimation.models import process_at
 from arch_fifgarch.volatility import Process
-from arch_fifgarch.volatility.existence import simulation_method
-from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.existence import best_method, simulation_method
+from arch_fifgarch.volatility.innovations import split
 from arch_fifgarch.volatility.paths import Walk, noisy, std_err
 from arch_fifgarch.volatility.runaway import (
     CURE,
@@ -87,11 +86,14 @@ class Block:
     def __init__(self, model: Any, params: Array, span: Span, plan: Plan) -> None:
         self.span, self.plan = span, plan
         self.model = model = deepcopy(model)
-        self.mean_params, self.volatility_params, shape = split_params(model, params)
-        self.shocks = Innovations(model.distribution, shape)
+        self.mean_params, self.volatility_params, self.shocks = split(model, params)
         found = refilter(model, params, *span, plan.backcast)
         self.offset, self.resids, variances, self.backcast, self.bounds = found
         self.process = process_at(model, params)
+        self.method = plan.method if plan.horizon > 1 else "analytic"
+        if self.method == "auto":
+            at = self.process, self.volatility_params, self.shocks
+            self.method = best_method(*at, plan.horizon)
         self.origins, self.findings = range(span.origin, span.last + 1), Findings()
         # Forecasts that lack a regressor are made without it, and then struck out.
         self.unknown = np.zeros((span.last + 1 - span.origin, plan.horizon))
@@ -198,21 +200,10 @@ class Block:
             )
         return method == "bootstrap"
 
-    def _without_paths(self) -> Array | None:
-        """The residuals' variances, if the plan has them exact."""
-        if self.plan.horizon == 1:
-            return self._next
-        if self.plan.method == "analytic":
-            return self._exact(self.plan.horizon)
-        if self.plan.method == "auto":
-            with suppress(ValueError):  # there is no exact forecast
-                return self._exact(self.plan.horizon)
-        return None
-
     def _residual_variance(self) -> Array:
-        if (exact := self._without_paths()) is not None:
-            return exact
-        self.findings.method = "bootstrap" if self.is_historical else "simulation"
+        horizon, self.findings.method = self.plan.horizon, self.method
+        if self.method == "analytic":
+            return self._next if horizon == 1 else self._exact(horizon)
         means = []
         for origins, batch in self.paths(self.is_historical):
             sound = [origin not in self.findings.faults for origin in origins]
@@ -267,8 +258,9 @@ class Block:
 
     def errors(self) -> Array:
         """The Monte Carlo errors of those variances, side by side."""
-        if self._without_paths() is None:
+        if self.method != "analytic":
             return self.over_paths(std_err)
+        self._residual_variance()  # it strikes out the origins at fault
         return np.tile(self.unknown, 3)
 
     def returns(self, historical: bool) -> Iterator[Array]:

@@ -10,7 +10,7 @@ import pandas as pd
 from arch.univariate import ARCHInMean
 from arch.univariate.base import ARCHModel
 
-from arch_fifgarch._arch import check_int, split_params, with_data
+from arch_fifgarch._arch import check_int, with_data
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._inputs import as_returns, day_of
 from arch_fifgarch._typing import Array
@@ -22,7 +22,7 @@ from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.volatility import Process
 from arch_fifgarch.volatility.existence import has_moment
-from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.volatility.innovations import split
 from arch_fifgarch.volatility.paths import MAX_HORIZON
 
 # The values in one origin's paths, which must all be alive at once.
@@ -76,8 +76,7 @@ def lacks_moment(model: Any, params: Array, order: int) -> bool:
     """Whether E sigma^order is infinite beyond one period, under the distribution."""
     if isinstance(model, ALMSV):
         return False
-    _, free, shape = split_params(model, params)
-    shocks = Innovations(model.distribution, shape)
+    _, free, shocks = split(model, params)
     return not has_moment(model.volatility, free, shocks, order)
 
 

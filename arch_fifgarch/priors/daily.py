@@ -16,21 +16,23 @@ def _table() -> list[dict[str, Any]]:
     return entries
 
 
+def resolved(held: Mapping[str, float | str], value: float | str) -> float | str:
+    """What a name or a number stands for, given the held values and ties."""
+    while isinstance(value, str) and value in held:
+        value = held[value]
+    return value
+
+
 def daily(classes: Sequence[str], held: Mapping[str, float | str]) -> Mixture | None:
     """The prior of the nearest calibrated model that nests a process.
 
     `classes` is the process's own and its bases. The table has the most particular
     models first.
     """
-
-    def resolved(value: float | str) -> float | str:
-        while isinstance(value, str) and value in held:
-            value = held[value]
-        return value
-
     for entry in _table():
         if entry["process"] in classes and all(
-            resolved(key) == resolved(value) for key, value in entry["held"].items()
+            resolved(held, key) == resolved(held, value)
+            for key, value in entry["held"].items()
         ):
             return Mixture._of(**entry["prior"])
     return None

@@ -75,6 +75,11 @@ class Mixture(Stored):
         return self._changed(scales=scales)
 
     @property
+    def is_learnt(self) -> bool:
+        """Whether it was calibrated on a panel, as "daily" was."""
+        return self.tails is not None
+
+    @property
     def centres(self) -> pd.DataFrame:
         """The centre of each parameter, a row for each kind of series."""
         return pd.DataFrame(self.means, index=self.kinds, columns=self.names)

@@ -27,13 +27,13 @@ def simulation_method(
 
 
 def best_method(
-    process: Process, params: Array, shocks: Innovations, horizon: int
+    process: VolatilityProcess, params: Array, shocks: Innovations, horizon: int
 ) -> str:
     """What ``method="auto"`` stands for."""
-    full = process._table.check(params)
     try:
-        if horizon > 1:
-            process._expected_news(full, shocks, 0.5)
+        process._check_forecasting_method("analytic", horizon)
+        if isinstance(process, Process) and horizon > 1:
+            process._expected_news(process._table.expand(params), shocks, 0.5)
     except ValueError:  # there is no exact forecast
         return simulation_method(process, params, shocks)
     return "analytic"

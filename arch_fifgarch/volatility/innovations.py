@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
+from math import gamma, pi, sqrt
 
 import numpy as np
 from arch.univariate import (
@@ -12,8 +13,11 @@ from arch.univariate import (
     SkewStudent,
     StudentsT,
 )
+from arch.univariate.base import ARCHModel
+from numpy.typing import ArrayLike
+from scipy.special import poch
 
-from arch_fifgarch._arch import sampled_distribution
+from arch_fifgarch._arch import sampled_distribution, split_params
 from arch_fifgarch._typing import Array, Batch
 
 # Double-exponential rules, which do not mind a kink or a cusp at the end of a piece.
@@ -94,6 +98,12 @@ class Innovations:
 
     def moment(self, order: float) -> float:
         """E |z|^order."""
+        if type(self.distribution) is StudentsT and order < (nu := self.params[0]):
+            scale = (nu - 2) ** (order / 2) / poch((nu - order) / 2, order / 2)
+            return float(scale * gamma((order + 1) / 2) / sqrt(pi))
+        if type(self.distribution) is GeneralizedError:
+            k = 1 / self.params[0]
+            return float(poch(k, order * k) / poch(k, 2 * k) ** (order / 2))
         return self.news_moment(0.0, 0.0, order)
 
     def news_moment(self, shift: float, rotation: float, power: float) -> float:
@@ -124,6 +134,12 @@ class Innovations:
             rise = self._sides(at + 1e-5, order) - self._sides(at - 1e-5, order)
             sides = sides + 1j * shift.imag * rise / 2e-5
         return _rotated(sides, rotation, power)
+
+
+def split(model: ARCHModel, params: ArrayLike) -> tuple[Array, Array, Innovations]:
+    """A model's parameters of the mean and of the process, and its shocks."""
+    mean, free, shape = split_params(model, params)
+    return mean, free, Innovations(model.distribution, shape)
 
 
 def news(z: Array, shift: float, rotation: float, power: float) -> Array:
