@@ -72,6 +72,7 @@ def test_the_daily_posterior_is_the_likelihood_and_scipys_t_mixture(y, daily):
             prior.weights, prior.means, prior.scales, strict=True
         )
     )
+    density *= stats.beta(4, 8).pdf(2 / daily.params["nu"])
     plain = arch_model(y, vol=FIFGARCH(), **T).fix(daily.params).loglikelihood
     assert daily.loglikelihood == pytest.approx(plain, abs=1e-8)
     assert daily.peaks["log_posterior"][0] == pytest.approx(plain + np.log(density))
@@ -345,6 +346,17 @@ def test_a_prior_that_leaves_the_powers_free_or_no_variance_still_warns(sp500, d
     with pytest.warns(af.FragileFitWarning, match="degrees of freedom.*stale prices"):
         fit(wild, GARCH(prior="daily"), T, show_warning=True)
     assert not af.diagnose(daily).index.str.contains("Nyblom").any()
+
+
+@pytest.mark.parametrize("dist", ["t", "skewt"])
+def test_a_learnt_prior_keeps_the_degrees_of_freedom_off_their_bounds(dist):
+    generator = np.random.default_rng(2)
+    calm = fit(generator.uniform(-1, 1, 250), GARCH(prior="daily"), {"dist": dist})
+    assert 8 < calm.params.iloc[4] < 50
+    assert 0 < calm.data_share.iloc[4] < 1
+    y = generator.standard_t(30, 20_000)
+    plain, mode = (fit(y, GARCH(prior=p), {"dist": dist}) for p in (None, "daily"))
+    assert abs(mode.params.iloc[4] - plain.params.iloc[4]) < plain.std_err.iloc[4]
 
 
 def test_batches_warn_once_of_fragile_fits(sp500):

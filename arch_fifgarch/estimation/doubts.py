@@ -21,7 +21,7 @@ from arch_fifgarch.volatility.paths import EXPLOSION, advance
 # A peak so little lower fits as well, and matters if its forecast is so far off.
 _RIVAL, _APART = 2.0, 1.2
 _POWERS = {row.name: row for row in SHAPE[2:]}
-_FEWEST_DEGREES = 2.1
+_FEWEST_DEGREES = 2.5
 _TRIAL = 10_000
 # A posterior mode's persistence warns from here, even if its variance may be finite.
 _WELL_ABOVE = 1.25

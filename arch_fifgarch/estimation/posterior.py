@@ -4,12 +4,12 @@ from copy import deepcopy
 from functools import cached_property
 
 import numpy as np
-from arch.univariate import Distribution
+from arch.univariate import Distribution, SkewStudent, StudentsT
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.likelihood import BLUNT, SHARP, Likelihood
 from arch_fifgarch.estimation.means import MeanEquation
-from arch_fifgarch.priors import Penalty
+from arch_fifgarch.priors import Penalty, degrees
 from arch_fifgarch.volatility import Process
 from arch_fifgarch.volatility.belief import penalty
 
@@ -27,6 +27,13 @@ class Posterior(Likelihood):
         assert self.process.prior is not None
         return penalty(self.process.prior, self.process._table)
 
+    @cached_property
+    def _degrees(self) -> list[int]:
+        """Where a point has 1 / nu, if a learnt prior covers it."""
+        assert self.process.prior is not None
+        heavy = type(self.distribution) in (StudentsT, SkewStudent)
+        return [self.parts[2].start] * (heavy and self.process.prior.is_learnt)
+
     def with_process(self, process: Process) -> Likelihood:
         """The same sample under another process, with this one's prior."""
         process = deepcopy(process)
@@ -35,13 +42,16 @@ class Posterior(Likelihood):
 
     def log_prior(self, point: Array) -> float:
         """The log-density of the prior."""
-        return self.penalty.value(point[self.parts[1]]) if self.penalty else 0.0
+        value = self.penalty.value(point[self.parts[1]]) if self.penalty else 0.0
+        return value + sum(degrees.value(point[i]) for i in self._degrees)
 
     def precision(self, point: Array) -> Array:
         """What the prior adds to the information."""
         precision, free = super().precision(point), self.parts[1]
         if self.penalty:
             precision[free, free] = self.penalty.precision(point[free])
+        for i in self._degrees:
+            precision[i, i] = degrees.precision(point[i])
         return precision
 
     def gradient(self, point: Array, blunt: float = SHARP) -> Array:
@@ -49,6 +59,8 @@ class Posterior(Likelihood):
         gradient, free = super().gradient(point, blunt), self.parts[1]
         if self.penalty:
             gradient[free] += self.penalty.gradient(point[free])
+        for i in self._degrees:
+            gradient[i] += degrees.slope(point[i])
         return gradient
 
     def information(self, point: Array, blunt: float = SHARP) -> Array:
@@ -59,6 +71,7 @@ class Posterior(Likelihood):
     def _covered(self) -> Array:
         covered = np.zeros(self.size)
         covered[self.parts[1]] = self.penalty.covered if self.penalty else 0
+        covered[self._degrees] = 1
         return covered
 
     def data_shares(self, point: Array, variances: Array | None = None) -> Array:
