@@ -1,0 +1,78 @@
+"""Stored data keeps opening, with the same figures."""
+
+import base64
+import pickle
+import zlib
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from arch_fifgarch import FIFGARCH, risk_measures
+from tests.stored.objects import figures, read
+from tests.support import ROOT
+
+FOLDER = ROOT / "tests" / "stored"
+FORMAT_1 = read(FOLDER / "format_1.txt")
+every_object = pytest.mark.parametrize(
+    ("kind", "name", "data", "expected"),
+    FORMAT_1,
+    ids=[f"{kind}: {name}" for kind, name, *_ in FORMAT_1],
+)
+
+
+def assert_same_figures(found, expected):
+    assert found.keys() == expected.keys()
+    for key, value in expected.items():
+        if np.asarray(value).dtype.kind != "f":
+            assert found[key] == value, key
+        else:
+            # Format 1 has no errors, and their differences vary with the processor.
+            loose = key in ("std_err", "tests")
+            assert_allclose(found[key], value, 1e-3 if loose else 1e-8, err_msg=key)
+
+
+@every_object
+def test_format_1_opens_with_its_figures(kind, name, data, expected):
+    assert_same_figures(figures(kind, name, pickle.loads(data)), expected)
+
+
+def load(name):
+    if int(pd.__version__[0]) < 3:
+        pytest.skip("the file was written by pandas 3")
+    text = (FOLDER / name).read_text()
+    return pickle.loads(zlib.decompress(base64.b64decode(text)))
+
+
+def test_format_1_keeps_its_news_centred_under_the_normal():
+    """The file holds FIEGARCH and Box-Cox fits with t and GED errors, and figures."""
+    for first, errors, variance, risk in load("format_1_logarithmic.txt"):
+        for result in (first, pickle.loads(pickle.dumps(first))):
+            assert_allclose(result.std_err, errors, rtol=1e-3)
+            assert_allclose(result.forecast().variance, variance, rtol=1e-8)
+            found = risk_measures(result, 0.05, 3, "historical", simulations=500)
+            assert_allclose(found, risk, rtol=1e-8)
+            fixed = result.model.fix(result.params)
+            assert fixed.loglikelihood == pytest.approx(result.loglikelihood)
+
+
+def test_format_1_opens_with_arrow_labels():
+    """The file holds objects, and figures from them, pickled when format 1 was new."""
+    stored = load("format_1_arrow.txt")
+    for process, names in stored["processes"]:
+        assert process.parameter_names() == names
+    for result, options, errors, variance in stored["results"]:
+        assert_allclose(result.std_err, errors, rtol=1e-3)
+        assert_allclose(result.forecast(**options).variance, variance, rtol=1e-8)
+        assert str(result.summary())
+    in_mean, params, value = stored["in_mean"]
+    assert in_mean.fix(params).loglikelihood == pytest.approx(value)
+    rolling, risk = stored["rolling"]
+    assert_allclose(rolling.expected_shortfall(0.05), risk)
+
+
+def test_nothing_of_the_kernel_is_stored_and_later_formats_are_refused():
+    assert b"kernels" not in pickle.dumps(FIFGARCH())
+    with pytest.raises(ValueError, match="upgrade"):
+        FIFGARCH().__setstate__({"version": 2})
