@@ -4,17 +4,7 @@ from importlib import import_module
 from importlib.metadata import version
 from types import ModuleType
 
-from arch_fifgarch.analysis import (
-    arch_weights,
-    compare,
-    compare_family,
-    diagnose,
-    impulse_response,
-    moments,
-    news_impact,
-    sample_correlations,
-    shock_asymmetry,
-)
+from arch_fifgarch import _released
 from arch_fifgarch.estimation import Prior, arch_model, register
 from arch_fifgarch.exceptions import (
     DataWarning,
@@ -30,6 +20,14 @@ from arch_fifgarch.forecasting import (
     risk_measures,
     rolling_forecast,
 )
+from arch_fifgarch.implied import arch_weights, impulse_response, moments, news_impact
+from arch_fifgarch.inference import (
+    compare,
+    compare_family,
+    diagnose,
+    sample_correlations,
+    shock_asymmetry,
+)
 from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.volatility import (
     FGARCH,
@@ -42,6 +40,8 @@ from arch_fifgarch.volatility import (
     BoxCoxFIFGARCH,
     ComponentGARCH,
 )
+
+_released.install()
 
 __version__ = version("arch-fifgarch")
 

@@ -5,7 +5,14 @@ import re
 from pathlib import Path
 
 import arch_fifgarch
-from arch_fifgarch import analysis, forecasting, plotting, stochastic, volatility
+from arch_fifgarch import (
+    forecasting,
+    implied,
+    inference,
+    plotting,
+    stochastic,
+    volatility,
+)
 from arch_fifgarch.estimation import fitting, forecast, result
 
 RETURNED = [
@@ -13,8 +20,8 @@ RETURNED = [
     fitting.Estimator,
     result.Result,
     forecast.Forecast,
-    analysis.Comparison,
-    analysis.Moments,
+    inference.Comparison,
+    implied.Moments,
     forecasting.RollingForecast,
     forecasting.Evaluation,
     stochastic.ALMSVResult,

@@ -65,7 +65,7 @@ def calibrate(panels: dict[str, pd.DataFrame], process: Process) -> Prior:
     for name, frame in panels.items():
         columns = (column.dropna().to_numpy() for _, column in frame.items())
         samples.setdefault(KINDS[name], []).extend(y for y in columns if len(y) >= 250)
-    usual, *others = process._starts()
+    usual, *others = process.starts()
     far = [usual | start for start in others if start.get("shift", 0) > 2]
     with np.errstate(all="ignore"):
         parts = {kind: pool(ys, process, usual) for kind, ys in samples.items()}

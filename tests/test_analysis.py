@@ -11,9 +11,9 @@ from scipy import special, stats
 
 import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIFGARCH, FINGARCH, FITGARCH, arch_model
-from arch_fifgarch.analysis.diagnostics import nyblom_pvalue
-from arch_fifgarch.analysis.nesting import nesting
-from arch_fifgarch.analysis.resampling import resampled
+from arch_fifgarch.inference.diagnostics import nyblom_pvalue
+from arch_fifgarch.inference.nesting import nesting
+from arch_fifgarch.inference.resampling import resampled
 from examples import hwang
 from tests import oracle
 from tests.support import fit, reference, shared

@@ -165,10 +165,10 @@ def test_long_memory_without_d_is_short_memory(resids):
 
 @every_process
 def test_portable_build_agrees(process, params, resids):
-    coefficients = process._coefficients(process._table.expand(params)[None], 1.3)[0]
+    coefficients = process.coefficients(process.table.expand(params)[None], 1.3)[0]
     results = []
     for build in (kernels, _portable):
-        state, sigma = build.Filter(process._layout, coefficients, 1500), np.empty(1500)
+        state, sigma = build.Filter(process.layout, coefficients, 1500), np.empty(1500)
         state.observe(resids, sigma)
         tape = build.Tape(1500)
         tape.record(state, resids / sigma, sigma, 1e-9)

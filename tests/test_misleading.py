@@ -24,7 +24,7 @@ from arch_fifgarch import (
     SimulationWarning,
     arch_model,
 )
-from arch_fifgarch.volatility.runaway import runaway
+from arch_fifgarch.contract.runaway import runaway
 from tests import oracle
 from tests.cases import SHAPE
 from tests.support import fit, forecast
@@ -287,7 +287,7 @@ def test_long_memory_does_not_drift_under_other_shocks(process, params, kind, sh
     assert abs(np.mean(levels) - 0.1) < 3.5 * stats.sem(levels) < 0.5
     # The model's filter is the simulation's, and its gradient allows for the centre.
     resids, variances = process.simulate(params, 600, rng, 0, 1.3)
-    model = arch_model(resids, vol=process._replace(presample=1.3), dist=kind())
+    model = arch_model(resids, vol=process.replace(presample=1.3), dist=kind())
     values = np.r_[0, params, shape]
     fixed = model.fix(values)
     assert_allclose(fixed.conditional_volatility**2, variances, rtol=1e-9)

@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from arch_fifgarch import FGARCH, FIFGARCH, moments
-from arch_fifgarch.analysis.first_order import FirstOrder
-from arch_fifgarch.volatility.innovations import Innovations
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.implied.first_order import FirstOrder
 
 SQUARES = FGARCH(power=2, news_power=2)
 K = np.arange(1, 21)

@@ -262,14 +262,14 @@ def test_the_tail_of_fiegarchs_product_is_right():
     "vol", ["GARCH", "APARCH", "NGARCH", "EGARCH", "FIGARCH", "FIAPARCH"]
 )
 def test_archs_results_are_translated(sp500, vol):
-    from arch_fifgarch.analysis.fitted import Specified
+    from arch_fifgarch.implied.specified import Specified
 
     result = arch_model(sp500[:1600], vol=vol, o=1).fit(disp="off")
     process, full = Specified.of(result).ours()
-    ours = variances(process, full[process._table.positions], result.resid.to_numpy())
+    ours = variances(process, full[process.table.positions], result.resid.to_numpy())
     assert_allclose(ours[1200:], result.conditional_volatility[1200:] ** 2, rtol=1e-4)
     assert moments(result).persistence == process.persistence(
-        full[process._table.positions]
+        full[process.table.positions]
     )
 
 

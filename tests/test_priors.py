@@ -15,8 +15,8 @@ from statsmodels.tools.numdiff import approx_hess
 
 import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIEGARCH, FIFGARCH, HYGARCH, QGARCH, Prior, arch_model
+from arch_fifgarch.contract.belief import penalty
 from arch_fifgarch.volatility import PROCESSES
-from arch_fifgarch.volatility.belief import penalty
 from examples import calibrate
 from tests.cases import every_process
 from tests.support import fit, shared
@@ -98,7 +98,7 @@ def test_a_vague_prior_is_maximum_likelihood_and_a_sharp_one_holds(sp500):
 def test_every_process_has_a_daily_mode_at_any_scale(process, params, y):
     if "omega" in process.held:
         process = type(process)()
-    process = process._replace(prior="daily")
+    process = process.replace(prior="daily")
     base = fit(y, process, T)
     assert base.convergence_flag == 0
     assert base.data_share.between(0, 1).all()
@@ -113,7 +113,7 @@ def test_every_process_has_a_daily_mode_at_any_scale(process, params, y):
 @pytest.mark.parametrize("o", [0, 1])
 def test_every_class_is_calibrated(name, o):
     process = PROCESSES[name](o=o, prior="daily")
-    free = {row.group for row in process._table.free} - {"omega"}
+    free = {row.group for row in process.table.free} - {"omega"}
     assert free <= set(process.prior.names)
     assert len(process.prior.centres) >= 3
 
@@ -168,7 +168,7 @@ def test_a_held_value_conditions_each_component():
         joint = stats.multivariate_t(mean, scale, prior.tails).pdf(values)
         density += weight * joint / margin
     free = np.append(0.05, np.delete(values, at))
-    assert penalty(prior, process._table).value(free) == pytest.approx(np.log(density))
+    assert penalty(prior, process.table).value(free) == pytest.approx(np.log(density))
 
 
 def test_the_prior_gives_way_to_much_data():

@@ -7,8 +7,9 @@ import sys
 from docs import api
 from tests.support import ROOT
 
-LAYERS = ["kernels", "priors", "volatility", "estimation", "stochastic", "analysis"]
-LAYERS += ["forecasting", "plotting"]
+LAYERS = ["kernels", "priors", "data", "contract", "search", "process", "volatility"]
+LAYERS += ["estimation", "stochastic", "implied", "inference", "forecasting"]
+LAYERS += ["plotting"]
 
 
 def test_public_names_and_signatures():

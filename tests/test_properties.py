@@ -122,7 +122,7 @@ def test_regressors(process, params, sp500):
     exog = np.column_stack(
         (y.index.day_of_week == 0, 1e4 * np.cos(np.arange(500)) ** 2)
     )
-    larger = process._replace(exog=exog)
+    larger = process.replace(exog=exog)
     model = arch_model(y, mean="AR", lags=2, vol=larger)
     at = larger.parameter_names().index("exog[x0]")
     plain = arch_model(y, mean="AR", lags=2, vol=process).fix([0, 0, 0, *params])

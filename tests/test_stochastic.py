@@ -10,7 +10,7 @@ from scipy.special import gamma, hyp2f1
 
 import arch_fifgarch as af
 from arch_fifgarch import ALMSV, DataWarning
-from arch_fifgarch.analysis.simulated import KINDS
+from arch_fifgarch.implied.simulated import KINDS
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.whittle import Whittle
 

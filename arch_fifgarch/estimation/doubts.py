@@ -8,15 +8,15 @@ from arch.utility.exceptions import ConvergenceWarning, ValueWarning
 
 from arch_fifgarch._arch import reseeded
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.climb import CONVERGED, ON_EDGE, Climber
-from arch_fifgarch.estimation.likelihood import Likelihood
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.paths import EXPLOSION, advance
 from arch_fifgarch.estimation.result import Result
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.kernels import Filter
-from arch_fifgarch.volatility import Process
-from arch_fifgarch.volatility.family import SHAPE
-from arch_fifgarch.volatility.innovations import Innovations
-from arch_fifgarch.volatility.paths import EXPLOSION, advance
+from arch_fifgarch.process import Process
+from arch_fifgarch.process.hentschel import SHAPE
+from arch_fifgarch.search.climb import CONVERGED, ON_EDGE, Climber
+from arch_fifgarch.search.likelihood import Likelihood
 
 # A peak so little lower fits as well, and matters if its forecast is so far off.
 _RIVAL, _APART = 2.0, 1.2
@@ -29,7 +29,7 @@ _WELL_ABOVE = 1.25
 
 def fragility(likelihood: Likelihood, found: Sequence[Climber]) -> list[str]:
     """Why the sample cannot support the fit `found[0]`."""
-    best, table, reasons = found[0], likelihood.process._table, []
+    best, table, reasons = found[0], likelihood.process.table, []
     free = best.point[likelihood.parts[1]]
     values = dict(zip(likelihood.process.parameter_names(), free, strict=True))
     news = str(table.held.get("news_power", "news_power"))
@@ -92,7 +92,7 @@ def warn_of_fragile(
 def _explodes(process: Process, full: Array, shocks: Innovations) -> bool:
     """Whether a seeded simulation grows without limit."""
     z = reseeded(shocks.distribution, 0).simulate(shocks.params)(_TRIAL)
-    state = Filter(process._layout, process._at_rest(full, shocks, 0.0), _TRIAL)
+    state = Filter(process.layout, process.at_rest(full, shocks, 0.0), _TRIAL)
     sigma = advance(state, z, standardized=True)
     return bool(np.median(sigma[_TRIAL // 2 :]) > np.sqrt(EXPLOSION) * sigma[0])
 

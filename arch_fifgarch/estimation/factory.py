@@ -10,7 +10,7 @@ from arch.univariate.volatility import VolatilityProcess
 from arch.utility.exceptions import ValueWarning
 
 from arch_fifgarch._checks import check_choice
-from arch_fifgarch._inputs import for_arch
+from arch_fifgarch.data.values import for_arch
 from arch_fifgarch.estimation.models import adopt
 from arch_fifgarch.volatility import PROCESSES, Process
 
@@ -131,10 +131,10 @@ def arch_model(
         model.volatility = process
     if isinstance(process, Process):
         adopt(model)
-        if process._regressors and y is not None:
+        if process.regressors and y is not None:
             # Each model aligns the regressors with its own data.
-            model.volatility = process._replace()
-            model.volatility._align(model._y_series.index)
+            model.volatility = process.replace()
+            model.volatility.align(model._y_series.index)
     return model  # type: ignore[no-any-return]
 
 

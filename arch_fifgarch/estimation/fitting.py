@@ -28,21 +28,21 @@ from arch_fifgarch._arch import (
 )
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation import climb
-from arch_fifgarch.estimation.climb import Climber, Settings
-from arch_fifgarch.estimation.covariance import COV_TYPES, Covariance, covariance
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.data.future import expect, future_exog
 from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.estimation.forecast import METHODS, Forecast
-from arch_fifgarch.estimation.future import expect, future_exog
-from arch_fifgarch.estimation.likelihood import Likelihood
-from arch_fifgarch.estimation.means import MeanEquation
 from arch_fifgarch.estimation.outcome import outcome, print_progress
-from arch_fifgarch.estimation.posterior import objective
 from arch_fifgarch.estimation.result import Result
-from arch_fifgarch.estimation.search import begin, invertible, search
-from arch_fifgarch.volatility.base import Process
-from arch_fifgarch.volatility.existence import best_method
-from arch_fifgarch.volatility.innovations import split
+from arch_fifgarch.process import Process
+from arch_fifgarch.process.existence import best_method
+from arch_fifgarch.search import climb
+from arch_fifgarch.search.climb import Climber, Settings
+from arch_fifgarch.search.covariance import COV_TYPES, Covariance, covariance
+from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.mean_equation import MeanEquation
+from arch_fifgarch.search.peaks import begin, invertible, search
+from arch_fifgarch.search.posterior import objective
 
 if TYPE_CHECKING:
     from arch.univariate import HARX as _Mean
@@ -73,13 +73,13 @@ class Estimator(_Mean):
     def _adjust_sample(self, first_obs: Any, last_obs: Any) -> None:
         super()._adjust_sample(first_obs, last_obs)
         if isinstance(self.volatility, Process):
-            self.volatility._align(self._y_series.index)
+            self.volatility.align(self._y_series.index)
 
     def _process_at(self, params: Any) -> VolatilityProcess:
         """The process, shown the distribution that arch keeps from it."""
         if not isinstance(self.volatility, Process):
             return self.volatility
-        return self.volatility._under(split(self, params)[2])
+        return self.volatility.under(split(self, params)[2])
 
     def _filtering(self, params: Any) -> Self:
         """This model, with `_process_at` as its process."""
@@ -109,7 +109,7 @@ class Estimator(_Mean):
         assert isinstance(process, Process)
         if backcast is None:
             backcast = process.backcast(mean.resids(mean.start))
-        exog = process._sample_rows(len(mean.y))
+        exog = process.sample_rows(len(mean.y))
         return objective(mean, process, self.distribution, float(backcast), exog)
 
     def _prepare(self, first_obs: Any, last_obs: Any, backcast: Any) -> Likelihood:
@@ -148,7 +148,7 @@ class Estimator(_Mean):
         point = likelihood.point(params)
         parts = likelihood.parts
         try:
-            likelihood.process._table.check(params[parts[1]])
+            likelihood.process.table.check(params[parts[1]])
         except ValueError as error:
             return str(error)
         limits = [
@@ -318,7 +318,7 @@ class Estimator(_Mean):
             return super().compute_param_cov(params, backcast, robust)
         count = len(self._all_parameter_names())
         params = check_array("params", params, ndim=1, shape=(count,))
-        self.volatility._table.check(self._parse_parameters(params)[1])
+        self.volatility.table.check(self._parse_parameters(params)[1])
         backcast = check_float("backcast", backcast, lower=0, allow_none=True)
         cov_type = "robust" if check_bool("robust", robust) else "classic"
         return self._covariance(params, cov_type, backcast).matrix
@@ -330,7 +330,7 @@ class Estimator(_Mean):
             result.model._volatility = self._process_at(result.params)
             free = self._parse_parameters(result.params)[1]
             try:
-                self.volatility._table.check(free)
+                self.volatility.table.check(free)
                 problem = self.volatility._fit_warning(free)
             except ValueError as error:
                 problem = f"The parameters are outside the region: {error}."
@@ -366,16 +366,12 @@ class Estimator(_Mean):
             if method == "auto":
                 method = best_method(process, *split(self, params)[1:], horizon)
             kept = {} if self._backcast is None else {"presample": self._backcast}
-            model.volatility = process._replace(**kept)
+            model.volatility = process.replace(**kept)
             model.volatility = process = model._process_at(params)
             assert isinstance(process, Process)
             process.start, process.stop = self._fit_indices
-            process._align(self._y_series.index)
-            if (
-                process._regressors
-                and exog is None
-                and getattr(self, "x", None) is None
-            ):
+            process.align(self._y_series.index)
+            if process.regressors and exog is None and getattr(self, "x", None) is None:
                 exog = kwargs.pop("x", None)
         nobs, index = len(self._y), self._y_series.index
         first = check_index(

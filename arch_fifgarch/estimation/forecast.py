@@ -6,7 +6,7 @@ from arch.univariate.base import ARCHModelForecast
 
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._typing import Array
-from arch_fifgarch.volatility.paths import std_err
+from arch_fifgarch.contract.paths import std_err
 
 METHODS = ("auto", "analytic", "simulation", "bootstrap")
 

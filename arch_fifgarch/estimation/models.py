@@ -6,7 +6,7 @@ from arch.univariate.volatility import VolatilityProcess
 from numpy.typing import ArrayLike
 
 from arch_fifgarch.estimation.fitting import Estimator
-from arch_fifgarch.volatility import Process
+from arch_fifgarch.process import Process
 
 
 class ZeroMean(Estimator, univariate.ZeroMean):
@@ -43,7 +43,7 @@ def process_at(model: ARCHModel, params: ArrayLike) -> VolatilityProcess:
     if isinstance(model, Estimator):
         return model._process_at(params)
     process = model.volatility
-    return process._pinned() if isinstance(process, Process) else process
+    return process.pinned() if isinstance(process, Process) else process
 
 
 def adopt(model: object) -> None:

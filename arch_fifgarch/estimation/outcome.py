@@ -4,11 +4,11 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from arch_fifgarch.estimation import climb
-from arch_fifgarch.estimation.climb import Climber
 from arch_fifgarch.estimation.doubts import fragility
-from arch_fifgarch.estimation.likelihood import Likelihood
-from arch_fifgarch.estimation.posterior import Posterior
+from arch_fifgarch.search import climb
+from arch_fifgarch.search.climb import Climber
+from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.posterior import Posterior
 
 _MESSAGES = {
     climb.CONVERGED: "Optimization terminated successfully",
@@ -39,7 +39,7 @@ def outcome(likelihood: Likelihood, found: list[Climber]) -> OptimizeResult:
         nfev=best.likelihood.evaluations,
         persistence=likelihood.persistence(best.point),
         fragility=fragility(likelihood, found),
-        monotone=best.likelihood.process._is_monotone,
+        monotone=best.likelihood.process.is_monotone,
         peaks=[
             [
                 c.value + shift - likelihood.log_prior(c.point),

@@ -13,14 +13,14 @@ import numpy as np
 from arch.univariate import Normal
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.climb import Climber
-from arch_fifgarch.estimation.likelihood import BLUNT, Likelihood
-from arch_fifgarch.estimation.means import MeanEquation
-from arch_fifgarch.estimation.posterior import Posterior
-from arch_fifgarch.estimation.search import begin, place
+from arch_fifgarch.contract.specification import Start
 from arch_fifgarch.priors import Mixture
-from arch_fifgarch.volatility import Process
-from arch_fifgarch.volatility.model import Start
+from arch_fifgarch.process import Process
+from arch_fifgarch.search.climb import Climber
+from arch_fifgarch.search.likelihood import BLUNT, Likelihood
+from arch_fifgarch.search.mean_equation import MeanEquation
+from arch_fifgarch.search.peaks import begin, place
+from arch_fifgarch.search.posterior import Posterior
 
 # Each series is tied to the centre by a spring of this spread, so that its own region
 # holds and one wild series cannot rule.
@@ -58,7 +58,7 @@ class _Member(NamedTuple):
 
 def shared_names(process: Process) -> list[str]:
     """The free parameters that series of one kind have in common."""
-    return [r.name for r in process._table.free if r.group not in ("omega", "exog")]
+    return [r.name for r in process.table.free if r.group not in ("omega", "exog")]
 
 
 def _tied(y: Array, process: Process, centre: Array) -> Posterior:

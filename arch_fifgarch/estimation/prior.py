@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from arch_fifgarch._arch import check_float, check_instance
-from arch_fifgarch._inputs import as_pandas, as_returns, day_of
 from arch_fifgarch._typing import Array
+from arch_fifgarch.data.values import as_pandas, as_returns, day_of
 from arch_fifgarch.estimation.pooling import Pooled, pool, shared_names
 from arch_fifgarch.priors import Mixture
 from arch_fifgarch.volatility import FIFGARCH, Process
@@ -109,7 +109,7 @@ class Prior(Mixture):
             kind = "panel" if groups is None else str(groups[label])
             kinds.setdefault(kind, []).append(_sample(column, f"column {label!r}"))
         with np.errstate(all="ignore"):
-            start = process._starts()[0]
+            start = process.starts()[0]
             parts = {kind: pool(ys, process, start) for kind, ys in kinds.items()}
         label = f"learnt from {frame.shape[1]} series"
         prior = cls._mixed(label, shared_names(process), parts, [1] * len(parts))
@@ -135,7 +135,7 @@ def _check_process(vol: object) -> Process:
         raise TypeError(
             f"vol must be one of our processes, such as FIFGARCH(); got {vol!r}"
         )
-    if vol._regressors or vol._table.holds_scaled:
+    if vol.regressors or vol.table.holds_scaled:
         raise ValueError(
             "vol must have no exog and hold nothing in the units of the data, since "
             "those belong to one series. Learn the prior without them: it will serve."

@@ -10,10 +10,10 @@ from arch.univariate.base import ARCHModelResult
 
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.covariance import Covariance
-from arch_fifgarch.estimation.posterior import Posterior
-from arch_fifgarch.volatility import Process
-from arch_fifgarch.volatility.innovations import Innovations, split
+from arch_fifgarch.contract.innovations import Innovations, split
+from arch_fifgarch.process import Process
+from arch_fifgarch.search.covariance import Covariance
+from arch_fifgarch.search.posterior import Posterior
 
 
 class Result(Stored, ARCHModelResult):
@@ -88,14 +88,14 @@ class Result(Stored, ARCHModelResult):
     def _at_estimates(self) -> tuple[Process, Array, Innovations]:
         model: Any = self.model
         _, free, shocks = split(model, self._params)
-        return model.volatility, model.volatility._table.expand(free), shocks
+        return model.volatility, model.volatility.table.expand(free), shocks
 
     def _unsettled(self) -> tuple[str, bool | None]:
         """What the persistence makes infinite, and whether the variance is finite."""
         process, full, shocks = self._at_estimates()
         # A stored persistence may have counted the d of a truncated memory.
-        if self.persistence > 1 + 1e-8 and process._persistence(full, shocks) > 1:
-            return process._unsettled(full, shocks)
+        if self.persistence > 1 + 1e-8 and process.persistence_at(full, shocks) > 1:
+            return process.unsettled(full, shocks)
         return "", None
 
     def _prior_notes(self) -> list[str]:

@@ -15,19 +15,19 @@ from scipy.signal import lfilter
 
 from arch_fifgarch._arch import mean_polynomials, refilter, reseeded
 from arch_fifgarch._typing import Array, Flags, Sampler
-from arch_fifgarch.estimation.future import expect
-from arch_fifgarch.estimation.models import process_at
-from arch_fifgarch.volatility import Process
-from arch_fifgarch.volatility.existence import best_method, simulation_method
-from arch_fifgarch.volatility.innovations import split
-from arch_fifgarch.volatility.paths import Walk, noisy, std_err
-from arch_fifgarch.volatility.runaway import (
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.contract.paths import Walk, noisy, std_err
+from arch_fifgarch.contract.runaway import (
     CURE,
     FLOOR,
     NOT_POSITIVE,
     RAN_AWAY,
     runaway,
 )
+from arch_fifgarch.data.future import expect
+from arch_fifgarch.estimation.models import process_at
+from arch_fifgarch.process import Process
+from arch_fifgarch.process.existence import best_method, simulation_method
 
 # The most values of origins x paths x horizon that are alive at once.
 _BATCH = 2**19
@@ -101,7 +101,7 @@ class Block:
             missing = np.isnan(plan.exog[span.origin : span.last + 1]).any(axis=2)
             self.unknown[np.maximum.accumulate(missing, axis=1)] = np.nan
             assert isinstance(self.process, Process)
-            rows = self.process._sample_rows(span.origin + 1 - self.offset)
+            rows = self.process.sample_rows(span.origin + 1 - self.offset)
             assert rows is not None
             typical = rows[-1]
             expect(self.process, np.where(np.isnan(plan.exog), typical, plan.exog))
@@ -135,7 +135,7 @@ class Block:
 
     def _walk(self, process: Process, origins: range, horizon: int) -> Walk:
         known, start = origins.stop - self.offset, origins.start - self.offset
-        return process._walk(
+        return process.walk(
             self.volatility_params, self.resids[:known], self.backcast, start, horizon
         )
 
@@ -167,8 +167,8 @@ class Block:
         elif horizon == 1:
             forecast = self._walk(process, origins, 1).one_step()
         else:
-            full = process._table.check(self.volatility_params)
-            news = process._expected_news(full, self.shocks, 0.5)
+            full = process.table.check(self.volatility_params)
+            news = process.expected_news(full, self.shocks, 0.5)
             forecast = self._walk(process, origins, horizon).expected(news)
         return np.asarray(self._checked(origins, forecast).forecasts)
 

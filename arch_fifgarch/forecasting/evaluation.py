@@ -14,13 +14,13 @@ from statsmodels.regression.linear_model import OLS
 
 from arch_fifgarch._arch import check_bool, check_float, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
-from arch_fifgarch._inputs import as_floats, as_pandas
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
-from arch_fifgarch.analysis.tables import Report, formatted
-from arch_fifgarch.estimation.future import ahead
+from arch_fifgarch.data.future import ahead
+from arch_fifgarch.data.values import as_floats, as_pandas
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.rolling import RollingForecast
+from arch_fifgarch.inference.tables import Report, formatted
 
 LOSSES = {
     # Patton's (2011) QLIKE, less the terms that do not depend on the forecast.

@@ -11,13 +11,13 @@ from scipy.signal import lfilter
 from arch_fifgarch._arch import check_bool, check_float, check_int
 from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Array
-from arch_fifgarch.analysis.resampling import check_resampleable, resampled
 from arch_fifgarch.estimation.models import adopt
 from arch_fifgarch.exceptions import RefitWarning
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
 from arch_fifgarch.forecasting.refits import refit_chain
 from arch_fifgarch.forecasting.risk import latest_block
-from arch_fifgarch.volatility import Process
+from arch_fifgarch.inference.resampling import check_resampleable, resampled
+from arch_fifgarch.process import Process
 
 _JOB = 10
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Findings, Plan, Span
-from arch_fifgarch.forecasting.latent import LatentBlock
 from arch_fifgarch.stochastic import ALMSV
 
 Task = tuple[Span, Array | None]

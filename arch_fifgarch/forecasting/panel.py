@@ -9,12 +9,12 @@ import pandas as pd
 
 from arch_fifgarch._arch import check_bool
 from arch_fifgarch._checks import check_choice
-from arch_fifgarch._inputs import as_pandas, as_returns, doubts
 from arch_fifgarch._parallel import run
+from arch_fifgarch.data.values import as_pandas, as_returns, doubts
 from arch_fifgarch.estimation import arch_model
-from arch_fifgarch.estimation.covariance import COV_TYPES
 from arch_fifgarch.estimation.doubts import fragile_note, warn_of_fragile
 from arch_fifgarch.exceptions import RefitWarning
+from arch_fifgarch.search.covariance import COV_TYPES
 from arch_fifgarch.volatility import FIFGARCH
 
 _FIGURES = ["nobs", "loglikelihood", "aic", "bic", "persistence", "scale"]

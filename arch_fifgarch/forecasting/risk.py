@@ -11,13 +11,13 @@ import pandas as pd
 from arch_fifgarch._arch import check_bool, check_float
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._typing import Array
-from arch_fifgarch.analysis.fitted import check_result
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.paths import std_err
 from arch_fifgarch.exceptions import SimulationWarning
+from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
-from arch_fifgarch.forecasting.latent import LatentBlock
-from arch_fifgarch.forecasting.models import lacks_moment, plan_for
-from arch_fifgarch.volatility.innovations import Innovations
-from arch_fifgarch.volatility.paths import std_err
+from arch_fifgarch.forecasting.plans import lacks_moment, plan_for
+from arch_fifgarch.implied.specified import check_result
 
 METHODS = ("distribution", "historical")
 _MEASURES = ["value_at_risk", "expected_shortfall", "median_shortfall"]

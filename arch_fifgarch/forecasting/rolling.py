@@ -15,8 +15,10 @@ from arch_fifgarch._checks import check_choice
 from arch_fifgarch._parallel import run
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.paths import EXPLOSION, NO_MEAN, noise_message
+from arch_fifgarch.contract.runaway import RAN_AWAY
+from arch_fifgarch.data.future import ahead
 from arch_fifgarch.estimation.doubts import warn_of_fragile
-from arch_fifgarch.estimation.future import ahead
 from arch_fifgarch.exceptions import ExplosionWarning, RefitWarning, SimulationWarning
 from arch_fifgarch.forecasting import risk
 from arch_fifgarch.forecasting.blocks import Findings, Forecasts, Plan, Span
@@ -27,7 +29,7 @@ from arch_fifgarch.forecasting.jobs import (
     over_blocks,
     side_by_side,
 )
-from arch_fifgarch.forecasting.models import (
+from arch_fifgarch.forecasting.plans import (
     lacks_moment,
     plan_for,
     prepared,
@@ -36,8 +38,6 @@ from arch_fifgarch.forecasting.models import (
 )
 from arch_fifgarch.forecasting.refits import Refit, in_force, refit_chain
 from arch_fifgarch.forecasting.schedule import schedule
-from arch_fifgarch.volatility.paths import EXPLOSION, NO_MEAN, noise_message
-from arch_fifgarch.volatility.runaway import RAN_AWAY
 
 # Origins in one forecasting job.
 _JOB = 25

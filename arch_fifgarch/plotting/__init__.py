@@ -5,16 +5,16 @@ try:
 except ImportError as error:
     raise ImportError('plots need matplotlib: install the extra "[plot]"') from error
 
-from arch_fifgarch.plotting.forecasts import (
-    plot_forecast_fan,
-    plot_loss_differences,
-    plot_var_breaches,
-)
-from arch_fifgarch.plotting.models import (
+from arch_fifgarch.plotting.fits import (
     plot_acf,
     plot_diagnostics,
     plot_impulse_response,
     plot_news_impact,
+)
+from arch_fifgarch.plotting.forecasts import (
+    plot_forecast_fan,
+    plot_loss_differences,
+    plot_var_breaches,
 )
 
 __all__ = [

@@ -1,6 +1,6 @@
 """Long-memory stochastic volatility."""
 
-from arch_fifgarch.stochastic.model import ALMSV
-from arch_fifgarch.stochastic.result import ALMSVResult
+from arch_fifgarch.stochastic.almsv import ALMSV
+from arch_fifgarch.stochastic.estimates import ALMSVResult
 
 __all__ = ["ALMSV", "ALMSVResult"]

@@ -5,7 +5,7 @@ from scipy.signal import fftconvolve, lfilter
 from scipy.special import gamma
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.volatility.fractional import series
+from arch_fifgarch.contract.fractional import series
 
 # The lag from which the weights are taken as a mixture of exponentials.
 _NEAR = 16

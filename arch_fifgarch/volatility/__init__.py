@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from arch_fifgarch.volatility.base import Process
+from arch_fifgarch.process.protocol import Process
 from arch_fifgarch.volatility.box_cox import BoxCoxFIFGARCH
 from arch_fifgarch.volatility.component import ComponentGARCH
 from arch_fifgarch.volatility.fgarch import FGARCH

@@ -4,12 +4,12 @@ import numpy as np
 from scipy.signal import lfilter
 
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.parameters import Parameter
+from arch_fifgarch.contract.specification import REGION_TOLERANCE, Start
 from arch_fifgarch.kernels import News, pack
-from arch_fifgarch.volatility.family import SHAPE, higher_moment, shape
-from arch_fifgarch.volatility.innovations import Innovations
-from arch_fifgarch.volatility.logarithmic import LOG_VARIANCE, Logarithmic
-from arch_fifgarch.volatility.model import REGION_TOLERANCE, Start
-from arch_fifgarch.volatility.parameters import Parameter
+from arch_fifgarch.process.hentschel import SHAPE, higher_moment, shape
+from arch_fifgarch.process.logarithmic import LOG_VARIANCE, Logarithmic
 
 
 class BoxCoxFIFGARCH(Logarithmic):
@@ -35,21 +35,21 @@ class BoxCoxFIFGARCH(Logarithmic):
         rotation may pass 1, as EGARCH's does.
     """
 
-    _news = News.BOX_COX
-    _carried = tuple(row.name for row in SHAPE)
+    news_kind = News.BOX_COX
+    carried = tuple(row.name for row in SHAPE)
 
-    def _parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[Parameter]:
         shift, rotation, power, news_power = SHAPE
-        if self._requested.get("news_power") == 1:
+        if self.requested.get("news_power") == 1:
             rotation = rotation._replace(lower=-50.0, upper=50.0)
         power = power._replace(lower=0.0, widest=(0.0, 5.0))
         first = LOG_VARIANCE, Parameter("alpha", 0.0, 5.0)
-        return [*first, *self._memory_rows(), shift, rotation, power, news_power]
+        return [*first, *self.memory_rows(), shift, rotation, power, news_power]
 
-    def _implied(self) -> dict[str, float | str]:
+    def implied(self) -> dict[str, float | str]:
         return {} if self.o else {"shift": 0.0, "rotation": 0.0}
 
-    def _coefficients(self, full: Batch, presample: float) -> Batch:
+    def coefficients(self, full: Batch, presample: float) -> Batch:
         # h is the Box-Cox transform of sigma / exp(omega / 2), so it rests at zero.
         log_scale, power = full[:, :1] / 2, full[:, -2:-1]
         gap = np.log(presample) / 2 - log_scale if presample else 0 * power
@@ -58,64 +58,64 @@ class BoxCoxFIFGARCH(Logarithmic):
         level = np.where(
             np.abs(u) < 1e-3, near, np.expm1(u) / np.where(power == 0, 1, power)
         )
-        centre = self._centre(full, self._shocks)
-        memory = self._memory(full, self._table.columns(full, "alpha"))
-        drive = self._drive(full, -level)
+        centre = self.centre(full, self.centring)
+        memory = self.memory(full, self.table.columns(full, "alpha"))
+        drive = self.drive(full, -level)
         return pack(level, drive, centre, full[:, -4:], memory, log_scale)
 
-    def _centre(self, full: Batch, shocks: Innovations) -> Batch:
+    def centre(self, full: Batch, shocks: Innovations) -> Batch:
         return shocks.mean_news(full[:, -4:-3], full[:, -3:-2], full[:, -1:]) - 1
 
-    def _has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
         _, rotation, power, news_power = full[-4:]
-        if not self._table.columns(full, "alpha").any():
+        if not self.table.columns(full, "alpha").any():
             return True
         if power:
             return bool(order * news_power / power < shocks.tail_index)
         if news_power != shocks.tail_decay:
             return bool(news_power < shocks.tail_decay)
-        steepest = order * self._weights(full, 100).max() * (1 + abs(rotation)) ** 2
+        steepest = order * self.weights_at(full, 100).max() * (1 + abs(rotation)) ** 2
         return bool(steepest < 0.5)
 
-    def _unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
-        if not self._news_slope(full, shocks):
-            return super()._unsettled(full, shocks)
+    def unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
+        if not self.news_slope(full, shocks):
+            return super().unsettled(full, shocks)
         if full[-2] > 2:
             return higher_moment(full[-2], None)
         return f"the long-run mean of sigma^{full[-2]:.3g} is infinite", False
 
-    def _news_slope(self, full: Array, shocks: Innovations) -> float:
+    def news_slope(self, full: Array, shocks: Innovations) -> float:
         shift, rotation, power, news_power = full[-4:]
         if not power:
             return 0.0
         return float(power * (shocks.news_moment(shift, rotation, news_power) - 1))
 
-    def _persistence(self, full: Array, shocks: Innovations) -> float:
+    def persistence_at(self, full: Array, shocks: Innovations) -> float:
         # News that rises or falls with the level feeds back through every weight.
-        if not (slope := self._news_slope(full, shocks)):
-            return super()._persistence(full, shocks)
-        total = self._weights(full, self.truncation or 10_000).sum()
-        return max(self._root(full), slope * float(total))
+        if not (slope := self.news_slope(full, shocks)):
+            return super().persistence_at(full, shocks)
+        total = self.weights_at(full, self.truncation or 10_000).sum()
+        return max(self.root(full), slope * float(total))
 
-    def _is_positive(self, full: Array) -> bool:
+    def is_positive(self, full: Array) -> bool:
         if not full[-2]:
             return True
         # As an ARCH(infinity) model of sigma^power, with its own weights and floor.
-        weights = full[-2] * self._weights(full, self.truncation or 2000)
+        weights = full[-2] * self.weights_at(full, self.truncation or 2000)
         direct = lfilter([1.0], np.append(1, weights), weights)
         gain = direct.sum() * Innovations().news_moment(*full[[-4, -3, -1]])
         return bool(
             direct.min() >= -REGION_TOLERANCE and gain <= 1 and abs(full[-3]) <= 1
         )
 
-    def _monotone_region(self) -> tuple[Array, Array]:
-        rows = self._rule_rows({"rotation": 1}, {"rotation": -1})
+    def monotone_region(self) -> tuple[Array, Array]:
+        rows = self.rule_rows({"rotation": 1}, {"rotation": -1})
         return rows, -np.ones(len(rows))
 
-    def _smoothness(self, full: Array) -> float:
+    def smoothness(self, full: Array) -> float:
         return float(full[-1])
 
-    def _starts(self) -> list[Start]:
-        first, *others = self._memory_starts()
+    def starts(self) -> list[Start]:
+        first, *others = self.memory_starts()
         starts = [first | {"alpha": 0.06} | shape(0.1, 0.2, 0.2, 1.2), *others]
         return starts + [{"power": 1.5, "news_power": 1.8}] * ("power" not in self.held)

@@ -6,13 +6,19 @@ import numpy as np
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.fractional import lowest_weights
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter
+from arch_fifgarch.contract.specification import (
+    Bounds,
+    Held,
+    PriorLike,
+    Restriction,
+    Start,
+)
 from arch_fifgarch.kernels import Layout, Memory, News, pack
-from arch_fifgarch.volatility.family import OMEGA
-from arch_fifgarch.volatility.fractional import lowest_weights
-from arch_fifgarch.volatility.innovations import Innovations
-from arch_fifgarch.volatility.model import Bounds, Held, PriorLike, Restriction, Start
-from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter
-from arch_fifgarch.volatility.quadratic import Quadratic
+from arch_fifgarch.process.hentschel import OMEGA
+from arch_fifgarch.process.quadratic import Quadratic
 
 _NAMES = ("alpha", "gamma", "beta", "rho", "phi", "gamma_trend")
 
@@ -44,7 +50,7 @@ class ComponentGARCH(Quadratic):
         ``rho``, ``phi`` and ``gamma_trend``.
     """
 
-    _curved = True
+    curved = True
 
     def __init__(
         self,
@@ -62,14 +68,14 @@ class ComponentGARCH(Quadratic):
         for name, order in (("p", p), ("q", q)):
             check_int(name, order, lower=1, upper=1)
         super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
-        self._layout = Layout(1, 2, news=News.SIGNED)
+        self.layout = Layout(1, 2, news=News.SIGNED)
 
-    def _parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[Parameter]:
         least = (-1.0 if self.o else 0.0, -1.0, 0.0, 0.0, -1.0 if self.o else 0.0, -1.0)
         most = (1.0, 1.0, BELOW_ONE, 1.0, 1.0, 1.0)
         return [OMEGA, *map(Parameter, _NAMES, least, most)]
 
-    def _implied(self) -> dict[str, float | str]:
+    def implied(self) -> dict[str, float | str]:
         return {} if self.o else {"gamma": 0.0, "gamma_trend": 0.0}
 
     def _reduced(self, full: Batch) -> tuple[Batch, Batch, Batch, Batch]:
@@ -83,7 +89,7 @@ class ComponentGARCH(Quadratic):
         feedback = np.column_stack((quick + rho, -quick * rho)) - up - extra / 2
         return full[:, :1] * (1 - quick[:, None]), up, up + extra, feedback
 
-    def _coefficients(self, full: Batch, presample: float) -> Batch:
+    def coefficients(self, full: Batch, presample: float) -> Batch:
         intercept, up, down, feedback = self._reduced(full)
         zero, none = 0 * intercept, intercept[:, :0]
         centre = (up + down).sum(axis=1, keepdims=True) * presample / 2
@@ -99,11 +105,11 @@ class ComponentGARCH(Quadratic):
         _, up, down, _ = self._reduced(full[None])
         return np.asarray((1 - falls) * up[0] + falls * down[0])
 
-    def _weights(self, full: Array, lags: int) -> Array:
-        echo = super()._weights(full, lags)
+    def weights_at(self, full: Array, lags: int) -> Array:
+        echo = super().weights_at(full, lags)
         return np.convolve(echo, self._mean_weights(full, 0.5))[:lags]
 
-    def _expected_news(
+    def expected_news(
         self, full: Array, shocks: Innovations | None, asym_weight: float
     ) -> tuple[float, float, float]:
         now, late = self._mean_weights(full, shocks.falls() if shocks else asym_weight)
@@ -113,19 +119,19 @@ class ComponentGARCH(Quadratic):
         feedback = self._reduced(full[None])[3][0]
         return np.asarray(feedback + self._mean_weights(full, shocks.falls()))
 
-    def _persistence(self, full: Array, shocks: Innovations) -> float:
+    def persistence_at(self, full: Array, shocks: Innovations) -> float:
         return float(np.abs(np.roots([1.0, *-self._expected_lags(full, shocks)])).max())
 
-    def _shortfall(self, full: Array, shocks: Innovations) -> float:
-        return self._as_omega(full, 1 - self._expected_lags(full, shocks).sum())
+    def shortfall(self, full: Array, shocks: Innovations) -> float:
+        return self.as_omega(full, 1 - self._expected_lags(full, shocks).sum())
 
-    def _as_omega(self, full: Array, push: float) -> float:
+    def as_omega(self, full: Array, push: float) -> float:
         return float(push / max(1 - float(full[-6:-3] @ [1, 0.5, 1]), 1e-9))
 
-    def _intercept(self, full: Batch) -> Batch:
+    def intercept(self, full: Batch) -> Batch:
         return self._reduced(full)[0]
 
-    def _region(self, full: Batch) -> Batch:
+    def region(self, full: Batch) -> Batch:
         intercept, up, down, feedback = self._reduced(full)
         zero = 0 * intercept
         columns = [1 - feedback.sum(axis=1, keepdims=True)]
@@ -134,17 +140,17 @@ class ComponentGARCH(Quadratic):
             columns.append(lowest_weights([term], 1000))
         return np.concatenate(columns, axis=1)
 
-    def _linear_region(self) -> tuple[Array, Array]:
-        slower = np.zeros((1, len(self._table.rows)))
+    def linear_region(self) -> tuple[Array, Array]:
+        slower = np.zeros((1, len(self.table.rows)))
         slower[0, -6:-2] = -1, -0.5, -1, 1
         return slower, np.zeros(1)
 
-    def _starts(self) -> list[Start]:
+    def starts(self) -> list[Start]:
         return [
             {"alpha": 0.06, "beta": 0.85, "rho": 0.995, "phi": 0.03},
             {"alpha": 0.08, "beta": 0.45, "rho": 0.985, "phi": 0.06},
             {"alpha": 0.05, "beta": 0.93, "rho": 0.999, "phi": 0.01},
         ]
 
-    def _nested(self) -> list[Restriction]:
+    def nested(self) -> list[Restriction]:
         return [Restriction({"gamma": 0.0, "gamma_trend": 0.0})]

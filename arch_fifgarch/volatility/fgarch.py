@@ -6,12 +6,12 @@ import numpy as np
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.innovations import Innovations, news
+from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
+from arch_fifgarch.contract.specification import Bounds, Held, PriorLike, Start
 from arch_fifgarch.kernels import Layout, Memory, pack
-from arch_fifgarch.volatility.base import Process
-from arch_fifgarch.volatility.family import OMEGA, SHAPE, Family, higher_moment
-from arch_fifgarch.volatility.innovations import Innovations, news
-from arch_fifgarch.volatility.model import Bounds, Held, PriorLike, Start
-from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter, lagged
+from arch_fifgarch.process import Process
+from arch_fifgarch.process.hentschel import OMEGA, SHAPE, Family, higher_moment
 
 
 class FGARCH(Family):
@@ -72,14 +72,14 @@ class FGARCH(Family):
     ) -> None:
         check_int("p", p, lower=1)
         super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
-        self._layout = Layout(self.p, self.q)
+        self.layout = Layout(self.p, self.q)
 
-    def _parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[Parameter]:
         alpha = lagged("alpha", self.p, 0.0, 10.0)
         return [OMEGA, *alpha, *lagged("beta", self.q, 0.0, BELOW_ONE), *SHAPE]
 
-    def _coefficients(self, full: Batch, presample: float) -> Batch:
-        alpha, beta = (self._table.columns(full, g) for g in ("alpha", "beta"))
+    def coefficients(self, full: Batch, presample: float) -> Batch:
+        alpha, beta = (self.table.columns(full, g) for g in ("alpha", "beta"))
         before = presample ** (full[:, -2:-1] / 2) if presample else 0 * full[:, :1]
         drive = (
             full[:, :1]
@@ -90,21 +90,21 @@ class FGARCH(Family):
         return pack(before, drive, before, full[:, -4:], memory)
 
     def _sums(self, full: Array) -> tuple[float, float]:
-        alpha, beta = (self._table.columns(full, g).sum() for g in ("alpha", "beta"))
+        alpha, beta = (self.table.columns(full, g).sum() for g in ("alpha", "beta"))
         return float(alpha), float(beta)
 
-    def _total_weight(self, full: Array) -> float:
+    def total_weight(self, full: Array) -> float:
         alpha, beta = self._sums(full)
         return alpha / max(1 - beta, 1 - BELOW_ONE)
 
-    def _persistence(self, full: Array, shocks: Innovations) -> float:
+    def persistence_at(self, full: Array, shocks: Innovations) -> float:
         alpha, beta = self._sums(full)
-        return beta + (alpha * self._news_slope(full, shocks) if alpha else 0.0)
+        return beta + (alpha * self.news_slope(full, shocks) if alpha else 0.0)
 
-    def _unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
+    def unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
         shift, rotation, power, news_power = full[-4:]
         if power <= 2 or max(self.p, self.q) > 1:
-            return super()._unsettled(full, shocks)
+            return super().unsettled(full, shocks)
         alpha, beta = self._sums(full)
 
         def growth(z: Array) -> Array:
@@ -112,18 +112,18 @@ class FGARCH(Family):
                 (alpha * news(z, shift, rotation, news_power) + beta) ** (2 / power)
             )
 
-        if self._has_moment(full, shocks, 2) and shocks.expect(growth, shift) < 1:
+        if self.has_moment(full, shocks, 2) and shocks.expect(growth, shift) < 1:
             return higher_moment(power, True)
-        return Process._unsettled(self, full, shocks)
+        return Process.unsettled(self, full, shocks)
 
-    def _is_positive(self, full: Array) -> bool:
+    def is_positive(self, full: Array) -> bool:
         return self._sums(full)[1] < 1 and bool(
             abs(full[-3]) <= 1 + 1e-9 or full[-1] == 2
         )
 
-    def _calm(self, full: Array) -> None:
-        self._table.columns(full, "alpha")[:] *= 0.7
+    def calm(self, full: Array) -> None:
+        self.table.columns(full, "alpha")[:] *= 0.7
 
-    def _starts(self) -> list[Start]:
-        starts = self._short_memory_starts()
+    def starts(self) -> list[Start]:
+        starts = self.short_memory_starts()
         return starts if self.q else [start | {"alpha": 0.4} for start in starts]

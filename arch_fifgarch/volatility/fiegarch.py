@@ -3,11 +3,11 @@
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.parameters import Parameter
+from arch_fifgarch.contract.specification import Start
 from arch_fifgarch.kernels import News, pack
-from arch_fifgarch.volatility.innovations import Innovations
-from arch_fifgarch.volatility.logarithmic import LOG_VARIANCE, Logarithmic
-from arch_fifgarch.volatility.model import Start
-from arch_fifgarch.volatility.parameters import Parameter
+from arch_fifgarch.process.logarithmic import LOG_VARIANCE, Logarithmic
 
 MEAN_SIZE = np.sqrt(2 / np.pi)
 
@@ -44,45 +44,45 @@ class FIEGARCH(Logarithmic):
         ``phi`` and ``d``.
     """
 
-    _news = News.EXPONENTIAL
-    _carried = ("alpha", "gamma")
+    news_kind = News.EXPONENTIAL
+    carried = ("alpha", "gamma")
 
-    def _parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[Parameter]:
         # With a negative alpha the filter magnifies its own errors.
         alpha = Parameter("alpha", 0.0, 5.0, widest=(-5.0, 5.0))
         return [
             LOG_VARIANCE,
             alpha,
             Parameter("gamma", -5.0, 5.0),
-            *self._memory_rows(),
+            *self.memory_rows(),
         ]
 
-    def _implied(self) -> dict[str, float | str]:
+    def implied(self) -> dict[str, float | str]:
         return {} if self.o else {"gamma": 0.0}
 
-    def _coefficients(self, full: Batch, presample: float) -> Batch:
-        alpha, gamma = (self._table.columns(full, g) for g in ("alpha", "gamma"))
+    def coefficients(self, full: Batch, presample: float) -> Batch:
+        alpha, gamma = (self.table.columns(full, g) for g in ("alpha", "gamma"))
         omega, zero = full[:, :1], 0 * alpha
         level = zero + np.log(presample) if presample else omega
         shape = np.concatenate((alpha, gamma, zero, zero), axis=1)
-        drive, memory = self._drive(full, omega - level), self._memory(full, zero + 1)
-        return pack(level, drive, self._centre(full, self._shocks), shape, memory)
+        drive, memory = self.drive(full, omega - level), self.memory(full, zero + 1)
+        return pack(level, drive, self.centre(full, self.centring), shape, memory)
 
-    def _centre(self, full: Batch, shocks: Innovations) -> Batch:
+    def centre(self, full: Batch, shocks: Innovations) -> Batch:
         size = MEAN_SIZE if shocks.is_normal else shocks.moment(1)
-        return np.asarray(self._table.columns(full, "alpha") * size)
+        return np.asarray(self.table.columns(full, "alpha") * size)
 
-    def _has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
-        alpha, gamma = (self._table.columns(full, g)[0] for g in ("alpha", "gamma"))
+    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+        alpha, gamma = (self.table.columns(full, g)[0] for g in ("alpha", "gamma"))
         return bool(shocks.tail_decay >= 1 or alpha + abs(gamma) <= 0)
 
-    def _monotone_region(self) -> tuple[Array, Array]:
-        rows = self._rule_rows({"alpha": 1, "gamma": 1}, {"alpha": 1, "gamma": -1})
+    def monotone_region(self) -> tuple[Array, Array]:
+        rows = self.rule_rows({"alpha": 1, "gamma": 1}, {"alpha": 1, "gamma": -1})
         return rows, np.zeros(len(rows))
 
-    def _smoothness(self, full: Array) -> float:
+    def smoothness(self, full: Array) -> float:
         return 1.0
 
-    def _starts(self) -> list[Start]:
-        first, *others = self._memory_starts()
+    def starts(self) -> list[Start]:
+        first, *others = self.memory_starts()
         return [first | {"alpha": 0.15, "gamma": -0.05}, *others]

@@ -6,17 +6,23 @@ import numpy as np
 
 from arch_fifgarch._arch import check_bool
 from arch_fifgarch._typing import Array, Batch
-from arch_fifgarch.kernels import Memory, pack
-from arch_fifgarch.volatility.family import OMEGA, SHAPE, Family, shape
-from arch_fifgarch.volatility.fractional import (
+from arch_fifgarch.contract.fractional import (
     FractionalFilter,
     Term,
     check_truncation,
     lowest_weights,
     monic,
 )
-from arch_fifgarch.volatility.model import Bounds, Held, PriorLike, Restriction, Start
-from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter, lagged
+from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
+from arch_fifgarch.contract.specification import (
+    Bounds,
+    Held,
+    PriorLike,
+    Restriction,
+    Start,
+)
+from arch_fifgarch.kernels import Memory, pack
+from arch_fifgarch.process.hentschel import OMEGA, SHAPE, Family, shape
 
 
 class FIFGARCH(Family):
@@ -84,21 +90,21 @@ class FIFGARCH(Family):
         **held: Held,
     ) -> None:
         self._truncation = check_truncation(truncation)
-        self._curved = check_bool("nonnegative", nonnegative)
-        options = {"truncation": self._truncation, "nonnegative": self._curved}
+        self.curved = check_bool("nonnegative", nonnegative)
+        options = {"truncation": self._truncation, "nonnegative": self.curved}
         super().__init__(
             p, o, q, presample, stationary, bounds, exog, held, prior, **options
         )
-        lowest_d = self._table.rows[self._table.index["d"]].lower
-        self._fractional = FractionalFilter(self.p, self.q, self._truncation, lowest_d)
-        self._layout = self._fractional.layout
+        lowest_d = self.table.rows[self.table.index["d"]].lower
+        self.fractional = FractionalFilter(self.p, self.q, self._truncation, lowest_d)
+        self.layout = self.fractional.layout
 
     @property
     def truncation(self) -> int | None:
         """The number of lags, or None for all history."""
         return self._truncation
 
-    def _parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[Parameter]:
         indexed = max(self.p, self.q) > 1
         return [
             OMEGA,
@@ -110,57 +116,57 @@ class FIFGARCH(Family):
 
     def _polynomials(self, full: Batch) -> list[Term]:
         """Terms N(L) (1 - L)^d / (1 - beta(L)) whose sum is w(L) beyond lag 0."""
-        phi, d, beta = (self._table.columns(full, g) for g in ("phi", "d", "beta"))
+        phi, d, beta = (self.table.columns(full, g) for g in ("phi", "d", "beta"))
         return [(-monic(phi), d, beta)]
 
-    def _memory(self, full: Batch) -> tuple[Memory, Batch]:
+    def memory(self, full: Batch) -> tuple[Memory, Batch]:
         """The weights, and their sum."""
         terms = self._polynomials(full)
-        memory = self._fractional.memory(terms)
+        memory = self.fractional.memory(terms)
         if self.truncation:
-            return memory, self._fractional.total(memory)
+            return memory, self.fractional.total(memory)
         total = 1 + sum(
             (d.real == 0) * n.sum(1, keepdims=True) / (1 - beta.sum(1, keepdims=True))
             for n, d, beta in terms
         )
         return memory, np.asarray(total)
 
-    def _coefficients(self, full: Batch, presample: float) -> Batch:
-        memory, total = self._memory(full)
+    def coefficients(self, full: Batch, presample: float) -> Batch:
+        memory, total = self.memory(full)
         zero = np.zeros_like(total)
         before = presample ** (full[:, -2:-1] / 2) if presample else zero
-        level = self._floor(full) + before * total
+        level = self.floor(full) + before * total
         return pack(level, zero, before, full[:, -4:], memory)
 
-    def _total_weight(self, full: Array) -> float:
-        return float(self._memory(full[None])[1][0, 0])
+    def total_weight(self, full: Array) -> float:
+        return float(self.memory(full[None])[1][0, 0])
 
-    def _region(self, full: Batch) -> Batch:
+    def region(self, full: Batch) -> Batch:
         return lowest_weights(self._polynomials(full), self.truncation)
 
-    def _linear_region(self) -> tuple[Array, Array]:
-        a, b = super()._linear_region()
-        if not self._curved:
+    def linear_region(self) -> tuple[Array, Array]:
+        a, b = super().linear_region()
+        if not self.curved:
             return a, b
-        first_weight = np.zeros(len(self._table.rows))
+        first_weight = np.zeros(len(self.table.rows))
         for group, sign in (("phi", 1), ("d", 1), ("beta", -1)):
-            self._table.columns(first_weight, group)[:1] = sign
+            self.table.columns(first_weight, group)[:1] = sign
         return np.vstack((a, first_weight)), np.append(b, 0.0)
 
-    def _calm(self, full: Array) -> None:
-        phi, d, beta = (self._table.columns(full, g)[:1] for g in ("phi", "d", "beta"))
+    def calm(self, full: Array) -> None:
+        phi, d, beta = (self.table.columns(full, g)[:1] for g in ("phi", "d", "beta"))
         if d == 0:
             phi -= 0.3 * (phi - beta.sum())
         else:
             full[-4:-2] *= 0.8
 
-    def _starts(self) -> list[Start]:
+    def starts(self) -> list[Start]:
         if self.held.get("d") == 0:
-            starts = self._short_memory_starts()
+            starts = self.short_memory_starts()
             return [s | {"phi": s["alpha"] + s["beta"]} for s in starts]
         usual = {"phi": 0.2, "d": 0.4, "beta": 0.5 if self.p else 0.3}
         starts = [usual | shape(0.2, 0.2, 1.5, 1.5)]
-        if self._is_free("shift", "rotation"):
+        if self.is_free("shift", "rotation"):
             starts.append(
                 {"phi": -0.1, "d": 0.55, "beta": 0.25} | shape(2.2, -0.62, 2.2, 2.4)
             )
@@ -168,7 +174,7 @@ class FIFGARCH(Family):
             starts.append({"phi": 0.995, "d": 0.08, "beta": 0.975})
         if self.q:
             starts.append({"phi": 0.05, "d": 0.95, "beta": 0.92, "power": 1.0})
-        if self._is_free("power", "news_power"):
+        if self.is_free("power", "news_power"):
             starts.append(
                 {"phi": 0.05, "d": 0.75, "beta": 0.68, "power": 3.3, "news_power": 1.6}
             )
@@ -177,20 +183,20 @@ class FIFGARCH(Family):
             )
         return starts
 
-    def _follow_ups(self, full: Array) -> list[Start]:
-        starts = super()._follow_ups(full)
-        first = float(self._weights(full, 1)[0])
-        if self.p and self.q and self._is_free("d") and first > 0.3:
+    def follow_ups(self, full: Array) -> list[Start]:
+        starts = super().follow_ups(full)
+        first = float(self.weights_at(full, 1)[0])
+        if self.p and self.q and self.is_free("d") and first > 0.3:
             # So strong a first weight has a short-memory twin, far from the usual one.
             starts.append({"phi": 0.9, "d": 0.0, "beta": max(0.9 - first / 2, 0.0)})
-        if self.p and self._table.columns(full, "beta").sum() > 0.8:
+        if self.p and self.table.columns(full, "beta").sum() > 0.8:
             # phi and beta all but cancel at 1.
-            d = max(float(full[self._table.index["d"]]), 0.22)
+            d = max(float(full[self.table.index["d"]]), 0.22)
             starts.append({"phi": 1.0 if d < 0.5 else 0.996, "d": d, "beta": 0.998})
         return starts
 
-    def _nested(self) -> list[Restriction]:
-        return [Restriction({"d": 0.0}, distant=True), *super()._nested()]
+    def nested(self) -> list[Restriction]:
+        return [Restriction({"d": 0.0}, distant=True), *super().nested()]
 
 
 class FITGARCH(FIFGARCH):
@@ -200,8 +206,8 @@ class FITGARCH(FIFGARCH):
     This is :class:`FIFGARCH`, whose arguments it takes, with both powers held at 1.
     """
 
-    def _implied(self) -> dict[str, float | str]:
-        return super()._implied() | {"power": 1.0, "news_power": 1.0}
+    def implied(self) -> dict[str, float | str]:
+        return super().implied() | {"power": 1.0, "news_power": 1.0}
 
 
 class FINGARCH(FIFGARCH):
@@ -211,5 +217,5 @@ class FINGARCH(FIFGARCH):
     This is :class:`FIFGARCH`, whose arguments it takes, with ``news_power="power"``.
     """
 
-    def _implied(self) -> dict[str, float | str]:
-        return super()._implied() | {"news_power": "power"}
+    def implied(self) -> dict[str, float | str]:
+        return super().implied() | {"news_power": "power"}

@@ -6,12 +6,12 @@ import numpy as np
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
+from arch_fifgarch.contract.specification import Bounds, Held, PriorLike, Start
 from arch_fifgarch.kernels import Layout, Memory, News, pack
-from arch_fifgarch.volatility.family import OMEGA
-from arch_fifgarch.volatility.innovations import Innovations
-from arch_fifgarch.volatility.model import Bounds, Held, PriorLike, Start
-from arch_fifgarch.volatility.parameters import BELOW_ONE, Parameter, lagged
-from arch_fifgarch.volatility.quadratic import Quadratic
+from arch_fifgarch.process.hentschel import OMEGA
+from arch_fifgarch.process.quadratic import Quadratic
 
 
 class QGARCH(Quadratic):
@@ -40,8 +40,8 @@ class QGARCH(Quadratic):
         Parameters to hold at a number: ``omega``, ``alpha``, ``gamma`` and ``beta``.
     """
 
-    _curved = True
-    _breach = "have gamma^2 above 4 alpha omega"
+    curved = True
+    breach = "have gamma^2 above 4 alpha omega"
 
     def __init__(
         self,
@@ -58,22 +58,22 @@ class QGARCH(Quadratic):
     ) -> None:
         check_int("p", p, lower=1, upper=1)
         super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
-        self._layout = Layout(1, self.q, news=News.QUADRATIC)
+        self.layout = Layout(1, self.q, news=News.QUADRATIC)
 
-    def _parameters(self) -> list[Parameter]:
+    def parameters(self) -> list[Parameter]:
         gamma = Parameter("gamma[1]", -50.0, 50.0, scaled=True)
         beta = lagged("beta", self.q, 0.0, BELOW_ONE)
         return [OMEGA, *lagged("alpha", 1, 0.0, 10.0), gamma, *beta]
 
-    def _implied(self) -> dict[str, float | str]:
+    def implied(self) -> dict[str, float | str]:
         return {} if self.o else {"gamma[1]": 0.0}
 
     def _split(self, full: Batch) -> list[Batch]:
         return [
-            self._table.columns(full, g) for g in ("omega", "alpha", "gamma", "beta")
+            self.table.columns(full, g) for g in ("omega", "alpha", "gamma", "beta")
         ]
 
-    def _coefficients(self, full: Batch, presample: float) -> Batch:
+    def coefficients(self, full: Batch, presample: float) -> Batch:
         omega, alpha, gamma, beta = self._split(full)
         zero, none = 0 * omega, omega[:, :0]
         drive = omega + (alpha + beta.sum(axis=1, keepdims=True) - 1) * presample
@@ -81,36 +81,36 @@ class QGARCH(Quadratic):
         memory = Memory(zero + 1, beta, none, none)
         return pack(zero + presample, drive, alpha * presample, shape, memory)
 
-    def _weights(self, full: Array, lags: int) -> Array:
-        return np.asarray(super()._weights(full, lags) * self._split(full)[1])
+    def weights_at(self, full: Array, lags: int) -> Array:
+        return np.asarray(super().weights_at(full, lags) * self._split(full)[1])
 
-    def _rescale(self, full: Batch, scale: float) -> Batch:
-        full = super()._rescale(full, scale)
-        self._table.columns(full, "gamma")[:] *= scale
+    def rescale(self, full: Batch, scale: float) -> Batch:
+        full = super().rescale(full, scale)
+        self.table.columns(full, "gamma")[:] *= scale
         return full
 
-    def _persistence(self, full: Array, shocks: Innovations) -> float:
+    def persistence_at(self, full: Array, shocks: Innovations) -> float:
         _, alpha, _, beta = self._split(full)
         return float(alpha.sum() + beta.sum())
 
-    def _shortfall(self, full: Array, shocks: Innovations) -> float:
-        return 1 - self._persistence(full, shocks)
+    def shortfall(self, full: Array, shocks: Innovations) -> float:
+        return 1 - self.persistence_at(full, shocks)
 
-    def _expected_news(
+    def expected_news(
         self, full: Array, shocks: Innovations | None, asym_weight: float
     ) -> tuple[float, float, float]:
         return 0.0, float(self._split(full)[1][0]), 0.0
 
-    def _region(self, full: Batch) -> Batch:
+    def region(self, full: Batch) -> Batch:
         omega, alpha, gamma, _ = self._split(full)
         return np.asarray(4 * alpha - gamma**2 / (omega + 1e-300))
 
-    def _intercept(self, full: Batch) -> Batch:
+    def intercept(self, full: Batch) -> Batch:
         omega, alpha, gamma, _ = self._split(full)
         return np.asarray(omega - gamma**2 / (4 * alpha + 1e-12))
 
-    def _linear_region(self) -> tuple[Array, Array]:
-        return self._sum_below_one("beta")
+    def linear_region(self) -> tuple[Array, Array]:
+        return self.sum_below_one("beta")
 
-    def _starts(self) -> list[Start]:
+    def starts(self) -> list[Start]:
         return [{"omega": 0.02, "alpha": 0.08, "gamma": 0.0, "beta": 0.9}]

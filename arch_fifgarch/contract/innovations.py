@@ -1,0 +1,191 @@
+"""Expectations under the distribution of the standardized shocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from math import gamma, pi, sqrt
+
+import numpy as np
+from arch.univariate import (
+    Distribution,
+    GeneralizedError,
+    Normal,
+    SkewStudent,
+    StudentsT,
+)
+from arch.univariate.base import ARCHModel
+from numpy.typing import ArrayLike
+from scipy.special import poch
+
+from arch_fifgarch._arch import (
+    check_array,
+    check_float,
+    check_instance,
+    sampled_distribution,
+    split_params,
+)
+from arch_fifgarch._typing import Array, Batch
+
+# Double-exponential rules, which do not mind a kink or a cusp at the end of a piece.
+_T = np.arange(-52, 53) / 16
+_INNER = 1 / (1 + np.exp(-np.pi * np.sinh(_T)))
+_INNER_WEIGHT = np.pi / 64 * np.cosh(_T) / np.cosh(np.pi / 2 * np.sinh(_T)) ** 2
+_T = np.arange(-128, 193) / 32
+_OUTER = np.exp(np.pi / 2 * np.sinh(_T))
+_OUTER_WEIGHT = np.pi / 64 * np.cosh(_T) * _OUTER
+
+
+@dataclass(frozen=True)
+class Innovations:
+    """One of arch's distributions, or a user's, at given parameters."""
+
+    distribution: Distribution = field(default_factory=Normal)
+    params: Array = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def behind(cls, rng: object) -> "Innovations | None":
+        """The distribution from which a sampler draws, if that can be told."""
+        found = sampled_distribution(rng)
+        return None if found is None else cls(*found)
+
+    @property
+    def tail_index(self) -> float:
+        """The order from which moments are infinite."""
+        heavy = isinstance(self.distribution, (StudentsT, SkewStudent))
+        return float(self.params[0]) if heavy else np.inf
+
+    @property
+    def tail_decay(self) -> float:
+        """The k in a tail like exp(-|z|^k): 0 for a power's, and 2 if it is unknown."""
+        if isinstance(self.distribution, GeneralizedError):
+            return float(self.params[0])
+        return 2.0 if np.isinf(self.tail_index) else 0.0
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether this is arch's normal; a subclass may have another density."""
+        return type(self.distribution) is Normal
+
+    def nodes(self, kink: float = 0.0) -> tuple[Array, Array]:
+        """Points and log-probabilities for integrands that are smooth off `kink`."""
+        # A GED with a large shape is nearly uniform, with edges at +-sqrt(3).
+        breaks = {kink, 0.0, -(3**0.5), 3**0.5}
+        if isinstance(self.distribution, SkewStudent):
+            mode = self.distribution.ppf((1 - self.params[1]) / 2, self.params)
+            breaks.add(float(mode))
+        edges = sorted(breaks)
+        pieces = [
+            (edges[0] - _OUTER, _OUTER_WEIGHT),
+            (edges[-1] + _OUTER, _OUTER_WEIGHT),
+            *(
+                (a + (b - a) * _INNER, (b - a) * _INNER_WEIGHT)
+                for a, b in pairwise(edges)
+            ),
+        ]
+        z, width = np.concatenate(pieces, axis=1)
+        with np.errstate(all="ignore"):
+            log_mass = np.log(width) + self.distribution.loglikelihood(
+                self.params, z, np.ones_like(z), individual=True
+            )
+        keep = np.isfinite(log_mass)
+        return z[keep], log_mass[keep]
+
+    def expect(self, function: Callable[[Array], Array], kink: float = 0.0) -> Array:
+        """The mean of a function of z along its last axis, if that mean is finite."""
+        z, log_mass = self.nodes(kink)
+        with np.errstate(all="ignore"):
+            terms = function(z) * np.exp(log_mass)
+        # Far in the tails, the function overflows where the mass has underflowed.
+        return np.asarray(np.where(np.isfinite(terms), terms, 0).sum(axis=-1))
+
+    def falls(self) -> float:
+        """The share of the variance that negative shocks carry."""
+        return float(self.distribution.partial_moment(2, 0.0, self.params))
+
+    def moment(self, order: float) -> float:
+        """E |z|^order."""
+        if type(self.distribution) is StudentsT and order < (nu := self.params[0]):
+            scale = (nu - 2) ** (order / 2) / poch((nu - order) / 2, order / 2)
+            return float(scale * gamma((order + 1) / 2) / sqrt(pi))
+        if type(self.distribution) is GeneralizedError:
+            k = 1 / self.params[0]
+            return float(poch(k, order * k) / poch(k, 2 * k) ** (order / 2))
+        return self.news_moment(0.0, 0.0, order)
+
+    def news_moment(self, shift: float, rotation: float, power: float) -> float:
+        """E f(z)^power, with f(z) = |z - shift| - rotation (z - shift)."""
+        if power >= self.tail_index:
+            return np.inf
+        if power == 2 and rotation == 0:
+            return 1 + shift**2
+        return float(self.expect(lambda z: news(z, shift, rotation, power), shift))
+
+    def _sides(self, shift: float, power: Batch) -> Batch:
+        """E |z - shift|^power above the shift and below it, as two columns."""
+        z, log_mass = self.nodes(shift)
+        u, log_mass = z[z != shift] - shift, log_mass[z != shift]
+        terms = np.exp(log_mass + power * np.log(np.abs(u)))
+        return np.asarray(terms @ np.column_stack((u > 0, u < 0)))
+
+    def mean_news(self, shift: Batch, rotation: Batch, power: Batch) -> Batch:
+        """E f(z)^power for columns, with the derivatives that their steps carry."""
+        if self.is_normal:
+            return normal_news(shift, rotation, power)
+        at, order = float(shift[0, 0].real), power[0, 0].real
+        if not (np.isfinite(at) and order < self.tail_index):
+            return shift + np.inf
+        sides = self._sides(at, power)
+        if shift.imag.any():
+            # A density need not be analytic, so its slope is a difference.
+            rise = self._sides(at + 1e-5, order) - self._sides(at - 1e-5, order)
+            sides = sides + 1j * shift.imag * rise / 2e-5
+        return _rotated(sides, rotation, power)
+
+
+def split(model: ARCHModel, params: ArrayLike) -> tuple[Array, Array, Innovations]:
+    """A model's parameters of the mean and of the process, and its shocks."""
+    mean, free, shape = split_params(model, params)
+    return mean, free, Innovations(model.distribution, shape)
+
+
+def news(z: Array, shift: float, rotation: float, power: float) -> Array:
+    """f(z)^power. Only a whole power has a meaning where |rotation| > 1 makes f < 0."""
+    f = np.abs(z - shift) - rotation * (z - shift)
+    return np.asarray((f if power % 1 == 0 else np.maximum(f, 0)) ** power)
+
+
+def _rotated(sides: Batch, rotation: Batch, power: Batch) -> Batch:
+    """E f(z)^power, from E |z - shift|^power on each side of the shift."""
+    slopes = 1 - rotation * np.array([1, -1])
+    if not (power.real == 1).all() or power.imag.any():
+        slopes = (slopes + np.maximum(1e-14 - slopes.real, 0)) ** power
+    return np.asarray((slopes * sides).sum(axis=1, keepdims=True))
+
+
+def normal_news(shift: Batch, rotation: Batch, power: Batch) -> Batch:
+    """E f(z)^power for a normal z, analytic in all three columns."""
+    u, width = (nodes[_OUTER < 80] for nodes in (_OUTER, _OUTER_WEIGHT))
+    sides = [
+        np.exp(power * np.log(u) - (u + sign * shift) ** 2 / 2) @ width
+        for sign in (1, -1)
+    ]
+    return np.asarray(
+        _rotated(np.column_stack(sides), rotation, power) / np.sqrt(2 * np.pi)
+    )
+
+
+def check_shocks(distribution: Distribution | None, params: ArrayLike) -> Innovations:
+    """A user's distribution and its parameters, checked."""
+    check_instance("distribution", distribution, Distribution, allow_none=True)
+    distribution = distribution or Normal()
+    values = check_array(
+        "distribution_params", params, ndim=1, shape=(distribution.num_params,)
+    )
+    for name, value, (lower, upper) in zip(
+        distribution.parameter_names(),
+        values,
+        distribution.bounds(np.ones(1)),
+        strict=True,
+    ):
+        check_float(name, value, lower=lower, upper=upper)
+    return Innovations(distribution, values)

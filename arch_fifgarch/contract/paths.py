@@ -1,0 +1,172 @@
+"""Run a kernel filter forwards from each origin of a forecast."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from arch.univariate.volatility import VarianceForecast
+
+from arch_fifgarch._arch import check_array
+from arch_fifgarch._typing import Array, Flags, Sampler
+from arch_fifgarch.contract.runaway import CURE, RAN_AWAY, runaway
+from arch_fifgarch.exceptions import ExplosionWarning
+from arch_fifgarch.kernels import Filter
+
+# A variance this many times its starting value is no market's.
+EXPLOSION = 1e8
+# Periods in one call of the kernel, between which Python can be interrupted.
+_CHUNK = 2**18
+
+_NOISE, _ENOUGH_PATHS = 1 / 3, 100
+NO_MEAN = (
+    "The expected variance beyond one period is infinite for this process and "
+    "distribution, so a mean of simulated paths only reflects the seed. Use "
+    'method="bootstrap", as method="auto" would, or the median() of the forecast.'
+)
+
+MAX_PATH_VALUES = 10**9
+MAX_HORIZON = 10_000
+
+
+def advance(state: Filter, data: Array, standardized: bool = False) -> Array:
+    """Move over residuals or standardized shocks, and return their volatilities."""
+    sigma = np.empty(len(data))
+    run = state.simulate if standardized else state.observe
+    for first in range(0, len(data), _CHUNK):
+        run(data[first : first + _CHUNK], sigma[first : first + _CHUNK])
+    return sigma
+
+
+def draw(rng: Sampler, size: tuple[int, ...]) -> Array:
+    """Shocks from a user's sampler, checked."""
+    z = rng(size if len(size) > 1 else size[0])
+    checked = check_array("the output of rng", z, shape=size, squeeze=False)
+    return np.ascontiguousarray(checked)
+
+
+def std_err(values: Array, axis: int) -> Array:
+    """The Monte Carlo error of the mean of independent paths."""
+    with np.errstate(all="ignore"):
+        return np.asarray(values.std(axis=axis) / np.sqrt(values.shape[axis] - 1))
+
+
+def noisy(paths: Array) -> Flags:
+    """Whether each origin's furthest forecast rests on a path or two."""
+    last = paths[:, :, -1]
+    if last.shape[1] < _ENOUGH_PATHS:
+        return np.zeros(len(last), dtype=bool)
+    return np.asarray(std_err(last, 1) > _NOISE * last.mean(axis=1))
+
+
+def noise_message(count: int, origins: int) -> str:
+    """What to say of noisy forecasts."""
+    return (
+        f"At {count} of {origins} origins the simulated variance rests on a few "
+        "paths: its Monte Carlo error is over a third of it. See std_err(), and use "
+        'median(), more simulations, or method="bootstrap" if you did not.'
+    )
+
+
+def report(state: Filter, growth: float, what: str, lowest: float = 1.0) -> None:
+    """Refuse a variance that was not positive, and warn of one that exploded."""
+    if state.too_low or not lowest > 0:
+        raise ValueError(
+            f"the variance of the {what} fell to zero or below: the parameters must "
+            "keep it positive, with no negative weight on past news"
+        )
+    if state.too_high or not growth < EXPLOSION:
+        cap = ", where it was capped" if state.too_high else ""
+        warnings.warn(
+            f"The {what} explodes: its variance grew to {growth:.3g} times its "
+            f"starting value{cap}. Check the persistence of these parameters.",
+            ExplosionWarning,
+            stacklevel=3,
+        )
+
+
+@dataclass
+class Walk:
+    """A fresh filter, the residuals ahead of it, and the origins at which to stop.
+
+    An origin from which the variance turns negative gets NaN; the rest are unharmed.
+    """
+
+    state: Filter
+    resids: Array
+    start: int
+    horizon: int
+    # The regressors' term, which the filter reads, and as expected from each origin.
+    drive: Array | None = None
+    ahead: Array | None = None
+    # The volatility of each residual that the filter has passed.
+    _sigma: Array = field(init=False)
+
+    def _origins(self) -> Iterator[int]:
+        self._sigma = sigma = np.empty(len(self.resids))
+        sigma[: self.start] = advance(self.state, self.resids[: self.start])
+        for row, t in enumerate(range(self.start, len(self.resids))):
+            self.state.observe(self.resids[t : t + 1], sigma[t : t + 1])
+            if self.drive is None or self.ahead is None:
+                yield row
+                continue
+            window = self.drive[t + 1 : t + 1 + self.horizon]
+            actual, window[:] = window.copy(), self.ahead[row]
+            yield row
+            window[:] = actual
+
+    def one_step(self) -> VarianceForecast:
+        """The next variance at each origin."""
+        if self.drive is not None:
+            return VarianceForecast(np.asarray(self.simulated(1, np.zeros).forecasts))
+        self._sigma = advance(self.state, np.append(self.resids, 0.0))
+        return VarianceForecast(self._sigma[self.start + 1 :, None] ** 2)
+
+    def expected(self, news: tuple[float, float, float]) -> VarianceForecast:
+        """Exact forecasts, where h is the variance and expected news linear in it."""
+        forecasts = np.empty((len(self.resids) - self.start, self.horizon))
+        for row in self._origins():
+            self.state.project(*news, forecasts[row])
+        forecasts[(forecasts <= 0).any(axis=1)] = np.nan
+        return VarianceForecast(forecasts)
+
+    def simulated(self, simulations: int, rng: Sampler) -> VarianceForecast:
+        """Paths from each origin, and their mean."""
+        state, horizon = self.state, self.horizon
+        shape = (len(self.resids) - self.start, simulations, horizon)
+        if shape[0] * simulations * horizon > MAX_PATH_VALUES:
+            raise ValueError(
+                f"origins x simulations x horizon must be at most {MAX_PATH_VALUES:,}; "
+                f"got {' x '.join(map(str, shape))}. rolling_forecast keeps no paths."
+            )
+        variances, shocks = np.empty(shape), np.empty(shape)
+        forecasts = np.empty(shape[::2])
+        weights = state.weights(horizon)
+        step = max(_CHUNK * 64 // (horizon * max(horizon, 64)), 32)
+        for row in self._origins():
+            z, lows = draw(rng, shape[1:]), state.too_low
+            for first in range(0, simulations, step):
+                part = slice(first, first + step)
+                state.paths(weights, z[part], variances[row, part], shocks[row, part])
+            if state.too_low > lows:
+                variances[row] = shocks[row] = np.nan
+            forecasts[row] = np.einsum("ij->j", variances[row]) / simulations
+        return VarianceForecast(forecasts, variances, shocks)
+
+    def checked(self, forecast: VarianceForecast) -> VarianceForecast:
+        """This walk's forecast, after an error or a warning if it cannot be trusted."""
+        values = np.asarray(forecast.forecasts)
+        growth = (values / values[:, :1]).max(initial=1)
+        if self.state.too_high:
+            growth = max(growth, self._sigma.max() ** 2 / self._sigma[0] ** 2)
+        report(self.state, growth, "forecast", values.min(initial=1))
+        variances = np.append(self._sigma[1 : self.start + 1] ** 2, values[:, 0])
+        lost = runaway(self.resids, variances[: len(self.resids)])[self.start :]
+        if lost.any() and not self.state.too_high:
+            warnings.warn(
+                f"At {lost.sum()} of {len(lost)} origins {RAN_AWAY}, so the forecast "
+                f"is not to be trusted: {CURE}.",
+                ExplosionWarning,
+                stacklevel=3,
+            )
+        return forecast

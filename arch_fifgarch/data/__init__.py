@@ -1,0 +1,1 @@
+"""A user's data, read once: values, dates, regressors and the window."""

@@ -1,0 +1,314 @@
+"""The moments that a model implies: derived where we can, simulated elsewhere."""
+
+import warnings
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import Distribution
+from arch.utility.exceptions import ValueWarning
+
+from arch_fifgarch._arch import check_bool, check_int
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.implied.arch_infinity import ArchInfinity
+from arch_fifgarch.implied.chain import QuadraticFirstOrder
+from arch_fifgarch.implied.correlations import lag_index
+from arch_fifgarch.implied.exponential import Exponential
+from arch_fifgarch.implied.first_order import FirstOrder
+from arch_fifgarch.implied.latent import Latent
+from arch_fifgarch.implied.simulated import Simulation
+from arch_fifgarch.implied.specified import Specified
+from arch_fifgarch.implied.theory import NoVariance, Theory
+from arch_fifgarch.process.hentschel import Family
+from arch_fifgarch.stochastic import ALMSV, ALMSVResult
+from arch_fifgarch.volatility import FGARCH, FIEGARCH, QGARCH, ComponentGARCH, Process
+
+_WORDS = {True: "yes", False: "no", None: "not established"}
+
+
+def _theory(process: Process, full: Any, shocks: Innovations) -> Theory:
+    if isinstance(process, FGARCH) and process.p == 1 and process.q <= 1:
+        return FirstOrder(full if process.q else np.insert(full, 2, 0.0), shocks)
+    if isinstance(process, FIEGARCH):
+        return Exponential(process, full, shocks)
+    if isinstance(process, QGARCH) and process.q <= 1 and process.is_positive(full):
+        return QuadraticFirstOrder(full if process.q else np.append(full, 0.0), shocks)
+    if (
+        isinstance(process, ComponentGARCH)
+        and process.is_positive(full)
+        and not process.o
+    ):
+        weights = process.weights_at(full, 20_000)
+        gain = float(weights.sum()) if process.persistence_at(full, shocks) < 1 else 1.0
+        return ArchInfinity(weights, gain, np.array([0.0, 0.0, 2.0, 2.0]), shocks)
+    if isinstance(process, Family) and process.is_positive(full):
+        lags = process.layout.truncation or 20_000
+        weights = process.weights_at(full, lags)
+        return ArchInfinity(weights, process.gain(full, shocks), full[-4:], shocks)
+    return Theory() if process.has_moment(full, shocks, 2) else NoVariance()
+
+
+class Moments:
+    """
+    The moments of a model's residuals, from :func:`moments`.
+
+    A moment that is infinite is ``inf``, and one that is undefined is NaN.
+
+    Attributes
+    ----------
+    persistence : float
+        Below 1 exactly when the expected level is finite.
+    positive : bool
+        Whether the variance is positive whatever the shocks.
+    stationary, finite_fourth_moment : bool or None
+        Whether the variance, and the fourth moment, are finite. None where the known
+        conditions do not decide it. A model can be strictly stationary without either.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        persistence: float,
+        positive: bool,
+        theory: Theory,
+        simulation: Simulation | None,
+    ) -> None:
+        self.persistence, self.positive = persistence, positive
+        self._name, self._theory, self._simulation = name, theory, simulation
+        self.stationary, self.finite_fourth_moment = (
+            None if known is None else bool(known)
+            for known in (theory.exists(2), theory.exists(4))
+        )
+        if self.stationary is False:
+            self.finite_fourth_moment = False
+
+    def _absent(self, order: int) -> bool:
+        known = self.stationary if order == 2 else self.finite_fourth_moment
+        # An undecided moment is simulated only if the paths can settle down.
+        settles = self.positive and self.persistence < 1
+        return known is False or (known is None and not settles)
+
+    @cached_property
+    def _figures(self) -> dict[str, tuple[float, float]]:
+        """Each figure and its Monte Carlo error, which is 0 if it is exact."""
+        if self._absent(2):
+            infinite = self.stationary is False and not self._theory.vanishes
+            variance = np.inf if infinite else np.nan
+            return {"variance": (variance, 0.0), "kurtosis": (np.nan, 0.0)}
+        if (second := self._theory.moment(2)) is not None:
+            fourth = None if self._absent(4) else self._theory.moment(4)
+            kurtosis = np.nan if fourth is None else fourth / second**2
+            figures = {"variance": (second, 0.0), "kurtosis": (kurtosis, 0.0)}
+        else:
+            assert self._simulation is not None
+            figures = self._simulation.moments()
+        if self._absent(4):
+            figures["kurtosis"] = (
+                np.inf if self.finite_fourth_moment is False else np.nan,
+                0.0,
+            )
+        return figures
+
+    @property
+    def variance(self) -> float:
+        """The unconditional variance."""
+        return float(self._figures["variance"][0])
+
+    @property
+    def kurtosis(self) -> float:
+        """The unconditional kurtosis, which is 3 for a normal distribution."""
+        return float(self._figures["kurtosis"][0])
+
+    @property
+    def std_err(self) -> pd.Series:
+        """The Monte Carlo errors of the variance and kurtosis; 0 if not simulated."""
+        return pd.Series({k: v[1] for k, v in self._figures.items()}, name="std_err")
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the variance and kurtosis come from simulation."""
+        return bool(self.std_err.any())
+
+    def _series(self, kind: str, lags: int, approximate: bool = False) -> pd.Series:
+        lags = check_int("lags", lags, lower=1, upper=10**6)
+        order = 2 if "absolute" in kind else 4
+        errors, method = np.zeros(lags), "exact"
+        if self._absent(order):
+            values, method = self._theory.limits(kind, lags, approximate), "limit"
+            if values is None:
+                values, method = np.full(lags, np.nan), "does not exist"
+                warnings.warn(
+                    f"These correlations need a finite moment of order {order}, which "
+                    "this model is not known to have, so they are NaN.",
+                    ValueWarning,
+                    stacklevel=3,
+                )
+        elif (values := self._theory.correlations(kind, lags)) is None:
+            assert self._simulation is not None
+            values, errors = self._simulation.correlations(kind, lags)
+            method = "simulated"
+        series = pd.Series(values, index=lag_index(lags), name=f"{kind} ({method})")
+        series.attrs = {"method": method, "std_err": errors.tolist()}
+        return series
+
+    def acf(
+        self, lags: int, of: str = "squared", approximate: bool = False
+    ) -> pd.Series:
+        """
+        Autocorrelations at lags 1 to `lags`.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+        of : {"squared", "absolute", "variance"}, default "squared"
+            Of the squared or absolute residuals, or of the conditional variance.
+        approximate : bool, default False
+            In a stationary first-order model of the variance without a fourth moment,
+            give Ding and Granger's (1996) approximation instead of NaN.
+
+        Returns
+        -------
+        Series
+            ``attrs["method"]`` is "exact", "simulated", "limit" or "does not exist",
+            and ``attrs["std_err"]`` has the Monte Carlo errors. For IGARCH they are the
+            limits of the correlations from a fixed start (Hwang, 1998).
+        """
+        kind = check_choice("of", of, ("squared", "absolute", "variance"))
+        return self._series(kind, lags, check_bool("approximate", approximate))
+
+    def cross_correlation(self, lags: int, of: str = "squared") -> pd.Series:
+        """
+        Correlations of a residual with the size of those 1 to `lags` periods later.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+        of : {"squared", "absolute"}, default "squared"
+            The measure of the later residual's size.
+
+        Returns
+        -------
+        Series
+            Marked as in :meth:`acf`.
+        """
+        squared = check_choice("of", of, ("squared", "absolute")) == "squared"
+        return self._series("cross" if squared else "cross_absolute", lags)
+
+    def taylor_effect(self, lags: int) -> pd.Series:
+        """The autocorrelations of absolute residuals, less those of squares."""
+        return (self.acf(lags, "absolute") - self.acf(lags)).rename("taylor_effect")
+
+    def __repr__(self) -> str:
+        rows = {
+            "persistence": f"{self.persistence:.4f}",
+            "positive": _WORDS[self.positive],
+            "finite variance": _WORDS[self.stationary],
+            "finite fourth moment": _WORDS[self.finite_fourth_moment],
+        }
+        for name, (value, error) in self._figures.items():
+            rows[name] = f"{value:.5g}" + (
+                f" (simulated, std err {error:.2g})" if error else ""
+            )
+            if not np.isfinite(value):
+                rows[name] = "infinite" if np.isinf(value) else "not defined"
+        lines = (f"  {name:<22}{text}" for name, text in rows.items())
+        return "\n".join([f"Moments of {self._name}", *lines])
+
+
+def moments(
+    source: Any,
+    params: Any = None,
+    distribution: Distribution | None = None,
+    distribution_params: Any = (),
+    *,
+    paths: int = 100,
+    nobs: int = 20_000,
+    burn: int = 6000,
+    seed: int = 0,
+) -> Moments:
+    """
+    The moments that a model implies for its residuals.
+
+    Parameters
+    ----------
+    source : result or VolatilityProcess
+        A fitted or fixed result, or a process: one of ours, or arch's GARCH (with GJR
+        and TARCH), APARCH, NGARCH, EGARCH, FIGARCH or FIAPARCH. Or an ALMSV model or
+        result.
+    params : array_like, optional
+        With a process, its parameters.
+    distribution : Distribution, optional
+        With a process, the distribution of the shocks, normal by default.
+    distribution_params : array_like, optional
+        Its parameters.
+    paths, nobs, burn, seed : int
+        The simulation, where there is no formula: `paths` paths of `nobs` periods,
+        each after a burn-in.
+
+    Returns
+    -------
+    Moments
+
+    Examples
+    --------
+    >>> garch = FGARCH(o=0, power=2, news_power=2)
+    >>> round(moments(garch, [0.05, 0.1, 0.85]).kurtosis, 3)
+    3.774
+    """
+    if isinstance(source, (ALMSV, ALMSVResult)):
+        if distribution is not None:
+            raise TypeError("distribution must be None: A-LMSV has normal shocks")
+        values = (
+            source._complete("params", params)
+            if isinstance(source, ALMSV)
+            else source._all
+        )
+        persistence = max(abs(values["phi"]), 2 * values["d"])
+        return Moments("A-LMSV", persistence, True, Latent(**values), None)
+    model = Specified.of(source, params, distribution, distribution_params, True)
+    simulation = Simulation(
+        model,
+        check_int("paths", paths, lower=2),
+        check_int("nobs", nobs, lower=10),
+        check_int("burn", burn, lower=0),
+        check_int("seed", seed, lower=0),
+    )
+    process, full = model.ours()
+    if process.regressors:
+        raise TypeError("moments needs a process without exog, whose law is unknown")
+    return Moments(
+        model.process.name,
+        float(process.persistence_at(full, model.shocks)),
+        process.is_positive(full),
+        _theory(process, full, model.shocks),
+        simulation,
+    )
+
+
+def comparable_acf(
+    result: Any, lags: int, paths: int = 100, seed: int = 0
+) -> pd.Series:
+    """A result's autocorrelations of squared residuals, to set beside the sample's.
+
+    Without a formula they are the mean over simulated samples of the data's length,
+    which exists even where the fourth moment does not.
+    """
+    paths, seed = check_int("paths", paths, lower=2), check_int("seed", seed, lower=0)
+    simulation = Simulation(Specified.of(result), paths, result.nobs, 6000, seed)
+    values = None
+    with suppress(TypeError):  # a process of which we have no theory
+        found = moments(result)
+        theory = found._theory
+        values = (
+            theory.limits("squared", lags, approximate=True)
+            if found._absent(4)
+            else theory.correlations("squared", lags)
+        )
+    if values is None:
+        values = simulation.correlations("squared", lags)[0]
+    return pd.Series(values, index=lag_index(lags), name="squared")

@@ -1,0 +1,146 @@
+"""How volatility answers a shock: at once, and over time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.optimize import brentq
+from scipy.signal import lfilter
+
+from arch_fifgarch._arch import check_array, check_float, check_int
+from arch_fifgarch._typing import Array
+from arch_fifgarch.implied.correlations import lag_index
+from arch_fifgarch.implied.specified import Specified, check_result, in_sample
+
+
+def news_impact(
+    source: Any,
+    params: Any = None,
+    *,
+    shocks: Any = None,
+    variance: float | None = None,
+) -> pd.Series:
+    """
+    The news impact curve (Engle and Ng, 1993).
+
+    Parameters
+    ----------
+    source : result or VolatilityProcess
+        Any arch result, or a process.
+    params : array_like, optional
+        With a process, its parameters.
+    shocks : array_like, optional
+        Today's residuals; by default 201 within five standard deviations.
+    variance : float, optional
+        Today's variance, reached from a constant past. By default it is the mean
+        squared residual of a result, and 1 for a process.
+
+    Returns
+    -------
+    Series
+        Tomorrow's variance, by today's residual.
+    """
+    model = Specified.of(source, params)
+    process = model.at_rest()
+    if variance is None:
+        fitted = source is not model.process
+        variance = (
+            np.mean(in_sample(source)[0] ** 2) * source.model.scale**2 if fitted else 1
+        )
+    today = check_float("variance", variance, lower=0, inclusive="neither")
+    shocks = np.linspace(-5, 5, 201) * np.sqrt(today) if shocks is None else shocks
+    shocks = check_array("shocks", shocks, ndim=1, min_length=1)
+    bounds = today * np.array([[1e-12, 1e12]] * 2)
+
+    def variances(log_past: float, shock: float) -> Array:
+        backcast = process.backcast_transform(today * np.exp(log_past))
+        resids = np.array([shock, 0.0])
+        return process.compute_variance(
+            model.params, resids, np.empty(2), backcast, bounds
+        )
+
+    def gap(log_past: float) -> float:
+        return float(variances(log_past, 0.0)[0] - today)
+
+    past = brentq(gap, -20, 20) if gap(-20) * gap(20) < 0 else 0.0
+    curve = [variances(past, shock)[1] for shock in shocks]
+    return pd.Series(curve, index=pd.Index(shocks, name="shock"), name="variance")
+
+
+def arch_weights(source: Any, params: Any = None, *, lags: int = 1000) -> pd.Series:
+    """
+    The weights of the ARCH(infinity) form.
+
+    Parameters
+    ----------
+    source : result or VolatilityProcess
+        A result, or a process.
+    params : array_like, optional
+        With a process, its parameters.
+    lags : int, default 1000
+        The last lag.
+
+    Returns
+    -------
+    Series
+        The weight on the news at each lag.
+    """
+    process, full = Specified.of(source, params).ours()
+    weights = process.weights_at(full, check_int("lags", lags, lower=1))
+    return pd.Series(weights, index=lag_index(lags), name="weight")
+
+
+def _response(model: Specified, lags: int) -> Array:
+    process, full = model.ours()
+    weights = process.weights_at(full, lags)
+    echo = process.news_slope(full, model.shocks)
+    if np.isinf(echo):
+        raise ValueError("the expected news must be finite; the tails are too heavy")
+    return np.asarray(lfilter([1.0], np.append(1, -echo * weights), weights))
+
+
+def impulse_response(result: Any, lags: int = 250, level: float = 0.9) -> pd.DataFrame:
+    """
+    The cumulative impulse response of Baillie, Bollerslev and Mikkelsen (1996).
+
+    It is the change in the expected level h, k periods on, from a unit surprise in the
+    news. In GARCH and FIGARCH those are the variance and the squared residual.
+
+    Parameters
+    ----------
+    result : ARCHModelResult
+        A result; one from ``fix`` has no bands.
+    lags : int, default 250
+        The last lag.
+    level : float, default 0.9
+        The coverage of the delta-method bands, which take a parameter on a bound as
+        known.
+
+    Returns
+    -------
+    DataFrame
+        ``response``, ``lower`` and ``upper``, by lag.
+    """
+    model = check_result("result", result).model
+    lags = check_int("lags", lags, lower=1, upper=20_000)
+    level = check_float("level", level, lower=0, upper=1, inclusive="neither")
+    params = result.params.to_numpy()
+    response = _response(Specified.at(model, params), lags)
+    width = np.full(lags, np.nan)
+    if hasattr(result, "param_cov"):
+        cov = np.nan_to_num(result.param_cov.to_numpy())
+        slopes = np.zeros((len(params), lags))
+        for i in range(model.num_params, len(params)):
+            step = 1e-5 * np.sqrt(cov[i, i]) * np.eye(len(params))[i]
+            if step[i]:
+                moved = _response(Specified.at(model, params + step), lags)
+                slopes[i] = (moved - response) / step[i]
+        spread = np.einsum("ik,ij,jk->k", slopes, cov, slopes)
+        width = stats.norm.ppf((1 + level) / 2) * np.sqrt(np.maximum(spread, 0))
+    columns = {
+        "response": response,
+        "lower": response - width,
+        "upper": response + width,
+    }
+    return pd.DataFrame(columns, index=lag_index(lags))

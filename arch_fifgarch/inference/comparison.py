@@ -1,0 +1,390 @@
+"""Fits of one sample, side by side."""
+
+import warnings
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.utility.exceptions import ValueWarning
+
+from arch_fifgarch._arch import check_bool, check_instance, check_int, reseeded
+from arch_fifgarch._checks import suggest
+from arch_fifgarch._parallel import run
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.models import adopt
+from arch_fifgarch.implied.figures import comparable_acf
+from arch_fifgarch.implied.specified import (
+    Specified,
+    check_result,
+    has_prior,
+    in_sample,
+)
+from arch_fifgarch.inference.diagnostics import sample_correlations
+from arch_fifgarch.inference.nesting import Nesting, lift, nesting_of_results, wald
+from arch_fifgarch.inference.resampling import resampled
+from arch_fifgarch.inference.tables import Report, formatted
+
+_TEST_COLUMNS = ["test", "null", "alternative", "restriction", "df"]
+_TEST_COLUMNS += ["lr", "lr_pvalue", "wald", "wald_pvalue", "boundary"]
+BOUNDARY_NOTE = (
+    "* The null is on a boundary, as d = 0 is, so p-values are from an even mixture of "
+    "two chi-squares. Short and long memory also start their recursions differently, "
+    "which moves LR, even below zero. bootstrap_test allows for both."
+)
+
+
+def loglikelihood(result: Any) -> float:
+    """The log-likelihood in the units of the data, whatever ``rescale`` did."""
+    return float(result.loglikelihood + result.nobs * np.log(result.model.scale))
+
+
+def _check_one_sample(results: Mapping[Hashable, Any]) -> None:
+    samples = {}
+    for label, result in results.items():
+        used = np.isfinite(np.asarray(check_result(repr(label), result).resid))
+        samples[label] = np.asarray(result.model.y, dtype=float).ravel()[used]
+    (first, y), *others = samples.items()
+    for label, other in others:
+        if len(other) != len(y) or not np.allclose(other, y, rtol=1e-12, atol=0):
+            raise ValueError(
+                f"the results must be of one sample; {first!r} ({len(y)} observations) "
+                f"and {label!r} ({len(other)}) differ. Use the same data in the same "
+                "units, and the same hold_back if the means have different lags."
+            )
+
+
+def _refuse_priors(results: Mapping[Hashable, Any]) -> None:
+    for label, result in results.items():
+        if has_prior(result):
+            raise ValueError(
+                f"likelihood-ratio tests need maximum likelihood fits, and {label!r} "
+                "is a posterior mode: fit it again with prior=None"
+            )
+
+
+def _one_bootstrap(null: Any, larger: Any, seed: tuple[int, int]) -> float:
+    shocks = Specified.of(null).shocks
+    fits: list[Any] = []
+    for process in (null.model.volatility, larger):
+        rng = reseeded(shocks.distribution, seed).simulate(shocks.params)
+        model = resampled(null, rng, process)
+        adopt(model)
+        fits.append(
+            model._fit_from({"null": lift(fits[-1] if fits else null, process)})
+        )
+    small, large = fits
+    return float(2 * (large.loglikelihood - small.loglikelihood))
+
+
+class Comparison(Stored):
+    """
+    Fits of one sample, from :func:`compare` or :func:`compare_family`.
+
+    Attributes
+    ----------
+    results : dict
+        The results, by label.
+    """
+
+    def __init__(self, results: Mapping[Hashable, Any]) -> None:
+        if not check_instance("results", results, Mapping):
+            raise ValueError("results must have at least one entry; got none")
+        _check_one_sample(results)
+        self.results = dict(results)
+
+    def _by_model(self, rows: Sequence[Any]) -> pd.DataFrame:
+        index = pd.Index(list(self.results), tupleize_cols=False)
+        return pd.DataFrame([dict(row) for row in rows], index=index)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row a model: its log-likelihood, AIC, BIC, SAD, SSD and mean QLIKE."""
+        rows = []
+        for result in self.results.values():
+            resids, variances = in_sample(result)
+            value, count = loglikelihood(result), result.num_params
+            misses = resids**2 - variances
+            rows.append(
+                {
+                    "loglikelihood": value,
+                    "num_params": count,
+                    "aic": 2 * count - 2 * value,
+                    "bic": np.log(result.nobs) * count - 2 * value,
+                    "sad": np.abs(misses).sum(),
+                    "ssd": (misses**2).sum(),
+                    "qlike": np.mean(np.log(variances) + resids**2 / variances),
+                    "persistence": getattr(result, "persistence", np.nan),
+                    "converged": not getattr(result, "convergence_flag", 0),
+                }
+            )
+        return self._by_model(rows)
+
+    @cached_property
+    def params(self) -> pd.DataFrame:
+        """The estimates, a row a model."""
+        rows = [result.params for result in self.results.values()]
+        order: list[str] = []
+        for names in sorted((list(row.index) for row in rows), key=len, reverse=True):
+            for before, name in zip([None, *names], names, strict=False):
+                if name not in order:
+                    order.insert(order.index(before) + 1 if before else 0, name)
+        return self._by_model(rows)[order]
+
+    @cached_property
+    def std_err(self) -> pd.DataFrame:
+        """Their standard errors, of each result's ``cov_type``."""
+        errors = [getattr(result, "std_err", {}) for result in self.results.values()]
+        return self._by_model(errors).reindex(columns=self.params.columns)
+
+    def _candidates(self) -> dict[Hashable, Any]:
+        """The fits that `tests` pairs up."""
+        return self.results
+
+    def _worth_testing(self, null: Hashable, alternative: Hashable) -> bool:
+        return True
+
+    @cached_property
+    def _pairs(self) -> list[tuple[Hashable, Any, Hashable, Any, Nesting]]:
+        """Each fit with any that nests it, under their labels."""
+        return [
+            (null, small, other, large, found)
+            for (null, small), (other, large) in permutations(
+                self._candidates().items(), 2
+            )
+            if self._worth_testing(null, other)
+            and (found := nesting_of_results(small, large))
+        ]
+
+    @cached_property
+    def _plain_tests(self) -> pd.DataFrame:
+        rows = [
+            _test(*pair) for pair in self._pairs if not any(map(has_prior, pair[1:4:2]))
+        ]
+        table = pd.DataFrame(rows, columns=_TEST_COLUMNS)
+        return table.sort_values("test", kind="stable", ignore_index=True)
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """Likelihood-ratio and robust Wald tests of each model against any it nests.
+
+        It is an error if such a pair has a fit with a prior.
+        """
+        for null, small, other, large, _ in self._pairs:
+            _refuse_priors({null: small, other: large})
+        return self._plain_tests
+
+    def ssrho(
+        self,
+        lags: Sequence[int] = (1, 10, 20, 30, 50, 100, 200, 300, 1000),
+        paths: int = 100,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """
+        Hwang's summed squared gaps between sample and implied autocorrelations.
+
+        Parameters
+        ----------
+        lags : sequence of int
+            The last lag of each sum.
+        paths, seed : int
+            Without a formula, a model's autocorrelations of the squared residuals are
+            averaged over so many simulated samples of the data's length.
+
+        Returns
+        -------
+        DataFrame
+            A row a model and a column a lag.
+        """
+        ends = [check_int("lags", lag, lower=1) for lag in np.atleast_1d(lags)]
+        rows = []
+        for result in self.results.values():
+            sample = sample_correlations(result, max(ends))["squared"].to_numpy()
+            implied = comparable_acf(result, max(ends), paths, seed).to_numpy()
+            sums = np.cumsum((sample - implied) ** 2)
+            rows.append({end: sums[end - 1] for end in ends})
+        return self._by_model(rows)
+
+    def bootstrap_test(
+        self,
+        null: Hashable,
+        alternative: Hashable,
+        replications: int = 199,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> pd.Series:
+        """
+        A likelihood-ratio test with a parametric bootstrap p-value.
+
+        Parameters
+        ----------
+        null, alternative : label
+            A model, and one that nests it.
+        replications : int, default 199
+            Samples simulated from the fitted null, to each of which both are fitted.
+        seed : int, default 0
+            The seed.
+        n_jobs : int, optional
+            joblib's number of workers.
+        progress : bool, default True
+            Show a progress bar.
+
+        Returns
+        -------
+        Series
+            The statistic ``lr``, its ``pvalue``, and the 5% ``critical_value``.
+        """
+        for label in (null, alternative):
+            if label not in self.results:
+                hint = suggest(label, list(map(str, self.results)))
+                raise ValueError(f"there is no model labelled {label!r}.{hint}")
+        small, large = self.results[null], self.results[alternative]
+        _refuse_priors({null: small, alternative: large})
+        if not nesting_of_results(small, large):
+            raise ValueError(f"{alternative!r} must nest {null!r}, and does not")
+        count = check_int("replications", replications, lower=1)
+        seed = check_int("seed", seed, lower=0)
+        jobs = [(small, large.model.volatility, (seed, i)) for i in range(count)]
+        draws: Array = np.array(
+            run(
+                _one_bootstrap,
+                jobs,
+                n_jobs,
+                check_bool("progress", progress),
+                "bootstrap",
+            )
+        )
+        statistic = 2 * (loglikelihood(large) - loglikelihood(small))
+        pvalue = (1 + np.sum(draws >= statistic)) / (1 + count)
+        critical = np.quantile(draws, 0.95)
+        return pd.Series(
+            {"lr": statistic, "pvalue": pvalue, "critical_value": critical}
+        )
+
+    def _headline_tests(self) -> pd.DataFrame:
+        """The tests of one step, against the model that BIC prefers or above it."""
+        best, tests = self.table["bic"].idxmin(), self._plain_tests
+        tests = tests[(tests["null"] == best) | (tests["alternative"] == best)]
+        return tests[~tests["test"].str.contains("+", regex=False)]
+
+    def summary(self, full: bool = False) -> Report:
+        """
+        The comparison in words and tables, for a terminal, a notebook or LaTeX.
+
+        Parameters
+        ----------
+        full : bool, default False
+            Add every estimate and every test to the one screen shown by default.
+
+        Returns
+        -------
+        Report
+            It has ``as_text``, ``as_html`` and ``as_latex``.
+        """
+        table = self.table
+        styles = {"loglikelihood": ".2f", "num_params": "d", "aic": ".1f", "bic": ".1f"}
+        styles |= {"sad": ".5g", "ssd": ".5g", "qlike": ".4f", "persistence": ".3f"}
+        short = {
+            "loglikelihood": "loglik",
+            "num_params": "k",
+            "persistence": "persist.",
+        }
+        tables = {"Fit": formatted(table, styles).rename(columns=short)}
+        best = table["bic"].idxmin()
+        shown = list(self.results) if check_bool("full", full) else [best]
+        cells = [
+            {
+                name: f"{value:.4g} ({error:.2g})".replace("(nan)", "(-)")
+                for name, value, error in zip(self.params, row, errors, strict=True)
+                if not np.isnan(value)
+            }
+            for row, errors in zip(
+                self.params.to_numpy(), self.std_err.to_numpy(), strict=True
+            )
+        ]
+        estimates = self._by_model(cells).loc[shown].dropna(axis=1, how="all")
+        tables["Estimates (std err)"] = estimates.fillna("").T
+        notes = [f"BIC prefers {best}, and AIC {table['aic'].idxmin()}."]
+        tests = self._plain_tests if full else self._headline_tests()
+        for topic, group in tests.groupby("test") if full else [("", tests)]:
+            if len(group):
+                tables[f"Tests: {topic!s}" if topic else f"Tests around {best}"] = (
+                    _show(group)
+                )
+        if tests["boundary"].any():
+            notes.append(BOUNDARY_NOTE)
+        if len(tests):
+            notes.append("LR trusts the distribution; Wald is robust to it.")
+        if modes := [str(k) for k, result in self.results.items() if has_prior(result)]:
+            notes.append(
+                "Fitted with a prior, so left out of the tests, and with fewer "
+                f"effective parameters than AIC and BIC count: {', '.join(modes)}."
+            )
+        if failed := [str(label) for label in table.index[~table["converged"]]]:
+            notes.append(f"Did not converge: {', '.join(failed)}.")
+        return Report(tables, notes)
+
+    def to_latex(self) -> str:
+        """The full summary as LaTeX."""
+        return self.summary(full=True).as_latex()
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _test(
+    null: Hashable, small: Any, other: Hashable, large: Any, found: Nesting
+) -> list[Any]:
+    ratio = 2 * (loglikelihood(large) - loglikelihood(small))
+    if ratio < -0.02 and not found.other_start_up:
+        warnings.warn(
+            f"{other!r} scores below {null!r}, which it nests: it missed its peak.",
+            ValueWarning,
+            stacklevel=2,
+        )
+    statistic = wald(large, found)
+    return [
+        *(found.topic, null, other, str(found), len(found.holds)),
+        *(ratio, found.pvalue(ratio), statistic, found.pvalue(statistic)),
+        bool(found.on_boundary),
+    ]
+
+
+def _show(tests: pd.DataFrame) -> pd.DataFrame:
+    styles = {
+        "df": "d",
+        "lr": ".1f",
+        "lr_pvalue": ".3f",
+        "wald": ".1f",
+        "wald_pvalue": ".3f",
+    }
+    labels = [
+        f"{row.null} in {row.alternative}{' *' if row.boundary else ''}"
+        for row in tests.itertuples()
+    ]
+    table = formatted(tests, styles).set_axis(labels)
+    return table.set_axis(["df", "LR", "p(LR)", "Wald", "p(Wald)"], axis=1)
+
+
+def compare(results: Mapping[Hashable, Any]) -> Comparison:
+    """
+    Compare any arch results of one sample.
+
+    Parameters
+    ----------
+    results : dict
+        Results of ``fit`` or ``fix``, by label. Different samples are refused.
+
+    Returns
+    -------
+    Comparison
+        Its tests pair the results of our processes that differ only in what they hold.
+    """
+    return Comparison(results)

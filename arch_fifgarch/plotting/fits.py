@@ -1,0 +1,147 @@
+"""Plots of fitted models."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from arch_fifgarch.implied import impulse_response, news_impact
+from arch_fifgarch.implied.correlations import autocorrelations
+from arch_fifgarch.implied.figures import comparable_acf
+from arch_fifgarch.implied.specified import Specified, check_result, in_sample
+from arch_fifgarch.inference import sample_correlations
+from arch_fifgarch.plotting.common import axes, dates, finish, labelled
+
+
+def plot_news_impact(results: Any, ax: Axes | None = None) -> Axes:
+    """
+    Tomorrow's variance against today's residual.
+
+    Parameters
+    ----------
+    results : result, dict of results or Comparison
+        The models.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    ax = axes(ax)
+    for label, result in labelled(results).items():
+        curve, scale = news_impact(result), result.model.scale
+        ax.plot(curve.index / scale, curve / scale**2, label=label)
+    ax.set_ylim(bottom=0)
+    return finish(ax, "News impact", "today's residual", "tomorrow's variance")
+
+
+def plot_acf(results: Any, lags: int = 300, ax: Axes | None = None) -> Axes:
+    """
+    Sample against implied autocorrelations of the squared residuals.
+
+    Parameters
+    ----------
+    results : result, dict of results or Comparison
+        The models, implied as in :meth:`Comparison.ssrho`.
+    lags : int, default 300
+        The last lag.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    ax, results = axes(ax), labelled(results)
+    sample = sample_correlations(next(iter(results.values())), lags)["squared"]
+    ax.plot(sample, color="0.65", linewidth=0.8, label="sample")
+    for label, result in results.items():
+        ax.plot(comparable_acf(result, lags), label=label)
+    ax.axhline(0, color="black", linewidth=0.5)
+    return finish(ax, "Autocorrelations of squared residuals", "lag", "correlation")
+
+
+def plot_impulse_response(
+    results: Any, lags: int = 250, level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """
+    Cumulative impulse responses, with their bands.
+
+    Parameters
+    ----------
+    results : result, dict of results or Comparison
+        The models.
+    lags, level
+        As in :func:`impulse_response`.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    ax = axes(ax)
+    for label, result in labelled(results).items():
+        table = impulse_response(result, lags, level)
+        color = ax.plot(table["response"], label=label)[0].get_color()
+        bands = table["lower"], table["upper"]
+        ax.fill_between(table.index, *bands, color=color, alpha=0.15, linewidth=0)
+    ax.axhline(0, color="black", linewidth=0.5)
+    title = f"Cumulative impulse response, with {level:.0%} bands"
+    return finish(ax, title, "periods after the shock", "change in expected level")
+
+
+def plot_diagnostics(result: Any, ax: Any = None) -> Any:
+    """
+    One page: volatility, standardized residuals, their tails and memory, news impact.
+
+    Parameters
+    ----------
+    result : ARCHModelResult
+        Any arch result.
+    ax : array of six Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    array of Axes
+    """
+    resids, variances = in_sample(check_result("result", result))
+    if ax is None:
+        ax = plt.subplots(3, 2, figsize=(11, 9), layout="constrained")[1]
+    if np.size(ax) != 6:
+        raise ValueError(f"ax must hold six axes; got {np.size(ax)}")
+    level, standard, tails, memory, signs, impact = np.ravel(ax)
+    when, z = dates(pd.Series(result.resid).dropna().index), resids / variances**0.5
+
+    level.plot(when, np.abs(resids), color="0.75", linewidth=0.4, label="|residual|")
+    level.plot(when, variances**0.5, linewidth=0.9, label="volatility")
+    finish(level, f"{result.model.volatility.name} volatility", "", "")
+    standard.plot(when, z, linewidth=0.4)
+    finish(standard, "Standardized residuals z", "", "")
+
+    shocks = Specified.of(result).shocks
+    shares = (np.arange(len(z)) + 0.5) / len(z)
+    quantiles = np.asarray(shocks.distribution.ppf(shares, shocks.params))
+    tails.plot(quantiles, np.sort(z), ".", markersize=3)
+    tails.axline((0, 0), slope=1, color="black", linewidth=0.5)
+    finish(tails, "Quantiles of z", shocks.distribution.name, "sample")
+
+    lags = min(100, len(z) // 4)
+    for panel, before, after, title in (
+        (memory, resids**2, z**2, "Autocorrelations of squares"),
+        (signs, resids, z, "Autocorrelations of levels"),
+    ):
+        steps = np.arange(1, lags + 1)
+        panel.plot(
+            steps, autocorrelations(before, lags), color="0.65", label="residuals"
+        )
+        panel.plot(steps, autocorrelations(after, lags), label="z")
+        edge = 1.96 / np.sqrt(len(z))
+        panel.axhspan(-edge, edge, color="0.92", zorder=0)
+        finish(panel, title, "lag", "")
+    plot_news_impact(result, impact)
+    return ax

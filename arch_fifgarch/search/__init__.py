@@ -1,0 +1,1 @@
+"""The likelihood of any process, and the search for its highest peak."""

@@ -1,0 +1,122 @@
+"""Covariances of the estimates, from analytic scores."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.search.climb import edges
+from arch_fifgarch.search.likelihood import BLUNT, KINKED, ROUGH, SHARP, Likelihood
+
+COV_TYPES = ("robust", "classic", "opg")
+
+# Steps of the Hessian's differences, in standard errors. Below a power of 1.5 the
+# second derivative of the news has infinite variance, so near there a step must span
+# many kinks.
+_STEP, _WIDE_STEP = 1e-5, 0.1
+# A direction is flat when its share of the information is below this.
+_FLAT = 1e-11
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A covariance with NaN where there is no error to give, and the reasons."""
+
+    matrix: Array
+    on_bound: list[int]
+    unidentified: list[int]
+    on_edge: bool
+    expected_hessian: bool
+
+
+def _free_directions(
+    information: Array, bounds: Array, region: Array
+) -> tuple[Array, Batch]:
+    """Whitened directions along the edges, and which parameters lie in flat ones."""
+    size = np.sqrt(np.diag(information))
+    # A parameter that moves nothing has a size made of rounding errors.
+    size = np.where(size > 1e-4, size, 1e4)
+    basis = np.eye(len(size))[:, ~bounds.any(axis=0)]
+    normals = region / size @ basis
+    lengths = np.linalg.norm(normals, axis=1)
+    real = lengths > 1e-6 * np.linalg.norm(region / size, axis=1)
+    real &= np.abs(region @ basis).max(axis=1, initial=0) > 1e-5
+    if real.any():
+        basis = basis @ null_space(normals[real] / lengths[real, None], rcond=1e-6)
+    scaled = information / np.outer(size, size)
+    values, vectors = np.linalg.eigh(basis.T @ scaled @ basis)
+    vectors, flat = basis @ vectors, values < _FLAT
+    directions = vectors[:, ~flat] / np.sqrt(values[~flat]) / size[:, None]
+    return directions, np.linalg.norm(vectors[:, flat], axis=1) > 1e-3
+
+
+def _observed_hessian(
+    likelihood: Likelihood, point: Array, directions: Array
+) -> Array | None:
+    """Minus the Hessian along `directions`, if it is soundly positive definite."""
+    room = np.minimum(point - likelihood.lower, likelihood.upper - point)
+    smooth = likelihood.smoothness(point) > ROUGH and not likelihood.is_peaked(point)
+    blunt = SHARP if smooth else BLUNT
+    centre = likelihood.gradient(point, blunt)
+    columns = []
+    for direction in directions.T:
+        moving = direction != 0
+        reach = np.minimum(room, 0.02)[moving] / np.abs(direction[moving])
+        step = min(_STEP if smooth else _WIDE_STEP, reach.min() / 2)
+        change = -centre if smooth else 0 * centre
+        for sign in (1,) if smooth else (1, -1):
+            end = point + sign * step * direction
+            change = change + sign * likelihood.gradient(end, blunt)
+        columns.append(-change @ directions / (step if smooth else 2 * step))
+    hessian = np.array(columns).reshape(len(columns), len(columns))
+    hessian = (hessian + hessian.T) / 2
+    # The expected Hessian is the identity here.
+    sound = np.isfinite(hessian).all() and (np.linalg.eigvalsh(hessian) > 1e-3).all()
+    return hessian if sound else None
+
+
+def covariance(likelihood: Likelihood, point: Array, cov_type: str) -> Covariance:
+    """The covariance in the user's units, given the bounds and edges that bind."""
+    blunt = BLUNT if likelihood.is_kinked(point) else SHARP
+    information = likelihood.information(point, blunt)
+    bounds, region = edges(likelihood, point)
+    on_bound = bounds.any(axis=0)
+    if not (np.isfinite(information).all() and np.isfinite(likelihood.value(point))):
+        everything = list(range(len(point)))
+        return Covariance(
+            np.full_like(information, np.nan), [], everything, False, False
+        )
+    directions, flat = _free_directions(information, bounds, region)
+
+    inner: Batch = np.eye(directions.shape[1])
+    observed = None
+    if cov_type != "classic":
+        scores = directions.T @ likelihood.scores(point, blunt)
+        inner = scores @ scores.T
+        inner += directions.T @ likelihood.precision(point) @ directions
+    if cov_type == "opg":
+        inner = np.linalg.pinv(inner, hermitian=True)
+    elif likelihood.smoothness(point) >= KINKED:
+        observed = _observed_hessian(likelihood, point, directions)
+    if observed is not None:
+        inverse = np.linalg.inv(observed)
+        inner = inverse @ inner @ inverse if cov_type == "robust" else inverse
+
+    # An edge of the region can pin a parameter as firmly as a bound does.
+    spread = np.linalg.norm(directions, axis=1) * np.sqrt(np.diag(information))
+    on_bound = on_bound | (~flat & (spread < 1e-6))
+    jacobian = likelihood.params_jacobian(point)
+    # A parameter whose units depend on an unidentified one is lost with it.
+    flat = jacobian[:, flat].any(axis=1) & ~on_bound
+    moves = jacobian @ directions
+    matrix = moves @ inner @ moves.T
+    matrix[on_bound | flat] = matrix[:, on_bound | flat] = np.nan
+    free = len(point) - bounds.any(axis=0).sum()
+    return Covariance(
+        matrix,
+        np.flatnonzero(on_bound).tolist(),
+        np.flatnonzero(flat).tolist(),
+        on_edge=bool(len(region) and directions.shape[1] < free and not flat.any()),
+        expected_hessian=cov_type != "opg" and observed is None,
+    )

@@ -1,0 +1,111 @@
+"""The log-likelihood plus a log prior, as an objective with the same interface."""
+
+from copy import deepcopy
+from functools import cached_property
+
+import numpy as np
+from arch.univariate import Distribution, SkewStudent, StudentsT
+
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.belief import penalty
+from arch_fifgarch.contract.specification import Specification
+from arch_fifgarch.priors import Penalty, degrees
+from arch_fifgarch.search.likelihood import BLUNT, SHARP, Likelihood
+from arch_fifgarch.search.mean_equation import MeanEquation
+
+# Beyond this mean share of the data, or this mean squared gap from every centre, the
+# likelihood's own peaks are back.
+_DATA_RULE, _CONFLICT = 0.6, 6.0
+
+
+class Posterior(Likelihood):
+    """One model with a prior, on one sample. `scores` stay the data's."""
+
+    @cached_property
+    def penalty(self) -> Penalty | None:
+        """None if the prior names nothing that the process estimates."""
+        assert self.process.prior is not None
+        return penalty(self.process.prior, self.process.table)
+
+    @cached_property
+    def _degrees(self) -> list[int]:
+        """Where a point has 1 / nu, if a learnt prior covers it."""
+        assert self.process.prior is not None
+        heavy = type(self.distribution) in (StudentsT, SkewStudent)
+        return [self.parts[2].start] * (heavy and self.process.prior.is_learnt)
+
+    def with_process(self, process: Specification) -> Likelihood:
+        """The same sample under another process, with this one's prior."""
+        process = deepcopy(process)
+        process._belief = self.process.prior
+        return super().with_process(process)
+
+    def log_prior(self, point: Array) -> float:
+        """The log-density of the prior."""
+        value = self.penalty.value(point[self.parts[1]]) if self.penalty else 0.0
+        return value + sum(degrees.value(point[i]) for i in self._degrees)
+
+    def precision(self, point: Array) -> Array:
+        """What the prior adds to the information."""
+        precision, free = super().precision(point), self.parts[1]
+        if self.penalty:
+            precision[free, free] = self.penalty.precision(point[free])
+        for i in self._degrees:
+            precision[i, i] = degrees.precision(point[i])
+        return precision
+
+    def gradient(self, point: Array, blunt: float = SHARP) -> Array:
+        """The gradient of the log posterior."""
+        gradient, free = super().gradient(point, blunt), self.parts[1]
+        if self.penalty:
+            gradient[free] += self.penalty.gradient(point[free])
+        for i in self._degrees:
+            gradient[i] += degrees.slope(point[i])
+        return gradient
+
+    def information(self, point: Array, blunt: float = SHARP) -> Array:
+        """The data's information and the prior's."""
+        return super().information(point, blunt) + self.precision(point)
+
+    @cached_property
+    def _covered(self) -> Array:
+        covered = np.zeros(self.size)
+        covered[self.parts[1]] = self.penalty.covered if self.penalty else 0
+        covered[self._degrees] = 1
+        return covered
+
+    def data_shares(self, point: Array, variances: Array | None = None) -> Array:
+        """The part of each parameter's prior variance that the data remove.
+
+        It is 1 without a prior. `variances` are the posterior's, if they are at hand.
+        """
+        # A parameter without a prior has a vast variance beforehand.
+        ridge = 1e-8 * np.eye(self.size)
+        if variances is None:
+            blunt = BLUNT if self.is_kinked(point) else SHARP
+            variances = np.diag(np.linalg.inv(self.information(point, blunt) + ridge))
+        before = np.diag(np.linalg.inv(self.precision(point) + ridge))
+        return np.where(self._covered, np.clip(1 - variances / before, 0, 1), 1.0)
+
+    def is_tamed(self, point: Array, variances: Array) -> bool:
+        """Whether the prior leaves no peak but those beside its centres."""
+        free, rows = self.parts[1], self.process.table.free
+        unscaled = np.array([not row.scaled for row in rows])
+        if not (
+            self.penalty and unscaled.any() and self._covered[free][unscaled].all()
+        ):
+            return False
+        share = self.data_shares(point, variances)[free][unscaled].mean()
+        return bool(share < _DATA_RULE and self.penalty.slack(point[free]) < _CONFLICT)
+
+
+def objective(
+    mean: MeanEquation,
+    process: Specification,
+    distribution: Distribution,
+    presample: float,
+    exog: Array | None,
+) -> Likelihood:
+    """What the fit of a process maximises."""
+    kind = Likelihood if process.prior is None else Posterior
+    return kind(mean, process, distribution, presample, exog)

@@ -1,0 +1,199 @@
+"""A fitted A-LMSV model."""
+
+from functools import cached_property
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate.base import ARCHModelForecast
+from scipy import stats
+from scipy.optimize import OptimizeResult
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from arch_fifgarch._arch import check_float, check_index, check_int
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.paths import MAX_HORIZON
+from arch_fifgarch.stochastic import arfima
+from arch_fifgarch.stochastic.predictor import Predictor
+from arch_fifgarch.stochastic.whittle import LOG_MEAN, NAMES, Whittle, on_bound
+
+if TYPE_CHECKING:
+    from arch_fifgarch.stochastic.almsv import ALMSV
+
+
+class ALMSVResult(Stored):
+    """
+    Estimates from :meth:`ALMSV.fit`, in the manner of arch's results.
+
+    There is no ``loglikelihood``, AIC or BIC: Whittle's objective is about ln y^2, and
+    cannot be compared with the likelihood of a GARCH model.
+
+    Attributes
+    ----------
+    params : Series
+        Those of ``sigma``, ``phi``, ``d``, ``sigma_eta`` and ``delta`` that are free.
+    noise_variance : float
+        The estimated variance of ln eps^2, which is 4.93 for normal shocks.
+    nobs, num_zeros : int
+        The returns in the sample, and how many are exactly zero.
+    whittle_objective : float
+        The minimised objective.
+    convergence_flag : int
+        0 if the optimiser converged.
+    """
+
+    def __init__(self, model: "ALMSV", sample: slice, output: OptimizeResult) -> None:
+        self.model, self._sample, self.optimization_result = model, sample, output
+        self._values: Array = output.x
+        y = self._y[sample]
+        self.nobs, self.num_zeros = len(y), int(np.sum(y == 0))
+        self.noise_variance = float(output.x[-1])
+        self.whittle_objective = float(output.fun)
+        self.convergence_flag = int(output.status)
+        sigma = np.exp(np.log(np.abs(y[y != 0])).mean() - LOG_MEAN / 2)
+        self._all = {"sigma": sigma, **dict(zip(NAMES[:4], output.x, strict=False))}
+        self._all |= model.held
+        names = model.parameter_names()
+        self.params = pd.Series([self._all[n] for n in names], names, float, "params")
+
+    @property
+    def _y(self) -> Array:
+        return np.asarray(self.model.y, dtype=float)
+
+    @property
+    def on_bound(self) -> list[str]:
+        """The parameters that ended on a bound."""
+        flags = zip(NAMES, on_bound(self._values), strict=True)
+        return [name for name, flag in flags if flag and name in self.params]
+
+    def _sigma_variance(self) -> float:
+        phi, d, size, _, noise = self._values
+        if d >= 0.5:
+            return np.nan
+        terms = arfima.autocovariances(phi, d, self.nobs - 1)
+        total = 2 * terms @ (1 - np.arange(self.nobs) / self.nobs) - terms[0]
+        return float(
+            self._all["sigma"] ** 2 / 4 * (size**2 * total + noise) / self.nobs
+        )
+
+    @cached_property
+    def param_cov(self) -> pd.DataFrame:
+        """The covariance; NaN where a parameter is on a bound or has no error."""
+        free = ~on_bound(self._values) & [name not in self.model.held for name in NAMES]
+        information = Whittle(self._y[self._sample]).information(self._values)
+        names = [name for name, flag in zip(NAMES, free, strict=True) if flag]
+        inverse = np.linalg.pinv(
+            information[np.ix_(free, free)], rcond=0, hermitian=True
+        )
+        table = pd.DataFrame(inverse, index=names, columns=names)
+        if not np.isnan(variance := self._sigma_variance()):
+            table.loc["sigma"], table["sigma"] = 0.0, 0.0
+            table.loc["sigma", "sigma"] = variance
+        return table.reindex(index=self.params.index, columns=self.params.index)
+
+    @property
+    def std_err(self) -> pd.Series:
+        """The standard errors."""
+        variances = np.diag(self.param_cov)
+        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
+        return pd.Series(errors, index=self.params.index, name="std_err")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates over their errors."""
+        return (self.params / self.std_err).rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values of the t-ratios."""
+        values = 2 * stats.norm.sf(np.abs(self.tvalues))
+        return pd.Series(values, index=self.params.index, name="pvalues")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal confidence intervals with coverage 1 - `alpha`."""
+        alpha = check_float("alpha", alpha, lower=0, upper=1, inclusive="neither")
+        width = stats.norm.isf(alpha / 2) * self.std_err
+        return pd.DataFrame(
+            {"lower": self.params - width, "upper": self.params + width}
+        )
+
+    def _predictor(self, stop: int, horizon: int) -> Predictor:
+        y = self._y[self._sample.start : max(stop, self._sample.stop)]
+        return Predictor(y, self.nobs, self._values, horizon)
+
+    @cached_property
+    def conditional_volatility(self) -> pd.Series:
+        """The root of each period's variance, predicted from the earlier returns."""
+        values = np.full(len(self._y), np.nan)
+        values[self._sample] = np.sqrt(self._predictor(0, 1).fitted)
+        return pd.Series(values, index=self.model._index, name="cond_vol")
+
+    @property
+    def std_resid(self) -> pd.Series:
+        """The returns over their conditional volatility."""
+        return (1 / self.conditional_volatility * self._y).rename("std_resid")
+
+    def forecast(self, horizon: int = 1, start: Any = None) -> ARCHModelForecast:
+        """
+        Forecast the variance.
+
+        Parameters
+        ----------
+        horizon : int, default 1
+            The periods ahead.
+        start : int or date, optional
+            The first origin, by default the end of the estimation sample.
+
+        Returns
+        -------
+        ARCHModelForecast
+        """
+        horizon = check_int("horizon", horizon, lower=1, upper=MAX_HORIZON)
+        index, first, nobs = self.model._index, self._sample.start, len(self._y)
+        start = check_index(
+            "start", start, nobs, index=index, default=self._sample.stop - 1
+        )
+        start = check_int("start", start, lower=first, upper=nobs - 1)
+        origins = range(start - first, nobs - first)
+        variance = self._predictor(nobs, horizon).forecasts(origins)
+        return ARCHModelForecast(index, start, 0 * variance, variance, variance)
+
+    def summary(self) -> Any:
+        """The estimates and notes, as a statsmodels ``Summary``."""
+        columns: list[Any] = [
+            self.params,
+            self.std_err,
+            self.tvalues,
+            self.pvalues,
+            self.conf_int(),
+        ]
+        rows = pd.concat(columns, axis=1).map("{:.4g}".format).to_numpy().tolist()
+        headers = ["coef", "std err", "t", "P>|t|", "[0.025", "0.975]"]
+        title = f"A-LMSV Model Results (Whittle, {self.nobs} observations)"
+        summary = Summary()
+        stubs = list(self.params.index)
+        summary.tables.append(
+            SimpleTable(rows or [["-"] * 6], headers, stubs or ["-"], title)
+        )
+        held = ", ".join(f"{name}={value:g}" for name, value in self.model.held.items())
+        message = self.optimization_result.message
+        notes = {
+            f"Held: {held}": held,
+            f"Zero returns: {self.num_zeros}, treated as missing.": True,
+            f"Variance of ln eps^2: {self.noise_variance:.3f} (4.935 if normal).": True,
+            f"On a bound, so no std err: {', '.join(self.on_bound)}": self.on_bound,
+            "With d >= 0.5 the volatility is not stationary, and sigma is only the "
+            "sample's typical level.": self._all["d"] >= 0.5,
+            f"WARNING: no convergence: {message}": self.convergence_flag,
+            "Whittle's objective cannot be compared with a GARCH likelihood.": True,
+        }
+        summary.add_extra_txt(
+            [fill(note, 78) for note, shown in notes.items() if shown]
+        )
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self.summary())
