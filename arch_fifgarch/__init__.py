@@ -28,6 +28,7 @@ from arch_fifgarch.inference import (
     sample_correlations,
     shock_asymmetry,
 )
+from arch_fifgarch.process import NewsProcess, Parameter, Process
 from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.volatility import (
     FGARCH,
@@ -59,7 +60,10 @@ __all__ = [
     "DataWarning",
     "ExplosionWarning",
     "FragileFitWarning",
+    "NewsProcess",
+    "Parameter",
     "Prior",
+    "Process",
     "RefitWarning",
     "SimulationWarning",
     "arch_model",
@@ -82,6 +86,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name == "plotting":  # only now is matplotlib needed
-        return import_module(f"{__name__}.plotting")
+    if name in ("plotting", "testing"):  # only now is matplotlib needed
+        return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

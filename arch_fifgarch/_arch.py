@@ -3,12 +3,15 @@
 ``tests/test_arch_internals.py`` fails when one of them changes.
 """
 
-import inspect
+import threading
 from copy import copy, deepcopy
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from arch.univariate import ARX, Distribution, MAMean
+import pandas as pd
+from arch.univariate import ARCHInMean, Distribution, MAMean
+from arch.univariate.recursions import ARCHInMeanRecursion
+from arch.univariate.volatility import VolatilityProcess
 from arch.utility._validation import (
     check_array,
     check_bool,
@@ -19,8 +22,9 @@ from arch.utility._validation import (
     check_int,
     check_ndarray,
 )
+from numpy.typing import ArrayLike
 
-from arch_fifgarch._typing import Array
+from arch_fifgarch._typing import Array, Data
 
 __all__ = [
     "check_array",
@@ -31,14 +35,132 @@ __all__ = [
     "check_instance",
     "check_int",
     "check_ndarray",
-    "mean_polynomials",
-    "period_loglikelihoods",
-    "refilter",
-    "reseeded",
-    "sampled_distribution",
-    "split_params",
-    "with_data",
 ]
+
+# Any of arch's mean models. Their common base lacks most of what they all have.
+MeanModel: TypeAlias = Any
+
+# arch's fit keeps its count in a global, and swaps the warning filters.
+FIT_LOCK = threading.RLock()
+
+
+class Window(NamedTuple):
+    """What a model keeps of its last fit, under the names that `Sample` gives it."""
+
+    first: int
+    stop: int
+    hold_back: int
+    scale: float
+    presample: float | Array | None
+
+
+def window_of(model: MeanModel) -> Window:
+    """Read at one instant, so that a fit in another thread cannot mix two."""
+    state = dict(vars(model))
+    (start, stop), held = state["_fit_indices"], state["_hold_back"]
+    return Window(max(start - held, 0), stop, held, state["scale"], state["_backcast"])
+
+
+def set_window(model: MeanModel, first: int, stop: int, presample: object) -> None:
+    """Move a private model's sample."""
+    model._adjust_sample(first, stop)
+    model._backcast = presample
+
+
+def series_of(model: MeanModel) -> pd.Series:
+    """A model's returns, in the user's units."""
+    series: pd.Series = model._y_series
+    return series
+
+
+def is_pandas(model: MeanModel) -> bool:
+    """Whether a model's results are labelled."""
+    return bool(model._is_pandas)
+
+
+def rsquared(model: MeanModel, params: Array, resids: Array) -> float:
+    """The R-squared of a model's mean, in its window."""
+    return float(model._r2(params, resids))
+
+
+def x_of(model: MeanModel) -> tuple[Data | None, list[str]]:
+    """The regressors of the mean as they were given, and their names."""
+    return getattr(model, "_x_original", None), getattr(model, "_x_names", [])
+
+
+def set_data(model: MeanModel, y: pd.Series, x: Array | None) -> None:
+    """Give a private model other data; `set_scale` must follow."""
+    model._y_original = model._y_series = y.rename(model._y_series.name)
+    if x is not None:
+        model._x_original = pd.DataFrame(x, y.index, model._x_names)
+
+
+def set_scale(model: MeanModel, scale: float) -> None:
+    """Make a private model work on its data times `scale`."""
+    model.scale, model._y = scale, scale * model._y_series.to_numpy(dtype=float)
+    model._scale_changed()
+
+
+def set_parts(model: MeanModel, process: VolatilityProcess) -> None:
+    """Give a private model its own copies of a process and of its distribution."""
+    # The copy draws from the same generator, but at its own parameters.
+    model._distribution = copy(model.distribution)
+    in_mean = isinstance(model, ARCHInMean)
+    model._volatility = deepcopy(process) if in_mean else copy(process)
+    if in_mean:
+        model._volatility_updater = model.volatility.volatility_updater
+        model._recursion = ARCHInMeanRecursion(model._volatility_updater)
+
+
+def recommended_scale(model: MeanModel, resids: Array) -> float:
+    """What ``rescale=True`` multiplies data with such residuals by."""
+    probe = copy(model)
+    probe.rescale, probe.scale = True, 1.0
+    probe._check_scale(resids)
+    return float(probe.scale)
+
+
+def fit_data(model: MeanModel) -> tuple[Array, Array | None]:
+    """The returns in a model's window, and their regressors unless it is an MA."""
+    return model._fit_y, getattr(model, "_fit_regressors", None)
+
+
+def first_resids(model: MeanModel) -> Array:
+    """The residuals of the window before a fit, from which the presample comes."""
+    return np.asarray(model.resids(model.starting_values()))
+
+
+def parameter_names(model: MeanModel) -> list[str]:
+    """The names of the mean's parameters, the process's and the distribution's."""
+    return list(model._all_parameter_names())
+
+
+def split_params(model: MeanModel, params: ArrayLike) -> tuple[Array, Array, Array]:
+    """The mean, volatility and distribution parameters of an arch model."""
+    mean, volatility, distribution = model._parse_parameters(params)
+    return mean, volatility, distribution
+
+
+def accepts_start(model: MeanModel, params: Array) -> bool:
+    """Whether arch's own fit would climb from these values, and not warn."""
+    resids, process, shocks = first_resids(model), model.volatility, model.distribution
+    bounds = [*model.bounds(), *process.bounds(resids), *shocks.bounds(resids)]
+    rules = (part.constraints() for part in (model, process, shocks))
+    inside = all(a <= value <= b for (a, b), value in zip(bounds, params, strict=True))
+    return inside and all(
+        not len(b) or (a.dot(values) - b >= 0).all()
+        for (a, b), values in zip(rules, split_params(model, params), strict=True)
+    )
+
+
+def fit_warning(process: VolatilityProcess, params: Array) -> str | None:
+    """What a process has to say against its estimates."""
+    return process._fit_warning(params)
+
+
+def check_analytic(process: VolatilityProcess, horizon: int) -> None:
+    """Raise a ValueError if a process has no formula at this horizon."""
+    process._check_forecasting_method("analytic", horizon)
 
 
 def sampled_distribution(rng: object) -> tuple[Distribution, Array] | None:
@@ -55,22 +177,16 @@ def sampled_distribution(rng: object) -> tuple[Distribution, Array] | None:
     return None if params is None else (distribution, np.array(params))
 
 
-def split_params(model: Any, params: Any) -> tuple[Array, Array, Array]:
-    """The mean, volatility and distribution parameters of an arch model."""
-    mean, volatility, distribution = model._parse_parameters(params)
-    return mean, volatility, distribution
-
-
-def reseeded(distribution: Distribution, seed: Any) -> Distribution:
+def reseeded(distribution: Distribution, seed: ArrayLike) -> Distribution:
     """A copy of a distribution that draws from its own seeded generator."""
     twin = copy(distribution)
-    twin._generator = np.random.default_rng(seed)
+    twin._generator = np.random.default_rng(np.asarray(seed).tolist())
     return twin
 
 
-def period_loglikelihoods(model: Any, params: Array) -> Array:
-    """Each period's log-likelihood, for a model that has been fitted."""
-    resids = model.resids(model.starting_values())
+def period_loglikelihoods(model: MeanModel, params: Array) -> Array:
+    """The log-likelihood of each period in a model's window."""
+    resids = first_resids(model)
     bounds = model.volatility.variance_bounds(resids)
     backcast = model._backcast
     backcast = model.volatility.backcast(resids) if backcast is None else backcast
@@ -78,19 +194,7 @@ def period_loglikelihoods(model: Any, params: Array) -> Array:
     return -np.asarray(model._loglikelihood(params, sigma2, backcast, bounds, True))
 
 
-def with_data(model: Any, y: Any, x: Any = None, **changes: Any) -> Any:
-    """A new model of the same specification, on other data."""
-    names = inspect.signature(type(model)).parameters
-    options = {name: getattr(model, name) for name in names if name not in ("y", "x")}
-    options["volatility"] = deepcopy(model.volatility)
-    if isinstance(model, ARX) and options["lags"] is not None:
-        options["lags"] = options["lags"][0]  # stored as HARX's pairs
-    if "x" in names:
-        options["x"] = x
-    return type(model)(y, **options | changes)
-
-
-def mean_polynomials(model: Any, params: Array) -> tuple[Array, Array, Array]:
+def mean_polynomials(model: MeanModel, params: Array) -> tuple[Array, Array, Array]:
     """A mean as ar(L) y = level + ma(L) e: each period's level, and the polynomials."""
     constant, one = int(model.constant), np.ones(1)
     level = np.full(len(model._y), params[:constant].sum())
@@ -103,19 +207,18 @@ def mean_polynomials(model: Any, params: Array) -> tuple[Array, Array, Array]:
 
 
 def refilter(
-    model: Any, params: Array, first: int, origin: int, last: int, backcast: Any = None
-) -> tuple[int, Array, Array, Any, Array]:
-    """Filter positions [first, last] with the start-up of a fit on [first, origin].
+    model: MeanModel, params: Array, last: int
+) -> tuple[Array, Array, Any, Array]:
+    """Filter a private model up to position `last`, with the start-up of its window.
 
     arch's own forecast takes its presample and variance bounds from all of the data.
-    Returns the first residual's position, the residuals, their variances, the backcast
-    and the bounds. This moves the model's sample.
+    Returns the residuals, their variances, the backcast and the bounds.
     """
-    model._adjust_sample(first, origin + 1)
-    known = model.resids(model.starting_values())
+    known, window = first_resids(model), window_of(model)
+    backcast = window.presample
     backcast = model.volatility.backcast(known) if backcast is None else backcast
-    model._adjust_sample(first, last + 1)
+    set_window(model, window.first, last + 1, backcast)
     limits = np.var(known) * np.array([1e-8, 1e8])
     bounds = np.tile(limits, (len(model._fit_y), 1))
     resids, variances = model._fitted_resids_variance(params, backcast, bounds)
-    return model._fit_indices[0], resids, variances, backcast, bounds
+    return resids, variances, backcast, bounds

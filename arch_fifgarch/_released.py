@@ -36,6 +36,7 @@ for _old, _new, _names in [
 
 
 def _find(old: str, name: str) -> object:
+    name = "Specification" if name == "Model" else name
     if name == "__all__" or not name.startswith("__"):
         homes = [import_module(f"{__package__}.{new}") for new in _MOVED[old].split()]
         found = [vars(home)[name] for home in homes if name in vars(home)]

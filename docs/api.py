@@ -2,7 +2,9 @@
 
 import inspect
 import re
+from functools import cached_property
 from pathlib import Path
+from types import FunctionType
 
 import arch_fifgarch
 from arch_fifgarch import (
@@ -11,13 +13,13 @@ from arch_fifgarch import (
     inference,
     plotting,
     stochastic,
-    volatility,
+    testing,
 )
 from arch_fifgarch.estimation import fitting, forecast, result
 
 RETURNED = [
-    volatility.Process,
     fitting.Estimator,
+    result.FixedResult,
     result.Result,
     forecast.Forecast,
     inference.Comparison,
@@ -26,6 +28,8 @@ RETURNED = [
     forecasting.Evaluation,
     stochastic.ALMSVResult,
 ]
+# These list what they inherit from our bases, too.
+WHOLE = [arch_fifgarch.Process, fitting.Estimator, arch_fifgarch.ALMSV]
 
 
 def signature(item) -> str:
@@ -41,21 +45,37 @@ def signature(item) -> str:
     return str(inspect.Signature(plain))
 
 
+def members(item: type) -> dict:
+    """The public methods and properties that have a docstring of their own."""
+    ours = [
+        base for base in item.__mro__ if base.__module__.startswith("arch_fifgarch")
+    ]
+    return {
+        key: member
+        for base in (ours[::-1] if item in WHOLE else [item])
+        for key, member in vars(base).items()
+        if not key.startswith("_")
+        and isinstance(member, (FunctionType, classmethod, property, cached_property))
+        and member.__doc__
+    }
+
+
 def entries():
     """Each public name, its signature and its docstring."""
     items = {name: getattr(arch_fifgarch, name) for name in arch_fifgarch.__all__}
     items |= {f"plotting.{name}": getattr(plotting, name) for name in plotting.__all__}
+    items["testing.check_process"] = testing.check_process
     for name, item in (items | {item.__name__: item for item in RETURNED}).items():
-        yield name, "" if item in RETURNED else signature(item), inspect.getdoc(item)
-        for key, member in vars(item).items() if isinstance(item, type) else ():
-            if not key.startswith("_"):
-                yield f"{name}.{key}", signature(member), inspect.getdoc(member)
+        built = item in (*RETURNED, arch_fifgarch.Process)
+        yield name, "" if built else signature(item), inspect.getdoc(item)
+        for key, member in members(item).items() if isinstance(item, type) else ():
+            yield f"{name}.{key}", signature(member), inspect.getdoc(member)
 
 
 def page() -> str:
     parts = ["# API\n\nWritten from the docstrings by `python -m docs.api`."]
     for name, arguments, text in entries():
-        level = "###" if "." in name and not name.startswith("plotting") else "##"
+        level = "###" if "." in name and name[0].isupper() else "##"
         text = re.sub(r":(class|func|meth|math):", "", text)
         parts.append(f"{level} {name}\n\n```text\n{name}{arguments}\n\n{text}\n```")
     return "\n\n".join(parts) + "\n"

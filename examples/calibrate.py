@@ -11,7 +11,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 import arch_fifgarch
-from arch_fifgarch import Prior
+from arch_fifgarch import NewsProcess, Prior
 from arch_fifgarch.estimation.pooling import pool, shared_names
 from arch_fifgarch.volatility import Process
 
@@ -56,7 +56,16 @@ MODELS: list[tuple[str, dict[str, Any]]] = [
     ("QGARCH", {}),
     ("ComponentGARCH", {"gamma": 0.0, "gamma_trend": 0.0}),
     ("ComponentGARCH", {}),
+    ("NewsProcess", {"d": 0.0}),
+    ("NewsProcess", {}),
 ]
+
+
+class Squares(NewsProcess):
+    """Stands for a user's model, whose memory alone gets the daily prior."""
+
+    def news(self, resids: np.ndarray) -> np.ndarray:
+        return resids**2
 
 
 def calibrate(panels: dict[str, pd.DataFrame], process: Process) -> Prior:
@@ -82,7 +91,10 @@ def calibrate(panels: dict[str, pd.DataFrame], process: Process) -> Prior:
 
 def entry(panels: dict[str, pd.DataFrame], name: str, held: dict[str, Any]) -> str:
     """A line of the table."""
-    prior = calibrate(panels, getattr(arch_fifgarch, name)(o=1, **held))
+    if name == "NewsProcess":
+        prior = calibrate(panels, Squares(**{"d": None} | held))
+    else:
+        prior = calibrate(panels, getattr(arch_fifgarch, name)(o=1, **held))
     numbers = {
         key: np.vectorize(lambda x: float(f"{x:.6g}"))(value).tolist()
         if isinstance(value, np.ndarray)

@@ -13,7 +13,24 @@ from arch_fifgarch import (
     QGARCH,
     BoxCoxFIFGARCH,
     ComponentGARCH,
+    NewsProcess,
+    Parameter,
 )
+
+
+class Threshold(NewsProcess):
+    """A user's model with a kink, a free power and a parameter in the data's units."""
+
+    news_parameters = (
+        Parameter("gamma", -1.0, 1.0, start=0.3),
+        Parameter("centre", -2.0, 2.0, scaled=True),
+        Parameter("power", 1.2, 3.0, start=2.0),
+    )
+
+    def news(self, resids, gamma, centre, power):
+        gap = resids - centre
+        return (np.abs(gap) - gamma * gap) ** power
+
 
 SHAPE = [0.3, 0.2, 1.4, 1.6]
 CASES = {
@@ -42,6 +59,8 @@ CASES = {
     ),
     "QGARCH": (QGARCH(), [0.03, 0.1, -0.1, 0.87]),
     "Component": (ComponentGARCH(o=1), [0.01, 0.03, 0.06, 0.85, 0.99, 0.03, 0.01]),
+    "own": (Threshold(), [0.03, 0.08, 0.88, 0.3, 0.1, 1.6]),
+    "own, long": (Threshold(d=None, power=2), [0.05, 0.1, 0.4, 0.5, 0.3, 0.1]),
 }
 
 every_process = pytest.mark.parametrize(

@@ -151,7 +151,7 @@ def test_the_bootstrap_tells_short_from_long_memory():
 def test_resampling_the_fitted_shocks_returns_the_data(sp500, options):
     result = fit(sp500[:600], FITGARCH(), options, first_obs=20, last_obs=550)
     shocks = result.std_resid.dropna().to_numpy()
-    assert_allclose(resampled(result, lambda size: shocks).y, sp500[20:550], atol=1e-9)
+    assert_allclose(resampled(result, lambda size: shocks).y, sp500[:600], atol=1e-9)
 
 
 @pytest.mark.parametrize("name", hwang.STUDIES)

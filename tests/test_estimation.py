@@ -13,9 +13,9 @@ from arch.utility.exceptions import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 from arch_fifgarch import FGARCH, FIFGARCH, FINGARCH, FITGARCH, arch_model
+from arch_fifgarch.testing import assert_exact_derivatives
 from tests import oracle
 from tests.support import arch_returns, fit
-from tests.test_properties import assert_exact_derivatives
 
 GARCH = FGARCH(o=0, power=2, news_power=2)
 
@@ -38,9 +38,9 @@ class Mine(u.StudentsT):
     ],
 )
 def test_exact_derivatives(sp500, options, mean, shape):
-    likelihood = arch_model(sp500[:1200], vol=FIFGARCH(), **options)._likelihood(None)
+    model = arch_model(sp500[:1200], vol=FIFGARCH(), **options)
     volatility = [0.05, 0.2, 0.4, 0.5, 0.3, 0.2, 1.4, 1.6]
-    assert_exact_derivatives(likelihood, np.r_[mean, volatility, shape])
+    assert_exact_derivatives(model, np.r_[mean, volatility, shape])
 
 
 def test_a_users_distribution_fits(sp500):

@@ -73,7 +73,7 @@ def test_what_cannot_be_aligned_is_refused(rollings, sp500):
             evaluate(rollings | {"other": roll(arch_model(data), 4400)})
     squares = sp500**2
     for realized, message in [
-        (squares.to_numpy()[1:], "a value for each"),
+        (squares.to_numpy()[1:], "a row for each"),
         (squares[:3000], "on the target dates"),
         (pd.concat([squares, squares]), "each date once"),
         (sp500, "not negative"),

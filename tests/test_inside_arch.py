@@ -13,7 +13,8 @@ from arch.utility.exceptions import ValueWarning
 from numpy.testing import assert_allclose, assert_array_equal
 
 from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, arch_model, register
-from arch_fifgarch.volatility import PROCESSES, in_mean
+from arch_fifgarch.process import in_mean
+from arch_fifgarch.volatility import PROCESSES
 from tests.support import arch_returns, fit
 
 PARAMS = [0.03, 0.05, 0.2, 0.4, 0.5, 0.3, 0.2, 1.4, 1.6]
@@ -113,7 +114,7 @@ def test_in_mean_refuses_an_unknown_arch(monkeypatch):
 )
 def test_drop_in(sp500, options):
     ours, theirs = (f(sp500[:600], **options) for f in (arch_model, arch.arch_model))
-    assert type(ours) is type(theirs)
+    assert type(ours).__bases__[1] is type(theirs)
     assert_array_equal(ours.fit(disp="off").params, theirs.fit(disp="off").params)
 
 
@@ -131,7 +132,7 @@ def test_names_and_instances(sp500):
     assert arch_model(sp500, vol="fgarch", o=1, power=2.0).volatility.held == {
         "power": 2
     }
-    assert type(arch_model(sp500, mean="MA", lags=1, vol=u.EGARCH())) is u.MAMean
+    assert isinstance(arch_model(sp500, mean="MA", lags=1, vol=u.EGARCH()), u.MAMean)
     with pytest.raises(ValueError, match="q must be given to the process"):
         arch_model(sp500, vol=FGARCH(), q=2)
     with pytest.raises(ValueError, match="Did you mean 'fifgarch'"):

@@ -1,8 +1,10 @@
 """The manual's code and the examples run."""
 
 import re
+import sys
 import warnings
 from importlib import import_module
+from types import ModuleType
 
 import pandas as pd
 import pytest
@@ -20,11 +22,13 @@ CODE = {
 
 @pytest.mark.filterwarnings("ignore::arch.utility.exceptions.ValueWarning")
 @pytest.mark.parametrize("name", [name for name, blocks in CODE.items() if blocks])
-def test_code_in_the_manual(name, sp500):
-    namespace = {"returns": sp500[-1000:]}
+def test_code_in_the_manual(name, sp500, monkeypatch):
+    script = ModuleType("script")
+    monkeypatch.setitem(sys.modules, "script", script)  # for pickle to find a class
+    script.returns, before = sp500[-1000:], len(vars(script))
     for block in CODE[name]:
-        exec(block, namespace)
-    assert len(namespace) > 2
+        exec(block, vars(script))
+    assert len(vars(script)) > before + 2
 
 
 def test_links_lead_somewhere():

@@ -25,10 +25,10 @@ from arch_fifgarch import (
     arch_model,
 )
 from arch_fifgarch.contract.runaway import runaway
+from arch_fifgarch.testing import assert_exact_derivatives
 from tests import oracle
 from tests.cases import SHAPE
 from tests.support import fit, forecast
-from tests.test_properties import assert_exact_derivatives
 
 roll = partial(af.rolling_forecast, progress=False)
 GARCH = partial(FGARCH, o=0, power=2, news_power=2)
@@ -82,6 +82,7 @@ def test_auto_chooses_what_exists(y, heavy):
     for options in ({"vol": FIEGARCH()}, {"vol": "EGARCH", "o": 1}):
         run = partial(roll, arch_model(y, dist="t", **options), -3, None, None, 5)
         with quiet():
+            warnings.filterwarnings("ignore", ".*persistence is")
             auto = run()
         assert auto.status["method"].tolist() == ["bootstrap"]
         assert_array_equal(auto.variance, run(method="bootstrap").variance)
@@ -293,7 +294,7 @@ def test_long_memory_does_not_drift_under_other_shocks(process, params, kind, sh
     assert_allclose(fixed.conditional_volatility**2, variances, rtol=1e-9)
     earlier = pickle.loads(pickle.dumps(fixed)).forecast(start=598).variance.iloc[0, 0]
     assert earlier == pytest.approx(variances[-1])
-    assert_exact_derivatives(model._likelihood(None), values + 0.01)
+    assert_exact_derivatives(model, values + 0.01)
 
 
 def test_every_use_of_a_fit_shares_its_centre(y, heavy):

@@ -118,8 +118,8 @@ def test_any_asymmetry_and_distribution_against_simulation(power, news_power):
 
 
 def test_simulated_moments_are_marked_seeded_and_right():
-    # FIFGARCH without d is GARCH, but gets none of its formulas.
-    process, params = FIFGARCH(o=0, d=0, power=2, news_power=2), [0.05, 0.93, 0.85]
+    # So small a d is GARCH, but gets none of its formulas.
+    process, params = FIFGARCH(o=0, d=1e-6, power=2, news_power=2), [0.05, 0.93, 0.85]
     found, again = (moments(process, params, paths=30) for _ in range(2))
     exact = moments(SQUARES, [0.05, 0.08, 0.85, 0, 0])
     assert found.simulated

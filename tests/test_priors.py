@@ -16,6 +16,7 @@ from statsmodels.tools.numdiff import approx_hess
 import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIEGARCH, FIFGARCH, HYGARCH, QGARCH, Prior, arch_model
 from arch_fifgarch.contract.belief import penalty
+from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.volatility import PROCESSES
 from examples import calibrate
 from tests.cases import every_process
@@ -76,7 +77,8 @@ def test_the_daily_posterior_is_the_likelihood_and_scipys_t_mixture(y, daily):
     plain = arch_model(y, vol=FIFGARCH(), **T).fix(daily.params).loglikelihood
     assert daily.loglikelihood == pytest.approx(plain, abs=1e-8)
     assert daily.peaks["log_posterior"][0] == pytest.approx(plain + np.log(density))
-    posterior, point = daily.model._at(daily.params.to_numpy())
+    posterior = likelihood_of(daily.model)
+    point = posterior.point(daily.params.to_numpy())
     point, steps = point + 0.01, 1e-6 * np.eye(len(point))
     slopes = [posterior.value(point + h) - posterior.value(point - h) for h in steps]
     assert_allclose(posterior.gradient(point), np.divide(slopes, 2e-6), atol=1e-3)
@@ -240,7 +242,7 @@ def test_a_stored_fit_keeps_its_prior_through_a_new_calibration(y, monkeypatch):
     result = fit(y, GARCH(prior="daily"))
     stored, errors = pickle.dumps(result), result.std_err
     other = Prior({"beta": (0.5, 0.001)})
-    monkeypatch.setattr("arch_fifgarch.volatility.belief.daily", lambda *_: other)
+    monkeypatch.setattr("arch_fifgarch.contract.belief.daily", lambda *_: other)
     assert_array_equal(pickle.loads(stored).std_err, errors)
 
 

@@ -1,8 +1,10 @@
 """Programs keep working, and imports run one way."""
 
+import ast
 import re
 import subprocess
 import sys
+from importlib import import_module
 
 from docs import api
 from tests.support import ROOT
@@ -16,6 +18,34 @@ def test_public_names_and_signatures():
     """A line may be added to the file, or extended by optional arguments."""
     pinned = (ROOT / "tests/public_api.txt").read_text().splitlines()
     assert [name + arguments for name, arguments, _ in api.entries()] == pinned
+
+
+def test_released_import_paths():
+    """Each line is a module of commit 6f32a99, and names that it must still give."""
+    for line in (ROOT / "tests/stored/paths.txt").read_text().splitlines():
+        path, *names = line.split()
+        module = import_module(path)
+        assert [name for name in names if not hasattr(module, name)] == [], path
+    assert "compare" in import_module("arch_fifgarch.analysis").__all__
+
+
+def test_no_package_reaches_into_the_private_names_of_another():
+    """arch's are for ``_arch.py``, and for subclasses through ``self``."""
+    for layer in LAYERS:
+        paths = list((ROOT / "arch_fifgarch" / layer).glob("*.py"))
+        nodes = [
+            n for path in paths for n in ast.walk(ast.parse(path.read_text("utf-8")))
+        ]
+        own, used = {"_replace", "_fields", "_asdict"}, set()
+        for node in nodes:
+            if isinstance(node, ast.FunctionDef):
+                own.add(node.name)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                own.add(node.id)
+            elif isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                inside = re.match(r"(self|cls|super\(.*\))$", ast.unparse(node.value))
+                (own if inside else used).add(node.attr)
+        assert used - own == set(), layer
 
 
 def test_imports_run_one_way():

@@ -103,7 +103,7 @@ def test_zeros_are_counted_and_harmless(path):
 
 def test_the_predictor_is_the_best_linear_one(path):
     result = ALMSV(path["data"]).fix(TRUE)
-    predictor = result._predictor(0, 1)
+    predictor = result.predictor(0, 1)
     misses = np.log(path["volatility"] ** 2 / result.conditional_volatility**2)
     assert misses.var() == pytest.approx(predictor.spread[0], rel=0.1)
     blind = ALMSV(path["data"]).fix([*TRUE[:4], 0]).conditional_volatility

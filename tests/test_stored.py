@@ -1,7 +1,10 @@
 """Stored data keeps opening, with the same figures."""
 
 import base64
+import io
 import pickle
+import sys
+import warnings
 import zlib
 
 import numpy as np
@@ -9,8 +12,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from arch_fifgarch import FIFGARCH, risk_measures
-from tests.stored.objects import figures, read
+from arch_fifgarch import FIFGARCH, QGARCH, arch_model, risk_measures
+from tests.stored.objects import figures, objects, read
 from tests.support import ROOT
 
 FOLDER = ROOT / "tests" / "stored"
@@ -36,6 +39,63 @@ def assert_same_figures(found, expected):
 @every_object
 def test_format_1_opens_with_its_figures(kind, name, data, expected):
     assert_same_figures(figures(kind, name, pickle.loads(data)), expected)
+
+
+class _Recorder(pickle.Unpickler):
+    def find_class(self, module, name):
+        self.modules.add(module)
+        return super().find_class(module, name)
+
+
+def reopened(item):
+    """A pickled copy, which must name no library beyond the declared ones."""
+    if not type(item).__module__.startswith("arch_fifgarch"):
+        return item  # arch's own objects are stored as arch stores them
+    reader = _Recorder(io.BytesIO(pickle.dumps(item)))
+    reader.modules = set()
+    found = reader.load()
+    roots = {module.partition(".")[0] for module in reader.modules}
+    assert roots - sys.stdlib_module_names <= {
+        "arch",
+        "arch_fifgarch",
+        "numpy",
+        "pandas",
+    }
+    return found
+
+
+@every_object
+def test_format_1_can_be_stored_again(kind, name, data, expected):
+    assert_same_figures(figures(kind, name, reopened(pickle.loads(data))), expected)
+
+
+def test_every_new_object_keeps_what_it_has_reported():
+    with warnings.catch_warnings(action="ignore"):
+        made = objects()
+    for kind, items in made.items():
+        for name, item in items.items():
+            expected = figures(kind, name, item)
+            np.testing.assert_equal(figures(kind, name, reopened(item)), expected)
+
+
+def test_labels_and_values_in_arrow_are_stored_without_it(sp500):
+    y = sp500[:300].astype("float64[pyarrow]")
+    y.index = pd.MultiIndex.from_product([["SPX"], y.index.strftime("%m/%d/%Y")])
+    x = y.abs().to_frame("size")
+    result = arch_model(y.to_frame("r"), x, "LS", vol=QGARCH(exog=x)).fit(disp="off")
+    found = reopened(result)
+    pd.testing.assert_series_equal(found.resid, result.resid)
+    pd.testing.assert_frame_equal(found.param_cov, result.param_cov)
+    assert found.model.fix(found.params).loglikelihood == pytest.approx(
+        result.loglikelihood
+    )
+
+
+def test_errors_are_stored_and_not_worked_out_again(sp500, monkeypatch):
+    result = arch_model(sp500[:300], vol=QGARCH()).fit(disp="off")
+    data, expected = pickle.dumps(result), result.std_err
+    monkeypatch.delattr("arch_fifgarch.estimation.result.covariance")
+    assert pickle.loads(data).std_err.equals(expected)
 
 
 def load(name):
@@ -75,4 +135,4 @@ def test_format_1_opens_with_arrow_labels():
 def test_nothing_of_the_kernel_is_stored_and_later_formats_are_refused():
     assert b"kernels" not in pickle.dumps(FIFGARCH())
     with pytest.raises(ValueError, match="upgrade"):
-        FIFGARCH().__setstate__({"version": 2})
+        FIFGARCH().__setstate__({"version": 3})

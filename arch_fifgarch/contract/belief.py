@@ -88,7 +88,7 @@ def resolve(
         for row in table.rows
         if row.group == "psi" or (row.group in firm and row.lag > 1)
     ]
-    return found._loosened(loose, _LOOSE)._with_zeros(later, _LATER_LAGS)
+    return found.loosened(loose, _LOOSE).with_zeros(later, _LATER_LAGS)
 
 
 def penalty(prior: Mixture, table: ParameterTable) -> Penalty | None:
@@ -104,4 +104,4 @@ def penalty(prior: Mixture, table: ParameterTable) -> Penalty | None:
     slopes = weights @ (table.expand(np.eye(len(table.free))) - fixed).T
     if not slopes.any():
         return None
-    return Penalty(prior._marginal(list(sums)), slopes, weights @ fixed)
+    return Penalty(prior.marginal(list(sums)), slopes, weights @ fixed)

@@ -8,7 +8,6 @@ sums, each updated in constant time. The first lags are kept exact.
 from collections.abc import Sequence
 from functools import lru_cache, reduce
 from operator import add
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,7 @@ def _rule(lags: int, lowest_d: float) -> tuple[Array, Array]:
     return rates, step * rates * (1 + np.exp(-u))
 
 
-def check_truncation(truncation: Any) -> int | None:
+def check_truncation(truncation: object) -> int | None:
     """A number of lags, or None for all history."""
     return check_int("truncation", truncation, lower=1, upper=10**6, allow_none=True)
 
@@ -131,10 +130,17 @@ class FractionalFilter:
             weights[:, :taps], feedback, weights[:, taps:last], weights[:, last:]
         )
 
-    def total(self, memory: Memory) -> Batch:
-        """The sum of a truncated memory's weights, as the kernel will apply them."""
+    def with_total(self, terms: Sequence[Term]) -> tuple[Memory, Batch]:
+        """The weights of 1 plus the terms, and their sum as the kernel applies them."""
+        memory = self.memory(terms)
+        if not self.layout.truncation:
+            endless = 1 + sum(
+                (d.real == 0) * n.sum(1, keepdims=True) / (1 - b.sum(1, keepdims=True))
+                for n, d, b in terms
+            )
+            return memory, np.asarray(endless)
         total = memory.taps.sum(axis=1) + memory.far.sum(axis=1)
         if self.layout.rates.size:
             total = total + memory.gains.dot(self._sums)
         result: Batch = total / (1 - memory.feedback.sum(axis=1))
-        return result[:, None]
+        return memory, result[:, None]

@@ -24,7 +24,8 @@ from arch_fifgarch._arch import (
     sampled_distribution,
     split_params,
 )
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._typing import Array, Batch, Params
+from arch_fifgarch.data.named import by_name
 
 # Double-exponential rules, which do not mind a kink or a cusp at the end of a piece.
 _T = np.arange(-52, 53) / 16
@@ -174,10 +175,11 @@ def normal_news(shift: Batch, rotation: Batch, power: Batch) -> Batch:
     )
 
 
-def check_shocks(distribution: Distribution | None, params: ArrayLike) -> Innovations:
+def check_shocks(distribution: Distribution | None, params: Params) -> Innovations:
     """A user's distribution and its parameters, checked."""
     check_instance("distribution", distribution, Distribution, allow_none=True)
     distribution = distribution or Normal()
+    params = by_name("distribution_params", params, distribution.parameter_names())
     values = check_array(
         "distribution_params", params, ndim=1, shape=(distribution.num_params,)
     )

@@ -1,32 +1,55 @@
 """The parameter table, from which names, bounds and held values all follow."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from arch_fifgarch._arch import check_array, check_float, check_instance
 from arch_fifgarch._checks import suggest
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._typing import Array, Batch, Params
+from arch_fifgarch.data.named import by_name
 
 BELOW_ONE = 1 - 1e-6
 
+Held: TypeAlias = float | str | Sequence[float | None] | None
+
 
 class Parameter(NamedTuple):
-    """A row of the table."""
+    """
+    A parameter of a process.
+
+    Attributes
+    ----------
+    name : str
+        Its name, with any lag in brackets.
+    lower, upper : float
+        Its bounds.
+    scaled : bool, default False
+        Whether it moves with the scale of the data. Its bounds and start are then those
+        for returns with a standard deviation of 1.
+    twin : str, optional
+        A parameter to which a user can tie it.
+    widest : pair of float, optional
+        How far a user may widen the bounds before the recursion loses its meaning.
+    start : float, optional
+        Where a :class:`NewsProcess` starts its search; by default between the bounds.
+    offset : bool, default False
+        Whether regressors add to it, so that its bounds apply to the sum.
+    """
 
     name: str
     lower: float
     upper: float
-    # The bounds are in standard units, and move with the scale of the data.
     scaled: bool = False
-    # A parameter to which this one can be tied.
     twin: str | None = None
-    # How far a user may widen the bounds before the recursion loses its meaning.
     widest: tuple[float, float] | None = None
+    start: float | None = None
+    offset: bool = False
 
     @property
     def group(self) -> str:
+        """Its name without a lag."""
         return self.name.partition("[")[0]
 
     @property
@@ -55,7 +78,7 @@ class ParameterTable:
     def __init__(
         self,
         rows: Sequence[Parameter],
-        held: Mapping[str, Any],
+        held: Mapping[str, Held],
         bounds: Mapping[str, tuple[float, float]] | None,
     ) -> None:
         self.rows = list(rows)
@@ -107,11 +130,11 @@ class ParameterTable:
             + suggest(name, [option for option in options if option != name])
         )
 
-    def _hold(self, name: str, given: Any) -> None:
+    def _hold(self, name: str, given: Held) -> None:
         rows = [self.rows[i] for i in self._find(name)]
         if given is None:
             return
-        values = list(given) if np.ndim(given) == 1 else [given]
+        values = np.array(given, dtype=object, ndmin=1).tolist()
         if len(values) != len(rows):
             raise ValueError(
                 f"{name} must have {len(rows)} values, one for each lag (None leaves "
@@ -149,8 +172,9 @@ class ParameterTable:
         binding = free.any(axis=1)
         return free[binding], (b - a @ self._fixed)[binding]
 
-    def check(self, free: Any) -> Array:
+    def check(self, free: Params) -> Array:
         """Return the full vector, if every free value is within its bounds."""
+        free = by_name("parameters", free, [row.name for row in self.free])
         values = check_array("parameters", free, ndim=1, shape=(len(self.free),))
         for row, value in zip(self.free, values, strict=True):
             # arch's optimiser ends up to a rounding error outside.
@@ -162,10 +186,10 @@ class ParameterTable:
         return self.expand(values)
 
 
-def _check_value(row: Parameter, value: Any, allow_zero: bool = False) -> float:
+def _check_value(row: Parameter, value: object, allow_zero: bool = False) -> float:
     if not row.scaled:
         return check_float(row.name, value, lower=row.lower, upper=row.upper)
-    if row.lower < 0:
+    if row.lower < 0 or row.offset:
         return check_float(row.name, value)
     closed = allow_zero or row.lower == 0
     return check_float(
@@ -173,7 +197,7 @@ def _check_value(row: Parameter, value: Any, allow_zero: bool = False) -> float:
     )
 
 
-def _rebound(row: Parameter, pair: Any) -> Parameter:
+def _rebound(row: Parameter, pair: object) -> Parameter:
     label = f"bounds[{row.name!r}]"
     if row.scaled:
         raise ValueError(

@@ -1,6 +1,5 @@
 """Run a kernel filter forwards from each origin of a forecast."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -8,10 +7,11 @@ import numpy as np
 from arch.univariate.volatility import VarianceForecast
 
 from arch_fifgarch._arch import check_array
+from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Flags, Sampler
 from arch_fifgarch.contract.runaway import CURE, RAN_AWAY, runaway
+from arch_fifgarch.contract.specification import Recursion
 from arch_fifgarch.exceptions import ExplosionWarning
-from arch_fifgarch.kernels import Filter
 
 # A variance this many times its starting value is no market's.
 EXPLOSION = 1e8
@@ -22,14 +22,14 @@ _NOISE, _ENOUGH_PATHS = 1 / 3, 100
 NO_MEAN = (
     "The expected variance beyond one period is infinite for this process and "
     "distribution, so a mean of simulated paths only reflects the seed. Use "
-    'method="bootstrap", as method="auto" would, or the median() of the forecast.'
+    'method="bootstrap", or the median of the paths.'
 )
 
 MAX_PATH_VALUES = 10**9
 MAX_HORIZON = 10_000
 
 
-def advance(state: Filter, data: Array, standardized: bool = False) -> Array:
+def advance(state: Recursion, data: Array, standardized: bool = False) -> Array:
     """Move over residuals or standardized shocks, and return their volatilities."""
     sigma = np.empty(len(data))
     run = state.simulate if standardized else state.observe
@@ -63,12 +63,12 @@ def noise_message(count: int, origins: int) -> str:
     """What to say of noisy forecasts."""
     return (
         f"At {count} of {origins} origins the simulated variance rests on a few "
-        "paths: its Monte Carlo error is over a third of it. See std_err(), and use "
-        'median(), more simulations, or method="bootstrap" if you did not.'
+        "paths: its Monte Carlo error is over a third of it. Use the median of the "
+        'paths, more simulations, or method="bootstrap" if you did not.'
     )
 
 
-def report(state: Filter, growth: float, what: str, lowest: float = 1.0) -> None:
+def report(state: Recursion, growth: float, what: str, lowest: float = 1.0) -> None:
     """Refuse a variance that was not positive, and warn of one that exploded."""
     if state.too_low or not lowest > 0:
         raise ValueError(
@@ -77,11 +77,10 @@ def report(state: Filter, growth: float, what: str, lowest: float = 1.0) -> None
         )
     if state.too_high or not growth < EXPLOSION:
         cap = ", where it was capped" if state.too_high else ""
-        warnings.warn(
+        warn(
             f"The {what} explodes: its variance grew to {growth:.3g} times its "
             f"starting value{cap}. Check the persistence of these parameters.",
             ExplosionWarning,
-            stacklevel=3,
         )
 
 
@@ -92,11 +91,12 @@ class Walk:
     An origin from which the variance turns negative gets NaN; the rest are unharmed.
     """
 
-    state: Filter
+    state: Recursion
     resids: Array
     start: int
     horizon: int
     # The regressors' term, which the filter reads, and as expected from each origin.
+    # Where that is NaN the filter takes zero, and `checked` strikes out the forecast.
     drive: Array | None = None
     ahead: Array | None = None
     # The volatility of each residual that the filter has passed.
@@ -111,7 +111,7 @@ class Walk:
                 yield row
                 continue
             window = self.drive[t + 1 : t + 1 + self.horizon]
-            actual, window[:] = window.copy(), self.ahead[row]
+            actual, window[:] = window.copy(), np.nan_to_num(self.ahead[row])
             yield row
             window[:] = actual
 
@@ -163,10 +163,15 @@ class Walk:
         variances = np.append(self._sigma[1 : self.start + 1] ** 2, values[:, 0])
         lost = runaway(self.resids, variances[: len(self.resids)])[self.start :]
         if lost.any() and not self.state.too_high:
-            warnings.warn(
+            warn(
                 f"At {lost.sum()} of {len(lost)} origins {RAN_AWAY}, so the forecast "
                 f"is not to be trusted: {CURE}.",
                 ExplosionWarning,
-                stacklevel=3,
             )
+        if self.ahead is not None:
+            unknown = np.where(np.isnan(self.ahead).cumsum(axis=1), np.nan, 0.0)
+            values += unknown
+            for paths in (forecast.forecast_paths, forecast.shocks):
+                if paths is not None:
+                    paths += unknown[:, None]
         return forecast

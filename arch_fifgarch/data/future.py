@@ -1,14 +1,19 @@
 """The future values of regressors that a forecast needs."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from arch_fifgarch._arch import check_array
-from arch_fifgarch._typing import Array
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Data, Future
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.regressors import Regressors, as_table, take
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.data.values import flat_name
+from arch_fifgarch.exceptions import DataWarning
 
 
 def ahead(values: Array, horizon: int) -> Array:
@@ -17,60 +22,129 @@ def ahead(values: Array, horizon: int) -> Array:
     return np.moveaxis(sliding_window_view(padded, horizon, axis=0), -1, 1)
 
 
-def expected_regressors(
-    name: str,
-    given: Any,
-    own: pd.DataFrame | None,
-    origins: range,
-    horizon: int,
+def is_dated(given: Future, sample: Sample) -> bool:
+    """Whether any of it has dates, and the sample too."""
+    parts = given.values() if isinstance(given, Mapping) else [given]
+    tables = (part for part in parts if isinstance(part, (pd.Series, pd.DataFrame)))
+    dated = any(Dates.of(table.index).reading for table in tables)
+    return dated and sample.dates.reading is not None
+
+
+def _columns(own: Regressors, given: Data | Mapping[str, Data]) -> list[Data]:
+    """What was given for each regressor, in the model's order."""
+    if isinstance(given, pd.DataFrame):
+        labels = [f"x{k}" if isinstance(k, int) else str(flat_name(k)) for k in given]
+        if set(own.columns) <= set(labels):
+            return [given.iloc[:, labels.index(column)] for column in own.columns]
+    if isinstance(given, Mapping):
+        by_name = {str(key): value for key, value in given.items()}
+        if by_name.keys() == set(own.columns):
+            return [by_name[column] for column in own.columns]
+        raise ValueError(
+            f"{own.name} must have the keys {list(own.columns)}; got {list(given)}"
+        )
+    if isinstance(given, (pd.Series, pd.DataFrame)):
+        if len(own.columns) > 1:
+            raise ValueError(f"{own.name} must have the columns {list(own.columns)}")
+        return [given]
+    values = check_array(own.name, given, allow_nan=True)
+    values = values.reshape((1,) * (3 - values.ndim) + values.shape)
+    if len(values) != len(own.columns):
+        raise ValueError(
+            f"{own.name} must have a shape of regressors x origins x horizon, with "
+            f"{len(own.columns)} regressors; got {values.shape}"
+        )
+    return list(values)
+
+
+def _by_position(
+    name: str, given: Data, nobs: int, origins: range, horizon: int
+) -> Array:
+    values = np.atleast_2d(check_array(name, given, allow_nan=True))
+    if values.shape == (nobs, horizon):
+        return values
+    if values.shape != (len(origins), horizon):
+        raise ValueError(
+            f"{name} must have dates, or for each regressor a shape of origins by "
+            f"horizons, {(len(origins), horizon)} or {(nobs, horizon)}; got "
+            f"{values.shape}"
+        )
+    table = np.full((nobs, horizon), np.nan)
+    table[origins.start : origins.stop] = values
+    return table
+
+
+def _by_date(
+    name: str, given: pd.Series | pd.DataFrame, dates: Dates, horizon: int
+) -> Array:
+    """A series is dated by the days that it is for, and a table by its origins."""
+    own, values = Dates.of(given.index), as_table(given, name)
+    if not given.index.is_unique:
+        raise ValueError(f"{name} must have each date once; got duplicates")
+    rows = dates.rows_in(own)
+    if isinstance(given, pd.Series):
+        path = take(values, np.append(rows, dates.later_in(own)))[:, 0]
+        return ahead(path, horizon)[: len(dates)]
+    if values.shape[1] != horizon:
+        raise ValueError(
+            f"{name} must have the regressors' names as its columns, or a column for "
+            f"each of {horizon} horizons; got {list(given.columns)}"
+        )
+    return take(values, rows)
+
+
+def _one(name: str, given: Data, sample: Sample, origins: range, horizon: int) -> Array:
+    sizes = len(sample.y), origins, horizon
+    if not (isinstance(given, (pd.Series, pd.DataFrame)) and is_dated(given, sample)):
+        return _by_position(name, given, *sizes)
+    table = _by_date(name, given, sample.dates, horizon)
+    # arch goes by position, so a program that ran must still run.
+    shape = np.atleast_2d(given).shape
+    archs = name == "x" and shape in ((len(origins), horizon), table.shape)
+    if archs and np.isnan(table[origins]).any(axis=1).all():
+        warn(
+            f"x is dated from {given.index[0]} to {given.index[-1]}, which does not "
+            f"fit the origin {sample.dates.index[origins[-1]]}, so it is matched by "
+            "position, as in arch. If that is what you mean, pass an array.",
+            DataWarning,
+        )
+        return _by_position(name, given, *sizes)
+    return table
+
+
+def expected(
+    name: str, given: Future, sample: Sample, origins: range, horizon: int
 ) -> Array | None:
-    """Regressors as expected at each position of the data, by horizon and column."""
+    """The sample's "x" or "exog" as expected at each row, by horizon and column."""
+    own = sample.x if name == "x" else sample.exog
     if own is None:
         if given is not None:
             raise ValueError(f"{name} must be None: the model has no such regressors")
         return None
     if isinstance(given, str) and given == "known":
-        return ahead(own.to_numpy(dtype=float), horizon)
+        return ahead(own.values, horizon)[: len(sample.y)]
     if given is None or isinstance(given, str):
         raise ValueError(
-            f"these forecasts need future values of {', '.join(map(str, own))}. Pass "
+            f"these forecasts need future values of {', '.join(own.columns)}. Pass "
             f'{name}="known" if each row is known {horizon} periods ahead, as a '
-            f"calendar is; or {name}= their forecasts, as a dict of arrays of origins "
-            "by horizons."
+            f"calendar is; or {name}= their forecasts, as a frame with the coming "
+            "dates or a dict of arrays of origins by horizons."
         )
-    if isinstance(given, pd.DataFrame) and set(map(str, given)) == set(map(str, own)):
-        given = dict(given.items())  # the rows after one origin
-    if isinstance(given, Mapping):
-        if set(map(str, given)) != set(map(str, own)):
-            raise ValueError(
-                f"{name} must have the keys {list(own)}; got {list(given)}"
-            )
-        by_name = {str(key): value for key, value in given.items()}
-        given = [np.atleast_2d(by_name[str(column)]) for column in own]
-    values = check_array(name, given, allow_nan=True)
-    values = values.reshape((1,) * (3 - values.ndim) + values.shape)
-    shapes = [(own.shape[1], rows, horizon) for rows in (len(origins), len(own))]
-    if values.shape not in shapes:
+    parts = [_one(name, c, sample, origins, horizon) for c in _columns(own, given)]
+    return np.stack(parts, axis=2)
+
+
+def check_known(
+    name: str, future: Array | None, sample: Sample, origins: range
+) -> None:
+    """Refuse a future that leaves every origin short of its horizon."""
+    if future is None or not origins:
+        return
+    known = np.asarray(np.isfinite(future[origins]).all(axis=2))
+    if not known.all(axis=1).any():
         raise ValueError(
-            f"{name} must have a shape of regressors x origins x horizon, {shapes[0]} "
-            f"or {shapes[1]}; got {values.shape}"
+            f"this forecast needs {known.shape[1]} future rows of {name}, on the dates "
+            f"that follow {sample.dates.index[origins.start]}; got "
+            f"{known[0].cumprod().sum()}. Pass {name}= a frame with those dates, or an "
+            "array of regressors x origins x horizon."
         )
-    result = np.full((len(own), horizon, own.shape[1]), np.nan)
-    rows = (
-        slice(None) if values.shape == shapes[1] else slice(origins.start, origins.stop)
-    )
-    result[rows] = np.moveaxis(values, 0, -1)
-    return result
-
-
-def future_exog(process: Any, given: Any, origins: range, horizon: int) -> Array | None:
-    """`expected_regressors` for those of a process, which may have none."""
-    regressors = getattr(process, "regressors", None)
-    own = regressors.frame if regressors else None
-    return expected_regressors("exog", given, own, origins, horizon)
-
-
-def expect(process: Any, future: Array | None) -> None:
-    """Tell a private copy of a process its regressors' future."""
-    if future is not None:
-        process.regressors = process.regressors.expecting(future)

@@ -1,14 +1,15 @@
-"""Regressors in the variance: their names, alignment and future values."""
+"""Regressors of the mean and of the variance, matched with the rows of a series."""
 
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from arch_fifgarch._typing import Array
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Data, Positions
+from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.values import as_floats, as_pandas, flat_name
 from arch_fifgarch.exceptions import DataWarning
 
@@ -16,7 +17,19 @@ MAX_REGRESSORS = 20
 _MAX_CORNERS = 1024
 
 
-def check_exog(exog: Any) -> pd.DataFrame | None:
+def as_table(data: pd.Series | pd.DataFrame, name: str) -> Array:
+    """Each column's values as floats, dummies included."""
+    frame = pd.DataFrame(data)
+    values = np.empty(frame.shape)
+    for i, (_, column) in enumerate(frame.items()):
+        dummy = (
+            column.dtype.kind == "b" or pd.api.types.infer_dtype(column) == "boolean"
+        )
+        values[:, i] = as_floats(column.astype("Float64") if dummy else column, name)
+    return values
+
+
+def check_exog(exog: Data | None) -> pd.DataFrame | None:
     """A private frame of floats, with a distinct name for each column."""
     if exog is None:
         return None
@@ -32,77 +45,125 @@ def check_exog(exog: Any) -> pd.DataFrame | None:
         )
     if not frame.index.is_unique:
         raise ValueError("exog must have each date once; got duplicates")
-    columns = {}
-    for name, (_, column) in zip(names, frame.items(), strict=True):
-        dummy = column.dtype.kind == "b"
-        columns[name] = as_floats(column.astype("Float64") if dummy else column, "exog")
+    frame = pd.DataFrame(as_table(frame, "exog"), frame.index, names)
     dated = isinstance(frame.index, (pd.DatetimeIndex, pd.PeriodIndex))
-    frame = pd.DataFrame(columns, index=frame.index)
     return frame.sort_index() if dated else frame
+
+
+def take(values: Array, rows: Positions) -> Array:
+    """The rows of a table, with NaN for -1."""
+    return np.vstack((values, np.full(values.shape[1], np.nan)))[rows]
+
+
+def _unmatched(name: str, dates: Dates, own: Dates, lacking: Positions) -> str:
+    if len(lacking) < len(dates):
+        return (
+            f"{name} must have each date of y once; {len(lacking)} are missing or "
+            f"repeated, the first {dates.index[lacking[0]]}. Fill them, or drop those "
+            "dates from y."
+        )
+    zoned = own.times is not None and own.times.tz is not None
+    return (
+        f"{name} must have the dates of y, such as {dates.index[-1]!r}; its own are "
+        f"such as {own.index[-1] if len(own) else None!r}."
+    ) + " If they differ only in the time zone, use .tz_localize(None)." * zoned
+
+
+def matching_rows(name: str, index: pd.Index, dates: Dates) -> Positions:
+    """Of a table with this index, the row of each date or -1, and then the later rows.
+
+    Without labels on both sides, they are the rows as they come.
+    """
+    own = Dates.of(index)
+    if not (own.is_labelled and dates.is_labelled):
+        if len(own) != len(dates):
+            raise ValueError(
+                f"{name} must have a row for each of the {len(dates)} observations, "
+                f"or y and {name} must both have dates; got {len(own)} rows"
+            )
+        return np.arange(len(own))
+    rows = dates.rows_in(own)
+    if (rows < 0).all():
+        raise ValueError(_unmatched(name, dates, own, np.arange(len(dates))))
+    return np.append(rows, dates.later_in(own))
+
+
+def in_order(x: Data | None, dates: Dates) -> Data | None:
+    """Regressors of the mean as arch needs them: a row for each date, in its order."""
+    if not isinstance(x, (pd.Series, pd.DataFrame)):
+        foreign = type(x).__module__.startswith(("polars", "pyarrow"))
+        return np.asarray(x) if foreign else x
+    own = Dates.of(x.index)
+    if dates.are(x.index) or not (own.is_labelled and dates.is_labelled):
+        return x
+    rows = dates.rows_in(own)
+    if not len(lacking := np.flatnonzero(rows < 0)):
+        return x.iloc[rows].set_axis(dates.index)
+    problem = _unmatched("x", dates, own, lacking)
+    if len(x) != len(dates):
+        raise ValueError(problem)
+    warn(
+        f"{problem} It has as many rows, so they are matched by position, as in arch. "
+        "If that is what you mean, pass x.set_axis(y.index).",
+        DataWarning,
+    )
+    return x
 
 
 @dataclass(frozen=True)
 class Regressors:
-    """A row for each observation of the data, and then any later ones."""
+    """A row for each observation of a series, and then any that are known to follow."""
 
-    frame: pd.DataFrame
-    # The data's index, once a model has shown it to us.
+    name: str
+    columns: tuple[str, ...]
+    values: Array
+    # The series' index, unless the rows have yet to meet one.
     index: pd.Index | None = None
-    # The rows expected after each observation, by horizon.
-    future: Array | None = None
 
     @classmethod
-    def aligned(cls, frame: pd.DataFrame, index: pd.Index) -> "Regressors":
-        """Rows matched by label, or by position if either side has no labels."""
-        if any(i.equals(pd.RangeIndex(len(i))) for i in (frame.index, index)):
-            if len(frame) != len(index):
-                raise ValueError(
-                    f"exog must have a row for each of the {len(index)} observations, "
-                    f"or y and exog must both have dates; got {len(frame)} rows"
-                )
-            return cls(frame, index)
-        if not index.isin(frame.index).any():
-            raise ValueError(
-                f"exog must have the dates of y, such as {index[-1]!r}; its own are "
-                f"such as {frame.index[-1]!r}"
-            )
-        found = index[-1] in frame.index
-        later = (
-            frame.iloc[frame.index.get_indexer(index[-1:])[0] + 1 :]
-            if found
-            else frame[:0]
-        )
-        return cls(pd.concat([frame.reindex(index), later]), index)
+    def of_variance(cls, exog: pd.DataFrame, dates: Dates | None = None) -> Self:
+        """From `check_exog`'s frame, matched with a series or else as it is."""
+        if dates is None:
+            return cls("exog", tuple(exog.columns), exog.to_numpy())
+        values = take(exog.to_numpy(), matching_rows("exog", exog.index, dates))
+        return cls("exog", tuple(exog.columns), values, dates.index)
 
-    def expecting(self, future: Array | None) -> "Regressors":
-        """The same regressors, with their expected future."""
-        return replace(self, future=future)
+    @classmethod
+    def of_mean(
+        cls, rows: Data, columns: list[str], dates: Dates, source: Data | None = None
+    ) -> Self:
+        """From `in_order`'s rows, and any later ones of the table `source`."""
+        values = np.array(rows, dtype=float).reshape(len(dates), len(columns))
+        if isinstance(source, (pd.Series, pd.DataFrame)) and len(source) > len(dates):
+            later = source.iloc[dates.later_in(Dates.of(source.index))]
+            values = np.vstack((values, as_table(later, "x")))
+        return cls("x", tuple(columns), values, dates.index)
 
     def rows(self, start: int, count: int) -> Array:
         """The rows of a sample, which must all be there."""
-        part = self.frame.iloc[start : start + count]
-        values = part.to_numpy()
-        if len(part) < count:
+        values = self.values[start : start + count]
+        if len(values) < count:
             raise ValueError(
-                f"exog must have {start + count} rows; got {len(self.frame)}"
+                f"{self.name} must have {start + count} rows; got {len(self.values)}"
             )
         if len(bad := np.flatnonzero(~np.isfinite(values).all(axis=1))):
+            first = start + bad[0]
+            where = f"row {first}" if self.index is None else self.index[first]
             raise ValueError(
-                f"exog must be finite on every date of the sample; {len(bad)} are "
-                f"missing, the first {part.index[bad[0]]}. Fill them, or use first_obs."
+                f"{self.name} must be finite on every date of the sample; {len(bad)} "
+                f"are missing, the first {where}. Fill them, or drop those dates "
+                "from y."
             )
         return values
 
-    def check_positions(self, stop: int) -> None:
-        """Warn if arch's own model, which hides its dates, has another length."""
-        if self.index is None and stop != len(self.frame):
-            warnings.warn(
-                f"exog has {len(self.frame)} rows and the sample ends at {stop}. "
-                "arch's own models match them by position from the first row; "
-                "arch_fifgarch.arch_model matches dates.",
-                DataWarning,
-                stacklevel=3,
-            )
+    def mean(self, start: int, stop: int | None) -> Array:
+        """The mean of the values in some rows that are not missing."""
+        values = self.values[start:stop]
+        known = np.isfinite(values)
+        # From the first, so that a constant column is its own mean to the last bit.
+        first = np.nan_to_num(values[:1]).sum(axis=0)
+        total = np.where(known, values - first, 0).sum(axis=0)
+        return np.asarray(first + total / np.maximum(known.sum(axis=0), 1))
 
 
 def corners(values: Array) -> Array:

@@ -1,19 +1,19 @@
-"""The one check of a user's series, shared by every entry point."""
+"""A user's numbers, from any container."""
 
 import re
-import warnings
 from decimal import Decimal
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from arch_fifgarch._typing import Array
-from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch._typing import Array, Data
+
+_GROUPED = r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
+_MINUS = "\N{MINUS SIGN}"
 
 
-def as_pandas(data: Any, name: str) -> pd.Series | pd.DataFrame:
+def as_pandas(data: Data, name: str) -> pd.Series | pd.DataFrame:
     """Any array-like, polars and Arrow included, as a pandas object."""
     if isinstance(data, (pd.Series, pd.DataFrame)):
         return data
@@ -33,21 +33,59 @@ def as_pandas(data: Any, name: str) -> pd.Series | pd.DataFrame:
     return pd.Series(values, name=getattr(data, "name", None) or None)
 
 
-def flat_name(label: Any) -> Any:
+def flat_name(label: object) -> object:
     """A column's label, with the levels of a two-level one joined."""
     return " ".join(map(str, label)).strip() if isinstance(label, tuple) else label
-
-
-def day_of(label: object) -> str | None:
-    """The day that an index's label names, in ISO form, if it is any kind of date."""
-    found = re.match(r"\d{4}-\d\d(-\d\d)?", str(label))
-    return found[0] if found else None
 
 
 def _place(series: pd.Series, position: int) -> str:
     label = series.index[position]
     plain = isinstance(series.index, pd.RangeIndex) and label == position
     return f"position {position}" + ("" if plain else f" ({label})")
+
+
+def _cures(unread: list[str]) -> list[str]:
+    """What turns each kind of text into the number that it stands for."""
+    numeric = [
+        text for text in unread if re.fullmatch(r"\W*\d[\d.,]*([eE].*|\W*)", text)
+    ]
+    commas = [text.replace(_MINUS, "-").strip(" %") for text in numeric if "," in text]
+    cures = []
+    if not all(re.fullmatch(_GROUPED, text) for text in commas):
+        grouped = " and thousands='.'" * any("." in text for text in commas)
+        cures.append(f"read the file with decimal=','{grouped}")
+    elif any("." in text or text.count(",") > 1 for text in commas):
+        cures.append("read the file with thousands=','")
+    elif commas:
+        cures.append(
+            "read the file with decimal=',' if its commas are decimal marks, or with "
+            "thousands=',' if they are not"
+        )
+    if words := list(dict.fromkeys(text for text in unread if text not in numeric)):
+        cures.append(f"read the file with na_values={words[:3]} and drop those rows")
+    edits = {"%": "", "$": "", _MINUS: "-"}
+    edits = {old: new for old, new in edits.items() if old in "".join(numeric)}
+    if edits and commas:  # such a column stays text, whatever read_csv is told
+        decimal = "decimal" in cures[0]
+        edits |= {".": ""} if "'.'" in cures[0] else {}
+        edits |= {",": "." if decimal else ""}
+        del cures[0]
+    if edits or not cures:
+        steps = "".join(f".str.replace({a!r}, {b!r})" for a, b in edits.items())
+        cures.append(f"convert it with {steps}.astype(float)")
+    return cures
+
+
+def _text_error(series: pd.Series, name: str) -> TypeError:
+    objects = series.astype(object)
+    texts = np.array([isinstance(value, str) for value in objects])
+    unread = texts & pd.to_numeric(objects, errors="coerce").isna().to_numpy()
+    worst = int(np.argmax(unread if unread.any() else texts))
+    cures = _cures([text.strip() for text in objects[unread]])
+    return TypeError(
+        f"{name} must be numbers; got text, such as {objects.iloc[worst]!r} at "
+        f"{_place(series, worst)}. To mend it, {', and '.join(cures)}."
+    )
 
 
 def as_floats(series: pd.Series, name: str) -> Array:
@@ -57,23 +95,17 @@ def as_floats(series: pd.Series, name: str) -> Array:
     missing = series.isna().to_numpy()
     for position, value in enumerate(series.to_numpy(dtype=object)):
         if isinstance(value, str):
-            parsed = pd.to_numeric(series.astype(object), errors="coerce").isna()
-            worst = int(np.argmax(parsed.to_numpy() & ~missing)) or position
-            raise TypeError(
-                f"{name} must be numbers; got text, such as {series.iloc[worst]!r} at "
-                f"{_place(series, worst)}. Read the file with thousands=',' or "
-                "na_values='.', or convert it with pandas.to_numeric."
-            )
+            raise _text_error(series, name)
         number = isinstance(value, (Real, Decimal)) and not isinstance(value, bool)
         if not (number or missing[position]):
             raise TypeError(
-                f"{name} must be real numbers; got {series.dtype} ({value!r})"
+                f"{name} must be real numbers; got {series.dtype} data with shape "
+                f"{series.shape}, such as {value!r}"
             )
     return np.where(missing, np.nan, series.to_numpy(dtype=object)).astype(float)
 
 
-def check_finite(series: pd.Series, values: Array, name: str) -> None:
-    """Refuse NaN and infinity, saying how many there are and where the first is."""
+def _check_finite(series: pd.Series, values: Array, name: str) -> None:
     bad = np.flatnonzero(~np.isfinite(values))
     if not len(bad):
         return
@@ -85,35 +117,54 @@ def check_finite(series: pd.Series, values: Array, name: str) -> None:
     elif counts["inf"]:
         cure = "An infinite return usually comes from a price of zero."
     raise ValueError(
-        f"{name} must be finite; got {found}, the first at "
+        f"{name} must be a 1-d array of finite numbers; got {found}, the first at "
         f"{_place(series, int(bad[0]))}. {cure}"
     )
 
 
-def _disorder(index: pd.Index, name: str) -> str | None:
-    if index.dtype.kind == "O" and not isinstance(index, pd.PeriodIndex):
-        try:
-            index = pd.to_datetime(index, format="ISO8601", utc=True)
-        except (ValueError, TypeError):
-            return None
-    if not isinstance(index, (pd.DatetimeIndex, pd.PeriodIndex)):
-        return None
-    if not index.is_unique:
-        repeats = index[index.duplicated()]
-        return (
-            f"{name} has {len(repeats)} duplicate dates, the first {repeats[0]}. Keep "
-            f"one of each, with {name}[~{name}.index.duplicated()]."
+def one_column(given: Data, name: str) -> pd.Series:
+    """A series, from a table of one column or an array of one row."""
+    data = as_pandas(given, name)
+    if isinstance(data, pd.Series):
+        return data
+    if len(data) == 1 < data.shape[1] and not isinstance(given, pd.DataFrame):
+        data = data.T
+    if data.shape[1] != 1:
+        raise ValueError(
+            f"{name} must be one series, squeezable to 1 dimension; got "
+            f"{data.shape[1]} columns "
+            f"({', '.join(str(flat_name(c)) for c in data.columns[:5])}). Select one"
+            + ("." if name == "realized" else ", or use fit_many.")
         )
-    if index.is_monotonic_increasing:
-        return None
-    order = "newest first" if index.is_monotonic_decreasing else "out of order"
-    return (
-        f"{name} must run oldest first; its dates are {order}. Use sort_index(), on "
-        "the prices before taking returns."
-    )
+    return data.iloc[:, 0]
 
 
-def _resemblance(values: Array, name: str) -> str | None:
+def as_series(given: Data, name: str) -> pd.Series:
+    """A private series of finite floats."""
+    data = one_column(given, name)
+    values = as_floats(data, name)
+    _check_finite(data, values, name)
+    series = pd.Series(values, index=data.index, copy=False)
+    series.name = flat_name(data.name)
+    return series
+
+
+def for_arch(given: Data, series: pd.Series) -> Data:
+    """Checked values, in the user's kind of container, which ``append`` must match."""
+    if isinstance(given, pd.Series):
+        return (
+            given if given.dtype == np.float64 and given.name == series.name else series
+        )
+    if isinstance(given, pd.DataFrame):
+        as_it_is = (
+            given.dtypes.iloc[0] == np.float64 and given.columns[0] == series.name
+        )
+        return given if as_it_is else series.to_frame()
+    return given if type(given) in (list, tuple, np.ndarray) else series.to_numpy()
+
+
+def resemblance(values: Array, name: str) -> str | None:
+    """What suggests that the values are not returns."""
     if len(values) < 10 or values.min() <= 0:
         return None
     centred = values - values.mean()
@@ -123,50 +174,3 @@ def _resemblance(values: Array, name: str) -> str | None:
             "slowly. Use 100 * numpy.log(prices).diff().dropna()."
         )
     return None
-
-
-def doubts(series: pd.Series, name: str) -> list[str]:
-    """What suggests that a series is not returns, oldest first."""
-    found = _disorder(series.index, name), _resemblance(series.to_numpy(), name)
-    return [doubt for doubt in found if doubt]
-
-
-def as_returns(
-    y: Any, name: str = "y", strict: bool = True, vary: bool = True
-) -> pd.Series:
-    """A finite float series. Without `strict`, dates out of order only warn."""
-    data = as_pandas(y, name)
-    if isinstance(data, pd.DataFrame):
-        if len(data) == 1 < data.shape[1] and not isinstance(y, pd.DataFrame):
-            data = data.T
-        if data.shape[1] != 1:
-            raise ValueError(
-                f"{name} must be one series; got {data.shape[1]} columns "
-                f"({', '.join(str(flat_name(c)) for c in data.columns[:5])}). Select "
-                "one, or use fit_many."
-            )
-        data = data.iloc[:, 0]
-    values = as_floats(data, name)
-    check_finite(data, values, name)
-    if vary and len(values) < 3:
-        raise ValueError(f"{name} must have at least 3 observations; got {len(values)}")
-    if vary and values.min() == values.max():
-        raise ValueError(f"{name} must vary; got a constant series of {values[0]:g}")
-    if strict and (disorder := _disorder(data.index, name)):
-        raise ValueError(disorder)
-    series = pd.Series(values, index=data.index, name=flat_name(data.name), copy=False)
-    for doubt in doubts(series, name):
-        warnings.warn(doubt, DataWarning, stacklevel=3)
-    return series
-
-
-def for_arch(y: Any) -> Any:
-    """Checked returns, still in their own container if arch reads that rightly."""
-    if y is None:
-        return None
-    series = as_returns(y, strict=False, vary=False)
-    if isinstance(y, (pd.Series, pd.DataFrame)):
-        dtype = y.dtype if isinstance(y, pd.Series) else y.dtypes.iloc[0]
-        label = y.name if isinstance(y, pd.Series) else y.columns[0]
-        return y if dtype == np.float64 and not isinstance(label, tuple) else series
-    return y if type(y) in (list, tuple, np.ndarray) else series.to_numpy()

@@ -1,18 +1,20 @@
 """What makes a finished fit doubtful, and the warnings that say so."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from arch.univariate.base import ARCHModelResult
 from arch.utility.exceptions import ConvergenceWarning, ValueWarning
 
-from arch_fifgarch._arch import reseeded
+from arch_fifgarch._arch import fit_warning, reseeded
+from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.innovations import Innovations, split
 from arch_fifgarch.contract.paths import EXPLOSION, advance
+from arch_fifgarch.estimation.notes import unsettled
 from arch_fifgarch.estimation.result import Result
+from arch_fifgarch.estimation.views import fitted_model
 from arch_fifgarch.exceptions import FragileFitWarning
-from arch_fifgarch.kernels import Filter
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import SHAPE
 from arch_fifgarch.search.climb import CONVERGED, ON_EDGE, Climber
@@ -65,47 +67,30 @@ def fragility(likelihood: Likelihood, found: Sequence[Climber]) -> list[str]:
     return reasons
 
 
-def fragile_note(result: object) -> str:
-    """Those reasons in one phrase, for any result; empty if it has none."""
-    return "; ".join(getattr(result, "fragility", ()))
-
-
 def _cure(process: object) -> str:
     if (prior := getattr(process, "prior", None)) and prior.is_learnt:
         return "Look for stale prices and errors in the data, or take a longer sample."
     return 'For forecasts, give the process prior="daily".'
 
 
-def warn_of_fragile(
-    notes: Sequence[str], process: object, what: str, where: str
-) -> None:
-    """Warn once for a batch of fits, given the `fragile_note` of each."""
-    if fragile := [note for note in notes if note]:
-        warnings.warn(
-            f"The sample cannot support {len(fragile)} of {len(notes)} {what}; see "
-            f"{where}. In the first, {fragile[0]}. {_cure(process)}",
-            FragileFitWarning,
-            stacklevel=3,
-        )
-
-
 def _explodes(process: Process, full: Array, shocks: Innovations) -> bool:
     """Whether a seeded simulation grows without limit."""
     z = reseeded(shocks.distribution, 0).simulate(shocks.params)(_TRIAL)
-    state = Filter(process.layout, process.at_rest(full, shocks, 0.0), _TRIAL)
+    state = process.run(full, process.at_rest(full, shocks), _TRIAL, None)
     sigma = advance(state, z, standardized=True)
     return bool(np.median(sigma[_TRIAL // 2 :]) > np.sqrt(EXPLOSION) * sigma[0])
 
 
 def _persistence_warning(result: Result) -> str:
-    failure, finite = result._unsettled()
+    model, params = fitted_model(result), result.params.to_numpy()
+    failure, finite = unsettled(model, params, result.persistence)
     if not failure or finite:
         return ""
     # The daily prior's far peak has a high power, and so a persistence above 1, by
     # design. The summary says so; a warning needs more than an open question.
-    process, full, shocks = result._at_estimates()
+    process, (_, free, shocks) = model.volatility, split(model, params)
     mild = finite is None and process.prior and result.persistence < _WELL_ABOVE
-    if mild and not _explodes(process, full, shocks):
+    if mild and not _explodes(process, process.expand(free), shocks):
         return ""
     return (
         f"The fitted persistence is {result.persistence:.4f}, above 1: {failure}. Pass "
@@ -113,19 +98,20 @@ def _persistence_warning(result: Result) -> str:
     )
 
 
-def warn_about(result: Result) -> None:
+def warn_about(result: ARCHModelResult) -> None:
     """Warn of a fit that did not converge, is fragile, or has no long-run variance."""
     output = result.optimization_result
     if output.status:
-        warnings.warn(
-            f"The optimizer did not converge (code {output.status}): {output.message}.",
-            ConvergenceWarning,
-            stacklevel=3,
-        )
-    unsettled = _persistence_warning(result)
-    if note := fragile_note(result):
-        cure = _cure(result.model.volatility)
-        message = f"The sample cannot support this fit: {note}. {cure}"
-        warnings.warn(f"{message} {unsettled}".strip(), FragileFitWarning, stacklevel=3)
-    elif unsettled:
-        warnings.warn(unsettled, ValueWarning, stacklevel=3)
+        message = f"The optimizer did not converge (code {output.status})"
+        warn(f"{message}: {output.message}.", ConvergenceWarning)
+    process = result.model.volatility
+    if not isinstance(result, Result):
+        if problem := fit_warning(process, split(result.model, result.params)[1]):
+            warn(problem, ValueWarning)
+        return
+    problem = _persistence_warning(result)
+    if note := "; ".join(result.fragility):
+        message = f"The sample cannot support this fit: {note}. {_cure(process)}"
+        warn(f"{message} {problem}".strip(), FragileFitWarning)
+    elif problem:
+        warn(problem, ValueWarning)

@@ -5,15 +5,16 @@ import pandas as pd
 from arch.univariate.base import ARCHModelForecast
 
 from arch_fifgarch._checks import check_choice
+from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.paths import std_err
 
 METHODS = ("auto", "analytic", "simulation", "bootstrap")
 
 
-class Forecast(ARCHModelForecast):
+class Forecast(Stored, ARCHModelForecast):
     """
-    The ``ARCHModelForecast`` of a model from :func:`arch_model` with our processes.
+    The ``ARCHModelForecast`` of a model from :func:`arch_model`.
 
     Attributes
     ----------

@@ -1,11 +1,13 @@
 """arch's mean models, with our estimator."""
 
 from arch import univariate
-from arch.univariate.base import ARCHModel
 from arch.univariate.volatility import VolatilityProcess
-from numpy.typing import ArrayLike
 
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._typing import Data
+from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.fitting import Estimator
+from arch_fifgarch.estimation.views import on_sample
 from arch_fifgarch.process import Process
 
 
@@ -38,14 +40,26 @@ _OURS: dict[type, type] = {
 }
 
 
-def process_at(model: ARCHModel, params: ArrayLike) -> VolatilityProcess:
-    """Any model's process, as that model filters with it at these parameters."""
-    if isinstance(model, Estimator):
-        return model._process_at(params)
-    process = model.volatility
-    return process.pinned() if isinstance(process, Process) else process
+def adopt(
+    model: MeanModel, sample: Sample | None = None, x: Data | None = None
+) -> None:
+    """Give one of arch's plain mean models our estimator, in place.
 
-
-def adopt(model: object) -> None:
-    """Give one of arch's plain mean models our estimator, in place."""
+    A new model also takes its `sample`, and the user's regressors of the mean.
+    """
     model.__class__ = _OURS.get(type(model), type(model))
+    if sample is not None:
+        model._hold(sample, x)
+
+
+def for_refits(
+    model: MeanModel, sample: Sample, process: VolatilityProcess | None = None
+) -> MeanModel:
+    """A view with our estimator, whose fits keep the units that its sample is in."""
+    process = process or model.volatility
+    view = on_sample(
+        model, sample, process.renewed() if isinstance(process, Process) else process
+    )
+    view.rescale = False
+    adopt(view)
+    return view

@@ -6,7 +6,6 @@ information, and is worth as many days as the disagreement among the series allo
 """
 
 from collections.abc import Sequence
-from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +61,11 @@ def shared_names(process: Process) -> list[str]:
 
 
 def _tied(y: Array, process: Process, centre: Array) -> Posterior:
-    names, process = shared_names(process), deepcopy(process)
+    names = shared_names(process)
     scale = _SPRING**2 * np.eye(len(names))
-    process._belief = Mixture._of("", names, [""], [1], [centre], [scale], None)
+    process = process.with_prior(
+        Mixture.of("", names, [""], [1], [centre], [scale], None)
+    )
     mean = MeanEquation.zero(y - y.mean())
     return Posterior(mean, process, Normal(), process.backcast(mean.y))
 

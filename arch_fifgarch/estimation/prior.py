@@ -1,14 +1,16 @@
 """A user's own prior."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from arch_fifgarch._arch import check_float, check_instance
-from arch_fifgarch._typing import Array
-from arch_fifgarch.data.values import as_pandas, as_returns, day_of
+from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.data.values import as_pandas
 from arch_fifgarch.estimation.pooling import Pooled, pool, shared_names
 from arch_fifgarch.priors import Mixture
 from arch_fifgarch.volatility import FIFGARCH, Process
@@ -66,7 +68,7 @@ class Prior(Mixture):
     @classmethod
     def from_panel(
         cls,
-        frame: Any,
+        frame: Data,
         vol: Process | None = None,
         *,
         groups: Mapping[Hashable, Hashable] | None = None,
@@ -113,8 +115,8 @@ class Prior(Mixture):
             parts = {kind: pool(ys, process, start) for kind, ys in kinds.items()}
         label = f"learnt from {frame.shape[1]} series"
         prior = cls._mixed(label, shared_names(process), parts, [1] * len(parts))
-        if day := day_of(frame.dropna(how="all").index[-1]):
-            prior = prior._changed(label=f"{label} up to {day}", last_day=day)
+        if day := Dates.of(frame.dropna(how="all").index).day(-1):
+            prior = prior.changed(label=f"{label} up to {day}", last_day=day)
         return prior
 
     @classmethod
@@ -127,7 +129,7 @@ class Prior(Mixture):
     ) -> Self:
         centres, scales, _ = zip(*parts.values(), strict=True)
         weights = np.divide(odds, sum(odds))
-        return cls._of(label, names, list(parts), weights, centres, scales, TAILS)
+        return cls.of(label, names, list(parts), weights, centres, scales, TAILS)
 
 
 def _check_process(vol: object) -> Process:
@@ -148,7 +150,7 @@ def _check_process(vol: object) -> Process:
 
 
 def _sample(column: pd.Series, name: str) -> Array:
-    y = as_returns(column.dropna(), name).to_numpy()
+    y = Sample.read(column.dropna(), name).y.to_numpy()
     if len(y) < _FEWEST:
         raise ValueError(f"{name} must have at least {_FEWEST} returns; got {len(y)}")
     # Rounding makes the prior the same in any units.

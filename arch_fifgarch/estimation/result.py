@@ -1,36 +1,187 @@
-"""arch's result, with our covariances and what the search found."""
+"""arch's results, which own their numbers, with our covariances and search record."""
 
-from functools import cached_property
+from copy import copy
+from functools import cached_property, partial
 from textwrap import fill
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelResult
+from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
+from statsmodels.iolib.summary import Summary
 
-from arch_fifgarch._stored import Stored
-from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.innovations import Innovations, split
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._stored import State, Stored
+from arch_fifgarch._typing import Array, Future, Params, Sampler, When
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.estimation.forecast import Forecast
+from arch_fifgarch.estimation.notes import persistence_note, search_notes
+from arch_fifgarch.estimation.views import likelihood_of, named, on_resids, sample_of
 from arch_fifgarch.process import Process
-from arch_fifgarch.search.covariance import Covariance
+from arch_fifgarch.search.covariance import Covariance, covariance
 from arch_fifgarch.search.posterior import Posterior
 
 
-class Result(Stored, ARCHModelResult):
+def errors_at(view: MeanModel, params: Array, cov_type: str) -> Covariance:
+    """The covariance of a model's parameters, on its window."""
+    likelihood = likelihood_of(view)
+    with np.errstate(all="ignore"):
+        return covariance(likelihood, likelihood.inside(params), cov_type)
+
+
+def _with_notes(summary: Summary, notes: list[str]) -> Summary:
+    # A null stands for a space at which no line may break.
+    lines = (fill(note, 78).replace("\0", " ") for note in notes)
+    summary.add_extra_txt([summary.extra_txt, *lines])
+    return summary
+
+
+class FixedResult(Stored, ARCHModelFixedResult):
+    """
+    The result of ``fix`` on a model from :func:`arch_model`.
+
+    It does all that a fitted result does, but has no standard errors. What it reports
+    does not change with later calls of ``model``, though after ``model.append`` its
+    forecasts start from the new data, as in arch.
+    """
+
+    @classmethod
+    def of(cls, result: ARCHModelFixedResult) -> Self:
+        """One of arch's results, just made, as ours."""
+        ours = object.__new__(cls)
+        vars(ours).update(vars(result))
+        return ours.settled()
+
+    def settled(self) -> Self:
+        """A new result, once it has a copy of its model that nobody else has."""
+        vars(self)["_fitted"] = copy(self.model)
+        return self
+
+    @cached_property
+    def _fitted(self) -> MeanModel:
+        return on_resids(self.model, self)  # format 1 has no such copy
+
+    @property
+    def scale(self) -> float:
+        """The parameters, residuals and forecasts are those of the data times this."""
+        return float(self._fitted.scale)
+
+    @property
+    def fit_start(self) -> int:
+        """The position of the first residual."""
+        return sample_of(self._fitted).start
+
+    @property
+    def fit_stop(self) -> int:
+        """The position after the last."""
+        return sample_of(self._fitted).stop
+
+    @cached_property
+    def persistence(self) -> float:
+        """The persistence of one of our processes; for arch's, see :func:`moments`."""
+        process, (_, free, shocks) = (
+            self._fitted.volatility,
+            split(self._fitted, self._params),
+        )
+        if not isinstance(process, Process):
+            return np.nan
+        return process.persistence_at(process.expand(free), shocks)
+
+    def forecast(  # type: ignore[override]
+        self,
+        params: Params | None = None,
+        horizon: int = 1,
+        start: When = None,
+        align: str = "origin",
+        method: str = "analytic",
+        simulations: int = 1000,
+        rng: Sampler | None = None,
+        random_state: np.random.RandomState | None = None,
+        *,
+        reindex: bool = False,
+        x: Future = None,
+        exog: Future = None,
+    ) -> Forecast:
+        """The model's ``forecast``, by default at this result's parameters."""
+        appended = len(sample_of(self.model).y) > len(self._resid)
+        model: MeanModel = self.model if appended else self._fitted
+        found: Forecast = model.forecast(
+            self._params if params is None else params,
+            *(horizon, start, align, method, simulations, rng, random_state),
+            reindex=reindex,
+            x=x,
+            exog=exog,
+        )
+        return found
+
+    def hedgehog_plot(
+        self,
+        params: Params | None = None,
+        horizon: int = 10,
+        step: int = 10,
+        start: When = None,
+        *args: Any,
+        x: Future = None,
+        exog: Future = None,
+        **kwargs: Any,
+    ) -> Any:
+        """arch's plot of forecasts, which takes `x` and `exog` as :meth:`forecast`."""
+        twin: Any = copy(self)
+        twin.model = self._fitted
+        if x is not None or exog is not None:
+            twin.forecast = partial(twin.forecast, x=x, exog=exog)
+        values = None if params is None else named("params", params, self._fitted)
+        first = sample_of(self._fitted).dates.position("start", start)
+        plot: Any = super(FixedResult, twin).hedgehog_plot
+        return plot(values, horizon, step, first, *args, **kwargs)
+
+    def _archs_summary(self) -> Summary:
+        with np.errstate(all="ignore"):
+            getattr(self, "std_err", None)  # for the twin to share
+            twin: Any = copy(self)
+            twin.model = self._fitted
+            return super(FixedResult, twin).summary()
+
+    def summary(self) -> Summary:
+        """arch's summary, and the persistence of one of our processes."""
+        summary = self._archs_summary()
+        if not isinstance(self._fitted.volatility, Process):
+            return summary
+        note = persistence_note(self._fitted, self._params, self.persistence)
+        return _with_notes(summary, [note])
+
+
+class PlainResult(FixedResult, ARCHModelResult):
+    """The fit of a model from :func:`arch_model` with one of arch's processes."""
+
+    @cached_property
+    def param_cov(self) -> pd.DataFrame:
+        """The covariance of the estimates."""
+        matrix, names = self._param_cov, self._names
+        if matrix is None:
+            robust = self.cov_type == "robust"
+            matrix = self._fitted.compute_param_cov(self._params, robust=robust)
+        return pd.DataFrame(matrix, index=names, columns=names)
+
+
+class Result(PlainResult):
     """
     The ``ARCHModelResult`` of a model from :func:`arch_model` with our processes.
 
-    It adds `peaks`, `persistence`, `on_bound`, `unidentified`, `fragility` and
-    `data_share`, and notes on them in the summary. With a prior, `params` is the
-    posterior mode, the errors are the posterior's, and ``loglikelihood`` leaves the
-    prior out.
+    To :class:`FixedResult` it adds arch's errors and tests, `peaks`, `on_bound`,
+    `unidentified`, `fragility` and `data_share`, and notes on them in the summary. With
+    a prior, `params` is the posterior mode, the errors are the posterior's, and
+    ``loglikelihood`` leaves the prior out.
     """
+
+    def __getstate__(self) -> State:
+        # So that no later release works them out another way.
+        self._covariance, self.data_share  # noqa: B018
+        return super().__getstate__()
 
     @cached_property
     def _covariance(self) -> Covariance:
-        model: Any = self.model
-        found: Covariance = model._covariance(self._params, self.cov_type)
-        return found
+        return errors_at(self._fitted, self._params, self.cov_type)
 
     @cached_property
     def param_cov(self) -> pd.DataFrame:
@@ -77,36 +228,23 @@ class Result(Stored, ARCHModelResult):
     @cached_property
     def data_share(self) -> pd.Series:
         """How much of each estimate is the data's: 1 - posterior / prior variance."""
-        model: Any = self.model
-        likelihood, point = model._at(self._params)
-        shares = np.ones(len(point))
-        if isinstance(likelihood, Posterior):
+        shares = np.ones(len(self._params))
+        if self._fitted.volatility.prior is not None:
+            posterior = likelihood_of(self._fitted)
+            assert isinstance(posterior, Posterior)
             with np.errstate(all="ignore"):
-                shares = likelihood.data_shares(point)
+                shares = posterior.data_shares(posterior.inside(self._params))
         return pd.Series(shares, index=self._names, name="data_share")
 
-    def _at_estimates(self) -> tuple[Process, Array, Innovations]:
-        model: Any = self.model
-        _, free, shocks = split(model, self._params)
-        return model.volatility, model.volatility.table.expand(free), shocks
-
-    def _unsettled(self) -> tuple[str, bool | None]:
-        """What the persistence makes infinite, and whether the variance is finite."""
-        process, full, shocks = self._at_estimates()
-        # A stored persistence may have counted the d of a truncated memory.
-        if self.persistence > 1 + 1e-8 and process.persistence_at(full, shocks) > 1:
-            return process.unsettled(full, shocks)
-        return "", None
-
     def _prior_notes(self) -> list[str]:
-        model: Any = self.model
-        if model.volatility.prior is None:
+        if (prior := self._fitted.volatility.prior) is None:
             return []
-        likelihood, point = model._at(self._params)
-        note = f"Prior: {model.volatility.prior}"
-        if (penalty := likelihood.penalty) and len(penalty.mixture.kinds) > 1:
-            nearest = penalty.shares(point[likelihood.parts[1]]).argmax()
-            note += f', nearest to its centre "{penalty.mixture.kinds[nearest]}"'
+        posterior, note = likelihood_of(self._fitted), f"Prior: {prior}"
+        assert isinstance(posterior, Posterior)
+        if (penalty := posterior.penalty) and len(penalty.mixture.kinds) > 1:
+            free = posterior.inside(self._params)[posterior.parts[1]]
+            nearest = penalty.mixture.kinds[penalty.shares(free).argmax()]
+            note += f', nearest to its centre "{nearest}"'
         shares = ", ".join(f"{k}\0{v:.0%}" for k, v in self.data_share.items())
         return [
             f"{note}. The errors are the posterior's; the log-likelihood, AIC and BIC "
@@ -114,54 +252,16 @@ class Result(Stored, ARCHModelResult):
             f"The data's share of each estimate: {shares}",
         ]
 
-    def forecast(self, *args: Any, exog: Any = None, **kwargs: Any) -> Any:
-        """arch's ``forecast``, with the ``method="auto"`` and `exog` of the model's."""
-        params = args[0] if args else kwargs.pop("params", None)
-        model: Any = self.model
-        params = self._params if params is None else params
-        return model.forecast(params, *args[1:], exog=exog, **kwargs)
-
-    def _notes(self) -> list[str]:
-        found = self._covariance
-        notes = [*self._prior_notes(), f"Persistence: {self.persistence:.4f}"]
-        if failure := self._unsettled()[0]:
-            notes[-1] += f" (above 1: {failure})"
-        if self.fragility:
-            notes.append(
-                f"The sample cannot support this: {'; '.join(self.fragility)}."
-            )
-        if self._optim_output.get("monotone"):
-            notes.append(
-                "The highest peak's filter can run away, so this fit is the best in "
-                "which no shock lowers the variance without limit."
-            )
-        if found.on_bound:
-            notes.append(f"On a bound, so no std err: {', '.join(self.on_bound)}")
-        if found.unidentified:
-            notes.append(f"Unidentified, so no std err: {', '.join(self.unidentified)}")
-        if found.on_edge:
-            notes.append("A constraint binds; the errors are conditional on it.")
-        if found.expected_hessian:
-            notes.append(
-                "The errors use the expected Hessian, since the observed one is "
-                "kinked or not definite here."
-            )
-        peaks = self.peaks
-        heights = peaks.get("log_posterior", peaks["loglikelihood"]).to_numpy()
-        if len(rivals := heights[1:][peaks["reached"][1:]]):
-            gap = heights[0] - rivals[0]
-            notes.append(
-                f"Peaks found: {len(rivals) + 1}; the next is {gap:.2f} lower."
-            )
-        return notes
-
-    def summary(self) -> Any:
+    def summary(self) -> Summary:
         """arch's summary, followed by notes on the estimates."""
-        with np.errstate(all="ignore"):
-            summary = super().summary()
+        summary = self._archs_summary()
         if "log_priors" in self._optim_output:
             summary.tables[0][4][1].data = "Posterior Mode"
-        # A null stands for a space at which no line may break.
-        notes = (fill(note, 78).replace("\0", " ") for note in self._notes())
-        summary.add_extra_txt([summary.extra_txt, *notes])
-        return summary
+        notes = [
+            *self._prior_notes(),
+            persistence_note(self._fitted, self._params, self.persistence),
+            *search_notes(
+                self._optim_output, self._covariance, self._names, self.peaks
+            ),
+        ]
+        return _with_notes(summary, notes)

@@ -15,7 +15,7 @@ class LatentBlock:
     def __init__(self, model: ALMSV, params: Array, span: Span, plan: Plan) -> None:
         result = model.fix(params, span.first, span.origin + 1)
         self.span, self.plan, self.y = span, plan, np.asarray(model.y)
-        self.predictor = result._predictor(span.last + 1, plan.horizon)
+        self.predictor = result.predictor(span.last + 1, plan.horizon)
         self.findings = Findings()
         self.origins = range(span.origin - span.first, span.last + 1 - span.first)
 

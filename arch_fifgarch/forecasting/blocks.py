@@ -5,7 +5,6 @@ the data or the random numbers of another.
 """
 
 from collections.abc import Callable, Iterator
-from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ import numpy as np
 from arch.univariate import ARCHInMean
 from scipy.signal import lfilter
 
-from arch_fifgarch._arch import mean_polynomials, refilter, reseeded
+from arch_fifgarch._arch import MeanModel, mean_polynomials, refilter, reseeded
 from arch_fifgarch._typing import Array, Flags, Sampler
 from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.contract.paths import Walk, noisy, std_err
@@ -24,8 +23,7 @@ from arch_fifgarch.contract.runaway import (
     RAN_AWAY,
     runaway,
 )
-from arch_fifgarch.data.future import expect
-from arch_fifgarch.estimation.models import process_at
+from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, simulation_method
 
@@ -62,7 +60,7 @@ class Plan:
     x: Array | None = None
     exog: Array | None = None
     # The presample, if it is not the process's own.
-    backcast: Any = None
+    backcast: float | Array | None = None
 
     def up_to(self, horizon: int) -> "Plan":
         """The same plan for a nearer horizon."""
@@ -83,13 +81,18 @@ class Findings:
 class Block:
     """An arch model at fixed parameters, filtered from the start of its sample."""
 
-    def __init__(self, model: Any, params: Array, span: Span, plan: Plan) -> None:
+    def __init__(self, model: MeanModel, params: Array, span: Span, plan: Plan) -> None:
         self.span, self.plan = span, plan
-        self.model = model = deepcopy(model)
         self.mean_params, self.volatility_params, self.shocks = split(model, params)
-        found = refilter(model, params, *span, plan.backcast)
-        self.offset, self.resids, variances, self.backcast, self.bounds = found
-        self.process = process_at(model, params)
+        process = process_at(model, params)
+        if isinstance(process, Process):
+            process = process.expecting(self.shocks, plan.exog)
+        sample = sample_of(model).window(span.first, span.origin + 1)
+        self.sample = sample = replace(sample, presample=plan.backcast)
+        self.model = model = on_sample(model, sample, process)
+        self.process, self.offset = model.volatility, sample.start
+        found = refilter(model, params, span.last)
+        self.resids, variances, self.backcast, self.bounds = found
         self.method = plan.method if plan.horizon > 1 else "analytic"
         if self.method == "auto":
             at = self.process, self.volatility_params, self.shocks
@@ -100,11 +103,6 @@ class Block:
         if plan.exog is not None:
             missing = np.isnan(plan.exog[span.origin : span.last + 1]).any(axis=2)
             self.unknown[np.maximum.accumulate(missing, axis=1)] = np.nan
-            assert isinstance(self.process, Process)
-            rows = self.process.sample_rows(span.origin + 1 - self.offset)
-            assert rows is not None
-            typical = rows[-1]
-            expect(self.process, np.where(np.isnan(plan.exog), typical, plan.exog))
         self.z = self.resids / np.sqrt(variances)
         _, self.ar, self.ma = mean_polynomials(model, self.mean_params)
         self.impulse = lfilter(self.ma, self.ar, np.eye(1, plan.horizon)[0])
@@ -148,7 +146,7 @@ class Block:
             self.bounds[:known],
             origins.start - self.offset,
             horizon,
-            method,  # type: ignore[arg-type]
+            method,
             self.plan.simulations,
             rng,
             asym_weight=self.shocks.falls() if exact else 0.5,
@@ -215,7 +213,7 @@ class Block:
         """The expected returns."""
         model, horizon = self.model, self.plan.horizon
         origins = np.arange(self.span.origin, self.span.last + 1)
-        params, y = self.mean_params, model._y
+        params, y = self.mean_params, self.sample.y.to_numpy() * self.sample.scale
         mean = np.full((len(origins), horizon), params[: int(model.constant)].sum())
         if isinstance(model, ARCHInMean):
             premium = _premium(model.form, self._next) + self.unknown
@@ -282,7 +280,9 @@ def _in_turn(samplers: Iterator[Sampler]) -> Sampler:
     return lambda size: next(samplers)(size)
 
 
-def _premium(form: Any, variance: Array) -> Array:
+def _premium(form: str | float, variance: Array) -> Array:
     if form == "log":
         return np.log(variance)
-    return np.asarray(variance ** ({"vol": 1, "var": 2}.get(form, form) / 2))
+    return np.asarray(
+        variance ** (float({"vol": 1, "var": 2}.get(str(form), form)) / 2)
+    )

@@ -1,6 +1,5 @@
 """Which rolling forecast is best, and whether any is adequate."""
 
-import warnings
 from collections.abc import Hashable, Mapping
 from functools import cached_property
 from typing import Any
@@ -14,10 +13,11 @@ from statsmodels.regression.linear_model import OLS
 
 from arch_fifgarch._arch import check_bool, check_float, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
+from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
-from arch_fifgarch._typing import Array
+from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.future import ahead
-from arch_fifgarch.data.values import as_floats, as_pandas
+from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.rolling import RollingForecast
 from arch_fifgarch.inference.tables import Report, formatted
@@ -51,28 +51,14 @@ def _common_data(rollings: Mapping[Hashable, RollingForecast]) -> pd.Series:
     return y
 
 
-def _realized(given: Any, y: pd.Series, whole: pd.Series) -> Array:
-    """A user's variance on each date of `y`."""
-    data = pd.DataFrame(as_pandas(given, "realized"))
-    if data.shape[1] != 1:
-        raise ValueError(f"realized must be one series; got {data.shape[1]} columns")
-    series = pd.Series(as_floats(data.iloc[:, 0], "realized"), index=data.index)
-    if not isinstance(given, (pd.Series, pd.DataFrame)):
-        if len(series) != len(whole):
-            raise ValueError(
-                f"realized must be a Series with the data's dates, or have a value for "
-                f"each of its {len(whole)} observations; got {len(series)}"
-            )
-        series.index = whole.index
-    if not series.index.is_unique:
-        raise ValueError("realized must have each date once; got duplicates")
-    if (series < 0).any() or np.isinf(series).any():
+def _realized(given: Data, y: pd.Series, whole: pd.Series) -> Array:
+    """A user's variance on each date of `y`, which is part of `whole`."""
+    values = Sample.of(whole).alongside(given, "realized")[whole.index.isin(y.index)]
+    if (values < 0).any() or np.isinf(values).any():
         raise ValueError("realized must be a variance: finite and not negative")
-    values = series.reindex(y.index).to_numpy()
     if np.isnan(values[1:]).all():
         raise ValueError(
-            f"realized must have values on the target dates, such as {y.index[-1]!r}; "
-            f"its own are such as {series.index[-1]!r}"
+            f"realized must have values on the target dates, such as {y.index[-1]!r}"
         )
     return np.asarray(values)
 
@@ -126,7 +112,7 @@ class Evaluation(Stored):
         ]
         return chosen
 
-    def _robust_fit(self, outcome: Any, regressors: Array) -> Any:
+    def _robust_fit(self, outcome: pd.Series, regressors: Array) -> Any:
         options = {"maxlags": self._lags}
         return OLS(np.asarray(outcome), regressors).fit(
             cov_type="HAC", cov_kwds=options
@@ -250,7 +236,7 @@ class Evaluation(Stored):
 
 def evaluate(
     rollings: Mapping[Hashable, RollingForecast],
-    realized: Any = None,
+    realized: Data | None = None,
     horizon: int = 1,
     *,
     cumulative: bool = False,
@@ -322,13 +308,13 @@ def evaluate(
         message = (
             f"{np.sum(~usable)} origins lack a forecast or a target, and are left out."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     ratio = target[usable].mean() / np.median(forecasts[usable].mean(axis=0))
     if realized is not None and not 0.05 < ratio < 20:
         message = (
             f"realized is {ratio:.3g} times the forecasts on average: check its units."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(message, DataWarning)
     index, labels = y.index[made][usable], pd.Index(list(rollings), tupleize_cols=False)
     return Evaluation(
         rollings,

@@ -1,42 +1,42 @@
 """Prediction intervals that include the uncertainty of the parameters."""
 
-import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
 from scipy.signal import lfilter
 
 from arch_fifgarch._arch import check_bool, check_float, check_int
+from arch_fifgarch._notices import Notice, collected, warn, warn_once
 from arch_fifgarch._parallel import run
-from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.models import adopt
+from arch_fifgarch._typing import Array, Future
+from arch_fifgarch.estimation.models import for_refits
 from arch_fifgarch.exceptions import RefitWarning
-from arch_fifgarch.forecasting.blocks import Block, Plan, Span
+from arch_fifgarch.forecasting.blocks import Block, Plan
 from arch_fifgarch.forecasting.refits import refit_chain
 from arch_fifgarch.forecasting.risk import latest_block
 from arch_fifgarch.inference.resampling import check_resampleable, resampled
-from arch_fifgarch.process import Process
 
 _JOB = 10
 
 
-def _replicate(result: Any, block: Block, number: int) -> Array | None:
+def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array | None:
     """Paths of the return, its running sum and the variance, under refitted values."""
     generator = np.random.default_rng((block.plan.seed, number))
     pool = (block.z - block.z.mean()) / block.z.std()
     draw: Any = partial(generator.choice, pool)
     try:
         model = resampled(result, draw)
-        if isinstance(model.volatility, Process):
-            adopt(model)
-        whole = Span(0, len(model.y) - 1, len(model.y) - 1)
-        refit = refit_chain(model, [whole], result.params.to_numpy())[0]
+        refit = refit_chain(model, [block.span], result.params.to_numpy())[0]
+        for notice in refit.notices:
+            warn(*notice)
         if refit.status != "ok" or refit.params is None:
             return None
         # The new parameters, on the history that was observed.
-        moved = Block(block.model, refit.params, block.span, block.plan)
+        observed = for_refits(block.model, block.sample)
+        moved = Block(observed, refit.params, block.span, block.plan)
         origin = range(block.span.origin, block.span.origin + 1)
         paths = moved.simulate(origin, draw)
     except (ValueError, ArithmeticError):
@@ -47,12 +47,18 @@ def _replicate(result: Any, block: Block, number: int) -> Array | None:
     return np.array([returns, returns.cumsum(axis=1), paths.forecast_paths[0]])
 
 
-def _replicates(result: Any, block: Block, numbers: range) -> list[Array | None]:
-    return [_replicate(result, block, number) for number in numbers]
+def _replicates(
+    result: ARCHModelFixedResult, block: Block, numbers: range
+) -> list[tuple[Array | None, list[Notice]]]:
+    done = []
+    for number in numbers:
+        with collected() as notices:
+            done.append((_replicate(result, block, number), notices))
+    return done
 
 
 def prediction_intervals(
-    result: Any,
+    result: ARCHModelFixedResult,
     horizon: int = 1,
     level: float = 0.95,
     replications: int = 499,
@@ -60,8 +66,8 @@ def prediction_intervals(
     simulations: int = 20,
     seed: int = 0,
     n_jobs: int | None = None,
-    x: Any = None,
-    exog: Any = None,
+    x: Future = None,
+    exog: Future = None,
     progress: bool = True,
 ) -> pd.DataFrame:
     """
@@ -109,17 +115,19 @@ def prediction_intervals(
     parts = run(
         _replicates, jobs, n_jobs, check_bool("progress", progress), "bootstrap"
     )
-    draws = [paths for part in parts for paths in part if paths is not None]
+    done = [replicate for part in parts for replicate in part]
+    warn_once([notices for _, notices in done], "bootstrap refits")
+    draws = [paths for paths, _ in done if paths is not None]
     if 2 * len(draws) < count:
         raise ValueError(
             f"only {len(draws)} of {count} bootstrap samples could be refitted"
         )
     if len(draws) < count:
         message = f"{count - len(draws)} of {count} refits failed and were left out."
-        warnings.warn(message, RefitWarning, stacklevel=2)
+        warn(message, RefitWarning)
     shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
     quantiles = np.quantile(np.concatenate(draws, axis=1), shares, axis=1)
-    quantiles /= result.model.scale ** np.array([1, 1, 2])[:, None]
+    quantiles /= block.sample.scale ** np.array([1, 1, 2])[:, None]
     columns = pd.MultiIndex.from_product(
         [["return", "cumulative_return", "variance"], ["lower", "median", "upper"]]
     )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array
 from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Findings, Plan, Span
@@ -16,7 +17,7 @@ Task = tuple[Span, Array | None]
 def over_blocks(
     function: Callable[[Any], Array],
     width: int,
-    model: Any,
+    model: MeanModel | ALMSV,
     plan: Plan,
     tasks: Sequence[Task],
 ) -> list[tuple[Array, Findings]]:

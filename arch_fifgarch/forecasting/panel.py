@@ -1,18 +1,22 @@
 """One model on many series."""
 
-import warnings
-from copy import deepcopy
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate.volatility import VolatilityProcess
+from arch.utility.exceptions import ConvergenceWarning
 
-from arch_fifgarch._arch import check_bool
+from arch_fifgarch._arch import MeanModel, check_bool
 from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import Notice, collected, in_words, warn, warn_once
 from arch_fifgarch._parallel import run
-from arch_fifgarch.data.values import as_pandas, as_returns, doubts
+from arch_fifgarch._typing import Data, Flags
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.data.values import as_pandas, as_series
 from arch_fifgarch.estimation import arch_model
-from arch_fifgarch.estimation.doubts import fragile_note, warn_of_fragile
+from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.exceptions import RefitWarning
 from arch_fifgarch.search.covariance import COV_TYPES
 from arch_fifgarch.volatility import FIFGARCH
@@ -21,47 +25,66 @@ _FIGURES = ["nobs", "loglikelihood", "aic", "bic", "persistence", "scale"]
 _COLUMNS = ["status", "message", "first", "last", *_FIGURES]
 
 
+def _rows(table: Data, panel: Dates, present: Flags) -> Data:
+    """A column's rows of the panel's regressors; dated ones serve as they are."""
+    if not isinstance(table, (pd.Series, pd.DataFrame)):
+        return (
+            np.asarray(table)[present]
+            if len(np.asarray(table)) == len(panel)
+            else table
+        )
+    own = Dates.of(table.index)
+    labelled = own.is_labelled and panel.is_labelled
+    if len(table) != len(panel) or (
+        labelled and (panel.rows_in(own)[present] >= 0).all()
+    ):
+        return table
+    return table[present] if labelled else table[present].reset_index(drop=True)
+
+
 def _fit_one(
     column: pd.Series, missing: str, cov_type: str, options: dict[str, Any]
-) -> dict[str, Any]:
+) -> tuple[dict[str, object], list[Notice]]:
     present = column.notna().to_numpy()
     if missing == "raise":
         present = (
             np.maximum.accumulate(present) & np.maximum.accumulate(present[::-1])[::-1]
         )
     try:
-        y = as_returns(column[present], "the column")
-        options = deepcopy(options)
-        if options.get("x") is not None:
-            options["x"] = options["x"][present]
-        result: Any = arch_model(y, **options).fit(
-            disp="off",
-            show_warning=False,
-            cov_type=cov_type,  # type: ignore[arg-type]
-        )
-        errors = result.std_err.add_suffix("_std_err")
+        with collected() as notices:
+            y, panel, options = column[present], Dates.of(column.index), dict(options)
+            Sample.of(as_series(y, "the column")).check("the column")
+            if options.get("x") is not None:
+                options["x"] = _rows(options["x"], panel, present)
+            if (exog := getattr(options["vol"], "exog", None)) is not None:
+                options["vol"] = options["vol"].replace(
+                    exog=_rows(exog, panel, present)
+                )
+            model: MeanModel = arch_model(y, **options)
+            result = model.fit(disp="off", show_warning=False, cov_type=cov_type)
+            warn_about(result)
+            errors = result.std_err.add_suffix("_std_err")
     except Exception as error:  # one bad column must not cost the others
-        return {"status": "failed", "message": f"{type(error).__name__}: {error}"}
-    notes = doubts(y, "the column")
-    if result.convergence_flag:
-        notes.append(result.optimization_result.message)
-    if fragile := fragile_note(result):
-        notes.append(f"The sample cannot support this fit: {fragile}.")
-    return {
-        "fragile": fragile,
+        return {"status": "failed", "message": f"{type(error).__name__}: {error}"}, []
+    figures = {name: getattr(result, name, np.nan) for name in _FIGURES}
+    shift = result.nobs * np.log(result.scale)
+    for name, weight in (("loglikelihood", 1), ("aic", -2), ("bic", -2)):
+        figures[name] += weight * shift
+    row = {
         "status": "not converged" if result.convergence_flag else "ok",
-        "message": " ".join(notes),
+        "message": in_words(notices),
         "first": y.index[0],
         "last": y.index[-1],
-        **{name: getattr(result, name, np.nan) for name in _FIGURES},
+        **figures,
         **result.params,
         **errors,
     }
+    return row, [n for n in notices if n.category is not ConvergenceWarning]
 
 
 def fit_many(
-    frame: Any,
-    vol: Any = None,
+    frame: Data,
+    vol: str | VolatilityProcess | None = None,
     *,
     missing: str = "raise",
     cov_type: str = "robust",
@@ -93,7 +116,8 @@ def fit_many(
     -------
     DataFrame
         A row a series: its ``status`` ("ok", "not converged" or "failed") and
-        ``message``, its sample and fit, each estimate, and each ``<name>_std_err``.
+        ``message`` (what it warned of), its sample and fit, each estimate, and each
+        ``<name>_std_err``. The estimates are those of the data times ``scale``.
     """
     frame = pd.DataFrame(as_pandas(frame, "frame"))
     missing = check_choice("missing", missing, ("raise", "drop"))
@@ -104,19 +128,19 @@ def fit_many(
         )
     options["vol"] = FIFGARCH() if vol is None else vol
     # A wrong option is the caller's error, not a column's.
-    arch_model(np.cos(np.arange(len(frame))), **options)
+    with collected():
+        trial = pd.Series(np.cos(np.arange(len(frame))), frame.index)
+        arch_model(trial, **{k: v for k, v in options.items() if k != "x"})
     # Lags of the mean are named after the series, and must share their columns.
     jobs = [(c.rename("y"), missing, cov_type, options) for _, c in frame.items()]
-    rows = run(_fit_one, jobs, n_jobs, check_bool("progress", progress), "series")
-    notes = [row.pop("fragile", "") for row in rows]
-    warn_of_fragile(notes, vol, "fits", 'the column "message"')
-    table = pd.DataFrame(rows, index=frame.columns)
+    done = run(_fit_one, jobs, n_jobs, check_bool("progress", progress), "series")
+    warn_once([notices for _, notices in done], "fits", 'the column "message"')
+    table = pd.DataFrame([row for row, _ in done], index=frame.columns)
     table = table.reindex(columns=list(dict.fromkeys([*_COLUMNS, *table])))
     if bad := list(table.index[table["status"] != "ok"]):
-        warnings.warn(
+        warn(
             f"{len(bad)} of {len(table)} series did not fit, among them {bad[0]!r}; "
             'see the columns "status" and "message".',
             RefitWarning,
-            stacklevel=2,
         )
     return table.astype({"nobs": "Int64"})

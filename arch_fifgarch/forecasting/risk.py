@@ -1,18 +1,20 @@
 """Value at risk and expected shortfall, as positive losses."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
 
-from arch_fifgarch._arch import check_bool, check_float
+from arch_fifgarch._arch import MeanModel, check_bool, check_float
 from arch_fifgarch._checks import check_choice
-from arch_fifgarch._typing import Array
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import std_err
+from arch_fifgarch.data.future import check_known
+from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
@@ -24,7 +26,7 @@ _MEASURES = ["value_at_risk", "expected_shortfall", "median_shortfall"]
 COLUMNS = _MEASURES + [f"{name}_std_err" for name in _MEASURES]
 
 
-def check_level(level: Any) -> float:
+def check_level(level: float) -> float:
     """The probability of a breach."""
     level = check_float("level", level, lower=0, upper=1, inclusive="neither")
     if level > 0.5:
@@ -72,47 +74,46 @@ def tails(block: Block | LatentBlock, level: float, method: str) -> Array:
 
 
 def warn_of_shortfall(
-    model: Any, fits: Iterable[Array], horizon: int, method: str
+    model: MeanModel, fits: Iterable[Array], horizon: int, method: str
 ) -> None:
     """Warn if the expected shortfall is infinite at any of these parameters."""
     simulated = horizon > 1 and method == "distribution"
     if simulated and any(lacks_moment(model, params, 1) for params in fits):
-        warnings.warn(
+        warn(
             "The expected shortfall beyond one period is infinite for this process and "
             "distribution, so its simulated value only reflects the seed. The value at "
             'risk stands. Use method="historical", or median_shortfall.',
             SimulationWarning,
-            stacklevel=3,
         )
 
 
-def latest_block(result: Any, plan: Plan, **regressors: Any) -> Block:
+def latest_block(
+    result: ARCHModelFixedResult, plan: Plan, x: Future, exog: Future
+) -> Block:
     """A result's model at the last observation of its sample."""
-    model = check_result("result", result).model
-    used = np.flatnonzero(np.isfinite(np.asarray(result.resid)))
-    origin = int(used[-1])
-    span = Span(int(used[0]) - model._hold_back, origin, origin)
-    plan = plan_for(model, plan, range(origin, origin + 1), **regressors)
-    if any(a is not None and np.isnan(a[origin]).any() for a in (plan.x, plan.exog)):
-        raise ValueError(
-            f"the regressors must be known for {plan.horizon} more periods"
-        )
-    plan = replace(plan, backcast=model._backcast)
+    model = fitted_model(check_result("result", result))
+    sample = sample_of(model)
+    origins = range(sample.stop - 1, sample.stop)
+    span = Span(sample.first, origins.start, origins.start)
+    plan = plan_for(model, sample, plan, origins, x, exog)
+    for name, future in (("x", plan.x), ("exog", plan.exog)):
+        check_known(name, future, sample, origins)
+    plan = replace(plan, backcast=sample.presample)
     block = Block(model, result.params.to_numpy(), span, plan)
     block.raise_faults()
     return block
 
 
 def risk_measures(
-    result: Any,
+    result: ARCHModelFixedResult,
     level: float = 0.01,
     horizon: int = 1,
     method: str = "distribution",
     *,
     simulations: int = 100_000,
     seed: int = 0,
-    x: Any = None,
-    exog: Any = None,
+    x: Future = None,
+    exog: Future = None,
     full: bool = False,
 ) -> pd.Series:
     """
@@ -146,7 +147,7 @@ def risk_measures(
     level, method = check_level(level), check_choice("method", method, METHODS)
     plan = Plan(horizon, "auto", simulations, seed)
     full, block = check_bool("full", full), latest_block(result, plan, x=x, exog=exog)
-    values = pd.Series(tails(block, level, method)[0] / result.model.scale, COLUMNS)
+    values = pd.Series(tails(block, level, method)[0] / block.sample.scale, COLUMNS)
     block.raise_faults()
-    warn_of_shortfall(result.model, [result.params.to_numpy()], horizon, method)
+    warn_of_shortfall(block.model, [result.params.to_numpy()], horizon, method)
     return values if full else values.iloc[:2]

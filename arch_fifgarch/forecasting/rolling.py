@@ -1,6 +1,5 @@
 """Out-of-sample forecasts with periodic refits."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
@@ -10,15 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arch_fifgarch._arch import check_bool, check_int
+from arch_fifgarch._arch import MeanModel, check_bool, check_int, parameter_names
 from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import warn, warn_once
 from arch_fifgarch._parallel import run
 from arch_fifgarch._stored import Stored
-from arch_fifgarch._typing import Array
+from arch_fifgarch._typing import Array, Future, When
 from arch_fifgarch.contract.paths import EXPLOSION, NO_MEAN, noise_message
 from arch_fifgarch.contract.runaway import RAN_AWAY
 from arch_fifgarch.data.future import ahead
-from arch_fifgarch.estimation.doubts import warn_of_fragile
+from arch_fifgarch.estimation.views import sample_of
 from arch_fifgarch.exceptions import ExplosionWarning, RefitWarning, SimulationWarning
 from arch_fifgarch.forecasting import risk
 from arch_fifgarch.forecasting.blocks import Findings, Forecasts, Plan, Span
@@ -33,11 +33,12 @@ from arch_fifgarch.forecasting.plans import (
     lacks_moment,
     plan_for,
     prepared,
-    returns_of,
     warn_of_hindsight,
+    whole_sample,
 )
 from arch_fifgarch.forecasting.refits import Refit, in_force, refit_chain
-from arch_fifgarch.forecasting.schedule import schedule
+from arch_fifgarch.forecasting.schedule import Window, schedule
+from arch_fifgarch.stochastic import ALMSV
 
 # Origins in one forecasting job.
 _JOB = 25
@@ -63,7 +64,7 @@ class RollingForecast(Stored):
     status : DataFrame
         Each refit's ``status`` ("ok", "not converged", "failed", or "bad origins" if
         some are in `faults`), ``start`` ("search" or "warm"), sample, log-likelihood,
-        ``message``, and the ``method`` of its forecasts.
+        ``message`` (what it warned of), and the ``method`` of its forecasts.
     y : Series
         The data.
     scale : float
@@ -75,7 +76,7 @@ class RollingForecast(Stored):
 
     def __init__(
         self,
-        model: Any,
+        model: MeanModel | ALMSV,
         y: pd.Series,
         scale: float,
         plan: Plan,
@@ -89,12 +90,19 @@ class RollingForecast(Stored):
         self._origins = slice(spans[0].origin, spans[-1].last + 1)
         self._tails: dict[tuple[float, int, str], Array] = {}
 
-        names, when = model._all_parameter_names(), y.index[[s.origin for s in spans]]
+        latent, when = isinstance(model, ALMSV), y.index[[s.origin for s in spans]]
+        names = model.parameter_names() if latent else parameter_names(model)
         missing = np.full(len(names), np.nan)
         rows = [missing if params is None else params for _, params in self._tasks]
         self.params = pd.DataFrame(rows, index=when, columns=names)
-        self.status = pd.DataFrame(refits, index=when).drop(columns="params")
+        self.status = pd.DataFrame(refits, index=when).drop(
+            columns=["params", "notices"]
+        )
         self.status.insert(2, "nobs", [s.origin + 1 - s.first for s in spans])
+        held_back = 0 if latent else sample_of(model).hold_back
+        self.status["loglikelihood"] += (self.status["nobs"] - held_back) * np.log(
+            scale
+        )
 
         count = len(Forecasts._fields)
         values, findings = self._compute(side_by_side, count * plan.horizon, plan)
@@ -131,12 +139,11 @@ class RollingForecast(Stored):
         if len(faults) == len(values) and not {RAN_AWAY} & set(faults.values()):
             raise ValueError(next(iter(faults.values())))
         if faults.keys() - (self._faults or {}).keys():
-            warnings.warn(
+            warn(
                 f"The forecasts from {len(faults)} of {len(values)} origins are NaN, "
                 f"the first ({self.y.index[min(faults)]}) because "
                 f"{faults[min(faults)]}; see .faults.",
                 RefitWarning,
-                stacklevel=4,
             )
         return values, list(findings)
 
@@ -240,20 +247,20 @@ class RollingForecast(Stored):
 
 
 def rolling_forecast(
-    model: Any,
-    start: Any = None,
-    window: Any = None,
+    model: MeanModel | ALMSV,
+    start: When = None,
+    window: Window = None,
     refit_every: int | None = 1,
     horizon: int = 1,
     n_jobs: int | None = None,
     *,
-    end: Any = None,
+    end: When = None,
     search_every: int = 25,
     method: str = "auto",
     simulations: int = 2000,
     seed: int = 0,
-    x: Any = None,
-    exog: Any = None,
+    x: Future = None,
+    exog: Future = None,
     progress: bool = True,
 ) -> RollingForecast:
     """
@@ -284,10 +291,11 @@ def rolling_forecast(
         is finite, and the bootstrap otherwise.
     simulations, seed : int
         The paths from each origin.
-    x, exog : "known", dict or array, optional
+    x, exog : "known", DataFrame, Series, dict or array, optional
         Future regressors of the mean and of the variance. "known" takes the model's own
-        later rows, which is right for a calendar. Otherwise give their forecasts as
-        arch does: for each regressor, an array of origins by horizons.
+        later rows, which is right for a calendar, and dated rows stand in for those.
+        Otherwise give their forecasts as arch does: for each regressor, a table or an
+        array of origins by horizons.
     progress : bool, default True
         Show a progress bar.
 
@@ -295,12 +303,15 @@ def rolling_forecast(
     -------
     RollingForecast
     """
-    y = returns_of(model)
-    spans = schedule(y.index, start, end, window, refit_every)
+    sample = whole_sample(model)
+    spans = schedule(sample.dates, start, end, window, refit_every)
+    spans = [span._replace(first=max(span.first, sample.first)) for span in spans]
     origins = range(spans[0].origin, spans[-1].last + 1)
-    warn_of_hindsight(model, y.index[origins.start])
-    model, scale = prepared(model, y, spans[0])
-    plan = plan_for(model, Plan(horizon, method, simulations, seed), origins, x, exog)
+    warn_of_hindsight(model, sample.dates.day(origins.start))
+    model, scale = prepared(model, sample, spans[0])
+    plan = plan_for(
+        model, sample, Plan(horizon, method, simulations, seed), origins, x, exog
+    )
     workers = n_jobs, check_bool("progress", progress)
 
     # Chains are cut by the schedule alone, so that workers cannot change a result.
@@ -312,15 +323,13 @@ def rolling_forecast(
         raise ValueError(f"every refit failed, the first with {refits[0].message}")
     if bad := [refit for refit in refits if refit.status != "ok"]:
         unsound = " (before any, the unconverged ones)" * (refits[0].status != "ok")
-        warnings.warn(
+        warn(
             f"{len(bad)} of {len(refits)} refits failed, and the last good parameters "
             f"were kept{unsound}; see .status. The first: {bad[0].message}",
             RefitWarning,
-            stacklevel=2,
         )
-    notes = [refit.message if refit.status == "ok" else "" for refit in refits]
-    warn_of_fragile(notes, getattr(model, "volatility", None), "refits", ".status")
-    result = RollingForecast(model, y, scale, plan, spans, refits, workers)
+    warn_once([refit.notices for refit in refits], "refits", ".status")
+    result = RollingForecast(model, sample.y, scale, plan, spans, refits, workers)
     _warn_about(result, plan)
     return result
 
@@ -329,10 +338,10 @@ def _warn_about(result: RollingForecast, plan: Plan) -> None:
     paths, model = result.residual_variance.to_numpy(), result._model
     if exploded := int((paths > EXPLOSION * paths[:, :1]).any(axis=1).sum()):
         message = f"The variance forecast explodes at {exploded} origins."
-        warnings.warn(message, ExplosionWarning, stacklevel=3)
+        warn(message, ExplosionWarning)
     simulated = plan.method == "simulation" and plan.horizon > 1
     if simulated and any(lacks_moment(model, params, 2) for params in result._fits):
-        warnings.warn(NO_MEAN, SimulationWarning, stacklevel=3)
+        warn(NO_MEAN, SimulationWarning)
     elif result._noisy:
         message = noise_message(result._noisy, len(paths))
-        warnings.warn(message, SimulationWarning, stacklevel=3)
+        warn(message, SimulationWarning)

@@ -11,28 +11,31 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from numpy.polynomial.legendre import leggauss
 
+from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.forms import ExponentialForm
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.implied.theory import VARIABLES, Theory
-from arch_fifgarch.volatility.fiegarch import FIEGARCH
+from arch_fifgarch.volatility.fiegarch import FIEGARCH, MEAN_SIZE
 
 
 class Exponential(Theory):
     """A FIEGARCH process at given parameters."""
 
-    def __init__(self, process: FIEGARCH, full: Array, shocks: Innovations) -> None:
-        self.process, self.full, self.shocks = process, full, shocks
-        self.omega, self.alpha, self.gamma = full[:3]
-        self.d = 0.0 if process.truncation else float(full[-1])
+    def __init__(self, form: ExponentialForm, shocks: Innovations) -> None:
+        self.omega, self.alpha, self.gamma, self.centre, psi, phi, d, lags = form
+        self.process = process = FIEGARCH(1 + len(psi), 1, len(phi), lags)
+        self.full, self.shocks = np.array([*form[:3], *psi, *phi, d]), shocks
+        self.d = 0.0 if lags else d
         self.mean = self.alpha * shocks.moment(1) - self.centre
-        self.root = process.root(full)
+        self.root = process.root(self.full)
         self.count = process.truncation or int(
             min(4000 + 60 / (1 - min(self.root, 1 - 1e-9)), 2**21)
         )
 
-    @cached_property
-    def centre(self) -> float:
-        return float(self.process.centre(self.full, self.process.centring)[0])
+    def __setstate__(self, state: State) -> None:
+        super().__setstate__(state)
+        vars(self).setdefault("centre", self.alpha * MEAN_SIZE)  # as in format 1
 
     def _news(self, z: Array) -> Array:
         return np.asarray(self.alpha * np.abs(z) - self.centre + self.gamma * z)

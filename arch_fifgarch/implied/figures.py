@@ -1,17 +1,25 @@
 """The moments that a model implies: derived where we can, simulated elsewhere."""
 
-import warnings
 from contextlib import suppress
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from arch.univariate import Distribution
+from arch.univariate.base import ARCHModelFixedResult
 from arch.utility.exceptions import ValueWarning
 
 from arch_fifgarch._arch import check_bool, check_int
 from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array, Params
+from arch_fifgarch.contract.forms import (
+    ExponentialForm,
+    FirstOrderForm,
+    QuadraticForm,
+    WeightsForm,
+)
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.implied.arch_infinity import ArchInfinity
 from arch_fifgarch.implied.chain import QuadraticFirstOrder
@@ -20,38 +28,28 @@ from arch_fifgarch.implied.exponential import Exponential
 from arch_fifgarch.implied.first_order import FirstOrder
 from arch_fifgarch.implied.latent import Latent
 from arch_fifgarch.implied.simulated import Simulation
-from arch_fifgarch.implied.specified import Specified
+from arch_fifgarch.implied.specified import Source, Specified, scale_of
 from arch_fifgarch.implied.theory import NoVariance, Theory
-from arch_fifgarch.process.hentschel import Family
 from arch_fifgarch.stochastic import ALMSV, ALMSVResult
-from arch_fifgarch.volatility import FGARCH, FIEGARCH, QGARCH, ComponentGARCH, Process
+from arch_fifgarch.volatility import Process
 
 _WORDS = {True: "yes", False: "no", None: "not established"}
 
 
-def _theory(process: Process, full: Any, shocks: Innovations) -> Theory:
-    if isinstance(process, FGARCH) and process.p == 1 and process.q <= 1:
-        return FirstOrder(full if process.q else np.insert(full, 2, 0.0), shocks)
-    if isinstance(process, FIEGARCH):
-        return Exponential(process, full, shocks)
-    if isinstance(process, QGARCH) and process.q <= 1 and process.is_positive(full):
-        return QuadraticFirstOrder(full if process.q else np.append(full, 0.0), shocks)
-    if (
-        isinstance(process, ComponentGARCH)
-        and process.is_positive(full)
-        and not process.o
-    ):
-        weights = process.weights_at(full, 20_000)
-        gain = float(weights.sum()) if process.persistence_at(full, shocks) < 1 else 1.0
-        return ArchInfinity(weights, gain, np.array([0.0, 0.0, 2.0, 2.0]), shocks)
-    if isinstance(process, Family) and process.is_positive(full):
-        lags = process.layout.truncation or 20_000
-        weights = process.weights_at(full, lags)
-        return ArchInfinity(weights, process.gain(full, shocks), full[-4:], shocks)
+def _theory(process: Process, full: Array, shocks: Innovations) -> Theory:
+    match process.reduction(full, shocks):
+        case FirstOrderForm(values):
+            return FirstOrder(values, shocks)
+        case QuadraticForm(values):
+            return QuadraticFirstOrder(values, shocks)
+        case WeightsForm(weights, gain, shape):
+            return ArchInfinity(weights, gain, shape, shocks)
+        case ExponentialForm() as form:
+            return Exponential(form, shocks)
     return Theory() if process.has_moment(full, shocks, 2) else NoVariance()
 
 
-class Moments:
+class Moments(Stored):
     """
     The moments of a model's residuals, from :func:`moments`.
 
@@ -68,6 +66,8 @@ class Moments:
         conditions do not decide it. A model can be strictly stationary without either.
     """
 
+    _scale = 1.0
+
     def __init__(
         self,
         name: str,
@@ -75,8 +75,9 @@ class Moments:
         positive: bool,
         theory: Theory,
         simulation: Simulation | None,
+        scale: float = 1.0,
     ) -> None:
-        self.persistence, self.positive = persistence, positive
+        self.persistence, self.positive, self._scale = persistence, positive, scale
         self._name, self._theory, self._simulation = name, theory, simulation
         self.stationary, self.finite_fourth_moment = (
             None if known is None else bool(known)
@@ -105,6 +106,8 @@ class Moments:
         else:
             assert self._simulation is not None
             figures = self._simulation.moments()
+        value, error = figures["variance"]
+        figures["variance"] = value / self._scale**2, error / self._scale**2
         if self._absent(4):
             figures["kurtosis"] = (
                 np.inf if self.finite_fourth_moment is False else np.nan,
@@ -114,7 +117,7 @@ class Moments:
 
     @property
     def variance(self) -> float:
-        """The unconditional variance."""
+        """The unconditional variance, in the units of the data."""
         return float(self._figures["variance"][0])
 
     @property
@@ -140,11 +143,10 @@ class Moments:
             values, method = self._theory.limits(kind, lags, approximate), "limit"
             if values is None:
                 values, method = np.full(lags, np.nan), "does not exist"
-                warnings.warn(
+                warn(
                     f"These correlations need a finite moment of order {order}, which "
                     "this model is not known to have, so they are NaN.",
                     ValueWarning,
-                    stacklevel=3,
                 )
         elif (values := self._theory.correlations(kind, lags)) is None:
             assert self._simulation is not None
@@ -221,10 +223,10 @@ class Moments:
 
 
 def moments(
-    source: Any,
-    params: Any = None,
+    source: Source | ALMSV | ALMSVResult,
+    params: Params | None = None,
     distribution: Distribution | None = None,
-    distribution_params: Any = (),
+    distribution_params: Params = (),
     *,
     paths: int = 100,
     nobs: int = 20_000,
@@ -240,7 +242,7 @@ def moments(
         A fitted or fixed result, or a process: one of ours, or arch's GARCH (with GJR
         and TARCH), APARCH, NGARCH, EGARCH, FIGARCH or FIAPARCH. Or an ALMSV model or
         result.
-    params : array_like, optional
+    params : array_like, Series or dict, optional
         With a process, its parameters.
     distribution : Distribution, optional
         With a process, the distribution of the shocks, normal by default.
@@ -256,18 +258,20 @@ def moments(
 
     Examples
     --------
+    >>> from arch_fifgarch import FGARCH
     >>> garch = FGARCH(o=0, power=2, news_power=2)
     >>> round(moments(garch, [0.05, 0.1, 0.85]).kurtosis, 3)
     3.774
     """
     if isinstance(source, (ALMSV, ALMSVResult)):
-        if distribution is not None:
+        if distribution is not None or np.asarray(distribution_params).size:
             raise TypeError("distribution must be None: A-LMSV has normal shocks")
-        values = (
-            source._complete("params", params)
-            if isinstance(source, ALMSV)
-            else source._all
-        )
+        if isinstance(source, ALMSV):
+            values = source.complete("params", () if params is None else params)
+        elif params is None:
+            values = source.all_params
+        else:
+            raise TypeError("params go with a model; a result has its own")
         persistence = max(abs(values["phi"]), 2 * values["d"])
         return Moments("A-LMSV", persistence, True, Latent(**values), None)
     model = Specified.of(source, params, distribution, distribution_params, True)
@@ -287,11 +291,12 @@ def moments(
         process.is_positive(full),
         _theory(process, full, model.shocks),
         simulation,
+        scale_of(source),
     )
 
 
 def comparable_acf(
-    result: Any, lags: int, paths: int = 100, seed: int = 0
+    result: ARCHModelFixedResult, lags: int, paths: int = 100, seed: int = 0
 ) -> pd.Series:
     """A result's autocorrelations of squared residuals, to set beside the sample's.
 

@@ -1,24 +1,31 @@
 """How volatility answers a shock: at once, and over time."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
+from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.optimize import brentq
 from scipy.signal import lfilter
 
 from arch_fifgarch._arch import check_array, check_float, check_int
-from arch_fifgarch._typing import Array
+from arch_fifgarch._typing import Array, Params
+from arch_fifgarch.estimation.views import fitted_model
 from arch_fifgarch.implied.correlations import lag_index
-from arch_fifgarch.implied.specified import Specified, check_result, in_sample
+from arch_fifgarch.implied.specified import (
+    Source,
+    Specified,
+    check_result,
+    in_sample,
+    scale_of,
+)
 
 
 def news_impact(
-    source: Any,
-    params: Any = None,
+    source: Source,
+    params: Params | None = None,
     *,
-    shocks: Any = None,
+    shocks: ArrayLike | None = None,
     variance: float | None = None,
 ) -> pd.Series:
     """
@@ -39,18 +46,18 @@ def news_impact(
     Returns
     -------
     Series
-        Tomorrow's variance, by today's residual.
+        Tomorrow's variance, by today's residual, both in the units of the data.
     """
     model = Specified.of(source, params)
     process = model.at_rest()
     if variance is None:
-        fitted = source is not model.process
-        variance = (
-            np.mean(in_sample(source)[0] ** 2) * source.model.scale**2 if fitted else 1
-        )
-    today = check_float("variance", variance, lower=0, inclusive="neither")
-    shocks = np.linspace(-5, 5, 201) * np.sqrt(today) if shocks is None else shocks
+        fitted = isinstance(source, ARCHModelFixedResult) and source
+        variance = float(np.mean(in_sample(fitted)[0] ** 2)) if fitted else 1.0
+    variance = check_float("variance", variance, lower=0, inclusive="neither")
+    shocks = np.linspace(-5, 5, 201) * np.sqrt(variance) if shocks is None else shocks
     shocks = check_array("shocks", shocks, ndim=1, min_length=1)
+    scale = scale_of(source)
+    today = variance * scale**2
     bounds = today * np.array([[1e-12, 1e12]] * 2)
 
     def variances(log_past: float, shock: float) -> Array:
@@ -64,11 +71,13 @@ def news_impact(
         return float(variances(log_past, 0.0)[0] - today)
 
     past = brentq(gap, -20, 20) if gap(-20) * gap(20) < 0 else 0.0
-    curve = [variances(past, shock)[1] for shock in shocks]
+    curve = [variances(past, shock * scale)[1] / scale**2 for shock in shocks]
     return pd.Series(curve, index=pd.Index(shocks, name="shock"), name="variance")
 
 
-def arch_weights(source: Any, params: Any = None, *, lags: int = 1000) -> pd.Series:
+def arch_weights(
+    source: Source, params: Params | None = None, *, lags: int = 1000
+) -> pd.Series:
     """
     The weights of the ARCH(infinity) form.
 
@@ -100,7 +109,9 @@ def _response(model: Specified, lags: int) -> Array:
     return np.asarray(lfilter([1.0], np.append(1, -echo * weights), weights))
 
 
-def impulse_response(result: Any, lags: int = 250, level: float = 0.9) -> pd.DataFrame:
+def impulse_response(
+    result: ARCHModelFixedResult, lags: int = 250, level: float = 0.9
+) -> pd.DataFrame:
     """
     The cumulative impulse response of Baillie, Bollerslev and Mikkelsen (1996).
 
@@ -122,7 +133,7 @@ def impulse_response(result: Any, lags: int = 250, level: float = 0.9) -> pd.Dat
     DataFrame
         ``response``, ``lower`` and ``upper``, by lag.
     """
-    model = check_result("result", result).model
+    model = fitted_model(check_result("result", result))
     lags = check_int("lags", lags, lower=1, upper=20_000)
     level = check_float("level", level, lower=0, upper=1, inclusive="neither")
     params = result.params.to_numpy()

@@ -1,6 +1,5 @@
 """Moments by simulation, with their Monte Carlo errors."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -8,6 +7,7 @@ import numpy as np
 from arch.utility.exceptions import InitialValueWarning
 
 from arch_fifgarch._arch import reseeded
+from arch_fifgarch._notices import without
 from arch_fifgarch._typing import Array
 from arch_fifgarch.implied.correlations import autocorrelations, lead_correlations
 from arch_fifgarch.implied.specified import Specified
@@ -36,7 +36,7 @@ class Simulation:
         shocks = self.model.shocks
         rng = reseeded(shocks.distribution, self.seed).simulate(shocks.params)
         for _ in range(self.paths):
-            with warnings.catch_warnings(action="ignore", category=InitialValueWarning):
+            with without(InitialValueWarning):
                 path = self.model.process.simulate(
                     self.model.params, self.nobs, rng, self.burn
                 )

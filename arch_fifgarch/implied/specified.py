@@ -1,23 +1,24 @@
 """What the analyses need from a result, or from a process with parameters."""
 
-from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-import pandas as pd
 from arch.univariate import Distribution
 from arch.univariate.base import ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
+from numpy.typing import ArrayLike
 
-from arch_fifgarch._arch import check_array
-from arch_fifgarch._typing import Array
+from arch_fifgarch._arch import MeanModel, check_array
+from arch_fifgarch._typing import Array, Params
 from arch_fifgarch.contract.innovations import Innovations, check_shocks, split
-from arch_fifgarch.data.regressors import Regressors
-from arch_fifgarch.estimation.models import process_at
+from arch_fifgarch.data.named import by_name
+from arch_fifgarch.estimation.views import fitted_model, process_at, sample_of
 from arch_fifgarch.implied.translation import translate
 from arch_fifgarch.process import Process
 from arch_fifgarch.volatility import FGARCH
+
+Source: TypeAlias = ARCHModelFixedResult | VolatilityProcess
 
 
 @dataclass(frozen=True)
@@ -31,34 +32,41 @@ class Specified:
     @classmethod
     def of(
         cls,
-        source: Any,
-        params: Any = None,
+        source: Source,
+        params: Params | None = None,
         distribution: Distribution | None = None,
-        distribution_params: Any = (),
+        distribution_params: Params = (),
         signed: bool = False,
     ) -> "Specified":
         """From a result alone, or a process and the rest; `signed` admits f < 0."""
         if isinstance(source, ARCHModelFixedResult):
-            if params is not None or distribution is not None:
+            if (
+                params is not None
+                or distribution
+                or np.asarray(distribution_params).size
+            ):
                 raise TypeError(
                     "params and distribution go with a process; a result has its own"
                 )
-            return cls.at(source.model, source.params)
+            return cls.at(fitted_model(source), source.params)
         if not isinstance(source, VolatilityProcess):
             raise TypeError(
                 "the first argument must be an arch result or a volatility process; "
                 f"got {type(source).__name__}"
             )
+        if params is not None:
+            strict = isinstance(source, Process)
+            params = by_name("params", params, source.parameter_names(), (), strict)
         values = check_array("params", params, ndim=1, shape=(source.num_params,))
         if isinstance(source, Process):
-            source.table.check(_within_rotation(source, values) if signed else values)
+            source.checked(_within_rotation(source, values) if signed else values)
         shocks = check_shocks(distribution, distribution_params)
         if isinstance(source, Process) and distribution is not None:
             source = source.under(shocks)
         return cls(source, values, shocks)
 
     @classmethod
-    def at(cls, model: Any, params: Any) -> "Specified":
+    def at(cls, model: MeanModel, params: ArrayLike) -> "Specified":
         """From a model and all of its parameters."""
         return cls(process_at(model, params), *split(model, params)[1:])
 
@@ -67,19 +75,12 @@ class Specified:
         process, params = self.process, self.params
         if not isinstance(process, Process):
             process, params = translate(process, params)
-        return process, process.table.expand(params)
+        return process, process.expand(params)
 
     def at_rest(self) -> VolatilityProcess:
         """The process, with any regressors at their sample means for two periods."""
         process = self.process
-        if not (isinstance(process, Process) and process.regressors):
-            return process
-        stop = process.stop if process.stop > 0 else None
-        means = process.regressors.frame.iloc[process.start : stop].mean()
-        constant = pd.DataFrame([means] * 2)
-        still = deepcopy(process)
-        still.regressors, still.start = Regressors(constant), 0
-        return still
+        return process.on_typical_days(2) if isinstance(process, Process) else process
 
 
 def _within_rotation(process: Process, values: Array) -> Array:
@@ -91,7 +92,7 @@ def _within_rotation(process: Process, values: Array) -> Array:
     return np.where(np.array(process.parameter_names()) == "rotation", 0, values)
 
 
-def check_result(name: str, result: Any) -> ARCHModelFixedResult:
+def check_result(name: str, result: object) -> ARCHModelFixedResult:
     """Return `result` if it came from an arch model's ``fit`` or ``fix``."""
     if not isinstance(result, ARCHModelFixedResult):
         raise TypeError(
@@ -103,12 +104,23 @@ def check_result(name: str, result: Any) -> ARCHModelFixedResult:
 
 def in_sample(result: ARCHModelFixedResult) -> tuple[Array, Array]:
     """The estimation sample's residuals and variances, in the units of the data."""
-    resids = np.asarray(result.resid) / result.model.scale
-    volatility = np.asarray(result.conditional_volatility) / result.model.scale
-    used = np.isfinite(resids)
-    return resids[used], volatility[used] ** 2
+    sample = sample_of(fitted_model(result))
+    resids, volatility = (
+        np.asarray(values)[sample.used] / sample.scale
+        for values in (result.resid, result.conditional_volatility)
+    )
+    return resids, volatility**2
 
 
-def has_prior(result: Any) -> bool:
+def scale_of(source: Source) -> float:
+    """What ``rescale`` multiplied the data of a result by; 1 for a process."""
+    return (
+        float(fitted_model(source).scale)
+        if isinstance(source, ARCHModelFixedResult)
+        else 1.0
+    )
+
+
+def has_prior(result: ARCHModelFixedResult) -> bool:
     """Whether a result's process has a prior."""
-    return getattr(result.model.volatility, "prior", None) is not None
+    return getattr(fitted_model(result).volatility, "prior", None) is not None

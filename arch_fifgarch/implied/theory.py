@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
 
 Weight = Callable[[Array], Array]
@@ -17,8 +18,10 @@ VARIABLES: dict[str, tuple[tuple[int, Weight], tuple[int, Weight]]] = {
 }
 
 
-class Theory:
+class Theory(Stored):
     """A model about which nothing is known; None means "not derived"."""
+
+    _transient = ("chain", "_curvature")
 
     @property
     def vanishes(self) -> bool:

@@ -1,32 +1,39 @@
 """Fits of one sample, side by side."""
 
-import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from itertools import permutations
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from arch.utility.exceptions import ValueWarning
 
 from arch_fifgarch._arch import check_bool, check_instance, check_int, reseeded
 from arch_fifgarch._checks import suggest
+from arch_fifgarch._notices import warn
 from arch_fifgarch._parallel import run
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.models import adopt
+from arch_fifgarch.estimation.doubts import warn_about
+from arch_fifgarch.estimation.maximise import fit_from
+from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.implied.figures import comparable_acf
 from arch_fifgarch.implied.specified import (
     Specified,
     check_result,
     has_prior,
     in_sample,
+    scale_of,
 )
 from arch_fifgarch.inference.diagnostics import sample_correlations
 from arch_fifgarch.inference.nesting import Nesting, lift, nesting_of_results, wald
 from arch_fifgarch.inference.resampling import resampled
 from arch_fifgarch.inference.tables import Report, formatted
+from arch_fifgarch.process import Process
+
+Fit: TypeAlias = ARCHModelFixedResult
 
 _TEST_COLUMNS = ["test", "null", "alternative", "restriction", "df"]
 _TEST_COLUMNS += ["lr", "lr_pvalue", "wald", "wald_pvalue", "boundary"]
@@ -37,16 +44,16 @@ BOUNDARY_NOTE = (
 )
 
 
-def loglikelihood(result: Any) -> float:
+def loglikelihood(result: Fit) -> float:
     """The log-likelihood in the units of the data, whatever ``rescale`` did."""
-    return float(result.loglikelihood + result.nobs * np.log(result.model.scale))
+    return float(result.loglikelihood + result.nobs * np.log(scale_of(result)))
 
 
-def _check_one_sample(results: Mapping[Hashable, Any]) -> None:
+def _check_one_sample(results: Mapping[Hashable, Fit]) -> None:
     samples = {}
     for label, result in results.items():
-        used = np.isfinite(np.asarray(check_result(repr(label), result).resid))
-        samples[label] = np.asarray(result.model.y, dtype=float).ravel()[used]
+        sample = sample_of(fitted_model(check_result(repr(label), result)))
+        samples[label] = sample.y.to_numpy()[sample.used]
     (first, y), *others = samples.items()
     for label, other in others:
         if len(other) != len(y) or not np.allclose(other, y, rtol=1e-12, atol=0):
@@ -57,7 +64,7 @@ def _check_one_sample(results: Mapping[Hashable, Any]) -> None:
             )
 
 
-def _refuse_priors(results: Mapping[Hashable, Any]) -> None:
+def _refuse_priors(results: Mapping[Hashable, Fit]) -> None:
     for label, result in results.items():
         if has_prior(result):
             raise ValueError(
@@ -66,18 +73,17 @@ def _refuse_priors(results: Mapping[Hashable, Any]) -> None:
             )
 
 
-def _one_bootstrap(null: Any, larger: Any, seed: tuple[int, int]) -> float:
+def _one_bootstrap(null: Fit, larger: Process, seed: tuple[int, int]) -> float:
     shocks = Specified.of(null).shocks
-    fits: list[Any] = []
-    for process in (null.model.volatility, larger):
-        rng = reseeded(shocks.distribution, seed).simulate(shocks.params)
-        model = resampled(null, rng, process)
-        adopt(model)
-        fits.append(
-            model._fit_from({"null": lift(fits[-1] if fits else null, process)})
+    model = resampled(null, reseeded(shocks.distribution, seed).simulate(shocks.params))
+    fits = [null]
+    for process in (fitted_model(null).volatility, larger):
+        fit = fit_from(
+            model, sample_of(model), process, {"null": lift(fits[-1], process)}
         )
-    small, large = fits
-    return float(2 * (large.loglikelihood - small.loglikelihood))
+        warn_about(fit)
+        fits.append(fit)
+    return float(2 * (fits[2].loglikelihood - fits[1].loglikelihood))
 
 
 class Comparison(Stored):
@@ -90,7 +96,9 @@ class Comparison(Stored):
         The results, by label.
     """
 
-    def __init__(self, results: Mapping[Hashable, Any]) -> None:
+    _transient = ("_pairs",)
+
+    def __init__(self, results: Mapping[Hashable, Fit]) -> None:
         if not check_instance("results", results, Mapping):
             raise ValueError("results must have at least one entry; got none")
         _check_one_sample(results)
@@ -140,7 +148,7 @@ class Comparison(Stored):
         errors = [getattr(result, "std_err", {}) for result in self.results.values()]
         return self._by_model(errors).reindex(columns=self.params.columns)
 
-    def _candidates(self) -> dict[Hashable, Any]:
+    def _candidates(self) -> dict[Hashable, Fit]:
         """The fits that `tests` pairs up."""
         return self.results
 
@@ -148,7 +156,7 @@ class Comparison(Stored):
         return True
 
     @cached_property
-    def _pairs(self) -> list[tuple[Hashable, Any, Hashable, Any, Nesting]]:
+    def _pairs(self) -> list[tuple[Hashable, Fit, Hashable, Fit, Nesting]]:
         """Each fit with any that nests it, under their labels."""
         return [
             (null, small, other, large, found)
@@ -173,7 +181,8 @@ class Comparison(Stored):
 
         It is an error if such a pair has a fit with a prior.
         """
-        for null, small, other, large, _ in self._pairs:
+        priors = any(map(has_prior, self.results.values()))
+        for null, small, other, large, _ in self._pairs if priors else ():
             _refuse_priors({null: small, other: large})
         return self._plain_tests
 
@@ -248,7 +257,9 @@ class Comparison(Stored):
             raise ValueError(f"{alternative!r} must nest {null!r}, and does not")
         count = check_int("replications", replications, lower=1)
         seed = check_int("seed", seed, lower=0)
-        jobs = [(small, large.model.volatility, (seed, i)) for i in range(count)]
+        jobs = [
+            (small, fitted_model(large).volatility, (seed, i)) for i in range(count)
+        ]
         draws: Array = np.array(
             run(
                 _one_bootstrap,
@@ -340,15 +351,15 @@ class Comparison(Stored):
 
 
 def _test(
-    null: Hashable, small: Any, other: Hashable, large: Any, found: Nesting
-) -> list[Any]:
+    null: Hashable, small: Fit, other: Hashable, large: Fit, found: Nesting
+) -> list[object]:
     ratio = 2 * (loglikelihood(large) - loglikelihood(small))
     if ratio < -0.02 and not found.other_start_up:
-        warnings.warn(
+        warn(
             f"{other!r} scores below {null!r}, which it nests: it missed its peak.",
             ValueWarning,
-            stacklevel=2,
         )
+    assert isinstance(large, ARCHModelResult)
     statistic = wald(large, found)
     return [
         *(found.topic, null, other, str(found), len(found.holds)),
@@ -373,7 +384,7 @@ def _show(tests: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(["df", "LR", "p(LR)", "Wald", "p(Wald)"], axis=1)
 
 
-def compare(results: Mapping[Hashable, Any]) -> Comparison:
+def compare(results: Mapping[Hashable, Fit]) -> Comparison:
     """
     Compare any arch results of one sample.
 

@@ -1,7 +1,5 @@
 """Evidence from the data before a fit, and from the residuals after one."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
@@ -11,9 +9,14 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tools.numdiff import approx_fprime
 
 from arch_fifgarch._arch import check_int, period_loglikelihoods
-from arch_fifgarch._typing import Array
-from arch_fifgarch.data.values import as_returns
-from arch_fifgarch.estimation.result import Result
+from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.estimation.result import errors_at
+from arch_fifgarch.estimation.views import (
+    fitted_model,
+    has_our_estimator,
+    likelihood_of,
+)
 from arch_fifgarch.implied.correlations import (
     autocorrelations,
     lag_index,
@@ -23,14 +26,14 @@ from arch_fifgarch.implied.specified import check_result, has_prior, in_sample
 from arch_fifgarch.search.likelihood import BLUNT
 
 
-def _residuals(data: Any) -> Array:
+def _residuals(data: Data | ARCHModelFixedResult) -> Array:
     if isinstance(data, ARCHModelFixedResult):
         return in_sample(data)[0]
-    values = as_returns(data, "data").to_numpy()
+    values = Sample.read(data, "data").y.to_numpy()
     return np.asarray(values - values.mean())
 
 
-def shock_asymmetry(data: Any) -> pd.DataFrame:
+def shock_asymmetry(data: Data | ARCHModelFixedResult) -> pd.DataFrame:
     """
     Hwang's (1998) mean squared error after negative and after positive shocks.
 
@@ -55,7 +58,9 @@ def shock_asymmetry(data: Any) -> pd.DataFrame:
     return table.astype({"count": int})
 
 
-def sample_correlations(data: Any, lags: int | None = None) -> pd.DataFrame:
+def sample_correlations(
+    data: Data | ARCHModelFixedResult, lags: int | None = None
+) -> pd.DataFrame:
     """
     The sample's long memory and asymmetry, lag by lag.
 
@@ -100,17 +105,24 @@ def nyblom_pvalue(statistic: float, df: int) -> float:
 
 
 def _scores(result: ARCHModelFixedResult) -> pd.DataFrame:
-    params, model = result.params.to_numpy(), result.model
-    if not isinstance(result, Result):
-        scores = approx_fprime(params, lambda p: period_loglikelihoods(model, p))
-        return pd.DataFrame(
-            scores.reshape(-1, len(params)), columns=result.params.index
+    params, model, names = (
+        result.params.to_numpy(),
+        fitted_model(result),
+        result.params.index,
+    )
+    if has_our_estimator(model):
+        # In standard units, so that no test depends on those of the data.
+        likelihood = likelihood_of(model)
+        table = pd.DataFrame(
+            likelihood.scores(likelihood.inside(params), BLUNT).T, columns=names
         )
-    likelihood, point = model._at(params)  # type: ignore[attr-defined]
-    by_point = likelihood.scores(point, BLUNT)
-    scores = np.linalg.solve(likelihood.params_jacobian(point).T, by_point).T
-    table = pd.DataFrame(scores, columns=result.params.index)
-    return table.drop(columns=result.on_bound + result.unidentified)
+        errors = errors_at(model, params, "opg")
+        return table.drop(columns=names[errors.on_bound + errors.unidentified])
+    least = np.where(names.isin(["omega", "sigma2"]), 1e-300, 0.1)
+    least[: model.num_params] *= np.nanstd(result.resid)
+    steps = 1.5e-8 * np.maximum(np.abs(params), least)
+    scores = approx_fprime(params, lambda p: period_loglikelihoods(model, p), steps)
+    return pd.DataFrame(scores.reshape(-1, len(params)), columns=names)
 
 
 def _nyblom(result: ARCHModelFixedResult) -> dict[str, tuple[float, int, float]]:
@@ -127,7 +139,7 @@ def _nyblom(result: ARCHModelFixedResult) -> dict[str, tuple[float, int, float]]
     return rows
 
 
-def diagnose(result: Any, lags: int = 20) -> pd.DataFrame:
+def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
     """
     Test what a fit left in its standardized residuals z.
 

@@ -1,17 +1,22 @@
 """Hwang's study in one call."""
 
-import warnings
 from collections.abc import Hashable, Mapping
-from copy import copy
+from dataclasses import replace
 from typing import Any
 
 from arch.univariate import Distribution
 from arch.utility.exceptions import ConvergenceWarning
 
 from arch_fifgarch._arch import check_bool
+from arch_fifgarch._notices import warn
 from arch_fifgarch._parallel import bar
+from arch_fifgarch._typing import Data, Lags, When
 from arch_fifgarch.estimation import arch_model
-from arch_fifgarch.inference.comparison import Comparison
+from arch_fifgarch.estimation.maximise import fit_from
+from arch_fifgarch.estimation.result import Result
+from arch_fifgarch.estimation.views import fitted_model, sample_of
+from arch_fifgarch.exceptions import FragileFitWarning
+from arch_fifgarch.inference.comparison import Comparison, Fit
 from arch_fifgarch.inference.nesting import lift, nesting
 from arch_fifgarch.volatility import (
     FGARCH,
@@ -24,7 +29,10 @@ from arch_fifgarch.volatility import (
 
 
 def _members(
-    truncation: int | None, presample: Any, fitgarch: bool, fiegarch: bool
+    truncation: int | None,
+    presample: str | float | Mapping[str, str | float],
+    fitgarch: bool,
+    fiegarch: bool,
 ) -> dict[str, Process]:
     if not isinstance(presample, Mapping):
         presample = {"short": presample, "long": presample}
@@ -55,17 +63,16 @@ def _members(
 class FamilyComparison(Comparison):
     """The members of the family, whose tests take shift and rotation singly too."""
 
-    def _candidates(self) -> dict[Hashable, Any]:
+    def _candidates(self) -> dict[Hashable, Fit]:
         fits = dict(self.results)
         for label in ("GARCH", "NGARCH", "FGARCH", "FIGARCH", "FINGARCH", "FIFGARCH"):
             ends = self.results[label], self.results[f"Asymmetric {label}"]
-            model = ends[1].model
-            first, last = ends[1].fit_start - model._hold_back, ends[1].fit_stop
+            model = fitted_model(ends[1])
+            sample = replace(sample_of(model), presample=None)
             for name in ("shift", "rotation"):
                 process = model.volatility.replace(**{name: 0.0})
-                halfway = with_process(model, process)
                 seeds = {str(i): lift(end, process) for i, end in enumerate(ends)}
-                fit = halfway._fit_from(seeds, first, last, explore=False)
+                fit = fit_from(model, sample, process, seeds, explore=False)
                 fits[f"Asymmetric {label}, {name}=0"] = fit
         return fits
 
@@ -78,18 +85,11 @@ class FamilyComparison(Comparison):
         return len(stems) == 1 or {null, alternative} <= self.results.keys()
 
 
-def with_process(model: Any, process: Process) -> Any:
-    """The same model and data under another process."""
-    twin = copy(model)
-    twin.volatility = process
-    return twin
-
-
 def compare_family(
-    y: Any,
-    x: Any = None,
+    y: Data,
+    x: Data | None = None,
     mean: str = "constant",
-    lags: Any = 0,
+    lags: Lags = 0,
     dist: str | Distribution = "normal",
     hold_back: int | None = None,
     rescale: bool | None = None,
@@ -98,8 +98,8 @@ def compare_family(
     presample: str | float | Mapping[str, str | float] = "backcast",
     fitgarch: bool = False,
     fiegarch: bool = False,
-    first_obs: Any = None,
-    last_obs: Any = None,
+    first_obs: When = None,
+    last_obs: When = None,
     progress: bool = True,
 ) -> Comparison:
     """
@@ -131,7 +131,8 @@ def compare_family(
     members = _members(truncation, presample, *extras)
     options: Any = {"dist": dist, "hold_back": hold_back, "rescale": rescale}
     model = arch_model(y, x, mean, lags, members["GARCH"], **options)
-    results: dict[Hashable, Any] = {}
+    sample = sample_of(model).window(first_obs, last_obs)
+    results: dict[Hashable, Result] = {}
     for label in bar(members, check_bool("progress", progress), "models"):
         process = members[label]
         nested = [
@@ -145,10 +146,15 @@ def compare_family(
             for name in reversed(nested)
             if not any(nesting(members[name], members[other]) for other in nested)
         }
-        results[label] = with_process(model, process)._fit_from(
-            seeds, first_obs, last_obs
-        )
+        results[label] = fit_from(model, sample, process, seeds)
     if failed := [str(k) for k, result in results.items() if result.convergence_flag]:
         message = f"These fits did not converge: {', '.join(failed)}."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning)
+    if fragile := {k: r.fragility for k, r in results.items() if r.fragility}:
+        warn(
+            f"The sample cannot support these fits: {', '.join(map(str, fragile))}. In "
+            f"the first, {next(iter(fragile.values()))[0]}. To forecast with one, fit "
+            'its process with prior="daily".',
+            FragileFitWarning,
+        )
     return FamilyComparison(results)

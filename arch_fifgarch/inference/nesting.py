@@ -1,13 +1,15 @@
 """Which model nests which, from what each holds, and tests between them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from scipy import stats
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.views import fitted_model
 from arch_fifgarch.priors.daily import resolved
+from arch_fifgarch.process import NewsProcess
 from arch_fifgarch.volatility import FGARCH, FIFGARCH, Process
 
 _TOPICS = {
@@ -53,7 +55,7 @@ class Nesting:
         return (tail + lower) / 2
 
 
-def _without_memory(small: Any, large: Any) -> dict[str, float | str] | None:
+def _without_memory(small: Process, large: Process) -> dict[str, float | str] | None:
     """What a first-order FGARCH holds, as the FIFGARCH with d = 0 that it is."""
     orders = {small.p, large.p} == {1} and small.q == large.q <= 1
     if not orders or "alpha[1]" in small.held:
@@ -61,12 +63,19 @@ def _without_memory(small: Any, large: Any) -> dict[str, float | str] | None:
     return {n.removesuffix("[1]"): v for n, v in small.held.items()} | {"d": 0.0}
 
 
-def nesting(small: Any, large: Any) -> Nesting | None:
+def nesting(small: object, large: object) -> Nesting | None:
     """How `large` nests `small`, or None if it does not."""
     if not (isinstance(small, Process) and isinstance(large, Process)):
         return None
     shortened = isinstance(small, FGARCH) and isinstance(large, FIFGARCH)
-    if shortened:
+    if isinstance(small, NewsProcess) or isinstance(large, NewsProcess):
+        # Only the class says what the news is.
+        same = type(small) is type(large) and small.presample == large.presample
+        shortened = large.curved and not small.curved
+        same &= (small.p, small.q) == (large.p, large.q)
+        same &= shortened or small.layout.truncation == large.layout.truncation
+        held = small.held if same else None
+    elif shortened:
         held = _without_memory(small, large) if "tau" not in large.table.index else None
     else:
         extra: dict[str, float | str] = (
@@ -81,9 +90,9 @@ def nesting(small: Any, large: Any) -> Nesting | None:
         held = (
             small.held | extra if same and small.presample == large.presample else None
         )
-    frames = small.options["exog"], large.options["exog"]
-    if frames[0] is not frames[1] and not (
-        frames[0] is not None and frames[0].equals(frames[1])
+    ours, theirs = small.exog, large.exog
+    if ours is not theirs and (
+        ours is None or theirs is None or not ours.equals(theirs)
     ):
         return None
     if held is None or (large.stationary and not small.stationary):
@@ -103,20 +112,23 @@ def nesting(small: Any, large: Any) -> Nesting | None:
     return Nesting(holds, edges, shortened)
 
 
-def nesting_of_results(small: Any, large: Any) -> Nesting | None:
+def nesting_of_results(
+    small: ARCHModelFixedResult, large: ARCHModelFixedResult
+) -> Nesting | None:
     """As `nesting`, for fits that must also share their mean and distribution."""
-    a, b = small.model, large.model
+    a, b = fitted_model(small), fitted_model(large)
     alike = a.parameter_names() == b.parameter_names()
     alike &= type(a.distribution) is type(b.distribution)
     alike &= hasattr(small, "param_cov") and hasattr(large, "param_cov")
-    alike &= np.array_equal(getattr(a, "x", None), getattr(b, "x", None))  # type: ignore[arg-type]
+    alike &= np.array_equal(getattr(a, "x", ()), getattr(b, "x", ()))
     return nesting(a.volatility, b.volatility) if alike else None
 
 
-def lift(result: Any, process: Process) -> Array:
+def lift(result: ARCHModelFixedResult, process: Process) -> Array:
     """A result's parameters, as those of a model with a larger or smaller process."""
-    own, params = result.model.volatility, result.params.to_numpy()
-    first, last = result.model.num_params, result.model.num_params + own.num_params
+    model, params = fitted_model(result), result.params.to_numpy()
+    own, first = model.volatility, model.num_params
+    last = first + own.num_params
     values = dict(
         zip(own.table.index, own.table.expand(params[first:last]), strict=True)
     )
@@ -128,7 +140,7 @@ def lift(result: Any, process: Process) -> Array:
     return np.concatenate((params[:first], free, params[last:]))
 
 
-def wald(large: Any, found: Nesting) -> float:
+def wald(large: ARCHModelResult, found: Nesting) -> float:
     """The robust Wald statistic; NaN if a tested parameter has no standard error."""
     names = list(large.params.index)
     rows, targets = np.zeros((len(found.holds), len(names))), []
@@ -140,7 +152,7 @@ def wald(large: Any, found: Nesting) -> float:
     params = large.params.to_numpy()
     robust = large.cov_type == "robust"
     cov = np.asarray(
-        large.param_cov if robust else large.model.compute_param_cov(params)
+        large.param_cov if robust else fitted_model(large).compute_param_cov(params)
     )
     used = rows.any(axis=0)
     cov = rows[:, used] @ cov[np.ix_(used, used)] @ rows[:, used].T

@@ -6,6 +6,8 @@ from textwrap import fill
 
 import pandas as pd
 
+from arch_fifgarch._stored import Stored
+
 WIDTH = 100
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -36,7 +38,7 @@ def formatted(table: pd.DataFrame, formats: dict[str, str]) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, repr=False)
-class Report:
+class Report(Stored):
     """Tables with notes. It prints itself, and has arch's ``as_`` methods."""
 
     tables: dict[str, pd.DataFrame]

@@ -19,7 +19,7 @@ from libc.string cimport memcpy, memset
 
 from .memory cimport Memory, echo, recall
 from .news cimport (
-    BLOCK, N_SHAPE, SIGNED, News, Slopes, late_slope, make_news, news, slopes,
+    BLOCK, GIVEN, N_SHAPE, SIGNED, News, Slopes, late_slope, make_news, news, slopes,
     volatility,
 )
 from .vector cimport LANES, WIDTH, add_scaled, clamp, dot, fill_tables

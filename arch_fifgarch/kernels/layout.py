@@ -14,7 +14,7 @@ LEVEL, DRIVE, CENTRE = range(3)
 class News(IntEnum):
     """The kinds of news function, which ``news.pxd`` defines."""
 
-    POWER, BOX_COX, EXPONENTIAL, QUADRATIC, SIGNED = range(5)
+    POWER, BOX_COX, EXPONENTIAL, QUADRATIC, SIGNED, GIVEN = range(6)
 
 
 class Layout(NamedTuple):

@@ -7,9 +7,10 @@
 #   QUADRATIC    sqrt(h)                     a e^2 + b e
 #   SIGNED       sqrt(h)                     a (e+)^2 + b (e-)^2, and the same with c
 #                                            and d for the residual before
+#   GIVEN        h^(1/power)                 whatever the filter is given to observe
 #
-# Here f(z) = |z - shift| - rotation (z - shift). The last three kinds read the shape as
-# (a, b, c, d). BOX_COX multiplies sigma by a scale.
+# Here f(z) = |z - shift| - rotation (z - shift). EXPONENTIAL, QUADRATIC and
+# SIGNED read the shape as (a, b, c, d). BOX_COX multiplies sigma by a scale.
 #
 # Each function works on n lanes and branches outside its loops. The filter calls it
 # with one lane, since each period needs the last; paths and slopes call it with many.
@@ -25,7 +26,7 @@ cdef enum:
 
 
 cdef enum:  # as in layout.py
-    POWER, BOX_COX, EXPONENTIAL, QUADRATIC, SIGNED
+    POWER, BOX_COX, EXPONENTIAL, QUADRATIC, SIGNED, GIVEN
 
 
 # Volatility stays within [1 / HUGE, HUGE], so that its square and z^4 are finite.
@@ -66,6 +67,7 @@ cdef inline News make_news(
     m.shift, m.rotation, m.power, m.news_power = shape[0], shape[1], shape[2], shape[3]
     m.a, m.b, m.c, m.d = shape[0], shape[1], shape[2], shape[3]
     m.observable = kind == POWER and m.shift == 0.0 and m.power == m.news_power
+    m.observable |= kind == GIVEN
     if kind == QUADRATIC or kind == SIGNED:
         m.power, m.observable = 2.0, True
     m.lowest = at_least(pow(HUGE_VOLATILITY, -m.power), TINY)
@@ -156,6 +158,9 @@ cdef inline void news(
     elif m.kind == QUADRATIC:
         for i in range(n):
             x[i] = (m.a * h[i] * z[i] + m.b * sqrt(h[i])) * z[i]
+    elif m.kind == GIVEN:
+        for i in range(n):
+            x[i] = z[i]
     else:
         for i in range(n):
             x[i] = (m.a if z[i] > 0.0 else m.b) * h[i] * z[i] * z[i]
@@ -220,6 +225,10 @@ cdef inline void slopes(
     for i in range(n):
         out.log_sigma[i] = root * fast_log(h[i])
         out.log_sigma_h[i] = root / h[i]
+    if m.kind == GIVEN:
+        for i in range(n):
+            out.log_sigma_power[i] = -root * out.log_sigma[i]
+        return
     if m.kind == POWER:
         for i in range(n):
             out.log_sigma_power[i] = -root * out.log_sigma[i]

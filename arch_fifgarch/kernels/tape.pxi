@@ -1,4 +1,5 @@
 # Derivatives of a finished Filter: backwards for a gradient, forwards for scores.
+# Where the news is GIVEN, it takes the place of the residuals in both.
 
 @cython.final
 cdef class Tape:
@@ -109,6 +110,8 @@ cdef class Tape:
                     direct[i] = score[t + i] + x_bar[i] * b.x_z[i]
                     log_sigma_bar[i] = -1.0 - z[i] * direct[i]
                     resids_bar[t + i] += direct[i] / self.sigma[t + i]
+                if f.shape.kind == GIVEN:
+                    memcpy(resids_bar + t, x_bar, lanes * sizeof(double))
                 if f.shape.kind == SIGNED:
                     for i in range(t == 0, lanes):
                         resids_bar[t + i - 1] += x_bar[i] * self.by_earlier(t + i - 1)
@@ -171,7 +174,10 @@ cdef class Tape:
                     )
                     for k in range(N_SHAPE):
                         direct[i] += b.x_shape[k][i] * d[SHAPE + k]
-                if resids is not None:
+                if resids is not None and f.shape.kind == GIVEN:
+                    for i in range(lanes):
+                        direct[i] += resids[t + i]
+                elif resids is not None:
                     for i in range(lanes):
                         direct[i] += b.x_z[i] * resids[t + i] / self.sigma[t + i]
                     if f.shape.kind == SIGNED:

@@ -1,12 +1,20 @@
 """What the plots share."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.inference import Comparison
+
+Results: TypeAlias = (
+    ARCHModelFixedResult | Mapping[Any, ARCHModelFixedResult] | Comparison
+)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -14,9 +22,9 @@ def axes(ax: Axes | None) -> Axes:
     return ax or plt.subplots(figsize=(7, 4), layout="constrained")[1]
 
 
-def labelled(results: Any) -> dict[str, Any]:
+def labelled(results: Results) -> dict[str, ARCHModelFixedResult]:
     """One result, a dict of them or a comparison, by label."""
-    results = getattr(results, "results", results)
+    results = results.results if isinstance(results, Comparison) else results
     if not isinstance(results, Mapping):
         results = {results.model.volatility.name: results}
     return {plain(label): result for label, result in results.items()}
@@ -30,7 +38,8 @@ def plain(label: object) -> str:
 
 def dates(index: pd.Index) -> pd.Index:
     """An index that matplotlib can draw."""
-    return index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    times = Dates.of(index).times
+    return index if times is None else times
 
 
 def finish(ax: Axes, title: str, xlabel: str, ylabel: str) -> Axes:

@@ -5,6 +5,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
 from matplotlib.axes import Axes
 
 from arch_fifgarch.implied import impulse_response, news_impact
@@ -12,10 +13,10 @@ from arch_fifgarch.implied.correlations import autocorrelations
 from arch_fifgarch.implied.figures import comparable_acf
 from arch_fifgarch.implied.specified import Specified, check_result, in_sample
 from arch_fifgarch.inference import sample_correlations
-from arch_fifgarch.plotting.common import axes, dates, finish, labelled
+from arch_fifgarch.plotting.common import Results, axes, dates, finish, labelled
 
 
-def plot_news_impact(results: Any, ax: Axes | None = None) -> Axes:
+def plot_news_impact(results: Results, ax: Axes | None = None) -> Axes:
     """
     Tomorrow's variance against today's residual.
 
@@ -32,13 +33,12 @@ def plot_news_impact(results: Any, ax: Axes | None = None) -> Axes:
     """
     ax = axes(ax)
     for label, result in labelled(results).items():
-        curve, scale = news_impact(result), result.model.scale
-        ax.plot(curve.index / scale, curve / scale**2, label=label)
+        ax.plot(news_impact(result), label=label)
     ax.set_ylim(bottom=0)
     return finish(ax, "News impact", "today's residual", "tomorrow's variance")
 
 
-def plot_acf(results: Any, lags: int = 300, ax: Axes | None = None) -> Axes:
+def plot_acf(results: Results, lags: int = 300, ax: Axes | None = None) -> Axes:
     """
     Sample against implied autocorrelations of the squared residuals.
 
@@ -65,7 +65,7 @@ def plot_acf(results: Any, lags: int = 300, ax: Axes | None = None) -> Axes:
 
 
 def plot_impulse_response(
-    results: Any, lags: int = 250, level: float = 0.9, ax: Axes | None = None
+    results: Results, lags: int = 250, level: float = 0.9, ax: Axes | None = None
 ) -> Axes:
     """
     Cumulative impulse responses, with their bands.
@@ -94,7 +94,7 @@ def plot_impulse_response(
     return finish(ax, title, "periods after the shock", "change in expected level")
 
 
-def plot_diagnostics(result: Any, ax: Any = None) -> Any:
+def plot_diagnostics(result: ARCHModelFixedResult, ax: Any = None) -> Any:
     """
     One page: volatility, standardized residuals, their tails and memory, news impact.
 

@@ -1,13 +1,15 @@
 """Plots of forecasts."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
 from matplotlib.axes import Axes
 
 from arch_fifgarch._arch import check_int
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._typing import Future
 from arch_fifgarch.forecasting import Evaluation, RollingForecast
 from arch_fifgarch.forecasting.blocks import Plan
 from arch_fifgarch.forecasting.risk import latest_block
@@ -15,13 +17,13 @@ from arch_fifgarch.plotting.common import axes, dates, finish, plain
 
 
 def plot_forecast_fan(
-    result: Any,
+    result: ARCHModelFixedResult,
     horizon: int = 22,
     levels: Sequence[float] = (0.5, 0.8, 0.95),
     history: int = 100,
     ax: Axes | None = None,
     *,
-    exog: Any = None,
+    exog: Future = None,
 ) -> Axes:
     """
     Recent volatility, and the spread of its simulated future.
@@ -48,7 +50,7 @@ def plot_forecast_fan(
     x = getattr(result.model, "x", None)
     x = None if x is None else np.zeros((x.shape[1], 1, horizon))  # no mean is drawn
     block = latest_block(result, Plan(horizon, simulations=10_000), x=x, exog=exog)
-    ax, scale = axes(ax), result.model.scale
+    ax, scale = axes(ax), block.sample.scale
     paths = next(block.paths(block.is_historical))[1].forecast_paths[0] / scale**2
     block.raise_faults()
     past = pd.Series(result.conditional_volatility).dropna() / scale
@@ -120,10 +122,11 @@ def plot_loss_differences(
     -------
     Axes
     """
-    ax, losses, benchmark = axes(ax), evaluation._losses(loss), evaluation.benchmark
+    loss = check_choice("loss", loss or evaluation.loss, evaluation.losses)
+    ax, losses, benchmark = axes(ax), evaluation.losses[loss], evaluation.benchmark
     for label in losses.columns.drop([benchmark]):
         running = (losses[label] - losses[benchmark]).cumsum()
         ax.plot(dates(losses.index), running, label=plain(label))
     ax.axhline(0, color="black", linewidth=0.5)
-    title = f"Cumulative {(loss or evaluation.loss).upper()} against {plain(benchmark)}"
+    title = f"Cumulative {loss.upper()} against {plain(benchmark)}"
     return finish(ax, title, "origin", "below zero is better")

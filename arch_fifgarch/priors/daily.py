@@ -34,5 +34,5 @@ def daily(classes: Sequence[str], held: Mapping[str, float | str]) -> Mixture | 
             resolved(held, key) == resolved(held, value)
             for key, value in entry["held"].items()
         ):
-            return Mixture._of(**entry["prior"])
+            return Mixture.of(**entry["prior"])
     return None

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from arch_fifgarch._stored import Stored
@@ -27,7 +28,8 @@ class Mixture(Stored):
     last_day: str | None
 
     @classmethod
-    def _of(cls, *args: Any, **kwargs: Any) -> Self:
+    def of(cls, *args: Any, **kwargs: Any) -> Self:
+        """From its numbers, in the order of the attributes."""
         mixture = object.__new__(cls)
         mixture._fill(*args, **kwargs)
         return mixture
@@ -37,9 +39,9 @@ class Mixture(Stored):
         label: str,
         names: Sequence[str],
         kinds: Sequence[str],
-        weights: Any,
-        means: Any,
-        scales: Any,
+        weights: ArrayLike,
+        means: ArrayLike,
+        scales: ArrayLike,
         tails: float | None,
         last_day: str | None = None,
     ) -> None:
@@ -51,28 +53,29 @@ class Mixture(Stored):
         for array in (self.weights, self.means, self.scales):
             array.flags.writeable = False  # processes share them
 
-    def _changed(self, **changes: Any) -> Self:
-        return self._of(**vars(self) | changes)
+    def changed(self, **changes: object) -> Self:
+        """With other values of some attributes."""
+        return self.of(**vars(self) | changes)
 
-    def _marginal(self, names: Sequence[str]) -> Self:
+    def marginal(self, names: Sequence[str]) -> Self:
         """The prior of some of the parameters."""
         kept = [self.names.index(name) for name in names]
         scales = self.scales[:, kept][:, :, kept]
-        return self._changed(names=names, means=self.means[:, kept], scales=scales)
+        return self.changed(names=names, means=self.means[:, kept], scales=scales)
 
-    def _with_zeros(self, names: Sequence[str], spread: float) -> Self:
+    def with_zeros(self, names: Sequence[str], spread: float) -> Self:
         """With further parameters, each centred on zero."""
         extra = spread**2 * np.eye(len(names))
-        return self._changed(
+        return self.changed(
             names=[*self.names, *names],
             means=np.pad(self.means, ((0, 0), (0, len(names)))),
             scales=[block_diag(scale, extra) for scale in self.scales],
         )
 
-    def _loosened(self, loose: Flags, spread: float) -> Self:
+    def loosened(self, loose: Flags, spread: float) -> Self:
         """With some parameters independent of the rest, and of another spread."""
         scales = self.scales * np.outer(~loose, ~loose) + spread**2 * np.diag(loose)
-        return self._changed(scales=scales)
+        return self.changed(scales=scales)
 
     @property
     def is_learnt(self) -> bool:

@@ -3,6 +3,7 @@
 from arch.univariate import EGARCH
 from arch.univariate.volatility import VolatilityProcess
 
+from arch_fifgarch._arch import check_analytic
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.process import Process
@@ -13,7 +14,7 @@ def has_moment(
 ) -> bool:
     """Whether E sigma^order is finite beyond one period, for order 1 or 2."""
     if isinstance(process, Process):
-        return process.has_moment(process.table.expand(params), shocks, order)
+        return process.has_moment(process.expand(params), shocks, order)
     if isinstance(process, EGARCH) and shocks.tail_decay < 1:
         return not params[1 : 1 + process.p + process.o].any()
     return True
@@ -31,9 +32,9 @@ def best_method(
 ) -> str:
     """What ``method="auto"`` stands for."""
     try:
-        process._check_forecasting_method("analytic", horizon)
+        check_analytic(process, horizon)
         if isinstance(process, Process) and horizon > 1:
-            process.expected_news(process.table.expand(params), shocks, 0.5)
+            process.expected_news(process.expand(params), shocks, 0.5)
     except ValueError:  # there is no exact forecast
         return simulation_method(process, params, shocks)
     return "analytic"

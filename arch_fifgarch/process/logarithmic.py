@@ -1,19 +1,22 @@
 """What the models whose level answers news through (1 - L)^-d have in common."""
 
-import warnings
-from copy import deepcopy
-from typing import Any, Self
+from copy import copy
+from typing import Self
 
 import numpy as np
 
 from arch_fifgarch._arch import check_int
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import State
+from arch_fifgarch._typing import Array, Batch, Data
+from arch_fifgarch.contract.forms import ExponentialForm
 from arch_fifgarch.contract.fractional import FractionalFilter, check_truncation
 from arch_fifgarch.contract.innovations import Innovations
-from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
-from arch_fifgarch.contract.specification import Bounds, PriorLike, Restriction, Start
+from arch_fifgarch.contract.options import Bounds, PriorLike
+from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
+from arch_fifgarch.contract.specification import Restriction, Start
 from arch_fifgarch.exceptions import SimulationWarning
-from arch_fifgarch.kernels import CENTRE, DRIVE, LEVEL, Memory, News
+from arch_fifgarch.kernels import CENTRE, LEVEL, Memory, News
 from arch_fifgarch.process import Process
 
 LOG_VARIANCE = Parameter("omega", -50.0, 50.0, scaled=True)
@@ -22,6 +25,7 @@ LOG_VARIANCE = Parameter("omega", -50.0, 50.0, scaled=True)
 class Logarithmic(Process):
     """phi(L) (1 - L)^d (h_t - its mean) = (1 + psi(L)) x_{t-1}."""
 
+    settings = ("truncation",)
     news_kind: News
     # The distribution on whose mean news is centred, and whether that is for good.
     centring, _is_pinned = Innovations(), False
@@ -36,29 +40,28 @@ class Logarithmic(Process):
         *,
         stationary: bool = False,
         bounds: Bounds = None,
-        exog: Any = None,
+        exog: Data | None = None,
         prior: PriorLike = None,
-        **held: Any,
+        **held: Held,
     ) -> None:
         check_int("p", p, lower=1)
-        self.truncation = lags = check_truncation(truncation)
-        super().__init__(
-            p, o, q, presample, stationary, bounds, exog, held, prior, truncation=lags
-        )
-        self.fractional = FractionalFilter(self.p, self.q, lags, lowest_d=-1.0)
+        common = presample, stationary, bounds, exog, held, prior
+        super().__init__(p, o, q, *common, truncation=truncation)
+
+    def build(self) -> None:
+        self.truncation = check_truncation(self.options["truncation"])
+        self.fractional = FractionalFilter(self.p, self.q, self.truncation, -1.0)
         self.layout = self.fractional.layout._replace(news=self.news_kind)
+        if self.table.held.get("d") == 0:
+            vars(self).pop("centring", None)
 
-    def __getstate__(self) -> dict[str, Any]:
-        shocks = self.centring
-        centre = None if shocks.is_normal else (shocks.distribution, shocks.params)
-        return super().__getstate__() | {"centre": centre, "pinned": self._is_pinned}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: State) -> None:
         super().__setstate__(state)
-        # State without these keys was estimated with news centred under the normal.
-        self._is_pinned = state.get("pinned", True)
-        if state.get("centre") and self.held.get("d") != 0:
-            self.centring = Innovations(*state["centre"])
+        if (
+            state["version"] == 1
+        ):  # it centred the news under the normal, unless it says
+            self._is_pinned = state.get("pinned", True)
+            self.centring = Innovations(*state.get("centre") or ())
 
     @property
     def follows_shocks(self) -> bool:
@@ -69,12 +72,12 @@ class Logarithmic(Process):
     def under(self, shocks: Innovations) -> Self:
         if not self.follows_shocks:
             return self
-        twin = deepcopy(self)
+        twin = copy(self)
         twin.centring = shocks
         return twin
 
     def pinned(self) -> Self:
-        twin = deepcopy(self)
+        twin = copy(self)
         twin._is_pinned = True
         return twin
 
@@ -83,12 +86,11 @@ class Logarithmic(Process):
             return
         sizes, expected = np.abs(z), self.centring.moment(1)
         if abs(sizes.mean() - expected) > 4.5 * sizes.std() / np.sqrt(len(z)):
-            warnings.warn(
+            warn(
                 f"The draws have a mean size of {sizes.mean():.3f}, and the news is "
                 f"centred for {expected:.3f}, so long memory makes the variance drift. "
                 "Take rng from the simulate method of an arch distribution.",
                 SimulationWarning,
-                stacklevel=3,
             )
 
     def memory_rows(self) -> list[Parameter]:
@@ -128,23 +130,32 @@ class Logarithmic(Process):
     def unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
         return "the level of volatility wanders without limit", False
 
-    def at_rest(self, full: Array, shocks: Innovations, push: float) -> Array:
+    def at_rest(self, full: Array, shocks: Innovations) -> Array:
         coefficients: Array = self.coefficients(full[None], 0.0)[0]
-        shortfall = 1 - self.table.columns(full, "phi").sum()
-        if shortfall < 1e-9:
-            return coefficients
-        gap, news = push / shortfall, coefficients[CENTRE]
-        if self.table.held.get("d") == 0:
+        settles = self.table.columns(full, "phi").sum() < 1 - 1e-9
+        gap, news = 0.0, coefficients[CENTRE]
+        if settles and self.table.held.get("d") == 0:
             # The news is centred under the normal, so other shocks move the level.
             total = self.weights_at(full, self.truncation or 20_000).sum()
             mean = self.centre(full[None], shocks)[0, 0]
             slope = self.news_slope(full, shocks)
-            if not (np.isfinite(mean) and total * slope < 1):
-                return coefficients
-            gap = (gap + total * (mean - news)) / (1 - total * slope)
-            news = mean + slope * gap
-        coefficients[[LEVEL, DRIVE, CENTRE]] = coefficients[LEVEL] + gap, -push, news
+            if np.isfinite(mean) and total * slope < 1:
+                gap = total * (mean - news) / (1 - total * slope)
+                news = mean + slope * gap
+        coefficients[[LEVEL, CENTRE]] = coefficients[LEVEL] + gap, news
         return coefficients
+
+    def omega_per_push(self, full: Batch) -> Batch:
+        room = 1 - self.table.columns(full, "phi").sum(axis=-1, keepdims=True)
+        return np.asarray(1 / np.where(room.real > 1e-9, room, 1e-9))
+
+    def exponential(
+        self, full: Array, alpha: float, gamma: float, centre: float
+    ) -> ExponentialForm:
+        """The form of parameters with which the log variance has EGARCH's news."""
+        psi, phi, d = (self.table.columns(full, g) for g in ("psi", "phi", "d"))
+        memory = psi, phi, float(d[0]), self.truncation
+        return ExponentialForm(full[0], alpha, gamma, centre, *memory)
 
     def linear_region(self) -> tuple[Array, Array]:
         a, b = self.sum_below_one("phi")

@@ -1,7 +1,7 @@
 """arch's ``VolatilityProcess`` protocol, written once for every model."""
 
-import warnings
-from typing import Any
+from copy import copy
+from typing import Any, Self, cast
 
 import numpy as np
 from arch.univariate import Distribution
@@ -9,53 +9,68 @@ from arch.univariate.volatility import VarianceForecast
 from arch.utility.exceptions import InitialValueWarning
 
 from arch_fifgarch._arch import check_array, check_float, check_int
-from arch_fifgarch._typing import Array, Sampler
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Params, Sampler
 from arch_fifgarch.contract import paths
 from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.contract.innovations import Innovations, check_shocks
-from arch_fifgarch.contract.specification import Specification, typical_size
+from arch_fifgarch.contract.specification import Recursion, Specification, typical_size
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.named import by_name
 from arch_fifgarch.data.regressors import corners
-from arch_fifgarch.exceptions import SimulationWarning
-from arch_fifgarch.kernels import Filter
+from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process.in_mean import updater_class
 from arch_fifgarch.search.peaks import find_peak
 
 
 class Process(Specification):
-    """Base class of this package's volatility processes."""
+    """
+    The base of every process, which gives it arch's ``VolatilityProcess`` protocol.
 
-    def _begin(self, parameters: Any, backcast: float, nobs: int) -> Filter:
+    A subclass writes ``parameters``, ``build``, ``coefficients``, ``rescale``,
+    ``persistence_at``, ``at_rest`` and ``starts``; the other methods have defaults.
+    Those that take ``full``, the vector of all parameters, are for the package to call.
+    If your news depends on the residual alone, :class:`NewsProcess` is far less work.
+    """
+
+    # What a model knows of a forecast, and arch's protocol has no argument for.
+    _outlook: tuple[Innovations | None, Array | None] = None, None
+
+    def expecting(self, shocks: Innovations | None, future: Array | None) -> Self:
+        """A private copy that knows its shocks, and its regressors after each row."""
+        twin = copy(self)
+        twin._outlook = shocks, future
+        return twin
+
+    def _begin(self, parameters: Array, backcast: float, nobs: int) -> Recursion:
         """A filter at the start of the sample, for any parameters."""
         with np.errstate(all="ignore"):
-            full, rows = (
-                self.table.expand(np.asarray(parameters)),
-                self.sample_rows(nobs),
-            )
+            full, rows = self.expand(np.asarray(parameters)), self.sample_rows(nobs)
             drive = None if rows is None else rows @ self.table.columns(full, "exog")
         return self.filter(full, backcast, nobs, drive)
 
     def walk(
-        self, parameters: Any, resids: Array, backcast: float, start: int, horizon: int
+        self,
+        parameters: Params,
+        resids: Array,
+        backcast: float,
+        start: int,
+        horizon: int,
     ) -> paths.Walk:
         """A filter that is to stop at each origin from `start`."""
-        full, nobs = self.table.check(parameters), len(resids)
+        full, nobs = self.checked(parameters), len(resids)
         drive = ahead = None
-        if self.regressors:
-            future = self.regressors.future
-            if future is not None:
-                future = future[self.start + start : self.start + nobs, :horizon]
-            if future is None or not np.isfinite(future).all():
+        if (rows := self.sample_rows(nobs)) is not None:
+            if (future := self._outlook[1]) is None:
                 raise ValueError(
-                    f"this forecast needs {horizon} future rows of exog after each "
-                    "origin: give exog= to the forecast of a model from "
+                    "this forecast needs the future rows of exog, which arch's own "
+                    "models cannot take: use rolling_forecast, or build the model with "
                     "arch_fifgarch.arch_model"
                 )
+            future = future[self.start + start : self.start + nobs, :horizon]
             slopes = self.table.columns(full, "exog")
-            known = (self.regressors.rows(self.start, nobs) * slopes).sum(axis=1)
-            drive, ahead = (
-                np.append(known, np.zeros(horizon)),
-                (future * slopes).sum(axis=2),
-            )
+            drive = np.append((rows * slopes).sum(axis=1), np.zeros(horizon))
+            ahead = ((future - self.origin) * slopes).sum(axis=2)
         state = self.filter(full, backcast, nobs + horizon, drive)
         return paths.Walk(state, resids, start, horizon, drive, ahead)
 
@@ -63,6 +78,28 @@ class Process(Specification):
     def volatility_updater(self) -> Any:
         """A new compiled updater, for arch's ``ARCHInMean``."""
         return updater_class()(self._begin)
+
+    def _check_parameters(self, parameters: Params) -> Any:
+        named = by_name("parameters", parameters, self.parameter_names())
+        return super()._check_parameters(cast(Array, named))
+
+    def variance_bounds(self, resids: Any, power: float = 2.0) -> Any:
+        """arch's loose limits on the variances, which its models ask for first."""
+        own, exog = self.regressors, self.exog
+        blind = own and own.index is None and self.stop > 0
+        if (
+            blind
+            and exog is not None
+            and (self.stop != len(exog) or Dates.of(exog.index).is_labelled)
+        ):
+            warn(
+                f"exog has {len(exog)} rows and the sample ends at {self.stop}. arch's "
+                "own models hide their dates, so rows are matched by position from the "
+                "first. Build the model with arch_fifgarch.arch_model, which matches "
+                "dates, or give exog as an array as long as y.",
+                DataWarning,
+            )
+        return super().variance_bounds(resids, power)
 
     def _check_variance_inputs(
         self, parameters: Any, resids: Any, backcast: Any, var_bounds: Any
@@ -92,11 +129,15 @@ class Process(Specification):
         )
         ends = self.rescale(table.expand(ends), scale)[:, table.positions]
         ends = ends * self.units(self.sample_rows(len(resids)))
-        return list(zip(ends.min(0).tolist(), ends.max(0).tolist(), strict=True))
+        pairs = zip(ends.min(0).tolist(), ends.max(0).tolist(), strict=True)
+        return [
+            (-np.inf, np.inf) if row.offset else pair
+            for row, pair in zip(table.free, pairs, strict=True)
+        ]
 
     def constraints(self) -> tuple[Array, Array]:
         """The linear rules ``a @ parameters >= b`` that arch's optimiser can impose."""
-        if self._belief:
+        if self.prior:
             raise ValueError(
                 "a prior adds to the likelihood, which arch's own fit cannot do: build "
                 "the model with arch_fifgarch.arch_model"
@@ -107,15 +148,12 @@ class Process(Specification):
                 "cannot impose: build the model with arch_fifgarch.arch_model"
             )
         a, b = self.linear_region()
-        if self.regressors and self.stop > 0:
-            self.regressors.check_positions(self.stop)
-            if self.intercept(np.ones((1, a.shape[1]))).size:
-                points = corners(
-                    self.regressors.rows(self.start, self.stop - self.start)
-                )
-                rules = np.zeros((len(points), a.shape[1]))
-                rules[:, 0], self.table.columns(rules, "exog")[:] = 1.0, points
-                a, b = np.vstack((a, rules)), np.append(b, np.zeros(len(rules)))
+        limited = self.intercept(np.ones((1, a.shape[1]))).size
+        if self.regressors and self.stop > 0 and limited:
+            points = corners(self.regressors.rows(self.start, self.stop - self.start))
+            rules = np.zeros((len(points), a.shape[1]))
+            rules[:, 0], self.table.columns(rules, "exog")[:] = 1.0, points
+            a, b = np.vstack((a, rules)), np.append(b, np.zeros(len(rules)))
         return self.table.restrict(a, b)
 
     def starting_values(self, resids: Any) -> Array:
@@ -191,7 +229,7 @@ class Process(Specification):
         parameters, nobs, rng, burn, initial_value = self._check_simulate_arguments(
             parameters, nobs, rng, burn, initial_value
         )
-        full = self.table.check(parameters)
+        full = self.checked(parameters)
         if initial_value is None and self.presample not in ("backcast", "sample"):
             initial_value = self.backcast(np.zeros(1))
         periods = check_int("the number of periods", nobs + burn, upper=LONGEST)
@@ -204,16 +242,14 @@ class Process(Specification):
         else:
             shocks = shocks or Innovations()
             if self.persistence_at(full, shocks) >= 1:
-                warnings.warn(
+                warn(
                     "The persistence is 1 or more, so there is no expected level to "
                     "start from: the simulation starts from the intercept.",
                     InitialValueWarning,
-                    stacklevel=2,
                 )
             with np.errstate(all="ignore"):
-                push = 0.0 if drive is None else float(drive.mean())
-                coefficients = process.at_rest(full, shocks, push)
-            state = Filter(self.layout, coefficients, periods, drive)
+                coefficients = process.at_rest(full, shocks)
+            state = self.run(full, coefficients, periods, drive)
         if Innovations.behind(rng) is None:
             self.check_draws(z)
         sigma = paths.advance(state, z, standardized=True)
@@ -224,8 +260,9 @@ class Process(Specification):
         """The sample's regressors at the simulation's end, and their mean before."""
         if not self.regressors:
             return None
-        stop = self.stop if self.stop >= 0 else len(self.regressors.frame)
-        rows = self.regressors.rows(self.start, stop - self.start)
+        stop = self.stop if self.stop >= 0 else len(self.regressors.values)
+        rows = self.sample_rows(stop - self.start)
+        assert rows is not None
         # arch's models count a burn-in of their own in nobs.
         if nobs - burn > len(rows):
             raise ValueError(
@@ -252,8 +289,9 @@ class Process(Specification):
         """
         Forecast the variance; the arguments are those of arch's processes.
 
-        An analytic forecast is always the exact expected variance. Beyond one step it
-        takes the distribution from `rng`, which arch's models pass for every method.
+        An analytic forecast is always the exact expected variance. arch's own models
+        hide their distribution, so with them it is taken from `rng`, which they pass
+        for every method.
         """
         horizon = check_int("horizon", horizon, lower=1, upper=paths.MAX_HORIZON)
         exact = horizon > 1 and str(method).lower() == "analytic"
@@ -271,8 +309,9 @@ class Process(Specification):
         if not exact:
             return result
         parameters, resids, backcast, _ = self._check_variance_inputs(*inputs)
-        full = self.table.check(parameters)
-        news = self.expected_news(full, Innovations.behind(rng), asym_weight)
+        full = self.checked(parameters)
+        shocks = self._outlook[0] or Innovations.behind(rng)
+        news = self.expected_news(full, shocks, asym_weight)
         assert result.forecasts is not None
         start = len(resids) - len(result.forecasts)
         walk = self.walk(parameters, resids, backcast, start, horizon)
@@ -309,23 +348,23 @@ class Process(Specification):
     ) -> VarianceForecast:
         walk = self.walk(parameters, resids, backcast, start, horizon)
         forecast = walk.checked(walk.simulated(simulations, rng))
-        full, shocks = self.table.check(parameters), Innovations.behind(rng)
+        full, shocks = self.checked(parameters), Innovations.behind(rng)
         if horizon > 1 and shocks and not self.has_moment(full, shocks, 2):
-            warnings.warn(paths.NO_MEAN, SimulationWarning, stacklevel=2)
+            warn(paths.NO_MEAN, SimulationWarning)
         elif noisy := int(paths.noisy(np.asarray(forecast.forecast_paths)).sum()):
             message = paths.noise_message(noisy, len(resids) - start)
-            warnings.warn(message, SimulationWarning, stacklevel=2)
+            warn(message, SimulationWarning)
         return forecast
 
     def _fit_warning(self, parameters: Array) -> str | None:
-        if not self.curved or self.is_positive(self.table.expand(parameters)):
+        if not self.curved or self.is_positive(self.expand(parameters)):
             return None
         return (
             f"These parameters {self.breach}, so the variance can turn negative. Fit "
             "with arch_fifgarch.arch_model, which keeps to the region where it cannot."
         )
 
-    def weights(self, parameters: Any, lags: int = 1000) -> Array:
+    def weights(self, parameters: Params, lags: int = 1000) -> Array:
         """
         The weights of the ARCH(infinity) form.
 
@@ -342,13 +381,13 @@ class Process(Specification):
             The effect on the level h of a unit of news 1 to `lags` periods before.
         """
         lags = check_int("lags", lags, lower=1, upper=LONGEST)
-        return self.weights_at(self.table.check(parameters), lags)
+        return self.weights_at(self.checked(parameters), lags)
 
     def persistence(
         self,
-        parameters: Any,
+        parameters: Params,
         distribution: Distribution | None = None,
-        distribution_params: Any = (),
+        distribution_params: Params = (),
     ) -> float:
         """
         The persistence, which is below 1 exactly when the expected level is finite.
@@ -367,4 +406,4 @@ class Process(Specification):
         float
         """
         shocks = check_shocks(distribution, distribution_params)
-        return self.persistence_at(self.table.check(parameters), shocks)
+        return self.persistence_at(self.checked(parameters), shocks)

@@ -5,6 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.forms import Form, simplest
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.process import Process
 
@@ -25,13 +26,14 @@ class Quadratic(Process):
     def news_slope(self, full: Array, shocks: Innovations) -> float:
         return 1.0
 
-    def as_omega(self, full: Array, push: float) -> float:
-        """The change in omega that equals a regressor's term."""
-        return push
+    def as_garch(self, floor: float, full: Array, shocks: Innovations) -> Form:
+        """The form of parameters whose news is the squared residual."""
+        weights = self.weights_at(full, 20_000)
+        gain = float(weights.sum()) if self.persistence_at(full, shocks) < 1 else 1.0
+        return simplest(floor, weights, gain, np.array([0.0, 0.0, 2.0, 2.0]))
 
-    def at_rest(self, full: Array, shocks: Innovations, push: float) -> Array:
-        shortfall = self.shortfall(full, shocks)
-        omega = max(full[0] + self.as_omega(full, push), 0)
+    def at_rest(self, full: Array, shocks: Innovations) -> Array:
+        shortfall, omega = self.shortfall(full, shocks), max(full[0], 0)
         variance = omega / shortfall if shortfall > 1e-9 else omega
         return np.asarray(self.coefficients(full[None], variance)[0])
 

@@ -33,7 +33,7 @@ class Covariance:
 def _free_directions(
     information: Array, bounds: Array, region: Array
 ) -> tuple[Array, Batch]:
-    """Whitened directions along the edges, and which parameters lie in flat ones."""
+    """Whitened directions along the edges, and the flat ones, both as columns."""
     size = np.sqrt(np.diag(information))
     # A parameter that moves nothing has a size made of rounding errors.
     size = np.where(size > 1e-4, size, 1e4)
@@ -48,7 +48,8 @@ def _free_directions(
     values, vectors = np.linalg.eigh(basis.T @ scaled @ basis)
     vectors, flat = basis @ vectors, values < _FLAT
     directions = vectors[:, ~flat] / np.sqrt(values[~flat]) / size[:, None]
-    return directions, np.linalg.norm(vectors[:, flat], axis=1) > 1e-3
+    moving = np.linalg.norm(vectors[:, flat], axis=1) > 1e-3
+    return directions, vectors[:, flat] * (moving / size)[:, None]
 
 
 def _observed_hessian(
@@ -87,7 +88,8 @@ def covariance(likelihood: Likelihood, point: Array, cov_type: str) -> Covarianc
         return Covariance(
             np.full_like(information, np.nan), [], everything, False, False
         )
-    directions, flat = _free_directions(information, bounds, region)
+    directions, idle = _free_directions(information, bounds, region)
+    flat = idle.any(axis=1)
 
     inner: Batch = np.eye(directions.shape[1])
     observed = None
@@ -107,8 +109,9 @@ def covariance(likelihood: Likelihood, point: Array, cov_type: str) -> Covarianc
     spread = np.linalg.norm(directions, axis=1) * np.sqrt(np.diag(information))
     on_bound = on_bound | (~flat & (spread < 1e-6))
     jacobian = likelihood.params_jacobian(point)
-    # A parameter whose units depend on an unidentified one is lost with it.
-    flat = jacobian[:, flat].any(axis=1) & ~on_bound
+    # A parameter is lost with those that it depends on, unless their moves cancel.
+    lost = np.abs(jacobian @ idle) > 1e-4 * np.abs(jacobian) @ np.abs(idle)
+    flat = lost.any(axis=1) & ~on_bound
     moves = jacobian @ directions
     matrix = moves @ inner @ moves.T
     matrix[on_bound | flat] = matrix[:, on_bound | flat] = np.nan

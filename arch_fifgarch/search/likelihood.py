@@ -1,8 +1,8 @@
 """The log-likelihood and its exact derivatives, in standard units.
 
 A *point* holds the mean, volatility and distribution parameters as they would be for
-residuals of unit size, with the reciprocal of a tail parameter. The optimiser sees only
-points, so a fit is the same at any scale of the data.
+residuals of unit size and regressors with a mean of zero, with the reciprocal of a tail
+parameter. The optimiser sees only points, so a fit is the same in any units.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import advance
-from arch_fifgarch.contract.specification import Specification, typical_size
+from arch_fifgarch.contract.specification import GivenNews, Specification, typical_size
 from arch_fifgarch.data.regressors import corners
 from arch_fifgarch.kernels import CENTRE, Filter, Tape
 from arch_fifgarch.search.densities import Density, density_of, is_exact
@@ -44,6 +44,8 @@ class _Evaluation:
     coefficient_slopes: Array
     effect_slopes: Array
     density: Density
+    # The news, if the kernel is given it, with its slopes in the free parameters.
+    given: GivenNews | None
     tangents: tuple[Array, Array, Array] | None = None
 
 
@@ -158,7 +160,11 @@ class Likelihood:
             table.expand(free * self._free_units), self.scale
         )
         # A held value is in the data's units already.
-        return table.expand(rescaled[:, table.positions])
+        full = table.expand(rescaled[:, table.positions])
+        return self.process.centred(full) if "omega" in table.held else full
+
+    def _free(self, full: Batch) -> Batch:
+        return self.process.centred(full, -1)[:, self.process.table.positions]
 
     def _stepped(self, point: Array) -> Batch:
         return self.full(point[self.parts[1]] + self._steps)
@@ -169,24 +175,29 @@ class Likelihood:
     def params(self, point: Array) -> Array:
         """The parameters as the user sees them."""
         mean, free, shape = (point[part] for part in self.parts)
-        free = self.full(free[None])[0, self.process.table.positions]
-        return np.concatenate((mean * self._units, free, self._shape(shape)))
+        mean = self.mean.to_user() @ (mean * self._units)
+        free = self._free(self.full(free[None]))[0]
+        return np.concatenate((mean, free, self._shape(shape)))
 
     def point(self, params: Array) -> Array:
         """The inverse of `params`."""
         mean, free, shape = (params[part] for part in self.parts)
         table = self.process.table
-        full = self.process.rescale(table.expand(free[None]), 1 / self.scale)
+        full = self.process.rescale(self.process.expand(free[None]), 1 / self.scale)
         free = full[0, table.positions] / self._free_units
+        mean = self.mean.to_user(-1) @ mean
         return np.concatenate((mean / self._units, free, self._shape(shape)))
+
+    def inside(self, params: Array) -> Array:
+        """The point of estimates, which rounding may have left beyond a bound."""
+        return self.point(params).clip(self.lower, self.upper)
 
     def params_jacobian(self, point: Array) -> Array:
         """The derivatives of `params`, a row for each parameter."""
         mean, free, shape = self.parts
-        positions = self.process.table.positions
         result = np.eye(self.size)
-        result[mean, mean] *= self._units
-        result[free, free] = self._slopes(self._stepped(point)[:, positions]).T
+        result[mean, mean] = self.mean.to_user() * self._units
+        result[free, free] = self._slopes(self._free(self._stepped(point))).T
         result[shape, shape] *= np.where(
             self._inverted, -(self._shape(point[shape]) ** 2), 1
         )
@@ -241,7 +252,9 @@ class Likelihood:
         effects = self.process.table.columns(full, "exog")
         drive = None if self.exog is None else self.exog @ effects[0].real
         state = Filter(self.process.layout, stepped[0].real.copy(), self.nobs, drive)
-        state.observe(resids, sigma)
+        if given := process.given_news(full[0].real, resids):
+            given = given._replace(by_parameter=self._slopes(full) @ given.by_parameter)
+        state.observe(given.values if given else resids, sigma)
         z = resids / sigma
         shape = self._shape(point[self.parts[2]])
         density = self._density(shape, z)
@@ -264,6 +277,7 @@ class Likelihood:
             self._slopes(stepped),
             self._slopes(effects),
             density,
+            given,
         )
         return self._last
 
@@ -311,6 +325,9 @@ class Likelihood:
             return np.full(self.size, np.nan)
         by_coefficient, by_resid, by_drive = self._tape.gradient(at.density.by_z)
         by_free = at.coefficient_slopes @ by_coefficient
+        if at.given:
+            by_free += at.given.by_parameter @ by_resid
+            by_resid = at.density.by_z / at.sigma + at.given.by_resid * by_resid
         if self.exog is not None:
             by_free += at.effect_slopes @ (by_drive @ self.exog)
         by_mean = self.mean.gradient(at.mean, at.resids, by_resid) * self._units
@@ -342,10 +359,12 @@ class Likelihood:
         log_sigma = np.empty((self.size if follows else free.stop, self.nobs))
         still = np.zeros(at.coefficient_slopes.shape[1])
         for move, out in zip(moves, log_sigma[mean], strict=True):
-            self._tape.tangent(still, move, None, out)
+            seen = move * at.given.by_resid if at.given else move
+            self._tape.tangent(still, seen, None, out)
         for i, out in enumerate(log_sigma[free]):
             drive = None if self.exog is None else self.exog @ at.effect_slopes[i]
-            self._tape.tangent(at.coefficient_slopes[i], None, drive, out)
+            news = at.given.by_parameter[i] if at.given else None
+            self._tape.tangent(at.coefficient_slopes[i], news, drive, out)
         if follows:
             centre = np.eye(1, len(still), CENTRE)[0]
             for slope, out in zip(

@@ -1,6 +1,6 @@
 """Mean equations: residuals and their derivatives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.signal import lfilter
@@ -17,12 +17,31 @@ class MeanEquation:
     start: Array
     bounds: list[tuple[float, float]]
     constraints: tuple[Array, Array]
+    # What was taken from each regressor, and so added to the constant, which is first.
+    origins: Array | None = None
 
     @classmethod
     def zero(cls, y: Array) -> "MeanEquation":
         """No mean at all."""
         none = np.empty(0)
         return cls(y, np.empty((len(y), 0)), none, [], (np.empty((0, 0)), none))
+
+    def to_user(self, sign: float = 1.0) -> Array:
+        """The matrix to the parameters of the regressors as they came; -1 goes back."""
+        matrix = np.eye(len(self.start))
+        if self.origins is not None:
+            matrix[0] -= sign * self.origins
+        return matrix
+
+    def centred(self, count: int) -> "MeanEquation":
+        """The same equation, with its last `count` regressors about their means."""
+        origins = np.zeros(len(self.start))
+        origins[-count:] = self.regressors[:, -count:].mean(axis=0)
+        # A constant one would be left as rounding errors.
+        origins[np.ptp(self.regressors, axis=0) == 0] = 0.0
+        regressors = self.regressors - origins
+        start = np.linalg.lstsq(regressors, self.y, rcond=None)[0].astype(float)
+        return replace(self, regressors=regressors, start=start, origins=origins)
 
     def units(self, scale: float) -> Array:
         """The size of each parameter that moves the residuals by about `scale`."""

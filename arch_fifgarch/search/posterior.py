@@ -1,6 +1,5 @@
 """The log-likelihood plus a log prior, as an objective with the same interface."""
 
-from copy import deepcopy
 from functools import cached_property
 
 import numpy as np
@@ -36,9 +35,7 @@ class Posterior(Likelihood):
 
     def with_process(self, process: Specification) -> Likelihood:
         """The same sample under another process, with this one's prior."""
-        process = deepcopy(process)
-        process._belief = self.process.prior
-        return super().with_process(process)
+        return super().with_process(process.with_prior(self.process.prior))
 
     def log_prior(self, point: Array) -> float:
         """The log-density of the prior."""

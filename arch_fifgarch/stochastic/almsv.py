@@ -1,30 +1,24 @@
 """Ruiz and Veiga's long-memory stochastic volatility with leverage."""
 
-import warnings
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from arch.utility.exceptions import ConvergenceWarning
 
-from arch_fifgarch._arch import check_array, check_float, check_index, check_int
-from arch_fifgarch._stored import Stored
-from arch_fifgarch.data.values import as_returns
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Data, Params, When
+from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.estimates import ALMSVResult
-from arch_fifgarch.stochastic.whittle import BOUNDS, LOG_VARIANCE, NAMES, Whittle
+from arch_fifgarch.stochastic.terms import LIMITS, Terms, check_value
+from arch_fifgarch.stochastic.whittle import LOG_VARIANCE, Whittle
 
-_LIMITS = {"sigma": (1e-100, 1e100), **dict(zip(NAMES[:4], BOUNDS, strict=False))}
 _FEWEST = 50
 
 
-def _check(name: str, value: Any) -> float:
-    lower, upper = _LIMITS[name]
-    return float(check_float(name, value, lower=lower, upper=upper))
-
-
-class ALMSV(Stored):
+class ALMSV(Terms):
     r"""
     Asymmetric long-memory stochastic volatility (Ruiz and Veiga, 2006).
 
@@ -46,7 +40,7 @@ class ALMSV(Stored):
 
     def __init__(
         self,
-        y: Any = None,
+        y: Data | None = None,
         *,
         sigma: float | None = None,
         phi: float | None = None,
@@ -54,51 +48,27 @@ class ALMSV(Stored):
         sigma_eta: float | None = None,
         delta: float | None = None,
     ) -> None:
-        self.y = None if y is None else as_returns(y)
-        given = zip(_LIMITS, (sigma, phi, d, sigma_eta, delta), strict=True)
-        self.held = {name: _check(name, v) for name, v in given if v is not None}
+        self.y = None if y is None else Sample.read(y).y
+        given = zip(LIMITS, (sigma, phi, d, sigma_eta, delta), strict=True)
+        self.held = {name: check_value(name, v) for name, v in given if v is not None}
 
-    @property
-    def _index(self) -> pd.Index:
-        if self.y is None:
-            raise RuntimeError("Cannot estimate model without data.")
-        return self.y.index
-
-    def parameter_names(self) -> list[str]:
-        """The names of the estimated parameters, in order."""
-        return [name for name in _LIMITS if name not in self.held]
-
-    _all_parameter_names = parameter_names
-
-    def _complete(self, name: str, params: Any) -> dict[str, float]:
-        names = self.parameter_names()
-        values = check_array(name, params, ndim=1, shape=(len(names),))
-        found = self.held | {
-            n: _check(n, v) for n, v in zip(names, values, strict=True)
-        }
-        return {n: found[n] for n in _LIMITS}
-
-    def _estimate(self, start: Any, first_obs: Any, last_obs: Any) -> ALMSVResult:
-        index = self._index
-        first = check_index("first_obs", first_obs, len(index), index=index, default=0)
-        last = check_index(
-            "last_obs", last_obs, len(index), index=index, default=len(index)
-        )
-        y = np.asarray(self.y)[first:last]
+    def _estimate(
+        self, start: Array | None, first_obs: When, last_obs: When
+    ) -> ALMSVResult:
+        rows = self.sample.window(first_obs, last_obs).used
+        y = np.asarray(self.y)[rows]
         if np.count_nonzero(y) < _FEWEST or np.ptp(np.abs(y[y != 0])) == 0:
             raise ValueError(
                 f"the sample must have at least {_FEWEST} returns that are not zero, "
                 f"and their size must vary; got {np.count_nonzero(y)}"
             )
-        return ALMSVResult(
-            self, slice(first, last), Whittle(y).minimise(self.held, start)
-        )
+        return ALMSVResult(self, rows, Whittle(y).minimise(self.held, start))
 
     def fit(
         self,
-        starting_values: Any = None,
-        first_obs: Any = None,
-        last_obs: Any = None,
+        starting_values: Params | None = None,
+        first_obs: When = None,
+        last_obs: When = None,
         disp: str | bool = "off",
         show_warning: bool = True,
     ) -> ALMSVResult:
@@ -120,35 +90,38 @@ class ALMSV(Stored):
         -------
         ALMSVResult
         """
+        if isinstance(disp, str):
+            disp = check_choice("disp", disp, ("final", "off")) == "final"
         start = None
         if starting_values is not None:
-            _, *values = self._complete("starting_values", starting_values).values()
+            _, *values = self.complete("starting_values", starting_values).values()
             start = np.array([*values, LOG_VARIANCE])
         result = self._estimate(start, first_obs, last_obs)
         message = result.optimization_result.message
-        if disp not in ("off", False):
+        if disp:
             print(message)
         if show_warning and result.convergence_flag:
             text = f"The optimizer did not converge: {message}"
-            warnings.warn(text, ConvergenceWarning, stacklevel=2)
+            warn(text, ConvergenceWarning)
         if show_warning and result.num_zeros > 0.05 * result.nobs:
-            warnings.warn(
+            warn(
                 f"{result.num_zeros} of {result.nobs} returns are exactly zero. They "
                 "are treated as missing, which overstates sigma and the memory.",
                 DataWarning,
-                stacklevel=2,
             )
         return result
 
     def fix(
-        self, params: Any, first_obs: Any = None, last_obs: Any = None
+        self, params: Params, first_obs: When = None, last_obs: When = None
     ) -> ALMSVResult:
         """A result at the given parameters, whose model holds them all."""
-        fixed = ALMSV(**self._complete("params", params))
+        fixed = ALMSV(**self.complete("params", params))
         fixed.y = self.y
         return fixed._estimate(None, first_obs, last_obs)
 
-    def simulate(self, params: Any, nobs: int, seed: Any = None) -> pd.DataFrame:
+    def simulate(
+        self, params: Params, nobs: int, seed: int | np.random.Generator | None = None
+    ) -> pd.DataFrame:
         """
         Simulate: exactly from the stationary law if d < 0.5, and otherwise from h = 0.
 
@@ -166,7 +139,7 @@ class ALMSV(Stored):
         DataFrame
             The returns as ``data`` and ``errors``, and the latent ``volatility``.
         """
-        sigma, phi, d, size, delta = self._complete("params", params).values()
+        sigma, phi, d, size, delta = self.complete("params", params).values()
         nobs = check_int("nobs", nobs, lower=1, upper=2**24)
         generator = np.random.default_rng(seed)
         z, other = generator.standard_normal((2, nobs + 1))

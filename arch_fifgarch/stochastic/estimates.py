@@ -2,7 +2,6 @@
 
 from functools import cached_property
 from textwrap import fill
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +11,15 @@ from scipy.optimize import OptimizeResult
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from arch_fifgarch._arch import check_float, check_index, check_int
-from arch_fifgarch._stored import Stored
-from arch_fifgarch._typing import Array
+from arch_fifgarch._arch import check_float, check_int
+from arch_fifgarch._stored import State, Stored
+from arch_fifgarch._typing import Array, When
 from arch_fifgarch.contract.paths import MAX_HORIZON
+from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.predictor import Predictor
+from arch_fifgarch.stochastic.terms import Terms
 from arch_fifgarch.stochastic.whittle import LOG_MEAN, NAMES, Whittle, on_bound
-
-if TYPE_CHECKING:
-    from arch_fifgarch.stochastic.almsv import ALMSV
 
 
 class ALMSVResult(Stored):
@@ -45,7 +43,7 @@ class ALMSVResult(Stored):
         0 if the optimiser converged.
     """
 
-    def __init__(self, model: "ALMSV", sample: slice, output: OptimizeResult) -> None:
+    def __init__(self, model: Terms, sample: slice, output: OptimizeResult) -> None:
         self.model, self._sample, self.optimization_result = model, sample, output
         self._values: Array = output.x
         y = self._y[sample]
@@ -58,6 +56,15 @@ class ALMSVResult(Stored):
         self._all |= model.held
         names = model.parameter_names()
         self.params = pd.Series([self._all[n] for n in names], names, float, "params")
+
+    def __getstate__(self) -> State:
+        self.param_cov  # noqa: B018, so that no later release works it out another way
+        return super().__getstate__()
+
+    @property
+    def all_params(self) -> dict[str, float]:
+        """All five parameters, held ones too."""
+        return dict(self._all)
 
     @property
     def _y(self) -> Array:
@@ -120,7 +127,8 @@ class ALMSVResult(Stored):
             {"lower": self.params - width, "upper": self.params + width}
         )
 
-    def _predictor(self, stop: int, horizon: int) -> Predictor:
+    def predictor(self, stop: int, horizon: int) -> Predictor:
+        """The linear predictor of the returns before position `stop`."""
         y = self._y[self._sample.start : max(stop, self._sample.stop)]
         return Predictor(y, self.nobs, self._values, horizon)
 
@@ -128,15 +136,15 @@ class ALMSVResult(Stored):
     def conditional_volatility(self) -> pd.Series:
         """The root of each period's variance, predicted from the earlier returns."""
         values = np.full(len(self._y), np.nan)
-        values[self._sample] = np.sqrt(self._predictor(0, 1).fitted)
-        return pd.Series(values, index=self.model._index, name="cond_vol")
+        values[self._sample] = np.sqrt(self.predictor(0, 1).fitted)
+        return pd.Series(values, index=self.model.sample.y.index, name="cond_vol")
 
     @property
     def std_resid(self) -> pd.Series:
         """The returns over their conditional volatility."""
         return (1 / self.conditional_volatility * self._y).rename("std_resid")
 
-    def forecast(self, horizon: int = 1, start: Any = None) -> ARCHModelForecast:
+    def forecast(self, horizon: int = 1, start: When = None) -> ARCHModelForecast:
         """
         Forecast the variance.
 
@@ -152,18 +160,18 @@ class ALMSVResult(Stored):
         ARCHModelForecast
         """
         horizon = check_int("horizon", horizon, lower=1, upper=MAX_HORIZON)
-        index, first, nobs = self.model._index, self._sample.start, len(self._y)
-        start = check_index(
-            "start", start, nobs, index=index, default=self._sample.stop - 1
-        )
+        dates, first, nobs = self.model.sample.dates, self._sample.start, len(self._y)
+        given = dates.position("start", start)
+        start = self._sample.stop - 1 if given is None else given
         start = check_int("start", start, lower=first, upper=nobs - 1)
         origins = range(start - first, nobs - first)
-        variance = self._predictor(nobs, horizon).forecasts(origins)
-        return ARCHModelForecast(index, start, 0 * variance, variance, variance)
+        variance = self.predictor(nobs, horizon).forecasts(origins)
+        found = ARCHModelForecast(dates.index, start, 0 * variance, variance, variance)
+        return Forecast(found, "analytic", "origin")
 
-    def summary(self) -> Any:
+    def summary(self) -> Summary:
         """The estimates and notes, as a statsmodels ``Summary``."""
-        columns: list[Any] = [
+        columns: list[pd.Series | pd.DataFrame] = [
             self.params,
             self.std_err,
             self.tvalues,

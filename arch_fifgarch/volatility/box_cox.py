@@ -4,11 +4,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.forms import Form
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import REGION_TOLERANCE, Start
 from arch_fifgarch.kernels import News, pack
-from arch_fifgarch.process.hentschel import SHAPE, higher_moment, shape
+from arch_fifgarch.process.hentschel import SHAPE, shape
+from arch_fifgarch.process.level import higher_moment
 from arch_fifgarch.process.logarithmic import LOG_VARIANCE, Logarithmic
 
 
@@ -107,6 +109,17 @@ class BoxCoxFIFGARCH(Logarithmic):
         return bool(
             direct.min() >= -REGION_TOLERANCE and gain <= 1 and abs(full[-3]) <= 1
         )
+
+    def omega_per_push(self, full: Batch) -> Batch:
+        return 2 * super().omega_per_push(full)  # h is about half the log variance
+
+    def reduction(self, full: Array, shocks: Innovations) -> Form | None:
+        shift, rotation, power, news_power = full[-4:]
+        if (shift, power, news_power) != (0, 0, 1):
+            return None
+        size = 2 * self.table.columns(full, "alpha")[0]
+        centre = self.centre(full[None], self.centring)[0, 0] + 1
+        return self.exponential(full, size, -size * rotation, size * centre)
 
     def monotone_region(self) -> tuple[Array, Array]:
         rows = self.rule_rows({"rotation": 1}, {"rotation": -1})

@@ -1,23 +1,17 @@
 """Engle and Lee's component GARCH."""
 
-from typing import Any
-
 import numpy as np
 
 from arch_fifgarch._arch import check_int
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._typing import Array, Batch, Data
+from arch_fifgarch.contract.forms import Form
 from arch_fifgarch.contract.fractional import lowest_weights
 from arch_fifgarch.contract.innovations import Innovations
-from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter
-from arch_fifgarch.contract.specification import (
-    Bounds,
-    Held,
-    PriorLike,
-    Restriction,
-    Start,
-)
+from arch_fifgarch.contract.options import Bounds, PriorLike
+from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter
+from arch_fifgarch.contract.specification import Restriction, Start
 from arch_fifgarch.kernels import Layout, Memory, News, pack
-from arch_fifgarch.process.hentschel import OMEGA
+from arch_fifgarch.process.level import OMEGA
 from arch_fifgarch.process.quadratic import Quadratic
 
 _NAMES = ("alpha", "gamma", "beta", "rho", "phi", "gamma_trend")
@@ -61,13 +55,15 @@ class ComponentGARCH(Quadratic):
         presample: str | float = "backcast",
         stationary: bool = False,
         bounds: Bounds = None,
-        exog: Any = None,
+        exog: Data | None = None,
         prior: PriorLike = None,
         **held: Held,
     ) -> None:
         for name, order in (("p", p), ("q", q)):
             check_int(name, order, lower=1, upper=1)
         super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
+
+    def build(self) -> None:
         self.layout = Layout(1, 2, news=News.SIGNED)
 
     def parameters(self) -> list[Parameter]:
@@ -123,10 +119,18 @@ class ComponentGARCH(Quadratic):
         return float(np.abs(np.roots([1.0, *-self._expected_lags(full, shocks)])).max())
 
     def shortfall(self, full: Array, shocks: Innovations) -> float:
-        return self.as_omega(full, 1 - self._expected_lags(full, shocks).sum())
+        room = 1 - self._expected_lags(full, shocks).sum()
+        return float(room * self.omega_per_push(full)[0])
 
-    def as_omega(self, full: Array, push: float) -> float:
-        return float(push / max(1 - float(full[-6:-3] @ [1, 0.5, 1]), 1e-9))
+    def omega_per_push(self, full: Batch) -> Batch:
+        room = 1 - full[..., -6:-3] @ np.array([[1], [0.5], [1]])
+        return np.asarray(1 / np.where(room.real > 1e-9, room, 1e-9))
+
+    def reduction(self, full: Array, shocks: Innovations) -> Form | None:
+        if full[[-5, -1]].any() or not self.is_positive(full):
+            return None
+        intercept, _, _, feedback = self._reduced(full[None])
+        return self.as_garch(intercept[0, 0] / (1 - feedback.sum()), full, shocks)
 
     def intercept(self, full: Batch) -> Batch:
         return self._reduced(full)[0]

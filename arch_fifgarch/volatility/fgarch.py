@@ -1,17 +1,18 @@
 """Hentschel's family of short-memory models."""
 
-from typing import Any
-
 import numpy as np
 
 from arch_fifgarch._arch import check_int
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._typing import Array, Batch, Data
+from arch_fifgarch.contract.forms import FirstOrderForm, Form
 from arch_fifgarch.contract.innovations import Innovations, news
-from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
-from arch_fifgarch.contract.specification import Bounds, Held, PriorLike, Start
-from arch_fifgarch.kernels import Layout, Memory, pack
+from arch_fifgarch.contract.options import Bounds, PriorLike
+from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
+from arch_fifgarch.contract.specification import Start
+from arch_fifgarch.kernels import Layout
 from arch_fifgarch.process import Process
-from arch_fifgarch.process.hentschel import OMEGA, SHAPE, Family, higher_moment
+from arch_fifgarch.process.hentschel import SHAPE, Family
+from arch_fifgarch.process.level import OMEGA, higher_moment
 
 
 class FGARCH(Family):
@@ -66,12 +67,14 @@ class FGARCH(Family):
         presample: str | float = "backcast",
         stationary: bool = False,
         bounds: Bounds = None,
-        exog: Any = None,
+        exog: Data | None = None,
         prior: PriorLike = None,
         **held: Held,
     ) -> None:
         check_int("p", p, lower=1)
         super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
+
+    def build(self) -> None:
         self.layout = Layout(self.p, self.q)
 
     def parameters(self) -> list[Parameter]:
@@ -79,33 +82,24 @@ class FGARCH(Family):
         return [OMEGA, *alpha, *lagged("beta", self.q, 0.0, BELOW_ONE), *SHAPE]
 
     def coefficients(self, full: Batch, presample: float) -> Batch:
-        alpha, beta = (self.table.columns(full, g) for g in ("alpha", "beta"))
-        before = presample ** (full[:, -2:-1] / 2) if presample else 0 * full[:, :1]
-        drive = (
-            full[:, :1]
-            + (full[:, -4 - self.p - self.q : -4].sum(axis=1, keepdims=True) - 1)
-            * before
-        )
-        memory = Memory(alpha, beta, full[:, :0], full[:, :0])
-        return pack(before, drive, before, full[:, -4:], memory)
-
-    def _sums(self, full: Array) -> tuple[float, float]:
-        alpha, beta = (self.table.columns(full, g).sum() for g in ("alpha", "beta"))
-        return float(alpha), float(beta)
+        return self.short_coefficients(full, presample)
 
     def total_weight(self, full: Array) -> float:
-        alpha, beta = self._sums(full)
-        return alpha / max(1 - beta, 1 - BELOW_ONE)
+        return self.short_total(full)
 
     def persistence_at(self, full: Array, shocks: Innovations) -> float:
-        alpha, beta = self._sums(full)
-        return beta + (alpha * self.news_slope(full, shocks) if alpha else 0.0)
+        return self.short_persistence(full, shocks)
+
+    def reduction(self, full: Array, shocks: Innovations) -> Form | None:
+        if max(self.p, self.q) > 1:
+            return super().reduction(full, shocks)
+        return FirstOrderForm(np.array([full[0], *self.short_sums(full), *full[-4:]]))
 
     def unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
         shift, rotation, power, news_power = full[-4:]
         if power <= 2 or max(self.p, self.q) > 1:
             return super().unsettled(full, shocks)
-        alpha, beta = self._sums(full)
+        alpha, beta = self.short_sums(full)
 
         def growth(z: Array) -> Array:
             return np.asarray(
@@ -117,7 +111,7 @@ class FGARCH(Family):
         return Process.unsettled(self, full, shocks)
 
     def is_positive(self, full: Array) -> bool:
-        return self._sums(full)[1] < 1 and bool(
+        return self.short_sums(full)[1] < 1 and bool(
             abs(full[-3]) <= 1 + 1e-9 or full[-1] == 2
         )
 

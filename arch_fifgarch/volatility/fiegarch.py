@@ -3,6 +3,7 @@
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.forms import Form
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import Start
@@ -75,6 +76,10 @@ class FIEGARCH(Logarithmic):
     def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
         alpha, gamma = (self.table.columns(full, g)[0] for g in ("alpha", "gamma"))
         return bool(shocks.tail_decay >= 1 or alpha + abs(gamma) <= 0)
+
+    def reduction(self, full: Array, shocks: Innovations) -> Form:
+        alpha, gamma = (self.table.columns(full, g)[0] for g in ("alpha", "gamma"))
+        return self.exponential(full, alpha, gamma, self.centre(full, self.centring)[0])
 
     def monotone_region(self) -> tuple[Array, Array]:
         rows = self.rule_rows({"alpha": 1, "gamma": 1}, {"alpha": 1, "gamma": -1})

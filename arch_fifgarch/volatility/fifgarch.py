@@ -1,11 +1,9 @@
 """Hwang's family of long-memory models."""
 
-from typing import Any
-
 import numpy as np
 
 from arch_fifgarch._arch import check_bool
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._typing import Array, Batch, Data
 from arch_fifgarch.contract.fractional import (
     FractionalFilter,
     Term,
@@ -13,16 +11,11 @@ from arch_fifgarch.contract.fractional import (
     lowest_weights,
     monic,
 )
-from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
-from arch_fifgarch.contract.specification import (
-    Bounds,
-    Held,
-    PriorLike,
-    Restriction,
-    Start,
-)
-from arch_fifgarch.kernels import Memory, pack
-from arch_fifgarch.process.hentschel import OMEGA, SHAPE, Family, shape
+from arch_fifgarch.contract.options import Bounds, PriorLike
+from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
+from arch_fifgarch.contract.specification import Restriction, Start
+from arch_fifgarch.process.hentschel import SHAPE, Family, shape
+from arch_fifgarch.process.level import OMEGA
 
 
 class FIFGARCH(Family):
@@ -74,6 +67,8 @@ class FIFGARCH(Family):
     ['omega', 'phi', 'd', 'beta', 'rotation', 'power']
     """
 
+    settings = ("truncation", "nonnegative")
+
     def __init__(
         self,
         p: int = 1,
@@ -85,24 +80,26 @@ class FIFGARCH(Family):
         stationary: bool = False,
         nonnegative: bool = True,
         bounds: Bounds = None,
-        exog: Any = None,
+        exog: Data | None = None,
         prior: PriorLike = None,
         **held: Held,
     ) -> None:
-        self._truncation = check_truncation(truncation)
-        self.curved = check_bool("nonnegative", nonnegative)
-        options = {"truncation": self._truncation, "nonnegative": self.curved}
+        common = presample, stationary, bounds, exog, held, prior
         super().__init__(
-            p, o, q, presample, stationary, bounds, exog, held, prior, **options
+            p, o, q, *common, truncation=truncation, nonnegative=nonnegative
         )
+
+    def build(self) -> None:
+        self.curved = check_bool("nonnegative", self.options["nonnegative"])
         lowest_d = self.table.rows[self.table.index["d"]].lower
-        self.fractional = FractionalFilter(self.p, self.q, self._truncation, lowest_d)
+        lags = check_truncation(self.options["truncation"])
+        self.fractional = FractionalFilter(self.p, self.q, lags, lowest_d)
         self.layout = self.fractional.layout
 
     @property
     def truncation(self) -> int | None:
         """The number of lags, or None for all history."""
-        return self._truncation
+        return self.layout.truncation
 
     def parameters(self) -> list[Parameter]:
         indexed = max(self.p, self.q) > 1
@@ -119,27 +116,12 @@ class FIFGARCH(Family):
         phi, d, beta = (self.table.columns(full, g) for g in ("phi", "d", "beta"))
         return [(-monic(phi), d, beta)]
 
-    def memory(self, full: Batch) -> tuple[Memory, Batch]:
-        """The weights, and their sum."""
-        terms = self._polynomials(full)
-        memory = self.fractional.memory(terms)
-        if self.truncation:
-            return memory, self.fractional.total(memory)
-        total = 1 + sum(
-            (d.real == 0) * n.sum(1, keepdims=True) / (1 - beta.sum(1, keepdims=True))
-            for n, d, beta in terms
-        )
-        return memory, np.asarray(total)
-
     def coefficients(self, full: Batch, presample: float) -> Batch:
-        memory, total = self.memory(full)
-        zero = np.zeros_like(total)
-        before = presample ** (full[:, -2:-1] / 2) if presample else zero
-        level = self.floor(full) + before * total
-        return pack(level, zero, before, full[:, -4:], memory)
+        terms = self._polynomials(full)
+        return self.long_coefficients(full, presample, self.fractional, terms)
 
     def total_weight(self, full: Array) -> float:
-        return float(self.memory(full[None])[1][0, 0])
+        return float(self.fractional.with_total(self._polynomials(full[None]))[1][0, 0])
 
     def region(self, full: Batch) -> Batch:
         return lowest_weights(self._polynomials(full), self.truncation)

@@ -1,16 +1,16 @@
 """Sentana's quadratic GARCH."""
 
-from typing import Any
-
 import numpy as np
 
 from arch_fifgarch._arch import check_int
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._typing import Array, Batch, Data
+from arch_fifgarch.contract.forms import Form, QuadraticForm
 from arch_fifgarch.contract.innovations import Innovations
-from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
-from arch_fifgarch.contract.specification import Bounds, Held, PriorLike, Start
+from arch_fifgarch.contract.options import Bounds, PriorLike
+from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
+from arch_fifgarch.contract.specification import Start
 from arch_fifgarch.kernels import Layout, Memory, News, pack
-from arch_fifgarch.process.hentschel import OMEGA
+from arch_fifgarch.process.level import OMEGA
 from arch_fifgarch.process.quadratic import Quadratic
 
 
@@ -52,12 +52,14 @@ class QGARCH(Quadratic):
         presample: str | float = "backcast",
         stationary: bool = False,
         bounds: Bounds = None,
-        exog: Any = None,
+        exog: Data | None = None,
         prior: PriorLike = None,
         **held: Held,
     ) -> None:
         check_int("p", p, lower=1, upper=1)
         super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
+
+    def build(self) -> None:
         self.layout = Layout(1, self.q, news=News.QUADRATIC)
 
     def parameters(self) -> list[Parameter]:
@@ -100,6 +102,14 @@ class QGARCH(Quadratic):
         self, full: Array, shocks: Innovations | None, asym_weight: float
     ) -> tuple[float, float, float]:
         return 0.0, float(self._split(full)[1][0]), 0.0
+
+    def reduction(self, full: Array, shocks: Innovations) -> Form | None:
+        omega, alpha, gamma, beta = self._split(full)
+        if not gamma.any():
+            return self.as_garch(omega[0] / (1 - beta.sum()), full, shocks)
+        if beta[1:].any() or not self.is_positive(full):
+            return None
+        return QuadraticForm(np.array([*omega, *alpha, *gamma, beta.sum()]))
 
     def region(self, full: Batch) -> Batch:
         omega, alpha, gamma, _ = self._split(full)

@@ -1,0 +1,55 @@
+"""The forms to which a process may reduce, for which moments are known."""
+
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from arch_fifgarch._typing import Array
+
+
+class FirstOrderForm(NamedTuple):
+    """FGARCH(1, 1): omega, alpha, beta, shift, rotation, power and news_power."""
+
+    values: Array
+
+
+class QuadraticForm(NamedTuple):
+    """QGARCH(1, 1): omega, alpha, gamma and beta."""
+
+    values: Array
+
+
+class WeightsForm(NamedTuple):
+    """Non-negative weights on FGARCH's news, their gain, and the news' four values."""
+
+    weights: Array
+    gain: float
+    shape: Array
+
+
+class ExponentialForm(NamedTuple):
+    """A log variance of omega plus weights on alpha |z| + gamma z - centre."""
+
+    omega: float
+    alpha: float
+    gamma: float
+    centre: float
+    # The weights are (1 + psi(L)) / (phi(L) (1 - L)^d), up to the truncation.
+    psi: Array
+    phi: Array
+    d: float
+    truncation: int | None
+
+
+Form: TypeAlias = FirstOrderForm | QuadraticForm | WeightsForm | ExponentialForm
+
+
+def simplest(floor: float, weights: Array, gain: float, shape: Array) -> Form:
+    """The form of floor + weights on past news: first order if they are geometric."""
+    alpha = float(weights[0])
+    beta = float(weights[1] / alpha) if len(weights) > 1 and alpha > 0 else 0.0
+    if 0 <= beta < 1 and beta ** len(weights) < 1e-9:
+        gaps = weights - alpha * beta ** np.arange(len(weights))
+        if np.abs(gaps).sum() < 1e-9:
+            return FirstOrderForm(np.array([floor * (1 - beta), alpha, beta, *shape]))
+    return WeightsForm(weights, gain, shape)

@@ -1,0 +1,192 @@
+"""A process's options, from which it is built, changed, and stored."""
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from typing import ClassVar, Self, TypeAlias
+
+import pandas as pd
+from arch.univariate.volatility import VolatilityProcess
+
+from arch_fifgarch._arch import check_bool, check_float, check_int
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._stored import FORMAT_VERSION, State, check_format, portable
+from arch_fifgarch._typing import Data
+from arch_fifgarch.contract.belief import resolve
+from arch_fifgarch.contract.parameters import Held, Parameter, ParameterTable
+from arch_fifgarch.data.regressors import check_exog
+from arch_fifgarch.kernels import Layout
+from arch_fifgarch.priors import Mixture
+
+MAX_ORDER = 100
+
+Bounds: TypeAlias = Mapping[str, tuple[float, float]] | None
+PriorLike: TypeAlias = str | Mixture | None
+
+_COMMON = ("p", "o", "q", "presample", "stationary", "bounds", "exog", "prior")
+
+
+class Configured(VolatilityProcess, metaclass=ABCMeta):
+    """All that follows from a process's options, which never change.
+
+    A copy is never made through the constructor, so a subclass may have any.
+    """
+
+    # The class's further options. Any other keyword holds a parameter.
+    settings: ClassVar[tuple[str, ...]] = ()
+    layout: Layout
+
+    def __init__(
+        self,
+        p: int,
+        o: int,
+        q: int,
+        presample: str | float,
+        stationary: bool,
+        bounds: Bounds,
+        exog: Data | None,
+        held: Mapping[str, Held],
+        prior: PriorLike = None,
+        **settings: object,
+    ) -> None:
+        common = p, o, q, presample, stationary, bounds, exog, prior
+        self._open(dict(zip(_COMMON, common, strict=True)) | settings | dict(held))
+
+    def _open(self, options: State) -> None:
+        theirs = set(vars(self))
+        VolatilityProcess.__init__(self)
+        self._name = type(self).__name__
+        self._configure(options)
+        # Any other attribute is a subclass's, and is stored as it is.
+        self._derived = vars(self).keys() - theirs - {"_name"} | {"_derived"}
+
+    def _configure(self, options: State) -> None:
+        self.p = check_int("p", options["p"], lower=0, upper=MAX_ORDER)
+        self.o = check_int("o", options["o"], lower=0, upper=1)
+        self.q = check_int("q", options["q"], lower=0, upper=MAX_ORDER)
+        presample, bounds = options["presample"], options["bounds"]
+        prior, frame = options.get("prior"), check_exog(options["exog"])
+        self.options: State = {
+            **{"p": self.p, "o": self.o, "q": self.q},
+            **{name: options[name] for name in self.settings},
+            "presample": check_choice(
+                "presample", presample, ("backcast", "sample", "zero")
+            )
+            if isinstance(presample, str)
+            else check_float("presample", presample, lower=0),
+            "stationary": check_bool("stationary", options["stationary"]),
+            "bounds": None,
+            "exog": frame,
+            **({} if prior is None else {"prior": prior}),
+        }
+        known = (*_COMMON, *self.settings)
+        self.requested = {k: v for k, v in options.items() if k not in known}
+        rows, implied = self.parameters(), self.implied()
+        if frame is not None:
+            slopes = [Parameter(f"exog[{k}]", -1e3, 1e3, scaled=True) for k in frame]
+            rows[:1] = rows[0]._replace(offset=True), *slopes
+        given = ParameterTable(rows, self.requested, bounds).held
+        for name, value in implied.items():
+            if given.get(name, value) != value:
+                raise ValueError(
+                    f"{name} must be {value!r} in {type(self).__name__} with "
+                    f"o={self.o}; got {given[name]!r}"
+                )
+        self.options |= {"bounds": deepcopy(dict(bounds)) if bounds else None, **given}
+        self.table = ParameterTable(rows, given | implied, bounds)
+        self._num_params = len(self.table.free)
+        classes = [cls.__name__ for cls in type(self).__mro__]
+        self._belief = resolve(prior, self.table, classes)
+        self.build()
+
+    @abstractmethod
+    def parameters(self) -> list[Parameter]:
+        """The rows of the parameter table, with ``omega`` first."""
+
+    def implied(self) -> dict[str, float | str]:
+        """What the class and its orders hold."""
+        return {}
+
+    @abstractmethod
+    def build(self) -> None:
+        """Set `layout`, and whatever else follows from the options and the table."""
+
+    @property
+    def presample(self) -> str | float:
+        """How the variance before the sample is chosen."""
+        presample: str | float = self.options["presample"]
+        return presample
+
+    @property
+    def stationary(self) -> bool:
+        """Whether estimation keeps the persistence below 1."""
+        return bool(self.options["stationary"])
+
+    @property
+    def exog(self) -> pd.DataFrame | None:
+        """The regressors of the variance, as they were given."""
+        frame: pd.DataFrame | None = self.options["exog"]
+        return frame
+
+    @property
+    def prior(self) -> Mixture | None:
+        """The prior, with its ``centres`` and ``spreads``; None if there is none."""
+        return self._belief
+
+    @property
+    def held(self) -> dict[str, float | str]:
+        """The parameters that are not estimated, with their values or ties."""
+        return dict(self.table.held)
+
+    def parameter_names(self) -> list[str]:
+        """The names of the estimated parameters, in order."""
+        return [row.name for row in self.table.free]
+
+    def replace(self, **changes: object) -> Self:
+        """The same process with other options, or more parameters held."""
+        other = copy(self)
+        other._configure(self.options | changes)
+        # Otherwise the prior's name may now stand for other numbers.
+        keeps = changes.keys() <= {"presample", "exog"}
+        return other.with_prior(self.prior) if keeps else other
+
+    def with_prior(self, prior: Mixture | None) -> Self:
+        """The same process under these very numbers, which are not checked."""
+        other = copy(self)
+        other._belief = prior
+        return other
+
+    def __str__(self) -> str:
+        quiet = {"presample": "backcast", "stationary": False, "bounds": None}
+        quiet |= {"nonnegative": True}
+        shown = (
+            f"{name}: {value}"
+            for name, value in self.options.items()
+            if name != "exog" and (name not in quiet or value != quiet[name])
+        )
+        return f"{self.name}({', '.join(shown)})"
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return copy(self)
+
+    def __getstate__(self) -> State:
+        others = {k: v for k, v in vars(self).items() if k not in self._derived}
+        return {
+            "version": FORMAT_VERSION,
+            "options": portable(self.options),
+            "attributes": portable(others),
+            # The numbers, so that a later calibration changes no stored result.
+            "prior": self._belief,
+        }
+
+    def __setstate__(self, state: State) -> None:
+        check_format(state["version"])
+        vars(self).update(state.get("attributes", {}))
+        self._open(state["options"])
+        vars(self).update(state.get("attributes", {}))
+        self._belief = state.get("prior") or self._belief

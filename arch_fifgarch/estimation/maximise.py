@@ -1,0 +1,119 @@
+"""From a model on its window to the result at the highest peak."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+from arch.utility.exceptions import StartingValueWarning
+
+from arch_fifgarch import _arch
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.estimation.outcome import outcome
+from arch_fifgarch.estimation.result import Result
+from arch_fifgarch.estimation.scaling import for_fit
+from arch_fifgarch.estimation.views import (
+    likelihood_of,
+    on_sample,
+    process_at,
+    sample_of,
+)
+from arch_fifgarch.process import Process
+from arch_fifgarch.search.climb import Climber, Settings, finish
+from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.peaks import begin, invertible, search
+
+
+class Problem:
+    """A model with one of our processes, with its scale and presample settled."""
+
+    def __init__(self, model: MeanModel, sample: Sample, process: Process) -> None:
+        view = on_sample(model, sample, process.renewed())
+        y, self.names = _arch.fit_data(view)[0], _arch.parameter_names(view)
+        if len(self.names) >= len(y):
+            raise ValueError(
+                "the sample must have more observations than the model's "
+                f"{len(self.names)} parameters; got {len(y)}"
+            )
+        if view.rescale or sample.scale != 1:
+            view = for_fit(view, sample)
+        self.likelihood: Likelihood = likelihood_of(view)
+        if self.likelihood.scale <= 1e-10 * np.abs(self.likelihood.mean.y).max():
+            raise ValueError(
+                "the residuals must vary; the mean fits y exactly, as it does a "
+                "constant series"
+            )
+        presample = self.likelihood.presample
+        self.view, self.sample = view, replace(sample_of(view), presample=presample)
+
+    def _warm_start(self, params: Array) -> Climber | str:
+        """A climber at the user's values, or the rule that they break."""
+        likelihood, view = self.likelihood, self.view
+        mean, free, shape = likelihood.parts
+        try:
+            likelihood.process.checked(params[free])
+        except ValueError as error:
+            return str(error)
+        for part, bounds in (
+            (mean, view.bounds()),
+            (shape, view.distribution.bounds(params)),
+        ):
+            for name, value, (low, high) in zip(
+                self.names[part], params[part], bounds, strict=True
+            ):
+                if not low <= value <= high:
+                    return f"{name} must be in [{low}, {high}]; got {value}"
+        point = np.clip(likelihood.point(params), likelihood.lower, likelihood.upper)
+        if likelihood.region(point)[0].min(initial=0) < -1e-6:
+            return likelihood.broken_rule(point)
+        climber = begin(likelihood, point, "starting_values")
+        return climber or "the variance must be positive and finite"
+
+    def peaks(self, start: Array | None, settings: Settings) -> list[Climber]:
+        """The peak beside a start, or else those of a whole search."""
+        with np.errstate(all="ignore"):
+            climber = None if start is None else self._warm_start(start)
+            if isinstance(climber, Climber):
+                found = [finish(climber, settings)]
+                return invertible(self.likelihood, found, settings)
+            if climber:
+                message = f"starting_values are ignored, because {climber}."
+                warn(message, StartingValueWarning)
+            return search(self.likelihood, settings)
+
+    def result(self, found: list[Climber], cov_type: str) -> Result:
+        """The result at the first of some peaks."""
+        likelihood, sample = self.likelihood, self.sample
+        with np.errstate(all="ignore"):
+            output = outcome(likelihood, found)
+            resids, volatility = np.full((2, len(sample.y)), np.nan)
+            fitted = likelihood.fitted(found[0].point)
+            resids[sample.used], volatility[sample.used] = fitted
+        params = output.x
+        view = on_sample(self.view, sample, process_at(self.view, params))
+        rsquared = _arch.rsquared(view, params[likelihood.parts[0]], fitted[0])
+        y = _arch.series_of(view)
+        return Result(
+            *(params, None, rsquared, resids, volatility, cov_type, y, self.names),
+            *(-output.fun, _arch.is_pandas(view), output, sample.start, sample.stop),
+            deepcopy(view),
+        ).settled()
+
+
+def fit_from(
+    model: MeanModel,
+    sample: Sample,
+    process: Process,
+    seeds: Mapping[str, Array],
+    explore: bool = True,
+) -> Result:
+    """A quiet search, in which labelled parameters stand in for nested models."""
+    problem = Problem(model, sample, process)
+    likelihood = problem.likelihood
+    with np.errstate(all="ignore"):
+        points = [(k, likelihood.point(v).round(10)) for k, v in seeds.items()]
+        found = search(likelihood, Settings(), points, explore)
+    return problem.result(found, "robust")

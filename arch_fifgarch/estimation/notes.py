@@ -1,0 +1,61 @@
+"""What a summary says below its tables."""
+
+import pandas as pd
+from scipy.optimize import OptimizeResult
+
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.process import Process
+from arch_fifgarch.search.covariance import Covariance
+
+
+def unsettled(
+    model: MeanModel, params: Array, persistence: float
+) -> tuple[str, bool | None]:
+    """What a persistence makes infinite, and whether the variance is finite."""
+    process: Process = model.volatility
+    _, free, shocks = split(model, params)
+    full = process.expand(free)
+    # A stored persistence may have counted the d of a truncated memory.
+    if persistence > 1 + 1e-8 and process.persistence_at(full, shocks) > 1:
+        return process.unsettled(full, shocks)
+    return "", None
+
+
+def persistence_note(model: MeanModel, params: Array, persistence: float) -> str:
+    """The persistence, and what fails if it is above 1."""
+    failure = unsettled(model, params, persistence)[0]
+    return f"Persistence: {persistence:.4f}" + f" (above 1: {failure})" * bool(failure)
+
+
+def search_notes(
+    output: OptimizeResult, errors: Covariance, names: list[str], peaks: pd.DataFrame
+) -> list[str]:
+    """How the search ended, and what the errors rest on."""
+    notes = []
+    if reasons := output.get("fragility"):
+        notes.append(f"The sample cannot support this: {'; '.join(reasons)}.")
+    if output.get("monotone"):
+        notes.append(
+            "The highest peak's filter can run away, so this fit is the best in "
+            "which no shock lowers the variance without limit."
+        )
+    for why, rows in (
+        ("On a bound", errors.on_bound),
+        ("Unidentified", errors.unidentified),
+    ):
+        if rows:
+            notes.append(f"{why}, so no std err: {', '.join(names[i] for i in rows)}")
+    if errors.on_edge:
+        notes.append("A constraint binds; the errors are conditional on it.")
+    if errors.expected_hessian:
+        notes.append(
+            "The errors use the expected Hessian, since the observed one is "
+            "kinked or not definite here."
+        )
+    heights = peaks.get("log_posterior", peaks["loglikelihood"]).to_numpy()
+    if len(rivals := heights[1:][peaks["reached"][1:]]):
+        gap = heights[0] - rivals[0]
+        notes.append(f"Peaks found: {len(rivals) + 1}; the next is {gap:.2f} lower.")
+    return notes

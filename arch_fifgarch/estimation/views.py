@@ -1,0 +1,158 @@
+"""The sample of any arch model or result, and private copies of a model on a sample.
+
+arch keeps its window, scale and presample on the model and its process. So every call
+works on a private copy, a *view*, in which they are set from a `Sample`.
+"""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+from arch.univariate import ConstantMean
+from arch.univariate.base import ARCHModelFixedResult
+from arch.univariate.volatility import VolatilityProcess
+from numpy.typing import ArrayLike
+
+from arch_fifgarch import _arch
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Data, Params
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.data.named import by_name
+from arch_fifgarch.data.regressors import Regressors, in_order
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.process import Process
+from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.mean_equation import MeanEquation
+from arch_fifgarch.search.posterior import objective
+
+
+class Adopted(Stored):
+    """A mean model of ours: it has met its dates, and shows a process its shocks."""
+
+    _transient = ("_sample",)
+    # The user's regressors of the mean, if they have rows beyond the data.
+    _x_source: Data | None = None
+
+
+def has_our_estimator(model: MeanModel) -> bool:
+    """Whether a model's fits are our search's, and not arch's."""
+    ours = isinstance(model.volatility, Process)
+    return ours and isinstance(model, Adopted)
+
+
+def with_regressors(
+    sample: Sample, model: MeanModel, x: Data | None, source: Data | None
+) -> Sample:
+    """A sample with the mean's rows `x`, from `source`, and the process's by date."""
+    if x is not None:
+        names = _arch.x_of(model)[1]
+        sample = replace(sample, x=Regressors.of_mean(x, names, sample.dates, source))
+    process = model.volatility
+    return sample.with_exog(process.exog if isinstance(process, Process) else None)
+
+
+def _as_arch_has_it(model: MeanModel) -> Sample:
+    sample, process = Sample.of(_arch.series_of(model)), model.volatility
+    if (x := getattr(model, "x", None)) is not None:
+        source, names = getattr(model, "_x_source", None), _arch.x_of(model)[1]
+        sample = replace(sample, x=Regressors.of_mean(x, names, sample.dates, source))
+    if not (isinstance(process, Process) and process.regressors):
+        return sample
+    if isinstance(model, Adopted):
+        return sample.with_exog(process.exog)
+    return replace(sample, exog=replace(process.regressors, index=sample.dates.index))
+
+
+def sample_of(model: MeanModel) -> Sample:
+    """A model's data, with the window, scale and presample of its last fit."""
+    if model.y is None:
+        raise RuntimeError("Cannot estimate model without data.")
+    model, state = copy(model), model.__dict__
+    sample: Sample = vars(model).get("_sample") or _as_arch_has_it(model)
+    if isinstance(model, Adopted):
+        state.setdefault("_sample", sample)
+    return replace(sample, **_arch.window_of(model)._asdict())
+
+
+def read_again(model: MeanModel) -> Sample:
+    """The whole of a model's data as `arch_model` reads them, whoever built it."""
+    if isinstance(model, Adopted):
+        return replace(sample_of(model).window(None, None), scale=1.0)
+    sample, x = Sample.read(model.y, strict=False), _arch.x_of(model)[0]
+    sample = replace(sample, hold_back=_arch.window_of(model).hold_back)
+    return with_regressors(sample, model, in_order(x, sample.dates), x).window(
+        None, None
+    )
+
+
+def on_sample(
+    model: MeanModel, sample: Sample, process: VolatilityProcess | None = None
+) -> MeanModel:
+    """A view of a model on a sample, under its own process or another."""
+    view = copy(model)
+    own, process = vars(view).get("_sample"), process or view.volatility
+    _arch.set_parts(
+        view, process.on(sample) if isinstance(process, Process) else process
+    )
+    moved = own is None or own.y is not sample.y or own.x is not sample.x
+    if moved:
+        _arch.set_data(
+            view, sample.y, sample.x.values[: len(sample.y)] if sample.x else None
+        )
+    if moved or view.scale != sample.scale:
+        _arch.set_scale(view, sample.scale)
+    _arch.set_window(view, sample.first, sample.stop, sample.presample)
+    vars(view)["_sample"] = sample
+    return view
+
+
+def process_at(model: MeanModel, params: ArrayLike) -> VolatilityProcess:
+    """Any model's process, as that model filters with it at these parameters."""
+    process: VolatilityProcess = model.volatility
+    if not isinstance(process, Process):
+        return process
+    shown = isinstance(model, Adopted)
+    return process.under(split(model, params)[2]) if shown else process.pinned()
+
+
+def on_resids(model: MeanModel, result: ARCHModelFixedResult) -> MeanModel:
+    """A view of a model on the rows in which a result has residuals."""
+    sample, used = sample_of(model), np.flatnonzero(~np.isnan(np.asarray(result.resid)))
+    if (used[0], used[-1] + 1) != (sample.start, sample.stop):
+        sample = sample.window(used[0] - sample.hold_back, used[-1] + 1)
+    return on_sample(model, sample)
+
+
+def fitted_model(result: ARCHModelFixedResult) -> MeanModel:
+    """Any result's model as it was fitted, whatever became of ``result.model``."""
+    return getattr(result, "_fitted", None) or on_resids(result.model, result)
+
+
+def named(
+    what: str, params: Params, model: MeanModel, names: list[str] | None = None
+) -> ArrayLike:
+    """A user's parameters in the order of a model's, or of `names`."""
+    lags = [name for name in model.parameter_names() if name.endswith("]")]
+    lags = [name for name in lags if name not in _arch.x_of(model)[1]]
+    strict = isinstance(model.volatility, Process)
+    return by_name(what, params, names or _arch.parameter_names(model), lags, strict)
+
+
+def likelihood_of(view: MeanModel) -> Likelihood:
+    """What the fit of a model with one of our processes maximises, on its window."""
+    sample, process = sample_of(view), view.volatility
+    y, regressors = _arch.fit_data(view)
+    y = np.ascontiguousarray(y)
+    if regressors is None:  # a moving average
+        regressors = np.ones((len(y), int(view.constant)))
+    plain = isinstance(view, ConstantMean)  # arch would take a pseudo-inverse
+    start = y.mean(keepdims=True) if plain else view.starting_values()
+    mean = MeanEquation(y, regressors, start, view.bounds(), view.constraints())
+    if sample.x and sample.x.columns and view.constant:
+        mean = mean.centred(len(sample.x.columns))
+    presample = sample.presample
+    if presample is None:
+        presample = process.backcast(mean.resids(mean.start))
+    exog = process.sample_rows(len(y))
+    return objective(mean, process, view.distribution, float(presample), exog)

@@ -1,0 +1,134 @@
+"""Models of h = sigma^power in which h is a floor plus weights on past news."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.fractional import FractionalFilter, Term
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter
+from arch_fifgarch.kernels import CENTRE, DRIVE, LEVEL, Memory, pack
+from arch_fifgarch.process.protocol import Process
+
+OMEGA = Parameter("omega", 1e-10, 100.0, scaled=True)
+
+
+def higher_moment(power: float, finite: bool | None) -> tuple[str, bool | None]:
+    """`unsettled`, for a power above 2 whose variance is not known to be infinite."""
+    rest = "but not the variance" if finite else "though the variance may not be"
+    return f"the long-run mean of sigma^{power:.3g} is infinite, {rest}", finite
+
+
+class PowerLevel(Process):
+    """A table with `OMEGA` first, and feedback in a group ``beta``.
+
+    Before the sample, the news and the level are both the presample's h.
+    """
+
+    @abstractmethod
+    def shape(self, full: Batch) -> Batch:
+        """The kernel's shift, rotation, power and news_power, on the last axis."""
+
+    @abstractmethod
+    def total_weight(self, full: Array) -> float:
+        """The sum of the weights on all past news."""
+
+    @abstractmethod
+    def calm(self, full: Array) -> None:
+        """Move an explosive start part of the way towards a stable one, in place."""
+
+    def _before(self, full: Batch, presample: float) -> Batch:
+        power = self.shape(full)[:, 2:3]
+        return np.asarray(presample ** (power / 2) if presample else 0 * power)
+
+    def short_coefficients(self, full: Batch, presample: float) -> Batch:
+        """Those of h = omega + alpha(L) x + beta(L) h."""
+        alpha, beta = (self.table.columns(full, g) for g in ("alpha", "beta"))
+        before, none = self._before(full, presample), full[:, :0]
+        total = np.concatenate((alpha, beta), axis=1).sum(axis=1, keepdims=True)
+        drive = full[:, :1] + (total - 1) * before
+        memory = Memory(alpha, beta, none, none)
+        return pack(before, drive, before, self.shape(full), memory)
+
+    def short_sums(self, full: Array) -> tuple[float, float]:
+        """alpha(1) and beta(1)."""
+        alpha, beta = (self.table.columns(full, g).sum() for g in ("alpha", "beta"))
+        return float(alpha), float(beta)
+
+    def short_total(self, full: Array) -> float:
+        """The sum of a short memory's weights."""
+        alpha, beta = self.short_sums(full)
+        return alpha / max(1 - beta, 1 - BELOW_ONE)
+
+    def short_persistence(self, full: Array, shocks: Innovations) -> float:
+        """How much of the expected level one period hands on."""
+        alpha, beta = self.short_sums(full)
+        return beta + (alpha * self.news_slope(full, shocks) if alpha else 0.0)
+
+    def long_coefficients(
+        self, full: Batch, presample: float, lags: FractionalFilter, terms: list[Term]
+    ) -> Batch:
+        """Those of weights that are 1 plus a sum of fractional terms."""
+        memory, total = lags.with_total(terms)
+        before = self._before(full, presample)
+        level = self.floor(full) + before * total
+        return pack(level, np.zeros_like(total), before, self.shape(full), memory)
+
+    def gain(self, full: Array, shocks: Innovations) -> float:
+        """How much expected level one unit of expected level brings about."""
+        total = self.total_weight(full)
+        return total * self.news_slope(full, shocks) if total else 0.0
+
+    def floor(self, full: Batch) -> Batch:
+        """The level when all past news is zero."""
+        beta = self.table.columns(full, "beta")
+        floor: Batch = full[..., :1] / (1 - beta.sum(axis=-1, keepdims=True))
+        return floor
+
+    def persistence_at(self, full: Array, shocks: Innovations) -> float:
+        return self.gain(full, shocks)
+
+    def at_rest(self, full: Array, shocks: Innovations) -> Array:
+        gain = self.gain(full, shocks)
+        settles = gain < 1 - 1e-9
+        level = self.floor(full)[0] / (1 - gain if settles else 1)
+        variance = min(max(level, 0) ** (2 / self.shape(full)[2]), 1e100)
+        coefficients: Array = self.coefficients(full[None], variance)[0]
+        if settles and gain:
+            # A filter's presample has news equal to the level, which is not its mean.
+            news = self.news_slope(full, shocks) * level
+            coefficients[[LEVEL, DRIVE, CENTRE]] = level, 0.0, news
+        return coefficients
+
+    def unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
+        if (power := self.shape(full)[2]) <= 2:
+            return super().unsettled(full, shocks)
+        return higher_moment(power, None)
+
+    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+        _, _, power, news_power = self.shape(full)
+        needed = order * news_power / power
+        return bool(needed < shocks.tail_index or not self.total_weight(full))
+
+    def settle(self, full: Array) -> Array:
+        full = np.append(1.0, full[1:])
+        for _ in range(20):
+            if self.gain(full, Innovations()) < 1.1:
+                break
+            self.calm(full)
+        full[0] = max(1 - self.gain(full, Innovations()), 0.03) / self.floor(full)[0]
+        return full
+
+    def rescale(self, full: Batch, scale: float) -> Batch:
+        full = full.copy()
+        unit = scale ** self.shape(full)[:, 2:3]
+        full[:, :1] *= unit
+        self.table.columns(full, "exog")[:] *= unit
+        return full
+
+    def linear_region(self) -> tuple[Array, Array]:
+        return self.sum_below_one("beta")
+
+    def intercept(self, full: Batch) -> Batch:
+        return full[:, :1]
