@@ -7,7 +7,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint .ci/tools.txt --edit
 BUILD_INPUTS = pyproject.toml setup.py .ci/tools.txt \
 	$(wildcard $(addprefix arch_fifgarch/kernels/*.,pyx pxd pxi h))
 
-.PHONY: demo test lint bench soak calibrate study package lowest sanitize clean
+.PHONY: demo test lint bench soak drop-in calibrate study package lowest sanitize clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/quickstart.py
@@ -26,6 +26,9 @@ bench: $(VENV)/installed
 
 soak: $(VENV)/installed
 	$(PYTEST) -m soak
+
+drop-in: $(VENV)/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.arch_suite -q
 
 calibrate: $(VENV)/installed
 	$(BIN)/python -m examples.calibrate $(DATA)
