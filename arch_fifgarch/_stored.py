@@ -10,11 +10,17 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModel, ARCHModelFixedResult
+from arch.univariate.base import (
+    ARCHModel,
+    ARCHModelFixedResult,
+    ARCHModelForecastSimulation,
+)
 from scipy.optimize import OptimizeResult
 from scipy.sparse.linalg import LinearOperator
 
 FORMAT_VERSION = 2
+
+_ARCHS = ARCHModel, ARCHModelFixedResult, ARCHModelForecastSimulation
 
 State: TypeAlias = dict[str, Any]
 
@@ -109,8 +115,7 @@ def portable(attributes: Mapping[str, object]) -> State:
             items = {key: visit(item) for key, item in value.items()}
             record = isinstance(value, OptimizeResult)
             return _Call(open_record, items) if record else items
-        archs = isinstance(value, (ARCHModel, ARCHModelFixedResult))
-        if archs and not isinstance(value, Stored):
+        if isinstance(value, _ARCHS) and not isinstance(value, Stored):
             twin = copy(value)
             vars(twin).update({key: visit(item) for key, item in vars(value).items()})
             vars(twin).pop("_sample", None)

@@ -21,7 +21,7 @@ Sampler: TypeAlias = Callable[[int | tuple[int, ...]], Array]
 # What a user may give as a series or a table, as parameters, as a place in the data,
 # and as the future of regressors.
 Data: TypeAlias = ArrayLike | pd.Series | pd.DataFrame
-Params: TypeAlias = ArrayLike | pd.Series | Mapping[str, float]
+Params: TypeAlias = Data | Mapping[str, float]
 Lags: TypeAlias = int | ArrayLike | None
 When: TypeAlias = int | np.integer | str | dt.date | np.datetime64 | pd.Period | None
 Future: TypeAlias = str | Data | Mapping[str, Data] | None

@@ -36,6 +36,8 @@ SPELLINGS = {
     "day first": lambda i: i.strftime("%d.%m.%y"),
     "named month": lambda i: i.strftime("%d-%b-%Y"),
     "integer": lambda i: i.strftime("%Y%m%d").astype(int),
+    "float": lambda i: i.strftime("%Y%m%d").astype(float),
+    "weekday": lambda i: i.strftime("%a %d %b %Y"),
     "two levels": lambda i: pd.MultiIndex.from_product([["SPX"], i]),
 }
 spelt = pytest.mark.parametrize("spell", SPELLINGS.values(), ids=SPELLINGS)
@@ -191,7 +193,57 @@ def test_origins_without_future_rows_are_nan():
     # arch's way: a row for each origin.
     with pytest.warns(DataWarning, match="as arch reads it"):
         archs = result.forecast(x=x.shift(-1)[-4:], exog="known")
-    assert archs.mean.equals(result.forecast(x=x[-4:], exog="known").mean)
+    for own in (x[-4:], {"nasdaq": x}):
+        with pytest.warns(DataWarning, match="model's own nasdaq"):
+            assert archs.mean.equals(result.forecast(x=own, exog="known").mean)
+    with pytest.warns(DataWarning, match="as arch reads it"):
+        last = result.forecast(start=-1, x=x, exog=[1.0])
+    assert last.mean.iloc[0, 0] == pytest.approx(0.7 * x.iloc[-1, 0])
+
+
+def test_text_that_reads_in_two_ways_is_never_guessed():
+    months = pd.date_range("1990", periods=300, freq="MS")
+    y, days = (
+        Y[:300].set_axis(months.strftime("%d/%m/%Y")),
+        pd.date_range("1990", "2016"),
+    )
+    with pytest.raises(ValueError, match="read in two ways"):
+        arch_model(y, vol=FGARCH(exog=pd.Series(days.day, days)))
+    # The returns' own format decides.
+    y = respelt(Y[:"2018-11-30"], SPELLINGS["month first"])
+    result = arch_model(y, vol=FGARCH(exog=y**2, **SQUARES)).fix(
+        [0, 0.04, 0.3, 0.1, 0.6]
+    )
+    later = pd.Series([2.0, 1.0], ["12/04/2018", "12/03/2018"])
+    first, second = (
+        result.forecast(horizon=2, exog=e).variance for e in (later, [1, 2])
+    )
+    assert first.equals(second)
+
+
+def test_doubtful_matches_warn(tuesdays):
+    result = arch_model(Y, vol=FGARCH(exog=tuesdays, **SQUARES)).fix(
+        [0, 0.04, 0.3, 0.1, 0.85]
+    )
+    with pytest.warns(DataWarning, match="leaves out 2 weekdays before 2018-12-26"):
+        result.forecast(exog=tuesdays["2018-12-26":])
+    rows = Y.reset_index(drop=True)
+    for options in ({"x": rows, "mean": "LS"}, {"vol": FGARCH(exog=rows)}):
+        with pytest.warns(DataWarning, match="in another order"):
+            arch_model(rows[::-1], **options)
+    arch_model(rows[::-1], vol=FGARCH(exog=rows.to_numpy()))
+    weekly = arch_model(Y.resample("W-FRI").sum(), vol=GARCH)
+    rolling = af.rolling_forecast(weekly, -9, refit_every=None, **QUIET)
+    with pytest.warns(DataWarning, match="Sum it over each period"):
+        af.evaluate({"a": rolling}, 5 * Y**2)
+    with pytest.raises(ValueError, match="differ in frequency"):
+        arch_model(Y, vol=FGARCH(exog=Y.resample("ME").std().to_period()))
+    with pytest.raises(ValueError, match="NaN in 1 rows, the first 2017-01-03"):
+        arch_model(Y, Y.shift(), "LS")
+    parts = pd.MultiIndex.from_arrays([Y.index.year, Y.index.month, Y.index.day])
+    for y in (Y.set_axis(parts)[::-1], pd.concat({"a": Y[:99], "b": Y[99:]})):
+        with pytest.warns(DataWarning, match=r"oldest first|stacks 2"):
+            arch_model(y)
 
 
 def test_a_lagged_regressor_starts_the_sample_later():
@@ -248,7 +300,8 @@ def test_parameters_match_by_name(vol):
         blank.distribution = u.StudentsT(seed=0)
         return blank.simulate(params, 10, 5, x=np.ones(15))
 
-    for given in (params[::-1], dict(params[::-1])):
+    assert model.fix(params[::-1].to_frame().T).params.equals(params)
+    for given in (params[::-1], dict(params[::-1]), params[::-1].to_frame()):
         for target in (model, other):
             assert target.fix(given).loglikelihood == pytest.approx(
                 result.loglikelihood
@@ -297,6 +350,7 @@ def test_a_process_and_almsv_match_by_name():
         (["1.234,5", "-0,5", "2"], "decimal=',' and thousands='.'", [1234.5, -0.5, 2]),
         (["1,234.5", "-0.5", "2"], "thousands=','", [1234.5, -0.5, 2]),
         (["1.5", ".", "2"], "na_values=['.']", [1.5, np.nan, 2]),
+        (["(1.5)", "2", "0"], ".str.replace('(', '-')", [-1.5, 2, 0]),
         (["1.5%", "-2%", "0%"], ".str.replace('%', '').astype(float)", [1.5, -2, 0]),
         (
             ["\N{MINUS SIGN}0,046", "1,5", "2"],

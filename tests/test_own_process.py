@@ -68,6 +68,9 @@ def test_priors_tests_and_rolling_forecasts(y):
     assert af.compare({"short": short, "long": long}).tests["restriction"].tolist() == [
         "d=0"
     ]
+    other = process(d=None)
+    other.threshold = 2
+    assert af.compare({"short": short, "other": fit(y, other)}).tests.empty
     daily = fit(y[:300], process(d=None, prior="daily"))
     assert daily.data_share["d"] < 0.5 < daily.data_share["gamma"]
     own = fit(y, process(prior=af.Prior({"gamma": (0.1, 1e-4)})))

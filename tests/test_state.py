@@ -187,7 +187,7 @@ def test_a_fixed_result_does_what_a_fitted_one_does():
     process = af.FITGARCH(o=0, exog=X.abs().shift())
     fitted = fit(Y[:-9], process, {"x": X, "mean": "LS", "dist": "t"}, first_obs=20)
     fixed = fitted.model.fix(fitted.params, 20)
-    for name in ("scale", "fit_start", "fit_stop", "persistence"):
+    for name in ("scale", "fit_start", "fit_stop", "persistence", "rsquared"):
         assert getattr(fixed, name) == pytest.approx(getattr(fitted, name))
     future = {"x": "known", "exog": "known"}
     for table in (
@@ -263,6 +263,14 @@ def test_warnings_in_jobs_reach_the_caller_and_the_table():
             rolling = af.rolling_forecast(model, -3, **QUIET)
         assert len(seen) == 1
         assert rolling.status["message"].str.contains(words).all()
+
+
+def test_a_poor_scale_and_a_negative_intercept_are_reported():
+    with pytest.warns(DataScaleWarning):
+        status = af.rolling_forecast(arch_model(Y / 100), -1, **QUIET).status
+    assert "poorly scaled" in status["message"].item()
+    with pytest.warns(ValueWarning, match="take the intercept below zero"):
+        arch_model(Y, vol=GARCH.replace(exog=X)).fix([0, 0.04, 0.3, 0.1, 0.85])
 
 
 def test_jobs_in_threads_leave_the_process_as_it_was():

@@ -83,6 +83,7 @@ def test_labels_and_values_in_arrow_are_stored_without_it(sp500):
     y.index = pd.MultiIndex.from_product([["SPX"], y.index.strftime("%m/%d/%Y")])
     x = y.abs().to_frame("size")
     result = arch_model(y.to_frame("r"), x, "LS", vol=QGARCH(exog=x)).fit(disp="off")
+    assert reopened(result.forecast(x=[1], exog=[1])).variance.notna().all(axis=None)
     found = reopened(result)
     pd.testing.assert_series_equal(found.resid, result.resid)
     pd.testing.assert_frame_equal(found.param_cov, result.param_cov)

@@ -174,12 +174,15 @@ class Configured(VolatilityProcess, metaclass=ABCMeta):
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return copy(self)
 
+    def own_attributes(self) -> State:
+        """What a subclass has set, which is stored with the options."""
+        return {k: v for k, v in vars(self).items() if k not in self._derived}
+
     def __getstate__(self) -> State:
-        others = {k: v for k, v in vars(self).items() if k not in self._derived}
         return {
             "version": FORMAT_VERSION,
             "options": portable(self.options),
-            "attributes": portable(others),
+            "attributes": portable(self.own_attributes()),
             # The numbers, so that a later calibration changes no stored result.
             "prior": self._belief,
         }

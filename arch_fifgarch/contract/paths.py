@@ -73,7 +73,8 @@ def report(state: Recursion, growth: float, what: str, lowest: float = 1.0) -> N
     if state.too_low or not lowest > 0:
         raise ValueError(
             f"the variance of the {what} fell to zero or below: the parameters must "
-            "keep it positive, with no negative weight on past news"
+            "keep it positive, with no negative weight on past news and no regressors "
+            "that outweigh the intercept"
         )
     if state.too_high or not growth < EXPLOSION:
         cap = ", where it was capped" if state.too_high else ""

@@ -10,6 +10,7 @@ from arch_fifgarch._arch import check_array
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Future
 from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.matching import later_in, rows_in, skipped
 from arch_fifgarch.data.regressors import Regressors, as_table, take
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import flat_name
@@ -81,9 +82,18 @@ def _by_date(
     own, values = Dates.of(given.index), as_table(given, name)
     if not given.index.is_unique:
         raise ValueError(f"{name} must have each date once; got duplicates")
-    rows = dates.rows_in(own)
+    rows = rows_in(dates, own)
     if isinstance(given, pd.Series):
-        path = take(values, np.append(rows, dates.later_in(own)))[:, 0]
+        later = later_in(dates, own)[:horizon]
+        gaps = skipped(dates, own, later)
+        if len(odd := np.flatnonzero(gaps > np.sign(np.arange(len(gaps))))):
+            warn(
+                f"{name} leaves out {gaps[odd[0]]} weekdays before "
+                f"{given.index[later[odd[0]]]}, which are taken as holidays. If they "
+                "are, pass an array to say so; if not, add their rows.",
+                DataWarning,
+            )
+        path = take(values, np.append(rows, later))[:, 0]
         return ahead(path, horizon)[: len(dates)]
     if values.shape[1] != horizon:
         raise ValueError(
@@ -143,8 +153,8 @@ def check_known(
     known = np.asarray(np.isfinite(future[origins]).all(axis=2))
     if not known.all(axis=1).any():
         raise ValueError(
-            f"this forecast needs {known.shape[1]} future rows of {name}, on the dates "
-            f"that follow {sample.dates.index[origins.start]}; got "
+            f"this forecast needs {known.shape[1]} future rows of {name}, without NaN, "
+            f"on the dates that follow {sample.dates.index[origins.start]}; got "
             f"{known[0].cumprod().sum()}. Pass {name}= a frame with those dates, or an "
             "array of regressors x origins x horizon."
         )

@@ -55,6 +55,9 @@ def by_name(
 
     Unless `strict`, a series whose labels do not match goes by position, as in arch.
     """
+    if isinstance(given, pd.DataFrame) and 1 in given.shape:
+        row = given.shape[0] == 1 and (given.shape[1] > 1 or given.columns[0] in names)
+        given = given.iloc[0] if row else given.iloc[:, 0]
     if isinstance(given, pd.Series) and given.index.dtype.kind in "iu":
         return given
     if not isinstance(given, (pd.Series, Mapping)):

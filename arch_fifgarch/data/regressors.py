@@ -10,11 +10,14 @@ import pandas as pd
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Positions
 from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.matching import later_in, rows_in, why_not
 from arch_fifgarch.data.values import as_floats, as_pandas, flat_name
 from arch_fifgarch.exceptions import DataWarning
 
 MAX_REGRESSORS = 20
 _MAX_CORNERS = 1024
+# The name of the index that an array is given.
+_UNLABELLED = "position"
 
 
 def as_table(data: pd.Series | pd.DataFrame, name: str) -> Array:
@@ -34,6 +37,8 @@ def check_exog(exog: Data | None) -> pd.DataFrame | None:
     if exog is None:
         return None
     frame = pd.DataFrame(as_pandas(exog, "exog"))
+    if not isinstance(exog, (pd.Series, pd.DataFrame)):
+        frame = frame.rename_axis(_UNLABELLED)
     names = [
         f"x{label}" if isinstance(label, int) else str(flat_name(label))
         for label in frame
@@ -62,11 +67,22 @@ def _unmatched(name: str, dates: Dates, own: Dates, lacking: Positions) -> str:
             f"repeated, the first {dates.index[lacking[0]]}. Fill them, or drop those "
             "dates from y."
         )
-    zoned = own.times is not None and own.times.tz is not None
     return (
         f"{name} must have the dates of y, such as {dates.index[-1]!r}; its own are "
-        f"such as {own.index[-1] if len(own) else None!r}."
-    ) + " If they differ only in the time zone, use .tz_localize(None)." * zoned
+        f"such as {own.index[-1] if len(own) else None!r}. {why_not(dates, own)}"
+    ).strip()
+
+
+def _warn_if_shuffled(name: str, own: Dates, dates: Dates) -> None:
+    """Row numbers in another order may be labels, or what a sort left behind."""
+    a, b = own.index, dates.index
+    counted = a.dtype.kind == b.dtype.kind == "i" and a.name != _UNLABELLED
+    if counted and not a.equals(b) and a.sort_values().equals(b.sort_values()):
+        warn(
+            f"{name} has the row numbers of y in another order, and is matched by "
+            "position. Pass an array to say so, or .loc[y.index] to match them.",
+            DataWarning,
+        )
 
 
 def matching_rows(name: str, index: pd.Index, dates: Dates) -> Positions:
@@ -81,11 +97,21 @@ def matching_rows(name: str, index: pd.Index, dates: Dates) -> Positions:
                 f"{name} must have a row for each of the {len(dates)} observations, "
                 f"or y and {name} must both have dates; got {len(own)} rows"
             )
+        _warn_if_shuffled(name, own, dates)
         return np.arange(len(own))
-    rows = dates.rows_in(own)
+    rows = rows_in(dates, own)
     if (rows < 0).all():
         raise ValueError(_unmatched(name, dates, own, np.arange(len(dates))))
-    return np.append(rows, dates.later_in(own))
+    return np.append(rows, later_in(dates, own))
+
+
+def _complete(x: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+    if len(bad := np.flatnonzero(pd.DataFrame(x).isna().any(axis=1))):
+        raise ValueError(
+            f"x must be an array of finite numbers; got NaN in {len(bad)} rows, the "
+            f"first {x.index[bad[0]]}. Fill them, or drop those rows from y and x."
+        )
+    return x
 
 
 def in_order(x: Data | None, dates: Dates) -> Data | None:
@@ -95,10 +121,11 @@ def in_order(x: Data | None, dates: Dates) -> Data | None:
         return np.asarray(x) if foreign else x
     own = Dates.of(x.index)
     if dates.are(x.index) or not (own.is_labelled and dates.is_labelled):
-        return x
-    rows = dates.rows_in(own)
+        _warn_if_shuffled("x", own, dates)
+        return _complete(x)
+    rows = rows_in(dates, own)
     if not len(lacking := np.flatnonzero(rows < 0)):
-        return x.iloc[rows].set_axis(dates.index)
+        return _complete(x.iloc[rows].set_axis(dates.index))
     problem = _unmatched("x", dates, own, lacking)
     if len(x) != len(dates):
         raise ValueError(problem)
@@ -107,7 +134,7 @@ def in_order(x: Data | None, dates: Dates) -> Data | None:
         "If that is what you mean, pass x.set_axis(y.index).",
         DataWarning,
     )
-    return x
+    return _complete(x)
 
 
 @dataclass(frozen=True)
@@ -135,7 +162,7 @@ class Regressors:
         """From `in_order`'s rows, and any later ones of the table `source`."""
         values = np.array(rows, dtype=float).reshape(len(dates), len(columns))
         if isinstance(source, (pd.Series, pd.DataFrame)) and len(source) > len(dates):
-            later = source.iloc[dates.later_in(Dates.of(source.index))]
+            later = source.iloc[later_in(dates, Dates.of(source.index))]
             values = np.vstack((values, as_table(later, "x")))
         return cls("x", tuple(columns), values, dates.index)
 

@@ -9,6 +9,8 @@ import pandas as pd
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, When
 from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.matching import is_finer, rows_in
+from arch_fifgarch.data.order import flaw
 from arch_fifgarch.data.regressors import Regressors, matching_rows, take
 from arch_fifgarch.data.values import as_floats, as_series, one_column, resemblance
 from arch_fifgarch.exceptions import DataWarning
@@ -46,8 +48,8 @@ class Sample:
         sample = cls.of(as_series(y, name))
         if strict:
             sample.check(name)
-        flaw = sample.dates.flaw(name)
-        for doubt in (flaw and flaw.message, resemblance(sample.y.to_numpy(), name)):
+        found = flaw(sample.dates, name)
+        for doubt in (found and found.message, resemblance(sample.y.to_numpy(), name)):
             if doubt:
                 warn(doubt, DataWarning)
         return sample
@@ -63,8 +65,8 @@ class Sample:
             raise ValueError(
                 f"{name} must vary; got a constant series of {values[0]:g}"
             )
-        if (flaw := self.dates.flaw(name)) and flaw.certain:
-            raise ValueError(flaw.message)
+        if (found := flaw(self.dates, name)) and found.certain:
+            raise ValueError(found.message)
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self
@@ -114,9 +116,15 @@ class Sample:
         values, own = as_floats(series, name)[:, None], Dates.of(series.index)
         if not (series.index.is_unique or self.dates.are(series.index)):
             raise ValueError(f"{name} must have each date once; got duplicates")
+        if is_finer(self.dates, own):
+            warn(
+                f"{name} has several rows to a period of the returns, and only those "
+                "on their dates are used. Sum it over each period first.",
+                DataWarning,
+            )
         counted = all(dates.index.dtype.kind in "iu" for dates in (own, self.dates))
         if counted and isinstance(given, (pd.Series, pd.DataFrame)):
-            rows = self.dates.rows_in(own)
+            rows = rows_in(self.dates, own)
         else:
             rows = matching_rows(name, series.index, self.dates)[: len(self.y)]
         return np.asarray(take(values, rows)[:, 0])

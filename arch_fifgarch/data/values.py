@@ -11,6 +11,7 @@ from arch_fifgarch._typing import Array, Data
 
 _GROUPED = r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d+)?"
 _MINUS = "\N{MINUS SIGN}"
+_NUMBER = rf"[-+$({_MINUS}]*\d[\d.,]*([eE][-+]?\d+)? ?[%)]*"
 
 
 def as_pandas(data: Data, name: str) -> pd.Series | pd.DataFrame:
@@ -46,10 +47,10 @@ def _place(series: pd.Series, position: int) -> str:
 
 def _cures(unread: list[str]) -> list[str]:
     """What turns each kind of text into the number that it stands for."""
-    numeric = [
-        text for text in unread if re.fullmatch(r"\W*\d[\d.,]*([eE].*|\W*)", text)
+    numeric = [text for text in unread if re.fullmatch(_NUMBER, text)]
+    commas = [
+        text.replace(_MINUS, "-").strip(" %$()") for text in numeric if "," in text
     ]
-    commas = [text.replace(_MINUS, "-").strip(" %") for text in numeric if "," in text]
     cures = []
     if not all(re.fullmatch(_GROUPED, text) for text in commas):
         grouped = " and thousands='.'" * any("." in text for text in commas)
@@ -63,7 +64,7 @@ def _cures(unread: list[str]) -> list[str]:
         )
     if words := list(dict.fromkeys(text for text in unread if text not in numeric)):
         cures.append(f"read the file with na_values={words[:3]} and drop those rows")
-    edits = {"%": "", "$": "", _MINUS: "-"}
+    edits = {"%": "", "$": "", _MINUS: "-", "(": "-", ")": ""}
     edits = {old: new for old, new in edits.items() if old in "".join(numeric)}
     if edits and commas:  # such a column stays text, whatever read_csv is told
         decimal = "decimal" in cures[0]

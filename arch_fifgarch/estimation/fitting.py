@@ -200,7 +200,7 @@ class Estimator(Holder):
         view, own = copy(self), x_of(self)[1]
         set_parts(view, self.volatility)
         names = [name for name in self.parameter_names() if name not in own]
-        if x is not None and isinstance(params, (pd.Series, Mapping)):
+        if x is not None and isinstance(params, (pd.Series, pd.DataFrame, Mapping)):
             columns = [str(label) for label in pd.DataFrame(x)]
             if not set(columns) <= set(map(str, params.keys())):
                 count = len(columns)

@@ -10,6 +10,7 @@ from arch.univariate.volatility import VolatilityProcess
 from arch_fifgarch._arch import MeanModel, check_instance, x_of
 from arch_fifgarch._typing import Data
 from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import check_exog, in_order
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_series, for_arch
@@ -32,7 +33,7 @@ def _joined(old: Data | None, new: Data | None) -> Data | None:
     """Two dated tables as one, with the new rows where both have a date."""
     if not (isinstance(old, _TABLES) and isinstance(new, _TABLES)):
         return old if new is None else new
-    kept = Dates.of(old.index).rows_in(Dates.of(new.index)) < 0
+    kept = rows_in(Dates.of(old.index), Dates.of(new.index)) < 0
     return pd.concat([old[kept], new])
 
 

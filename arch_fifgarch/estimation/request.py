@@ -1,5 +1,6 @@
 """The arguments of a model's forecast, put in terms that arch's own can take."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,11 +11,12 @@ from arch.utility.exceptions import ValueWarning
 from arch_fifgarch._arch import MeanModel, check_int, first_resids, reseeded
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
-from arch_fifgarch._typing import Array, Future, Sampler, When
+from arch_fifgarch._typing import Array, Data, Future, Sampler, When
 from arch_fifgarch.contract.innovations import Innovations, split
 from arch_fifgarch.contract.paths import MAX_HORIZON, NO_MEAN
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.future import check_known, expected, is_dated
+from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import as_table
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
@@ -24,26 +26,43 @@ from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, has_moment
 
 
-def _by_origin(x: Future, sample: Sample, origins: range, horizon: int) -> Future:
-    """One column on the origins' own dates is arch's table, unless it is x itself."""
-    if not (isinstance(x, pd.DataFrame) and x.shape[1] == horizon == 1 and sample.x):
-        return x
-    rows = Dates.of(x.index).rows_in(sample.dates)
-    if (rows < 0).any() or sorted(rows) not in (
-        list(origins),
-        list(range(len(sample.y))),
-    ):
-        return x
-    if len(x) > 1 and np.array_equal(as_table(x, "x"), sample.x.values[rows]):
-        return x
-    if str(x.columns[0]) in sample.x.columns:
+def _next_values(column: Data, name: str, sample: Sample, origins: range) -> Data:
+    """At horizon 1, arch reads a frame on the origins' dates as expected at each."""
+    if not (isinstance(column, pd.DataFrame) and column.shape[1] == 1 and sample.x):
+        return column
+    rows = rows_in(Dates.of(column.index), sample.dates)
+    named = str(column.columns[0]) == name
+    if sorted(rows) not in (list(origins), list(range(len(sample.y)))):
+        return column.iloc[:, 0] if named else column
+    known = sample.x.values[rows][:, [sample.x.columns.index(name)]]
+    if len(origins) > 1 and np.array_equal(as_table(column, "x"), known):
+        warn(
+            f"x holds the model's own {name}, so each row serves the forecast for its "
+            "date; arch would take it for the date after. Pass a Series to say so.",
+            DataWarning,
+        )
+        return column.iloc[:, 0]
+    if named:
         warn(
             "x has a row on the date of each origin, so it is read as arch reads it: "
             "as the value expected for the next period. Name the column h.1 to say so, "
             "or pass a Series if its dates are those that the values are for.",
             DataWarning,
         )
-    return x.set_axis(["h.1"], axis=1)
+    return column
+
+
+def _as_arch_reads(
+    x: Future, names: tuple[str, ...], sample: Sample, origins: range
+) -> Future:
+    given: Any = (
+        {names[0]: x}
+        if isinstance(x, pd.DataFrame) and len(names) == x.shape[1] == 1
+        else x
+    )
+    if not (isinstance(given, Mapping) and given.keys() == set(names)):
+        return x
+    return {name: _next_values(given[name], name, sample, origins) for name in names}
 
 
 class Request(NamedTuple):
@@ -75,7 +94,8 @@ class Request(NamedTuple):
         named = own and isinstance(x, pd.DataFrame) and len(own.columns) > 1
         if not (own and (named or isinstance(x, str) or is_dated(x, sample))):
             return x
-        x = _by_origin(x, sample, origins, self.horizon)
+        if self.horizon == 1:
+            x = _as_arch_reads(x, own.columns, sample, origins)
         future = expected("x", x, sample, origins, self.horizon)
         check_known("x", future, sample, origins)
         return None if future is None else np.moveaxis(future[origins], -1, 0)

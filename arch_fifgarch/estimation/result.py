@@ -10,7 +10,7 @@ import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from statsmodels.iolib.summary import Summary
 
-from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._arch import MeanModel, rsquared
 from arch_fifgarch._stored import State, Stored
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
 from arch_fifgarch.contract.innovations import split
@@ -75,6 +75,12 @@ class FixedResult(Stored, ARCHModelFixedResult):
     def fit_stop(self) -> int:
         """The position after the last."""
         return sample_of(self._fitted).stop
+
+    @cached_property
+    def rsquared(self) -> float:
+        """The share of the variance of the returns that the mean explains."""
+        model, resids = self._fitted, self._resid[self.fit_start : self.fit_stop]
+        return rsquared(model, split(model, self._params)[0], resids)
 
     @cached_property
     def persistence(self) -> float:
@@ -153,6 +159,11 @@ class FixedResult(Stored, ARCHModelFixedResult):
 
 class PlainResult(FixedResult, ARCHModelResult):
     """The fit of a model from :func:`arch_model` with one of arch's processes."""
+
+    @cached_property
+    def rsquared(self) -> float:
+        """As the fit reported it."""
+        return self._r2
 
     @cached_property
     def param_cov(self) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from arch_fifgarch._notices import Notice, collected, in_words, warn, warn_once
 from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Data, Flags
 from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_pandas, as_series
 from arch_fifgarch.estimation import arch_model
@@ -36,7 +37,7 @@ def _rows(table: Data, panel: Dates, present: Flags) -> Data:
     own = Dates.of(table.index)
     labelled = own.is_labelled and panel.is_labelled
     if len(table) != len(panel) or (
-        labelled and (panel.rows_in(own)[present] >= 0).all()
+        labelled and (rows_in(panel, own)[present] >= 0).all()
     ):
         return table
     return table[present] if labelled else table[present].reset_index(drop=True)

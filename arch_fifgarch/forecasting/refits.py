@@ -31,6 +31,11 @@ class Refit(NamedTuple):
     # What the fit would have warned of, apart from its status.
     notices: tuple[Notice, ...] = ()
 
+    def also(self, notices: Sequence[Notice]) -> "Refit":
+        """With further warnings."""
+        message = f"{self.message} {in_words(notices)}".strip()
+        return self._replace(message=message, notices=(*self.notices, *notices))
+
 
 def _fit(model: MeanModel, span: Span, start: Array | None) -> tuple[Any, str]:
     """The result, and how its fit began."""
@@ -68,7 +73,7 @@ def _attempt(model: MeanModel, span: Span, start: Array | None) -> Refit:
     # The start was ours, and a search has taken its place.
     kept = tuple(n for n in notices if n.category is not StartingValueWarning)
     kind = kind if len(kept) == len(notices) else "search"
-    return Refit(params, "ok", kind, value, in_words(kept), kept)
+    return Refit(params, "ok", kind, value).also(kept)
 
 
 def refit_chain(

@@ -11,7 +11,7 @@ import pandas as pd
 
 from arch_fifgarch._arch import MeanModel, check_bool, check_int, parameter_names
 from arch_fifgarch._checks import check_choice
-from arch_fifgarch._notices import warn, warn_once
+from arch_fifgarch._notices import collected, warn, warn_once
 from arch_fifgarch._parallel import run
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array, Future, When
@@ -308,7 +308,8 @@ def rolling_forecast(
     spans = [span._replace(first=max(span.first, sample.first)) for span in spans]
     origins = range(spans[0].origin, spans[-1].last + 1)
     warn_of_hindsight(model, sample.dates.day(origins.start))
-    model, scale = prepared(model, sample, spans[0])
+    with collected() as shared:
+        model, scale = prepared(model, sample, spans[0])
     plan = plan_for(
         model, sample, Plan(horizon, method, simulations, seed), origins, x, exog
     )
@@ -319,6 +320,7 @@ def rolling_forecast(
     size = ceil(check_int("search_every", search_every, lower=1) / step)
     jobs = [(model, spans[i : i + size]) for i in range(0, len(spans), size)]
     refits = [r for chain in run(refit_chain, jobs, *workers, "refits") for r in chain]
+    refits = [refit.also(shared) for refit in refits]
     if all(refit.params is None for refit in refits):
         raise ValueError(f"every refit failed, the first with {refits[0].message}")
     if bad := [refit for refit in refits if refit.status != "ok"]:

@@ -1,5 +1,6 @@
 """Which model nests which, from what each holds, and tests between them."""
 
+import pickle
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,8 +70,9 @@ def nesting(small: object, large: object) -> Nesting | None:
         return None
     shortened = isinstance(small, FGARCH) and isinstance(large, FIFGARCH)
     if isinstance(small, NewsProcess) or isinstance(large, NewsProcess):
-        # Only the class says what the news is.
+        # Only the class and its own attributes say what the news is.
         same = type(small) is type(large) and small.presample == large.presample
+        same &= len({pickle.dumps(p.own_attributes()) for p in (small, large)}) == 1
         shortened = large.curved and not small.curved
         same &= (small.p, small.q) == (large.p, large.q)
         same &= shortened or small.layout.truncation == large.layout.truncation

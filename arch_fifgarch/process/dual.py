@@ -105,6 +105,14 @@ class Dual(NDArrayOperatorsMixin):
         low = self if min is None else np.maximum(self, min)
         return lift(low if max is None else np.minimum(low, max))
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """As numpy's."""
+        return self.value.shape
+
+    def __len__(self) -> int:
+        return len(self.value)
+
     def __array__(self, dtype: object = None, copy: object = None) -> Array:
         _refuse("a conversion to an array")
 

@@ -5,9 +5,11 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from arch.utility.exceptions import ValueWarning
 from numpy.typing import ArrayLike
 
 from arch_fifgarch._arch import check_float, check_instance, check_int
+from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Batch, Data
 from arch_fifgarch.contract.fractional import (
     FractionalFilter,
@@ -89,6 +91,11 @@ class NewsProcess(PowerLevel):
         if not callable(getattr(self, "news", None)):
             raise TypeError(
                 f"{type(self).__name__} must define news(self, resids, **parameters)"
+            )
+        if d == 0 and truncation != 1000:
+            warn(
+                "truncation is ignored with d=0: d=None gives long memory.",
+                ValueWarning,
             )
         held = {"d": d, **held}
         common = presample, stationary, bounds, exog, held, prior

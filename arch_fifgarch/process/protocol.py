@@ -357,7 +357,19 @@ class Process(Specification):
         return forecast
 
     def _fit_warning(self, parameters: Array) -> str | None:
-        if not self.curved or self.is_positive(self.expand(parameters)):
+        full = self.expand(parameters)
+        rows = self.sample_rows(self.stop - self.start) if self.stop > 0 else None
+        if rows is not None:
+            least = (
+                self.intercept(full[None])
+                + (rows @ self.table.columns(full, "exog")).min()
+            )
+            if least.size and least.min() < -1e-6 * abs(full[0]):
+                return (
+                    "With these parameters the regressors take the intercept below "
+                    "zero, so the variance can turn negative."
+                )
+        if not self.curved or self.is_positive(full):
             return None
         return (
             f"These parameters {self.breach}, so the variance can turn negative. Fit "
