@@ -1,12 +1,20 @@
 """The private parts of arch that we rely on are as we expect."""
 
 import inspect
+from dataclasses import replace
 
 import numpy as np
+import pytest
 from arch import univariate as u
 from arch.univariate.base import ARCHModelResult
 
-from arch_fifgarch._arch import sampled_distribution, split_params
+from arch_fifgarch._arch import (
+    period_loglikelihoods,
+    sampled_distribution,
+    split_params,
+    window_of,
+)
+from arch_fifgarch.estimation.views import on_sample, sample_of
 
 
 def test_a_sampler_reveals_its_distribution():
@@ -24,6 +32,18 @@ def test_a_mean_model_keeps_its_sample_where_we_look(sp500):
     assert (model._fit_y == model._y[12:110]).all()
     assert model._fit_regressors.shape == (98, 3)
     assert [len(part) for part in split_params(model, np.arange(6))] == [3, 3, 0]
+
+
+def test_a_view_is_the_model_that_arch_would_build(sp500):
+    x, params = sp500.abs().to_frame("size"), [0.1, 0.1, 0.2, 0.1, 5.0, 0.1, 0.8]
+    model, expected = (
+        u.ARCHInMean(c * sp500, x, 1, volatility=u.GARCH()) for c in (1, 10)
+    )
+    view = on_sample(model, replace(sample_of(model), first=10, stop=400, scale=10.0))
+    assert window_of(view) == (10, 400, 1, 10.0, None)
+    assert window_of(model) == (0, len(sp500), 1, 1.0, None)
+    theirs = expected.fix(params, 10, 400).loglikelihood
+    assert period_loglikelihoods(view, np.array(params)).sum() == pytest.approx(theirs)
 
 
 def test_the_result_takes_what_we_give_it():

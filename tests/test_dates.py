@@ -199,6 +199,10 @@ def test_origins_without_future_rows_are_nan():
     with pytest.warns(DataWarning, match="as arch reads it"):
         last = result.forecast(start=-1, x=x, exog=[1.0])
     assert last.mean.iloc[0, 0] == pytest.approx(0.7 * x.iloc[-1, 0])
+    by_target = X["2018-12-19":"2018-12-24"].set_axis(["guess"], axis=1)
+    with pytest.warns(DataWarning, match="by position"):
+        found = result.forecast(x=by_target, exog="known")
+    assert_allclose(found.mean, 0.7 * by_target)
 
 
 def test_text_that_reads_in_two_ways_is_never_guessed():

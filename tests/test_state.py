@@ -131,6 +131,14 @@ def test_append_equals_rebuilding(rescale):
         )
 
 
+def test_append_takes_a_frame_or_a_series_of_any_type():
+    frame = Y.astype("float32").to_frame("r")
+    for first in (frame, frame["r"]):
+        model = arch_model(first[:500])
+        model.append(frame[500:600]), model.append(Y[600:])
+        assert_allclose(np.ravel(model.y), Y, 1e-6)
+
+
 def test_a_failed_append_changes_nothing():
     model = arch_model(Y[:600], vol=FGARCH(exog=np.arange(600) % 5, **SQUARES))
     before = dict(vars(model))

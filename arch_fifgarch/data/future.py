@@ -109,13 +109,18 @@ def _one(name: str, given: Data, sample: Sample, origins: range, horizon: int) -
         return _by_position(name, given, *sizes)
     table = _by_date(name, given, sample.dates, horizon)
     # arch goes by position, so a program that ran must still run.
-    shape = np.atleast_2d(given).shape
-    archs = name == "x" and shape in ((len(origins), horizon), table.shape)
-    if archs and np.isnan(table[origins]).any(axis=1).all():
+    if isinstance(given, pd.Series):
+        unmatched = name == "x" and np.isnan(table[origins]).any(axis=1).all()
+    else:
+        unmatched = (rows_in(sample.dates, Dates.of(given.index))[origins] < 0).any()
+    if unmatched and np.atleast_2d(given).shape in (
+        (len(origins), horizon),
+        table.shape,
+    ):
         warn(
-            f"x is dated from {given.index[0]} to {given.index[-1]}, which does not "
-            f"fit the origin {sample.dates.index[origins[-1]]}, so it is matched by "
-            "position, as in arch. If that is what you mean, pass an array.",
+            f"{name} is dated from {given.index[0]} to {given.index[-1]}, which does "
+            f"not fit the origins from {sample.dates.index[origins[0]]}, so it is "
+            "matched by position, as in arch. If that is what you mean, pass an array.",
             DataWarning,
         )
         return _by_position(name, given, *sizes)

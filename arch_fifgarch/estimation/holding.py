@@ -125,6 +125,12 @@ class Holder(Adopted, _Mean):
         if self.y is not None and not np.isscalar(y) and np.size(y):
             new = Sample.of(as_series(y, "y"))
             y = for_arch(y, new.y)
+            if (
+                isinstance(y, _TABLES)
+                and isinstance(self.y, _TABLES)
+                and y.ndim != self.y.ndim
+            ):
+                y = new.y if self.y.ndim == 1 else new.y.to_frame(self.y.columns[0])
             if isinstance(y, _TABLES) and x_of(self)[0] is not None:
                 rows = in_order(source if x is None else x, new.dates)
                 source = _joined(x_of(self)[0], source)

@@ -165,7 +165,7 @@ class Block:
         elif horizon == 1:
             forecast = self._walk(process, origins, 1).one_step()
         else:
-            full = process.table.check(self.volatility_params)
+            full = process.checked(self.volatility_params)
             news = process.expected_news(full, self.shocks, 0.5)
             forecast = self._walk(process, origins, horizon).expected(news)
         return np.asarray(self._checked(origins, forecast).forecasts)

@@ -1,7 +1,7 @@
 """The updater that arch's in-mean model calls from C.
 
 arch calls a ``cdef`` method, so a Python subclass would silently never run. This is the
-only code that depends on arch's binary layout; ``volatility/in_mean.py`` checks that
+only code that depends on arch's binary layout; ``process/in_mean.py`` checks that
 layout before importing it.
 """
 
