@@ -376,3 +376,11 @@ def test_the_cure_for_text_gives_the_right_numbers(cells, cure, expected):
     options = advice.removesuffix(" and drop those rows").replace(" and ", ", ")
     code = f"read(){advice}" if advice.startswith(".") else f"read({options})"
     assert_allclose(eval(code, {"read": read}), expected)
+
+
+def test_a_misread_file_is_not_told_to_drop_its_returns():
+    with pytest.raises(TypeError, match="check that it is the column of returns"):
+        arch_model(Y.map(lambda value: f"{abs(value):.3f}" + "-" * (value < 0)))
+    text = io.StringIO(Y.round(3).to_csv(sep=";", decimal=",", header=False))
+    with pytest.warns(DataWarning, match="sep=';'"):
+        arch_model(pd.read_csv(text, index_col=0, header=None))

@@ -52,6 +52,9 @@ def _by_years(index: pd.Index, name: str) -> Flaw | None:
 def flaw(dates: Dates, name: str) -> Flaw | None:
     """The first thing that is wrong with these labels for a series."""
     index = dates.index
+    if dates.reading is None and len(index) and ";" in str(index[0]):
+        message = f"{name} has labels such as {index[0]!r}, as from a file split at its"
+        return Flaw(f"{message} decimal commas. Use sep=';' and decimal=','.", False)
     if stacked := _stacked(dates, name):
         return stacked
     if dates.reading is None or (

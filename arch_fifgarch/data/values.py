@@ -62,8 +62,11 @@ def _cures(unread: list[str]) -> list[str]:
             "read the file with decimal=',' if its commas are decimal marks, or with "
             "thousands=',' if they are not"
         )
-    if words := list(dict.fromkeys(text for text in unread if text not in numeric)):
-        cures.append(f"read the file with na_values={words[:3]} and drop those rows")
+    words = list(dict.fromkeys(text for text in unread if text not in numeric))
+    if len(words) > 3:  # these are the data, not marks of what is missing
+        return ["check that it is the column of returns, and write them as -1.5 is"]
+    if words:
+        cures.append(f"read the file with na_values={words} and drop those rows")
     edits = {"%": "", "$": "", _MINUS: "-", "(": "-", ")": ""}
     edits = {old: new for old, new in edits.items() if old in "".join(numeric)}
     if edits and commas:  # such a column stays text, whatever read_csv is told
