@@ -112,6 +112,14 @@ def set_parts(model: MeanModel, process: VolatilityProcess) -> None:
         model._recursion = ARCHInMeanRecursion(model._volatility_updater)
 
 
+def detach(model: MeanModel) -> MeanModel:
+    """A private model, parted from the user's containers and random numbers."""
+    model._distribution = deepcopy(model.distribution)
+    for name in {"_y_original", "_x_original"} & vars(model).keys():
+        setattr(model, name, deepcopy(getattr(model, name)))
+    return model
+
+
 def recommended_scale(model: MeanModel, resids: Array) -> float:
     """What ``rescale=True`` multiplies data with such residuals by."""
     probe = copy(model)

@@ -34,13 +34,15 @@ _INNER_WEIGHT = np.pi / 64 * np.cosh(_T) / np.cosh(np.pi / 2 * np.sinh(_T)) ** 2
 _T = np.arange(-128, 193) / 32
 _OUTER = np.exp(np.pi / 2 * np.sinh(_T))
 _OUTER_WEIGHT = np.pi / 64 * np.cosh(_T) * _OUTER
+# Seeding a new one costs more than most uses of it; none draws from it.
+_NORMAL = Normal()
 
 
 @dataclass(frozen=True)
 class Innovations:
     """One of arch's distributions, or a user's, at given parameters."""
 
-    distribution: Distribution = field(default_factory=Normal)
+    distribution: Distribution = _NORMAL
     params: Array = field(default_factory=lambda: np.empty(0))
 
     @classmethod

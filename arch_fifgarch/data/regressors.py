@@ -90,6 +90,8 @@ def matching_rows(name: str, index: pd.Index, dates: Dates) -> Positions:
 
     Without labels on both sides, they are the rows as they come.
     """
+    if not len(dates):
+        raise ValueError(f"y must have observations to match {name} with; got none")
     own = Dates.of(index)
     if not (own.is_labelled and dates.is_labelled):
         if len(own) != len(dates):

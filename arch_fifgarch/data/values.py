@@ -1,6 +1,7 @@
 """A user's numbers, from any container."""
 
 import re
+from collections.abc import Hashable
 from decimal import Decimal
 from numbers import Real
 
@@ -34,7 +35,7 @@ def as_pandas(data: Data, name: str) -> pd.Series | pd.DataFrame:
     return pd.Series(values, name=getattr(data, "name", None) or None)
 
 
-def flat_name(label: object) -> object:
+def flat_name(label: Hashable) -> Hashable:
     """A column's label, with the levels of a two-level one joined."""
     return " ".join(map(str, label)).strip() if isinstance(label, tuple) else label
 
@@ -148,9 +149,7 @@ def as_series(given: Data, name: str) -> pd.Series:
     data = one_column(given, name)
     values = as_floats(data, name)
     _check_finite(data, values, name)
-    series = pd.Series(values, index=data.index, copy=False)
-    series.name = flat_name(data.name)
-    return series
+    return pd.Series(values, index=data.index, name=flat_name(data.name), copy=False)
 
 
 def for_arch(given: Data, series: pd.Series) -> Data:

@@ -82,6 +82,8 @@ def _explodes(process: Process, full: Array, shocks: Innovations) -> bool:
 
 
 def _persistence_warning(result: Result) -> str:
+    if result.persistence <= 1:
+        return ""
     model, params = fitted_model(result), result.params.to_numpy()
     failure, finite = unsettled(model, params, result.persistence)
     if not failure or finite:

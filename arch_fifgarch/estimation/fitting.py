@@ -131,7 +131,7 @@ class Estimator(Holder):
         problem = Problem(self, replace(sample, presample=presample), process)
         found = problem.peaks(start, settings)
         result = problem.result(found, cov_type)
-        self._keep(on_sample(problem.view, problem.sample), fitted=True)
+        self._keep(problem.view, fitted=True)
         if disp:
             final = bool(settings.options.get("disp", True))
             print_progress(found[0], result.optimization_result, update_freq, final)
@@ -210,6 +210,11 @@ class Estimator(Holder):
         values: Any = named("params", params, self, names)
         archs = super(Holder, view).simulate
         return archs(values, nobs, burn, initial_value, x, initial_value_vol)
+
+    def _analytic_asym_weight(self, method: Any, distribution_params: Any) -> float:
+        if isinstance(self.volatility, Process):
+            return 0.5  # it is told the whole distribution instead
+        return super()._analytic_asym_weight(method, distribution_params)
 
     def forecast(  # type: ignore[override]
         self,

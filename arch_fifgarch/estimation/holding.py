@@ -70,7 +70,7 @@ class Holder(Adopted, _Mean):
         longer = rows is not None and isinstance(x, _TABLES) and len(x) > len(rows)
         self._x_source = copy(x) if longer else None
         vars(self)["_sample"] = with_regressors(sample, self, rows, self._x_source)
-        if isinstance(self._volatility, Process):
+        if isinstance(self._volatility, Process) and self._volatility.regressors:
             self._volatility = self._volatility.on(sample_of(self))
 
     @property

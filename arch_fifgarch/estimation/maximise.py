@@ -1,8 +1,6 @@
 """From a model on its window to the result at the highest peak."""
 
 from collections.abc import Mapping
-from copy import deepcopy
-from dataclasses import replace
 
 import numpy as np
 from arch.utility.exceptions import StartingValueWarning
@@ -46,8 +44,8 @@ class Problem:
                 "the residuals must vary; the mean fits y exactly, as it does a "
                 "constant series"
             )
-        presample = self.likelihood.presample
-        self.view, self.sample = view, replace(sample_of(view), presample=presample)
+        _arch.set_window(view, sample.first, sample.stop, self.likelihood.presample)
+        self.view, self.sample = view, sample_of(view)
 
     def _warm_start(self, params: Array) -> Climber | str:
         """A climber at the user's values, or the rule that they break."""
@@ -99,7 +97,7 @@ class Problem:
         return Result(
             *(params, None, rsquared, resids, volatility, cov_type, y, self.names),
             *(-output.fun, _arch.is_pandas(view), output, sample.start, sample.stop),
-            deepcopy(view),
+            _arch.detach(view),
         ).settled()
 
 

@@ -1,14 +1,13 @@
 """The arguments of a model's forecast, put in terms that arch's own can take."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from arch.utility.exceptions import ValueWarning
 
-from arch_fifgarch._arch import MeanModel, check_int, first_resids, reseeded
+from arch_fifgarch._arch import MeanModel, check_int, first_resids, reseeded, set_parts
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Future, Sampler, When
@@ -20,10 +19,11 @@ from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import as_table
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
-from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
+from arch_fifgarch.estimation.views import process_at, sample_of
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, has_moment
+from arch_fifgarch.process.protocol import Outlook
 
 
 def _next_values(column: Data, name: str, sample: Sample, origins: range) -> Data:
@@ -123,8 +123,8 @@ class Request(NamedTuple):
             presample = sample.presample
             if presample is None:
                 presample = process.backcast(first_resids(view))
-            process = process.replace(presample=presample).expecting(shocks, future)
-            view = on_sample(view, replace(sample, presample=presample), process)
+            process = process.expecting(Outlook(shocks, future, float(presample)))
+            set_parts(view, process)
         elif (
             method == "simulation"
             and horizon > 1

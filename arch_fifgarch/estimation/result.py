@@ -10,7 +10,7 @@ import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from statsmodels.iolib.summary import Summary
 
-from arch_fifgarch._arch import MeanModel, rsquared
+from arch_fifgarch._arch import MeanModel, rsquared, series_of
 from arch_fifgarch._stored import State, Stored
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
 from arch_fifgarch.contract.innovations import split
@@ -109,7 +109,7 @@ class FixedResult(Stored, ARCHModelFixedResult):
         exog: Future = None,
     ) -> Forecast:
         """The model's ``forecast``, by default at this result's parameters."""
-        appended = len(sample_of(self.model).y) > len(self._resid)
+        appended = len(series_of(self.model)) > len(self._resid)
         model: MeanModel = self.model if appended else self._fitted
         found: Forecast = model.forecast(
             self._params if params is None else params,

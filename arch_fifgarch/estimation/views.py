@@ -68,11 +68,13 @@ def sample_of(model: MeanModel) -> Sample:
     """A model's data, with the window, scale and presample of its last fit."""
     if model.y is None:
         raise RuntimeError("Cannot estimate model without data.")
-    model, state = copy(model), model.__dict__
-    sample: Sample = vars(model).get("_sample") or _as_arch_has_it(model)
-    if isinstance(model, Adopted):
-        state.setdefault("_sample", sample)
-    return replace(sample, **_arch.window_of(model)._asdict())
+    still = copy(model)  # whatever another thread does
+    if (sample := vars(still).get("_sample")) is None:
+        sample = _as_arch_has_it(still)
+        if isinstance(model, Adopted):
+            model.__dict__.setdefault("_sample", sample)
+    assert isinstance(sample, Sample)
+    return replace(sample, **_arch.window_of(still)._asdict())
 
 
 def read_again(model: MeanModel) -> Sample:

@@ -26,6 +26,7 @@ from arch_fifgarch.contract.runaway import (
 from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, simulation_method
+from arch_fifgarch.process.protocol import Outlook
 
 # The most values of origins x paths x horizon that are alive at once.
 _BATCH = 2**19
@@ -86,7 +87,7 @@ class Block:
         self.mean_params, self.volatility_params, self.shocks = split(model, params)
         process = process_at(model, params)
         if isinstance(process, Process):
-            process = process.expecting(self.shocks, plan.exog)
+            process = process.expecting(Outlook(self.shocks, plan.exog))
         sample = sample_of(model).window(span.first, span.origin + 1)
         self.sample = sample = replace(sample, presample=plan.backcast)
         self.model = model = on_sample(model, sample, process)

@@ -1,7 +1,7 @@
 """arch's ``VolatilityProcess`` protocol, written once for every model."""
 
 from copy import copy
-from typing import Any, Self, cast
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 from arch.univariate import Distribution
@@ -23,6 +23,15 @@ from arch_fifgarch.process.in_mean import updater_class
 from arch_fifgarch.search.peaks import find_peak
 
 
+class Outlook(NamedTuple):
+    """What a model knows of a forecast, and arch's protocol has no argument for."""
+
+    shocks: Innovations | None = None
+    # The regressors as expected after each row.
+    future: Array | None = None
+    presample: float | None = None
+
+
 class Process(Specification):
     """
     The base of every process, which gives it arch's ``VolatilityProcess`` protocol.
@@ -33,13 +42,12 @@ class Process(Specification):
     If your news depends on the residual alone, :class:`NewsProcess` is far less work.
     """
 
-    # What a model knows of a forecast, and arch's protocol has no argument for.
-    _outlook: tuple[Innovations | None, Array | None] = None, None
+    _outlook = Outlook()
 
-    def expecting(self, shocks: Innovations | None, future: Array | None) -> Self:
-        """A private copy that knows its shocks, and its regressors after each row."""
+    def expecting(self, outlook: Outlook) -> Self:
+        """A private copy for one forecast."""
         twin = copy(self)
-        twin._outlook = shocks, future
+        twin._outlook = outlook
         return twin
 
     def _begin(self, parameters: Array, backcast: float, nobs: int) -> Recursion:
@@ -61,7 +69,7 @@ class Process(Specification):
         full, nobs = self.checked(parameters), len(resids)
         drive = ahead = None
         if (rows := self.sample_rows(nobs)) is not None:
-            if (future := self._outlook[1]) is None:
+            if (future := self._outlook.future) is None:
                 raise ValueError(
                     "this forecast needs the future rows of exog, which arch's own "
                     "models cannot take: use rolling_forecast, or build the model with "
@@ -111,6 +119,8 @@ class Process(Specification):
     def backcast(self, resids: Any) -> float:
         """The presample variance that the ``presample`` option gives for `resids`."""
         resids = check_array("resids", resids, ndim=1, min_length=1)
+        if self._outlook.presample is not None:
+            return self._outlook.presample
         if self.presample == "backcast":
             return float(super().backcast(resids))
         if self.presample == "sample":
@@ -310,7 +320,7 @@ class Process(Specification):
             return result
         parameters, resids, backcast, _ = self._check_variance_inputs(*inputs)
         full = self.checked(parameters)
-        shocks = self._outlook[0] or Innovations.behind(rng)
+        shocks = self._outlook.shocks or Innovations.behind(rng)
         news = self.expected_news(full, shocks, asym_weight)
         assert result.forecasts is not None
         start = len(resids) - len(result.forecasts)

@@ -27,7 +27,10 @@ class Density(NamedTuple):
 
 
 def _normal(params: Array, z: Array) -> Density:
-    return Density(-0.5 * (z * z + log(2 * pi)), -z, [])
+    value = z * z
+    value += log(2 * pi)
+    value *= -0.5
+    return Density(value, -z, [])
 
 
 def _student_constant(nu: float) -> tuple[float, float]:

@@ -159,6 +159,8 @@ class Likelihood:
         rescaled = self.process.rescale(
             table.expand(free * self._free_units), self.scale
         )
+        if not table.holds_scaled:
+            return rescaled
         # A held value is in the data's units already.
         full = table.expand(rescaled[:, table.positions])
         return self.process.centred(full) if "omega" in table.held else full
@@ -247,7 +249,9 @@ class Likelihood:
         mean = point[self.parts[0]] * self._units
         resids, sigma = self.mean.resids(mean), np.empty(self.nobs)
         full = self._stepped(point)
-        process = self.process.under(self.shocks(point))
+        process = self.process
+        if process.follows_shocks:
+            process = process.under(self.shocks(point))
         stepped = process.coefficients(full, self.presample)
         effects = self.process.table.columns(full, "exog")
         drive = None if self.exog is None else self.exog @ effects[0].real
