@@ -105,7 +105,7 @@ def as_floats(series: pd.Series, name: str) -> Array:
         if not (number or missing[position]):
             raise TypeError(
                 f"{name} must be real numbers; got {series.dtype} data with shape "
-                f"{series.shape}, such as {value!r}"
+                f"{series.shape} ({type(value).__name__})"
             )
     return np.where(missing, np.nan, series.to_numpy(dtype=object)).astype(float)
 
