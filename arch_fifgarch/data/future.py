@@ -11,9 +11,8 @@ from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Future
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.matching import later_in, rows_in, skipped
-from arch_fifgarch.data.regressors import Regressors, as_table, take
+from arch_fifgarch.data.regressors import Regressors, as_table, column_names, take
 from arch_fifgarch.data.sample import Sample
-from arch_fifgarch.data.values import flat_name
 from arch_fifgarch.exceptions import DataWarning
 
 
@@ -34,7 +33,7 @@ def is_dated(given: Future, sample: Sample) -> bool:
 def _columns(own: Regressors, given: Data | Mapping[str, Data]) -> list[Data]:
     """What was given for each regressor, in the model's order."""
     if isinstance(given, pd.DataFrame):
-        labels = [f"x{k}" if isinstance(k, int) else str(flat_name(k)) for k in given]
+        labels = column_names(given)
         if set(own.columns) <= set(labels):
             return [given.iloc[:, labels.index(column)] for column in own.columns]
     if isinstance(given, Mapping):

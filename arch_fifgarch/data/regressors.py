@@ -32,6 +32,11 @@ def as_table(data: pd.Series | pd.DataFrame, name: str) -> Array:
     return values
 
 
+def column_names(frame: pd.DataFrame) -> list[str]:
+    """The names by which a model knows a frame's regressors."""
+    return [f"x{k}" if isinstance(k, int) else str(flat_name(k)) for k in frame]
+
+
 def check_exog(exog: Data | None) -> pd.DataFrame | None:
     """A private frame of floats, with a distinct name for each column."""
     if exog is None:
@@ -39,10 +44,7 @@ def check_exog(exog: Data | None) -> pd.DataFrame | None:
     frame = pd.DataFrame(as_pandas(exog, "exog"))
     if not isinstance(exog, (pd.Series, pd.DataFrame)):
         frame = frame.rename_axis(_UNLABELLED)
-    names = [
-        f"x{label}" if isinstance(label, int) else str(flat_name(label))
-        for label in frame
-    ]
+    names = column_names(frame)
     if not 0 < len(names) <= MAX_REGRESSORS or len(set(names)) < len(names):
         raise ValueError(
             f"exog must have 1 to {MAX_REGRESSORS} columns with distinct names; "

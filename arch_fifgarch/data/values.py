@@ -63,7 +63,7 @@ def _cures(unread: list[str]) -> list[str]:
             "read the file with decimal=',' if its commas are decimal marks, or with "
             "thousands=',' if they are not"
         )
-    words = list(dict.fromkeys(text for text in unread if text not in numeric))
+    words = [text for text in dict.fromkeys(unread) if not re.fullmatch(_NUMBER, text)]
     if len(words) > 3:  # these are the data, not marks of what is missing
         return ["check that it is the column of returns, and write them as -1.5 is"]
     if words:

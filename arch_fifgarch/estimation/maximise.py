@@ -64,7 +64,7 @@ class Problem:
             ):
                 if not low <= value <= high:
                     return f"{name} must be in [{low}, {high}]; got {value}"
-        point = np.clip(likelihood.point(params), likelihood.lower, likelihood.upper)
+        point = likelihood.inside(params)
         if likelihood.region(point)[0].min(initial=0) < -1e-6:
             return likelihood.broken_rule(point)
         climber = begin(likelihood, point, "starting_values")

@@ -61,6 +61,12 @@ class FixedResult(Stored, ARCHModelFixedResult):
     def _fitted(self) -> MeanModel:
         return on_resids(self.model, self)  # format 1 has no such copy
 
+    def _as_fitted(self) -> Any:
+        """A copy in which arch's methods find the model as it was fitted."""
+        twin: Any = copy(self)
+        twin.model = self._fitted
+        return twin
+
     @property
     def scale(self) -> float:
         """The parameters, residuals and forecasts are those of the data times this."""
@@ -132,8 +138,7 @@ class FixedResult(Stored, ARCHModelFixedResult):
         **kwargs: Any,
     ) -> Any:
         """arch's plot of forecasts, which takes `x` and `exog` as :meth:`forecast`."""
-        twin: Any = copy(self)
-        twin.model = self._fitted
+        twin = self._as_fitted()
         if x is not None or exog is not None:
             twin.forecast = partial(twin.forecast, x=x, exog=exog)
         values = None if params is None else named("params", params, self._fitted)
@@ -144,9 +149,7 @@ class FixedResult(Stored, ARCHModelFixedResult):
     def _archs_summary(self) -> Summary:
         with np.errstate(all="ignore"):
             getattr(self, "std_err", None)  # for the twin to share
-            twin: Any = copy(self)
-            twin.model = self._fitted
-            return super(FixedResult, twin).summary()
+            return super(FixedResult, self._as_fitted()).summary()
 
     def summary(self) -> Summary:
         """arch's summary, and the persistence of one of our processes."""

@@ -41,22 +41,28 @@ def has_our_estimator(model: MeanModel) -> bool:
     return ours and isinstance(model, Adopted)
 
 
+def _with_x(
+    sample: Sample, model: MeanModel, x: Data | None, source: Data | None
+) -> Sample:
+    if x is None:
+        return sample
+    names = _arch.x_of(model)[1]
+    return replace(sample, x=Regressors.of_mean(x, names, sample.dates, source))
+
+
 def with_regressors(
     sample: Sample, model: MeanModel, x: Data | None, source: Data | None
 ) -> Sample:
     """A sample with the mean's rows `x`, from `source`, and the process's by date."""
-    if x is not None:
-        names = _arch.x_of(model)[1]
-        sample = replace(sample, x=Regressors.of_mean(x, names, sample.dates, source))
+    sample = _with_x(sample, model, x, source)
     process = model.volatility
     return sample.with_exog(process.exog if isinstance(process, Process) else None)
 
 
 def _as_arch_has_it(model: MeanModel) -> Sample:
     sample, process = Sample.of(_arch.series_of(model)), model.volatility
-    if (x := getattr(model, "x", None)) is not None:
-        source, names = getattr(model, "_x_source", None), _arch.x_of(model)[1]
-        sample = replace(sample, x=Regressors.of_mean(x, names, sample.dates, source))
+    x, source = getattr(model, "x", None), getattr(model, "_x_source", None)
+    sample = _with_x(sample, model, x, source)
     if not (isinstance(process, Process) and process.regressors):
         return sample
     if isinstance(model, Adopted):
