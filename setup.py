@@ -32,7 +32,8 @@ def kernel(name: str, flags: list[str]) -> Extension:
     )
 
 
-extensions = [kernel(name, []) for name in ("_cpu", "_series", "_portable", "_updater")]
+PLAIN = ("_cpu", "_series", "_program", "_steps", "_mixture", "_portable", "_updater")
+extensions = [kernel(name, []) for name in PLAIN]
 if X86_64:
     extensions.append(kernel("_avx2", AVX2))
 

@@ -81,7 +81,7 @@ def test_every_new_object_keeps_what_it_has_reported():
 def test_labels_and_values_in_arrow_are_stored_without_it(sp500):
     y = sp500[:300].astype("float64[pyarrow]")
     y.index = pd.MultiIndex.from_product([["SPX"], y.index.strftime("%m/%d/%Y")])
-    x = y.abs().to_frame("size")
+    x = y.abs().shift(fill_value=1.0).to_frame("size")
     result = arch_model(y.to_frame("r"), x, "LS", vol=QGARCH(exog=x)).fit(disp="off")
     assert reopened(result.forecast(x=[1], exog=[1])).variance.notna().all(axis=None)
     found = reopened(result)

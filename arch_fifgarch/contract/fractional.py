@@ -13,7 +13,8 @@ import numpy as np
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array, Batch
-from arch_fifgarch.kernels import Layout, Memory, Series, band_minima
+from arch_fifgarch.contract.tracing import apply
+from arch_fifgarch.kernels import Layout, Lowest, Memory, Rows, Series, Weights
 
 # The rule for all history does not depend on the sample's length, so that appending
 # data changes no earlier value. It is accurate to this lag.
@@ -24,6 +25,7 @@ _STEP = 0.31
 _WIDTH = 4
 _BANDS = np.array([1, 2, 3, 4, 6, 10, 30, 100, 400], dtype=np.intp)
 _CHECKED_LAGS = 10_000
+_IS_ZERO = Rows(lambda d: np.array([d == 0, [False]], dtype=float), 1, 1)
 
 # N(L) (1 - L)^d / (1 - B(L)), as the coefficients of N from lag 0, d, and those of B.
 Term = tuple[Batch, Batch, Batch]
@@ -46,32 +48,28 @@ def check_truncation(truncation: object) -> int | None:
     return check_int("truncation", truncation, lower=1, upper=10**6, allow_none=True)
 
 
-def _expand(term: Term, lags: int) -> tuple[Series, Batch]:
-    """The series of a term's real part, and what lifts its rows to the term's steps."""
-    numerator, d, feedback = term
-    packed = np.concatenate((d, d, numerator, feedback), axis=1)
-    series = Series(packed[0, 1:].real.copy(), feedback.shape[1], lags)
-    packed.real = 0
-    packed[:, 0] = 1
-    return series, packed
+def _summed(terms: Sequence[Term], function: Rows) -> Batch:
+    """The sum over terms of a function of each one's d, N and B."""
+    packed = (np.concatenate((d, n, b), axis=1) for n, d, b in terms)
+    total: Batch = reduce(add, (apply(function, term) for term in packed))
+    return total
 
 
 def series(terms: Sequence[Term], lags: Batch) -> Batch:
     """The exact coefficients of a sum of terms at the given lags."""
-    expanded = (_expand(term, lags.max()) for term in terms)
-    total: Batch = reduce(add, (steps.dot(part.read(lags)) for part, steps in expanded))
-    return total
+    n, _, q = (part.shape[1] for part in terms[0])
+    read = Rows(lambda x: Series(x, q, lags.max()).read(lags), 1 + n + q, len(lags))
+    return _summed(terms, read)
 
 
 def lowest_weights(terms: Sequence[Term], truncation: int | None) -> Batch:
     """The least of k w_k in each band of lags, for an optimiser to keep above zero."""
-    count = truncation or _CHECKED_LAGS
-    expanded = [_expand(term, count) for term in terms]
-    values = reduce(add, (part.values for part, _ in expanded))
-    lags = band_minima(values, _BANDS[: _BANDS.searchsorted(count, "right")])
-    lowest: Batch = reduce(
-        add, (steps.dot(part.read(lags) * lags) for part, steps in expanded)
-    )
+    last, (n, _, q) = truncation or _CHECKED_LAGS, (part.shape[1] for part in terms[0])
+    bands = _BANDS[: _BANDS.searchsorted(last, "right")]
+    parts = [
+        part for numerator, d, feedback in terms for part in (d, numerator, feedback)
+    ]
+    lowest = apply(Lowest(len(terms), n, q, last, bands), np.concatenate(parts, axis=1))
     if truncation:
         return lowest
     # The first term sets the sign of the endless tail.
@@ -97,18 +95,20 @@ class FractionalFilter:
         if truncation is not None and truncation <= taps:
             self.layout = Layout(truncation + q, q, truncation=truncation)
             return
-        self._lump = lowest_d < -0.5
-        rates, widths = _rule(truncation or LONGEST, 0.0 if self._lump else lowest_d)
+        lump = lowest_d < -0.5
+        rates, widths = _rule(truncation or LONGEST, 0.0 if lump else lowest_d)
         self.layout = Layout(taps, q, rates, q if truncation else 0, truncation)
         delays = taps + 1 - np.arange(degree + 1)
         masses = widths * np.exp(-np.outer(delays, rates)) / -np.pi
-        self._rule = np.vstack((np.log(np.expm1(rates)), masses))
+        rule = np.vstack((np.log(np.expm1(rates)), masses))
+        sizes = degree + 1, q, truncation or taps + 1, taps, self.layout.far
+        self._weights = Weights(*sizes, rule, lump)
         span = (truncation or LONGEST) - taps
         self._sums = np.expm1(-span * rates) / np.expm1(-rates)
 
     def memory(self, terms: Sequence[Term]) -> Memory:
         """The weights of a sum of terms that share their feedback."""
-        taps, q, rates, far, truncation, _ = self.layout
+        taps, q, rates = self.layout[:3]
         feedback = terms[0][2]
         if not rates.size:
             # The taps undo the feedback, which is kept for the drive's sake.
@@ -117,15 +117,8 @@ class FractionalFilter:
             for j, factor in enumerate(monic(feedback).T):
                 undone[:, j : j + taps - q] += factor[:, None] * exact
             return Memory(undone, feedback, none, none)
-        expanded = (_expand(term, truncation or taps + 1) for term in terms)
-        weights = reduce(
-            add,
-            (
-                steps.dot(s.memory(taps, far, self._rule, self._lump))
-                for s, steps in expanded
-            ),
-        )
         last = taps + rates.size
+        weights = _summed(terms, self._weights)
         return Memory(
             weights[:, :taps], feedback, weights[:, taps:last], weights[:, last:]
         )
@@ -135,7 +128,9 @@ class FractionalFilter:
         memory = self.memory(terms)
         if not self.layout.truncation:
             endless = 1 + sum(
-                (d.real == 0) * n.sum(1, keepdims=True) / (1 - b.sum(1, keepdims=True))
+                apply(_IS_ZERO, d)
+                * n.sum(1, keepdims=True)
+                / (1 - b.sum(1, keepdims=True))
                 for n, d, b in terms
             )
             return memory, np.asarray(endless)

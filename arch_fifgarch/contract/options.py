@@ -1,7 +1,7 @@
 """A process's options, from which it is built, changed, and stored."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from copy import copy, deepcopy
 from typing import ClassVar, Self, TypeAlias
 
@@ -14,6 +14,7 @@ from arch_fifgarch._stored import FORMAT_VERSION, State, check_format, portable
 from arch_fifgarch._typing import Data
 from arch_fifgarch.contract.belief import resolve
 from arch_fifgarch.contract.parameters import Held, Parameter, ParameterTable
+from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.data.regressors import check_exog
 from arch_fifgarch.kernels import Layout
 from arch_fifgarch.priors import Mixture
@@ -95,8 +96,15 @@ class Configured(VolatilityProcess, metaclass=ABCMeta):
         self.options |= {"bounds": deepcopy(dict(bounds)) if bounds else None, **given}
         self.table = ParameterTable(rows, given | implied, bounds)
         self._num_params = len(self.table.free)
-        classes = [cls.__name__ for cls in type(self).__mro__]
-        self._belief = resolve(prior, self.table, classes)
+        # Another's subclass, or regressors, may bring anything else to bear.
+        plain = frame is None and type(self).__module__.startswith("arch_fifgarch.")
+        rest = {
+            k: v for k, v in self.options.items() if k not in ("prior", "presample")
+        }
+        self._signature = (type(self), repr(rest)) if plain else None
+        self._belief = (_prior if isinstance(prior, str) else _prior.afresh)(
+            self, prior
+        )
         self.build()
 
     @abstractmethod
@@ -141,6 +149,11 @@ class Configured(VolatilityProcess, metaclass=ABCMeta):
     def parameter_names(self) -> list[str]:
         """The names of the estimated parameters, in order."""
         return [row.name for row in self.table.free]
+
+    @property
+    def signature(self) -> Hashable:
+        # Equal where processes differ only in prior and presample; see `Shared`.
+        return self._signature
 
     def replace(self, **changes: object) -> Self:
         """The same process with other options, or more parameters held."""
@@ -193,3 +206,8 @@ class Configured(VolatilityProcess, metaclass=ABCMeta):
         self._open(state["options"])
         vars(self).update(state.get("attributes", {}))
         self._belief = state.get("prior") or self._belief
+
+
+@Shared
+def _prior(process: Configured, prior: object) -> Mixture | None:
+    return resolve(prior, process.table, [c.__name__ for c in type(process).__mro__])

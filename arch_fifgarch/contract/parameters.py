@@ -100,15 +100,17 @@ class ParameterTable:
         self.free = [row for row in self.rows if row.name not in self.held]
         self.holds_scaled = any(map(self.holds_in_units, self.rows))
         self.positions = np.array([self.index[r.name] for r in self.free], dtype=int)
-        self._spread = np.eye(len(rows))[self.positions]
-        self._fixed = np.zeros(len(rows))
+        self.limits = np.array([row[1:3] for row in self.free]).reshape(-1, 2).T
+        # How the full vector moves with each free parameter.
+        self.spread = np.eye(len(rows))[self.positions]
+        self.fixed = np.zeros(len(rows))
         for name, value in self.held.items():
             if not isinstance(value, str):
-                self._fixed[self.index[name]] = value
+                self.fixed[self.index[name]] = value
         for name, value in self.held.items():
             if isinstance(value, str):
-                self._spread[:, self.index[name]] = self._spread[:, self.index[value]]
-                self._fixed[self.index[name]] = self._fixed[self.index[value]]
+                self.spread[:, self.index[name]] = self.spread[:, self.index[value]]
+                self.fixed[self.index[name]] = self.fixed[self.index[value]]
 
     def holds_in_units(self, row: Parameter) -> bool:
         """Whether a row is held at a value that depends on the data's units."""
@@ -156,7 +158,7 @@ class ParameterTable:
 
     def expand(self, free: Batch) -> Batch:
         """Full vectors from free ones."""
-        full: Batch = free.dot(self._spread) + self._fixed
+        full: Batch = free.dot(self.spread) + self.fixed
         return full
 
     def columns(self, full: Batch, group: str) -> Batch:
@@ -164,13 +166,22 @@ class ParameterTable:
         members = self._groups.get(group)
         return full[..., members[0] : members[-1] + 1] if members else full[..., :0]
 
+    def moved(self, free: Array, values: Mapping[str, float]) -> Array:
+        """A free vector with values by name or group; a group's is its first lag's."""
+        free = free.copy()
+        for i, row in enumerate(self.free):
+            if row.name in values or row.group in values:
+                first = values.get(row.name.removesuffix("[1]"), 0)
+                free[i] = values.get(row.name, first)
+        return free
+
     def restrict(self, a: Array, b: Array) -> tuple[Array, Array]:
         """Rewrite constraints ``a @ full >= b`` for free vectors."""
         if not len(b):
             return np.empty((0, len(self.free))), b
-        free = a @ self._spread.T
+        free = a @ self.spread.T
         binding = free.any(axis=1)
-        return free[binding], (b - a @ self._fixed)[binding]
+        return free[binding], (b - a @ self.fixed)[binding]
 
     def check(self, free: Params) -> Array:
         """Return the full vector, if every free value is within its bounds."""

@@ -1,6 +1,7 @@
 """What a model must say about itself. ``docs/extending.md`` is its guide."""
 
 from abc import abstractmethod
+from collections.abc import Hashable
 from copy import copy
 from typing import NamedTuple, Protocol, Self, TypeAlias
 
@@ -13,6 +14,7 @@ from arch_fifgarch.contract.forms import Form
 from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.lending import Lent
+from arch_fifgarch.contract.mapping import compiled
 from arch_fifgarch.contract.parameters import BELOW_ONE
 from arch_fifgarch.kernels import Filter
 
@@ -86,6 +88,10 @@ class Specification(Lent):
         self.is_monotone = False
         super()._configure(options)
 
+    @property
+    def signature(self) -> Hashable:
+        return self._signature and (self._signature, self.is_monotone)
+
     def run(
         self, full: Array, coefficients: Array, periods: int, drive: Array | None
     ) -> Recursion:
@@ -97,8 +103,13 @@ class Specification(Lent):
     ) -> Recursion:
         """A recursion at the start of a sample."""
         check_int("the number of periods", periods, lower=1, upper=LONGEST)
-        with np.errstate(all="ignore"):
-            coefficients = self.coefficients(full[None], presample)[0]
+        quick = self.signature and not self.follows_shocks and presample >= 0
+        if mapping := quick and compiled(self, not presample):
+            columns = mapping(np.array([[*full.tolist(), presample]]))
+            coefficients = columns[0, len(full) : len(full) + self.layout.size]
+        else:
+            with np.errstate(all="ignore"):
+                coefficients = self.coefficients(full[None], presample)[0]
         return self.run(full, coefficients, periods, drive)
 
     def given_news(self, full: Array, resids: Array) -> GivenNews | None:

@@ -17,8 +17,9 @@ from arch_fifgarch.estimation.views import fitted_model
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import SHAPE
-from arch_fifgarch.search.climb import CONVERGED, ON_EDGE, Climber
+from arch_fifgarch.search.climb import CONVERGED, Climber
 from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.region import ON_EDGE
 
 # A peak so little lower fits as well, and matters if its forecast is so far off.
 _RIVAL, _APART = 2.0, 1.2

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelResult
 from arch.utility.exceptions import ValueWarning
+from scipy.optimize import OptimizeWarning
 
 from arch_fifgarch._arch import (
     FIT_LOCK,
@@ -40,12 +41,17 @@ from arch_fifgarch.process import Process
 from arch_fifgarch.search.climb import Settings
 from arch_fifgarch.search.covariance import COV_TYPES
 
+# The other options of arch's optimiser, which programs may pass to any model.
+_SLSQP = ("disp", "iprint", "eps", "finite_diff_rel_step", "workers")
+
 
 def _settings(tol: float | None, options: Mapping[str, object] | None) -> Settings:
     options = dict(check_instance("options", options, Mapping, allow_none=True) or {})
     tol = check_float("tol", options.pop("ftol", tol), lower=0, allow_none=True)
     maxiter = check_int("maxiter", options.pop("maxiter", Settings.maxiter), lower=0)
-    return Settings(maxiter, Settings.tol if tol is None else tol, options)
+    if unknown := [str(name) for name in options if name not in _SLSQP]:
+        warn(f"Unknown solver options: {', '.join(unknown)}", OptimizeWarning)
+    return Settings(maxiter, Settings.tol if tol is None else tol)
 
 
 class Estimator(Holder):
@@ -95,7 +101,8 @@ class Estimator(Holder):
         tol : float, optional
             The gain in log-likelihood below which a climb ends, 1e-8 by default.
         options : dict, optional
-            Options of SLSQP. ``maxiter``, 1,000 by default, limits each climb.
+            As in arch. ``maxiter``, 1,000 by default, limits each climb, and ``ftol``
+            is `tol`; SLSQP's others have no part in our search.
         backcast : float, optional
             The presample variance, instead of the process's ``presample``.
 
@@ -133,7 +140,7 @@ class Estimator(Holder):
         result = problem.result(found, cov_type)
         self._keep(problem.view, fitted=True)
         if disp:
-            final = bool(settings.options.get("disp", True))
+            final = bool((options or {}).get("disp", True))
             print_progress(found[0], result.optimization_result, update_freq, final)
         if show_warning:
             warn_about(result)

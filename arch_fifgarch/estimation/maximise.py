@@ -20,9 +20,9 @@ from arch_fifgarch.estimation.views import (
     sample_of,
 )
 from arch_fifgarch.process import Process
-from arch_fifgarch.search.climb import Climber, Settings, finish
+from arch_fifgarch.search.climb import Climber, Settings
 from arch_fifgarch.search.likelihood import Likelihood
-from arch_fifgarch.search.peaks import begin, invertible, search
+from arch_fifgarch.search.peaks import climb_from, search
 
 
 class Problem:
@@ -47,8 +47,8 @@ class Problem:
         _arch.set_window(view, sample.first, sample.stop, self.likelihood.presample)
         self.view, self.sample = view, sample_of(view)
 
-    def _warm_start(self, params: Array) -> Climber | str:
-        """A climber at the user's values, or the rule that they break."""
+    def _warm_start(self, params: Array, settings: Settings) -> list[Climber] | str:
+        """The peak beside the user's values, or the rule that they break."""
         likelihood, view = self.likelihood, self.view
         mean, free, shape = likelihood.parts
         try:
@@ -67,18 +67,16 @@ class Problem:
         point = likelihood.inside(params)
         if likelihood.region(point)[0].min(initial=0) < -1e-6:
             return likelihood.broken_rule(point)
-        climber = begin(likelihood, point, "starting_values")
-        return climber or "the variance must be positive and finite"
+        found = climb_from(likelihood, point, settings)
+        return found or "the variance must be positive and finite"
 
     def peaks(self, start: Array | None, settings: Settings) -> list[Climber]:
         """The peak beside a start, or else those of a whole search."""
         with np.errstate(all="ignore"):
-            climber = None if start is None else self._warm_start(start)
-            if isinstance(climber, Climber):
-                found = [finish(climber, settings)]
-                return invertible(self.likelihood, found, settings)
-            if climber:
-                message = f"starting_values are ignored, because {climber}."
+            if start is not None:
+                if not isinstance(found := self._warm_start(start, settings), str):
+                    return found
+                message = f"starting_values are ignored, because {found}."
                 warn(message, StartingValueWarning)
             return search(self.likelihood, settings)
 

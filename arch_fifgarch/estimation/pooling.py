@@ -15,10 +15,10 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.specification import Start
 from arch_fifgarch.priors import Mixture
 from arch_fifgarch.process import Process
-from arch_fifgarch.search.climb import Climber
+from arch_fifgarch.search.climb import Climber, Settings, begin
 from arch_fifgarch.search.likelihood import BLUNT, Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
-from arch_fifgarch.search.peaks import begin, place
+from arch_fifgarch.search.peaks import place
 from arch_fifgarch.search.posterior import Posterior
 
 # Each series is tied to the centre by a spring of this spread, so that its own region
@@ -80,7 +80,7 @@ def _fit(y: Array, process: Process, centre: Array, last: Array | None) -> _Memb
     if not climbers:
         raise ValueError("no parameters give it a positive, finite variance")
     best = max(climbers, key=lambda climber: climber.value)
-    best.advance(30, 1e-3, {})
+    best.climb(Settings(30, 1e-3))
     whole = Likelihood.information(posterior, best.point, BLUNT)
     own, shared = slice(0, posterior.size - count), slice(-count, None)
     onto = np.linalg.lstsq(whole[own, own], whole[own, shared], rcond=None)[0].T

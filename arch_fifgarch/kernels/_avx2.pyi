@@ -1,2 +1,1 @@
-from arch_fifgarch.kernels._portable import Filter as Filter
-from arch_fifgarch.kernels._portable import Tape as Tape
+from arch_fifgarch.kernels._portable import *  # noqa: F403

@@ -1,4 +1,4 @@
-from arch_fifgarch._typing import Array
+from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.kernels.layout import Layout
 
 class Filter:
@@ -23,10 +23,49 @@ class Filter:
         self, weights: Array, z: Array, variances: Array, shocks: Array
     ) -> None: ...
 
+class Fan:
+    def __init__(self, source: Filter, weights: Array) -> None: ...
+    def advance(self, t: int, news: Array) -> None: ...
+
+def normal(z: Array, slopes: Array) -> float: ...
+def student(z: Array, nu: float, rise: float, slopes: Array) -> float: ...
+
+class Evaluation:
+    tape: Tape
+    jet: Array
+    resids: Array
+    sigma: Array
+    z: Array
+    slopes: Array
+    def __init__(
+        self,
+        layout: Layout,
+        nobs: int,
+        size: int,
+        shapes: int,
+        places: Batch,
+        mix: Array | None = None,
+    ) -> None: ...
+    def move_with(
+        self, moves: Array, drive: Array | None = None, news: Array | None = None
+    ) -> None: ...
+    def filter(
+        self, columns: Array, start: Array, steps: Array | None, least: float
+    ) -> float: ...
+    def record(self, blunt: float) -> None: ...
+    def gradient(self) -> Array: ...
+
 class Tape:
     def __init__(self, nobs: int) -> None: ...
     def record(self, source: Filter, z: Array, sigma: Array, blunt: float) -> float: ...
     def gradient(self, score: Array) -> tuple[Array, Array, Array]: ...
+    def tangents(
+        self,
+        coefficients: Array,
+        resids: Array | None,
+        drive: Array | None,
+        log_sigma: Array,
+    ) -> None: ...
     def tangent(
         self,
         coefficients: Array,

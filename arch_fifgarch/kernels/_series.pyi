@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from arch_fifgarch._typing import Array, Batch
 
 class Series:
@@ -7,3 +9,19 @@ class Series:
     def memory(self, taps: int, far: int, rule: Array, lump: bool) -> Array: ...
 
 def band_minima(values: Array, edges: Batch) -> Batch: ...
+
+class Rows:
+    arguments: int
+    count: int
+    def __init__(
+        self, function: Callable[[Array], Array], arguments: int, count: int
+    ) -> None: ...
+    def __call__(self, values: Array) -> Array: ...
+
+class Weights(Rows):
+    def __init__(
+        self, n: int, q: int, lags: int, taps: int, far: int, rule: Array, lump: bool
+    ) -> None: ...
+
+class Lowest(Rows):
+    def __init__(self, terms: int, n: int, q: int, lags: int, edges: Batch) -> None: ...

@@ -1,79 +1,109 @@
 """Power series of N(L) (1 - L)^d / (1 - B(L)), and the memory that applies one.
 
-Results have a row for the value, then for its derivative in d, in each coefficient of N
-and in each of B.
+A *term* holds d, the coefficients of N from lag 0, and those of B. Results have a row
+for the value, then one for its derivative in each of those.
 """
 
 import numpy as np
 
+cimport cython
 from libc.math cimport M_PI, cos, exp, fabs, sin
+from libc.string cimport memcmp, memcpy, memset
 
 
-cdef inline double divide(
-    double value, const double* feedback, Py_ssize_t q, const double* past
-) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(q):
-        value += feedback[j] * past[-1 - j]
-    return value
-
-
+@cython.final
 cdef class Series:
     """The coefficients up to lag `lags`, term by term."""
 
     cdef:
-        object owner
         double[::1] store
+        double* term
         const double* numerator
         const double* feedback
-        double* rows[4]  # the series, and its derivatives in d, N_0 and (led) B_1
-        double d
+        # (1 - L)^d / (1 - B(L)), and its derivatives in d and (led) B_1
+        double* rows[3]
         Py_ssize_t n, q, lags
 
-    def __cinit__(self, const double[::1] term not None, Py_ssize_t q, Py_ssize_t lags):
-        """`term` holds d, the coefficients of N from lag 0, and the q of B."""
-        cdef Py_ssize_t i, k, n = term.shape[0] - 1 - q
+    def __init__(self, const double[::1] term not None, Py_ssize_t q, Py_ssize_t lags):
+        cdef Py_ssize_t n = term.shape[0] - 1 - q
         if min(n - 1, q, lags) < 0:
             raise ValueError(f"inconsistent sizes {term.shape[0]}, {q} and {lags}")
-        cdef Py_ssize_t pad = max(n, q), span = pad + lags + 1
-        self.store = self.owner = np.zeros(5 * span + n + q)
-        self.store[5 * span :] = term[1:]
-        self.d, self.n, self.q, self.lags = term[0], n, q, lags
-        self.numerator = &self.store[5 * span]
-        self.feedback = self.numerator + n
-        for i in range(4):
+        self.expand(&term[0], n, q, lags)
+
+    cdef int expand(
+        self, const double* term, Py_ssize_t n, Py_ssize_t q, Py_ssize_t lags
+    ) except -1:
+        cdef Py_ssize_t i, k, pad = n + q, span = pad + lags + 1
+        self.store = np.empty(3 * span + 1 + n + q)
+        self.n, self.q, self.lags, self.term = n, q, lags, &self.store[3 * span]
+        memcpy(self.term, term, (1 + n + q) * sizeof(double))
+        self.numerator, self.feedback = self.term + 1, self.term + 1 + n
+        for i in range(3):
+            memset(&self.store[i * span], 0, pad * sizeof(double))
             self.rows[i] = &self.store[i * span + pad]
-        cdef double* base = self.rows[2]
-        cdef double* base_d = &self.store[4 * span + pad]
-        cdef double binomial = 1.0, binomial_d = 0.0, ratio, inverse, total, total_d
-        with nogil:
-            for k in range(lags + 1):
-                base[k] = divide(binomial, self.feedback, q, base + k)
-                base_d[k] = divide(binomial_d, self.feedback, q, base_d + k)
-                total = total_d = 0.0
-                for i in range(n):
-                    total += self.numerator[i] * base[k - i]
-                    total_d += self.numerator[i] * base_d[k - i]
-                self.rows[0][k], self.rows[1][k] = total, total_d
-                self.rows[3][k] = divide(total, self.feedback, q, self.rows[3] + k)
-                if fabs(base[k]) + fabs(self.rows[3][k]) < 1e-250:  # no subnormals
-                    base[k] = self.rows[3][k] = 0.0
-                inverse = 1.0 / (k + 1)
-                ratio = (k - self.d) * inverse
-                binomial_d = binomial_d * ratio - binomial * inverse
-                binomial *= ratio
+        cdef double binomial = 1.0, binomial_d = 0.0, ratio, inverse, d = term[0]
+        cdef double base = 0.0, base_d = 0.0, base_b = 0.0, lag = 0.0
+        cdef double first = self.feedback[0] if q else 0.0
+        cdef const double* feedback = self.feedback
+        cdef double* values = self.rows[0]
+        cdef double* by_d = self.rows[1]
+        cdef double* by_b = self.rows[2]
+        for k in range(lags + 1):
+            base = binomial + first * base
+            base_d = binomial_d + first * base_d
+            base_b *= first
+            if q > 1:
+                for i in range(1, q):
+                    base += feedback[i] * values[k - 1 - i]
+                    base_d += feedback[i] * by_d[k - 1 - i]
+                    base_b += feedback[i] * by_b[k - 1 - i]
+            base_b += base
+            if k & 7 == 0 and fabs(base) + fabs(base_b) < 1e-200:  # no subnormals
+                base = base_b = 0.0
+            values[k], by_d[k], by_b[k] = base, base_d, base_b
+            inverse = 1.0 / (lag + 1.0)
+            ratio, lag = (lag - d) * inverse, lag + 1.0
+            binomial_d = binomial_d * ratio - binomial * inverse
+            binomial *= ratio
+        return 0
 
     cdef double at(self, Py_ssize_t row, Py_ssize_t lag) noexcept:
-        if row < 2:
-            return self.rows[row][lag]
-        if row < 2 + self.n:
-            return self.rows[2][lag - (row - 2)]
-        return self.rows[3][lag - (row - 1 - self.n)]
+        cdef Py_ssize_t i
+        cdef double total = 0.0
+        if 2 <= row < 2 + self.n:
+            return self.rows[0][lag - (row - 2)]
+        if row >= 2:
+            row, lag = 2, lag - (row - 1 - self.n)
+        for i in range(self.n):
+            total += self.numerator[i] * self.rows[row][lag - i]
+        return total
+
+    cdef void add_values(self, double* out) noexcept:
+        cdef Py_ssize_t i, k
+        cdef double factor
+        cdef const double* delayed
+        for i in range(self.n):
+            factor, delayed = self.numerator[i], self.rows[0] - i
+            for k in range(self.lags + 1):
+                out[k] += factor * delayed[k]
+
+    cdef void weigh(
+        self, double* column, Py_ssize_t stride, Py_ssize_t j, Py_ssize_t lag
+    ) noexcept:
+        """Add coefficient j of 1 - B(L) times the series at `lag`."""
+        cdef Py_ssize_t row
+        cdef double factor = -self.feedback[j - 1] if j else 1.0
+        for row in range(2 + self.n + self.q):
+            column[row * stride] += factor * self.at(row, lag)
+        if j:
+            column[(1 + self.n + j) * stride] -= self.at(0, lag)
 
     @property
     def values(self):
-        cdef Py_ssize_t pad = max(self.n, self.q)
-        return self.owner[pad : pad + self.lags + 1]
+        result = np.zeros(self.lags + 1)
+        cdef double[::1] out = result
+        self.add_values(&out[0])
+        return result
 
     def read(self, const Py_ssize_t[::1] lags not None):
         """The coefficients at some lags."""
@@ -81,79 +111,167 @@ cdef class Series:
         cdef double[:, ::1] out = result
         cdef Py_ssize_t i, row
         for i in range(lags.shape[0]):
-            if not 0 <= lags[i] <= self.lags:
+            if not (self.n and 0 <= lags[i] <= self.lags):
                 raise ValueError(f"lags must be in [0, {self.lags}]; got {lags[i]}")
             for row in range(out.shape[0]):
                 out[row, i] = self.at(row, lags[i])
         return result
 
-    def memory(
-        self, Py_ssize_t taps, Py_ssize_t far, const double[:, ::1] rule not None,
-        bint lump,
-    ):
-        """Taps, gains and far weights, for the series cut at its last lag.
+    def memory(self, Py_ssize_t taps, Py_ssize_t far, rule, bint lump):
+        """Its `Weights`."""
+        weights = Weights(self.n, self.q, self.lags, taps, far, rule, lump)
+        return weights(self.store[self.term - &self.store[0] :])
 
-        `rule` has a column a node: log(exp(s) - 1), then its mass at each lag of N.
-        With `lump` the first node, which never decays, takes all that the rule misses
-        at small s. That matters as d nears -1.
-        """
-        cdef Py_ssize_t i, j, k, row, n = self.n, q = self.q, nodes = rule.shape[1]
+
+cdef Series last = Series.__new__(Series)
+
+
+cdef Series series_of(const double* term, Py_ssize_t n, Py_ssize_t q, Py_ssize_t lags):
+    """A model asks for the same series twice running: for its weights and its region."""
+    global last
+    cdef Series found = last
+    if found.n == n and found.q == q and found.lags == lags:
+        if not memcmp(found.term, term, (1 + n + q) * sizeof(double)):
+            return found
+    found = Series.__new__(Series)
+    found.expand(term, n, q, lags)
+    if lags <= 10_000:
+        last = found
+    return found
+
+
+cdef class Rows:
+    """From so many arguments to a row of `count` values, and one of slopes in each."""
+
+    def __init__(self, function, Py_ssize_t arguments, Py_ssize_t count):
+        self.function, self.arguments, self.count = function, arguments, count
+
+    cdef int fill(self, const double* values, double* rows) except -1:
+        cdef const double[:, ::1] found = self.function(
+            np.array([values[i] for i in range(self.arguments)])
+        )
+        if found.shape[0] != 1 + self.arguments or found.shape[1] != self.count:
+            raise ValueError("the function must give a row, and one for each argument")
+        memcpy(rows, &found[0, 0], found.shape[0] * self.count * sizeof(double))
+        return 0
+
+    def __call__(self, const double[::1] values not None):
+        if values.shape[0] != self.arguments or min(self.arguments, self.count) < 1:
+            raise ValueError(f"inconsistent sizes {values.shape[0]}, {self.arguments}")
+        result = np.empty((1 + self.arguments, self.count))
+        cdef double[:, ::1] rows = result
+        self.fill(&values[0], &rows[0, 0])
+        return result
+
+
+cdef class Weights(Rows):
+    """A term's taps, gains and far weights, for its series cut at lag `lags`.
+
+    `rule` has a column a node: log(exp(s) - 1), then its mass at each lag of N. With
+    `lump` the first node, which never decays, takes all that the rule misses at small
+    s. That matters as d nears -1.
+    """
+
+    cdef Py_ssize_t n, q, lags, taps, far
+    cdef const double[:, ::1] rule
+    cdef bint lump
+
+    def __init__(
+        self, Py_ssize_t n, Py_ssize_t q, Py_ssize_t lags, Py_ssize_t taps,
+        Py_ssize_t far, const double[:, ::1] rule not None, bint lump,
+    ):
         if rule.shape[0] != n + 1 or not (
-            q <= taps < self.lags and far in (0, q) and nodes
+            n > 0 and 0 <= q <= taps < lags and far in (0, q) and rule.shape[1]
         ):
             raise ValueError(f"inconsistent sizes {rule.shape[0]}, {taps} and {far}")
-        result = np.zeros((2 + n + q, taps + nodes + far))
-        cdef double[:, ::1] out = result
-        cdef double size, mass, sine = sin(M_PI * self.d), cosine = cos(M_PI * self.d)
+        self.n, self.q, self.lags, self.taps, self.far = n, q, lags, taps, far
+        self.rule, self.lump = rule, lump
+        self.arguments, self.count = 1 + n + q, taps + rule.shape[1] + far
+
+    cdef int fill(self, const double* term, double* rows) except -1:
+        cdef Py_ssize_t i, j, k, n = self.n, q = self.q, taps = self.taps
+        cdef Py_ssize_t nodes = self.rule.shape[1], width = self.count
+        cdef Series series = series_of(term, n, q, self.lags)
+        cdef double* gains = rows + taps
+        cdef double size, mass, sine = sin(M_PI * term[0]), cosine = cos(M_PI * term[0])
+        memset(rows, 0, (1 + self.arguments) * width * sizeof(double))
         # The feedback supplies the echo of lags 1 and on, but not of lag 0.
         for k in range(1, taps + 1):
             for j in range(min(q, k - 1) + 1):
-                self.weigh(out, k - 1, j, k - j)
+                series.weigh(rows + k - 1, width, j, k - j)
         for k in range(nodes):
-            size, mass = exp(self.d * rule[0, k]), 0.0
+            size, mass = exp(term[0] * self.rule[0, k]), 0.0
             for i in range(n):
-                mass += self.numerator[i] * rule[1 + i, k]
-                out[2 + i, taps + k] = sine * size * rule[1 + i, k]
-            out[0, taps + k] = sine * size * mass
-            out[1, taps + k] = (M_PI * cosine + sine * rule[0, k]) * size * mass
-        if lump:
-            for row in range(out.shape[0]):
-                out[row, taps] = 0.0
+                mass += term[1 + i] * self.rule[1 + i, k]
+                gains[(2 + i) * width + k] = sine * size * self.rule[1 + i, k]
+            gains[k] = sine * size * mass
+            gains[width + k] = (M_PI * cosine + sine * self.rule[0, k]) * size * mass
+        if self.lump:
+            for i in range(1 + self.arguments):
+                gains[i * width] = 0.0
                 for k in range(1, nodes):
-                    out[row, taps] -= out[row, taps + k]
+                    gains[i * width] -= gains[i * width + k]
             for j in range(q + 1):
-                self.weigh(out, taps, j, taps + 1 - j)
-        for k in range(far):
+                series.weigh(gains, width, j, taps + 1 - j)
+        for k in range(self.far):
             for j in range(k + 1, q + 1):
-                self.weigh(out, taps + nodes + k, j, self.lags + k + 1 - j)
-        return result
+                series.weigh(gains + nodes + k, width, j, self.lags + k + 1 - j)
+        return 0
 
-    cdef void weigh(
-        self, double[:, ::1] out, Py_ssize_t column, Py_ssize_t j, Py_ssize_t lag
-    ) noexcept:
-        """Add coefficient j of 1 - B(L) times the series at `lag`."""
-        cdef Py_ssize_t row
-        cdef double factor = -self.feedback[j - 1] if j else 1.0
-        for row in range(out.shape[0]):
-            out[row, column] += factor * self.at(row, lag)
-        if j:
-            out[1 + self.n + j, column] -= self.rows[0][lag]
+
+cdef class Lowest(Rows):
+    """The least of k w_k in each band of lags k, for a sum w of several terms."""
+
+    cdef Py_ssize_t terms, n, q, lags
+    cdef const Py_ssize_t[::1] edges
+
+    def __init__(
+        self, Py_ssize_t terms, Py_ssize_t n, Py_ssize_t q, Py_ssize_t lags,
+        const Py_ssize_t[::1] edges not None,
+    ):
+        if min(terms - 1, n - 1, q, lags) < 0:
+            raise ValueError(f"inconsistent sizes {terms}, {n}, {q} and {lags}")
+        self.terms, self.n, self.q, self.lags, self.edges = terms, n, q, lags, edges
+        self.arguments, self.count = terms * (1 + n + q), edges.shape[0]
+
+    cdef int fill(self, const double* terms, double* rows) except -1:
+        cdef Py_ssize_t i, j, k, lag, size = 1 + self.n + self.q
+        cdef double[::1] total = np.zeros(self.lags + 1)
+        cdef Series series
+        parts = []
+        for j in range(self.terms):
+            series = series_of(terms + j * size, self.n, self.q, self.lags)
+            series.add_values(&total[0])
+            parts.append(series)
+        for i in range(self.count):
+            lag = least_in_band(total, self.edges, i)
+            rows[i] = lag * total[lag]
+            for j, series in enumerate(parts):
+                for k in range(1, size + 1):
+                    rows[(j * size + k) * self.count + i] = lag * series.at(k, lag)
+        return 0
+
+
+cdef Py_ssize_t least_in_band(
+    const double[::1] values, const Py_ssize_t[::1] edges, Py_ssize_t band
+) except -1:
+    cdef Py_ssize_t k, lag = edges[band]
+    cdef Py_ssize_t stop = values.shape[0]
+    if band + 1 < edges.shape[0]:
+        stop = edges[band + 1]
+    if not 0 <= lag < stop <= values.shape[0]:
+        raise ValueError("edges must increase within the values")
+    cdef double size = lag, least = size * values[lag]
+    for k in range(lag, stop):
+        if size * values[k] < least:
+            lag, least = k, size * values[k]
+        size += 1.0
+    return lag
 
 
 def band_minima(
     const double[::1] values not None, const Py_ssize_t[::1] edges not None
 ):
     """The lag k with the least k * values[k], from each edge up to the next."""
-    result = np.array(edges)
-    cdef Py_ssize_t[::1] lags = result
-    cdef Py_ssize_t i, k, stop, count = edges.shape[0]
-    cdef double least
-    for i in range(count):
-        stop = edges[i + 1] if i + 1 < count else values.shape[0]
-        if not 0 <= edges[i] < stop <= values.shape[0]:
-            raise ValueError("edges must increase within the values")
-        least = edges[i] * values[edges[i]]
-        for k in range(edges[i], stop):
-            if k * values[k] < least:
-                lags[i], least = k, k * values[k]
-    return result
+    lags = [least_in_band(values, edges, i) for i in range(edges.shape[0])]
+    return np.array(lags, dtype=np.intp)

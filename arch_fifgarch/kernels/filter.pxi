@@ -14,15 +14,17 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport exp, pow
+from libc.math cimport INFINITY, exp, pow
 from libc.string cimport memcpy, memset
 
-from .memory cimport Memory, echo, recall
+from .memory cimport Memory, echo, is_short, is_sketch, recall, recall_each
 from .news cimport (
-    BLOCK, GIVEN, N_SHAPE, SIGNED, News, Slopes, late_slope, make_news, news, slopes,
-    volatility,
+    BLOCK, GIVEN, N_SHAPE, SIGNED, News, Slopes, has_free_powers, late_slope,
+    make_news, news, slopes, volatility,
 )
-from .vector cimport LANES, WIDTH, add_scaled, clamp, dot, fill_tables
+from .vector cimport (
+    LANES, WIDTH, add_scaled, clamp, dot, fast_log, fill_tables, total_of,
+)
 
 fill_tables()
 
@@ -43,9 +45,9 @@ cdef inline double* first(double[::1] array) noexcept:
     return &array[0]
 
 
-cdef inline double* aligned(double[::1] array) noexcept:
+cdef inline double* aligned(double* array) noexcept nogil:
     """The first whole vector in an array that has WIDTH values to spare."""
-    return &array[0] + (-<size_t>&array[0] // sizeof(double)) % WIDTH
+    return array + (-<size_t>array // sizeof(double)) % WIDTH
 
 
 @cython.final
@@ -59,6 +61,7 @@ cdef class Filter:
         double late  # what the last residual adds to the coming news
         double waiting  # for `follow`, the level whose residual is not yet known
         bint is_waiting
+        double* own  # the coefficients
         double* x
         double* s
         double* state
@@ -89,26 +92,34 @@ cdef class Filter:
 
         store = np.zeros(4 * m.n_nodes + self.size + 2 * (self.pad + capacity) + WIDTH)
         self.owned = store, extra_drive
-        cdef double* own = aligned(store)
+        cdef double* own = aligned(first(store))
         for i in range(m.n_nodes):
             own[i] = exp(-rates[i])
             if rates[i] * (m.truncation - m.n_taps) < 400:  # else zero, not subnormal
                 own[m.n_nodes + i] = pow(own[i], m.truncation - m.n_taps)
         m.decay, m.faded, self.state = own, own + m.n_nodes, own + 2 * m.n_nodes
-        own += 3 * m.n_nodes
-        memcpy(own + m.n_nodes, &coefficients[0], self.size * sizeof(double))
-        self.point(m, own + m.n_nodes)
-        m.gain = <double*>memcpy(own, m.gain, m.n_nodes * sizeof(double))
-        own += m.n_nodes
-        self.level, self.drive, self.centre = own[LEVEL], own[DRIVE], own[CENTRE]
-        self.shape = make_news(layout.news, own + SHAPE, own[LOG_SCALE])
-        if self.shape.kind == SIGNED:
-            self.late = (self.shape.c + self.shape.d) * self.level / 2
-        self.x = own + self.size + self.pad
+        self.own = own + 4 * m.n_nodes
+        self.x = self.own + self.size + self.pad
         self.s = self.x + capacity + self.pad
+        self.shape.kind = layout.news
+        self.restart(&coefficients[0])
         if extra_drive is not None:
             expect_length("extra_drive", extra_drive.shape[0], capacity)
             self.extra = &extra_drive[0]
+
+    cdef void restart(self, const double* coefficients) noexcept nogil:
+        cdef Memory* m = &self.memory
+        cdef Py_ssize_t span = m.n_nodes * sizeof(double)
+        cdef double* own = self.own
+        memcpy(own, coefficients, self.size * sizeof(double))
+        self.point(m, own)
+        m.gain = <double*>memcpy(own - m.n_nodes, m.gain, span)  # aligned
+        memset(self.state, 0, span)
+        self.level, self.drive, self.centre = own[LEVEL], own[DRIVE], own[CENTRE]
+        self.shape = make_news(self.shape.kind, own + SHAPE, own[LOG_SCALE])
+        if self.shape.kind == SIGNED:
+            self.late = (self.shape.c + self.shape.d) * self.level / 2
+        self.position = self.too_low = self.too_high = 0
 
     cdef void point(self, Memory* m, const double* coefficients) noexcept nogil:
         m.taps = coefficients + HEAD
@@ -123,10 +134,11 @@ cdef class Filter:
             )
         return 0
 
-    cdef inline double step(self, double* state, Py_ssize_t t) noexcept nogil:
+    cdef inline double step(
+        self, const Memory* m, double* state, Py_ssize_t t
+    ) noexcept nogil:
         cdef double push = self.drive + (self.extra[t] if self.extra else 0.0)
-        push += recall(&self.memory, state, self.x, t)
-        self.s[t] = push + echo(&self.memory, self.s, t)
+        self.s[t] = recall(m, state, self.x, t, echo(m, self.s, t, push))
         return self.level + self.s[t]
 
     cdef inline double contain(self, double h) noexcept nogil:
@@ -140,30 +152,35 @@ cdef class Filter:
         return self.shape.highest
 
     cdef inline void remember(
-        self, Py_ssize_t t, double x, double resid
+        self, int kind, Py_ssize_t t, double x, double resid
     ) noexcept nogil:
         self.x[t] = x - self.centre
-        if self.shape.kind == SIGNED:
+        if kind == SIGNED:
             self.x[t] += self.late
             self.late = late_slope(&self.shape, resid) * resid
 
-    cdef void run(
-        self, const double* data, double* sigma, Py_ssize_t n, bint standardized
+    cdef inline void run(
+        self, Memory m, News shape, const double* data, double* sigma, Py_ssize_t n,
+        bint standardized,
     ) noexcept nogil:
-        cdef News shape = self.shape
         cdef Py_ssize_t i, t = self.position
         cdef double h, scale, z, x
         for i in range(n):
-            h = self.contain(self.step(self.state, t + i))
-            volatility(&shape, &h, &scale, 1)
-            z = data[i] if standardized else data[i] / scale
+            h = self.contain(self.step(&m, self.state, t + i))
+            if standardized:
+                volatility(&shape, &h, &scale, 1, 1.0)
+                z = data[i]
+            else:
+                # The next period waits for z, so it is spared the division.
+                volatility(&shape, &h, &scale, 1, -1.0)
+                z, scale = data[i] * scale, 1.0 / scale
             news(&shape, &h, &z, &x, 1)
-            self.remember(t + i, x, z * scale)
+            self.remember(shape.kind, t + i, x, z * scale)
             sigma[i] = scale
         self.position += n
 
-    cdef void run_observable(
-        self, const double* resids, double* sigma, Py_ssize_t n
+    cdef inline void run_observable(
+        self, Memory m, const double* resids, double* sigma, Py_ssize_t n
     ) noexcept nogil:
         """As `run`, when the news does not wait for the volatility."""
         cdef News shape = self.shape
@@ -175,12 +192,35 @@ cdef class Filter:
             t, lanes = self.position, min(n, BLOCK)
             news(&shape, ones, resids, x, lanes)
             for i in range(lanes):
-                self.remember(t + i, x[i], resids[i])
+                self.remember(shape.kind, t + i, x[i], resids[i])
             for i in range(lanes):
-                h[i] = self.contain(self.step(self.state, t + i))
-            volatility(&shape, h, sigma, lanes)
+                h[i] = self.contain(self.step(&m, self.state, t + i))
+            volatility(&shape, h, sigma, lanes, 1.0)
             self.position += lanes
             resids, sigma, n = resids + lanes, sigma + lanes, n - lanes
+
+    cdef inline void run_any(
+        self, Memory m, const double* resids, double* sigma, Py_ssize_t n
+    ) noexcept nogil:
+        cdef News shape = self.shape
+        if shape.observable:
+            self.run_observable(m, resids, sigma, n)
+        elif has_free_powers(&shape):
+            self.run(m, shape, resids, sigma, n, False)
+        else:
+            self.run(m, shape, resids, sigma, n, False)
+
+    cdef void take(
+        self, const double* resids, double* sigma, Py_ssize_t n
+    ) noexcept nogil:
+        # Each branch here and above is compiled apart, knowing what it has tested.
+        cdef Memory m = self.memory
+        if is_sketch(&m):
+            self.run_any(m, resids, sigma, n)
+        elif is_short(&m):
+            self.run_any(m, resids, sigma, n)
+        else:
+            self.run_any(m, resids, sigma, n)
 
     def observe(self, const double[::1] resids not None, double[::1] sigma not None):
         """Advance over residuals, writing each one's volatility."""
@@ -189,10 +229,7 @@ cdef class Filter:
         self.reserve(n)
         if n:
             with nogil:
-                if self.shape.observable:
-                    self.run_observable(&resids[0], &sigma[0], n)
-                else:
-                    self.run(&resids[0], &sigma[0], n, False)
+                self.take(&resids[0], &sigma[0], n)
 
     def simulate(self, const double[::1] z not None, double[::1] sigma not None):
         """Advance over standardized shocks, writing each one's volatility."""
@@ -201,21 +238,21 @@ cdef class Filter:
         self.reserve(n)
         if n:
             with nogil:
-                self.run(&z[0], &sigma[0], n, True)
+                self.run(self.memory, self.shape, &z[0], &sigma[0], n, True)
 
     def follow(self, double resid):
         """Take the last period's residual, if any, and give this period's variance."""
         cdef double sigma, z, x
         self.reserve(1 + self.is_waiting)
         if self.is_waiting:
-            volatility(&self.shape, &self.waiting, &sigma, 1)
+            volatility(&self.shape, &self.waiting, &sigma, 1, 1.0)
             z = resid / sigma
             news(&self.shape, &self.waiting, &z, &x, 1)
-            self.remember(self.position, x, resid)
+            self.remember(self.shape.kind, self.position, x, resid)
             self.position += 1
-        self.waiting = self.contain(self.step(self.state, self.position))
+        self.waiting = self.contain(self.step(&self.memory, self.state, self.position))
         self.is_waiting = True
-        volatility(&self.shape, &self.waiting, &sigma, 1)
+        volatility(&self.shape, &self.waiting, &sigma, 1, 1.0)
         return sigma * sigma
 
     def project(
@@ -229,7 +266,7 @@ cdef class Filter:
         with nogil:
             memcpy(&state[0], self.state, n * sizeof(double))
             for j in range(h.shape[0]):
-                h[j] = self.step(&state[0], t + j)
+                h[j] = self.step(&self.memory, &state[0], t + j)
                 self.x[t + j] = intercept + slope * h[j] + late - self.centre
                 late = lag_slope * h[j]
 
@@ -244,8 +281,8 @@ cdef class Filter:
         with nogil:
             x[0] = 1.0
             for t in range(1, lags + 1):
-                s[t] = recall(&self.memory, s + lags + 1, x, t)
-                s[t] += echo(&self.memory, s, t)
+                s[t] = echo(&self.memory, s, t, 0.0)
+                s[t] = recall(&self.memory, s + lags + 1, x, t, s[t])
         return store[span + self.pad + 1 : 2 * span]
 
     def paths(
@@ -258,43 +295,44 @@ cdef class Filter:
         """Write a path for each row of z, from here; stay in place.
 
         The paths share their history, so it is projected once, and each adds its own
-        news through `weights`.
+        news through a `Fan`.
         """
         cdef Py_ssize_t count = z.shape[0], horizon = z.shape[1]
-        cdef Py_ssize_t i, j, k, lanes, start = 0, outside
+        cdef Py_ssize_t i, j, lanes, start = 0, outside
         expect_length("weights", weights.shape[0], horizon)
         expect_length("variances", variances.shape[0], count)
         expect_length("a row of variances", variances.shape[1], horizon)
         expect_length("shocks", shocks.shape[0], count)
         expect_length("a row of shocks", shocks.shape[1], horizon)
         cdef double[::1] shared = np.empty(horizon)
-        cdef double[:, ::1] past = np.empty((horizon, LANES))
+        cdef Fan own = Fan(self, weights)
         cdef double[LANES] h, sigma, draw, x, late
+        cdef const double* level
         cdef News shape = self.shape
         self.project(self.centre, 0.0, 0.0, shared)
         with nogil:
             while start < count:
                 lanes = min(LANES, count - start)
                 memset(late, 0, sizeof(late))
+                own.rewind()
                 for j in range(horizon):
+                    level = own.level(j)
                     for i in range(LANES):
-                        h[i], draw[i] = shared[j], 0.0
-                    for k in range(j):
-                        add_scaled(h, weights[j - 1 - k], &past[k, 0], LANES)
+                        h[i], draw[i] = shared[j] + level[i], 0.0
                     outside = 0
                     for i in range(LANES):
                         outside += clamp(h[i], shape.lowest, shape.highest) != h[i]
                     if outside:
                         for i in range(LANES):
                             h[i] = self.contain(h[i]) if i < lanes else 1.0
-                    volatility(&shape, h, sigma, LANES)
+                    volatility(&shape, h, sigma, LANES, 1.0)
                     for i in range(lanes):
                         draw[i] = z[start + i, j]
                         variances[start + i, j] = sigma[i] * sigma[i]
                         shocks[start + i, j] = sigma[i] * draw[i]
                     news(&shape, h, draw, x, LANES)
                     for i in range(LANES):
-                        past[j, i] = x[i] + late[i] - self.centre
+                        own.x[j * LANES + i] = x[i] + late[i] - self.centre
                     if shape.kind == SIGNED:
                         for i in range(LANES):
                             draw[i] *= sigma[i]
@@ -302,4 +340,7 @@ cdef class Filter:
                 start += lanes
 
 
+include "fan.pxi"
 include "tape.pxi"
+include "evaluation.pxi"
+include "density.pxi"

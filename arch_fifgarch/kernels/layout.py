@@ -9,12 +9,19 @@ from arch_fifgarch._typing import Array, Batch
 
 # The first coefficients, as `pack` lays them out.
 LEVEL, DRIVE, CENTRE = range(3)
+_HEAD = 8
 
 
 class News(IntEnum):
     """The kinds of news function, which ``news.pxd`` defines."""
 
     POWER, BOX_COX, EXPONENTIAL, QUADRATIC, SIGNED, GIVEN = range(6)
+
+
+class Operation(IntEnum):
+    """The steps of a recorded program, which ``_program.pyx`` defines."""
+
+    ADD, SUBTRACT, MULTIPLY, DIVIDE, RAISE, LOG, EXP, SIN, ARGUMENT, CALL = range(10)
 
 
 class Layout(NamedTuple):
@@ -26,6 +33,11 @@ class Layout(NamedTuple):
     far: int = 0
     truncation: int | None = None
     news: News = News.POWER
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return _HEAD + self.taps + self.feedback + len(self.rates) + self.far
 
 
 class Memory(NamedTuple):

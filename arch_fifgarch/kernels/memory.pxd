@@ -7,7 +7,9 @@
 #
 # x and s are zero before the sample, and their buffers are padded on the left.
 
-from .vector cimport age
+from libc.string cimport memcpy
+
+from .vector cimport WIDTH, age, age_each, weigh_each
 
 
 cdef struct Memory:
@@ -25,38 +27,87 @@ cdef enum:
     RECENT = 4
 
 
-cdef inline double echo(const Memory* m, const double* s, Py_ssize_t t) noexcept nogil:
+cdef inline bint has_sizes(
+    Memory* m, Py_ssize_t taps, Py_ssize_t nodes, Py_ssize_t far
+) noexcept nogil:
+    """Whether a Filter's memory has these sizes, and one lag of feedback.
+
+    A loop that is inlined after this knows them, and so is unrolled.
+    """
+    if m.n_taps != taps or m.n_feedback != 1 or m.n_nodes != nodes or m.n_far != far:
+        return False
+    m.n_taps, m.n_feedback, m.n_nodes, m.n_far = taps, 1, nodes, far
+    m.feedback, m.far = m.taps + taps, m.taps + taps + 1 + nodes
+    return True
+
+
+cdef inline bint is_short(Memory* m) noexcept nogil:
+    return has_sizes(m, 1, 0, 0)
+
+
+cdef inline bint is_sketch(Memory* m) noexcept nogil:
+    return has_sizes(m, 16, 12, 1)
+
+
+cdef inline double echo(
+    const Memory* m, const double* s, Py_ssize_t t, double total
+) noexcept nogil:
     cdef Py_ssize_t j
-    cdef double total = 0.0
     if m.n_feedback == 1:
-        return m.feedback[0] * s[t - 1]
+        return total + m.feedback[0] * s[t - 1]
     for j in range(m.n_feedback):
         total += m.feedback[j] * s[t - 1 - j]
     return total
 
 
 cdef inline double recall(
-    const Memory* m, double* state, const double* x, Py_ssize_t t
+    const Memory* m, double* state, const double* x, Py_ssize_t t, double total
 ) noexcept nogil:
-    """Weigh the news before t, and age `state` from t - 1 to t."""
+    """`total` plus the weighted news before t; ages `state` from t - 1 to t."""
     cdef Py_ssize_t j, n = m.n_taps, oldest = t - m.truncation - 1
     cdef const double* window = x + t - n
-    cdef double total = 0.0
-    if n == 1:
-        return m.taps[0] * window[0]
+    cdef double older
     if not m.n_nodes:
-        for j in range(n):
+        for j in range(n - 1):
             total += m.taps[j] * window[j]
-        return total
-    total = age(
-        state, m.decay, m.faded, m.gain, m.n_nodes,
-        x[t - n - 1], x[oldest] if oldest >= 0 else 0.0, m.taps, window, n - RECENT,
-    )
-    if oldest >= 0 and m.n_far:
-        total += m.far[0] * x[oldest]
-        if m.n_far > 1:
+    else:
+        if oldest < 0:
+            older = age(
+                state, m.decay, NULL, m.gain, m.n_nodes, x[t - n - 1], 0.0,
+                m.taps, window, n - RECENT,
+            )
+        else:
+            older = age(
+                state, m.decay, m.faded, m.gain, m.n_nodes, x[t - n - 1], x[oldest],
+                m.taps, window, n - RECENT,
+            )
+            if m.n_far:
+                older += m.far[0] * x[oldest]
             for j in range(1, min(m.n_far, oldest + 1)):
-                total += m.far[j] * x[oldest - j]
-    for j in range(RECENT):
-        total += m.taps[n - RECENT + j] * window[n - RECENT + j]
-    return total
+                older += m.far[j] * x[oldest - j]
+        for j in range(RECENT - 1):
+            older += m.taps[n - RECENT + j] * window[n - RECENT + j]
+        total += older
+    # Each period waits for the latest news, so that comes last.
+    return total + m.taps[n - 1] * x[t - 1]
+
+
+cdef inline void recall_each(
+    const Memory* m, double* state, const double* x, double* s, Py_ssize_t t,
+    Py_ssize_t stride,
+) noexcept nogil:
+    """Add to s[t] as `recall` and `echo` do, for WIDTH series in rows `stride` long."""
+    cdef Py_ssize_t n = m.n_taps, oldest = t - m.truncation - 1
+    cdef const double* entering = x + (t - n - 1) * stride
+    cdef const double* leaving
+    cdef double[WIDTH] total
+    memcpy(total, s + t * stride, sizeof(total))
+    if m.n_nodes and oldest >= 0:
+        leaving = x + oldest * stride
+        weigh_each(total, m.far, leaving, -stride, min(m.n_far, oldest + 1))
+        age_each(total, state, m.decay, m.faded, m.gain, m.n_nodes, entering, leaving)
+    elif m.n_nodes:
+        age_each(total, state, m.decay, m.faded, m.gain, m.n_nodes, entering, NULL)
+    weigh_each(total, m.taps, entering + stride, stride, n)
+    weigh_each(total, m.feedback, s + (t - 1) * stride, -stride, m.n_feedback)
+    memcpy(s + t * stride, total, sizeof(total))

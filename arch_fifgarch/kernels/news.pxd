@@ -43,14 +43,15 @@ cdef struct News:
     int kind
     double shift, rotation, power, news_power
     double a, b, c, d
-    double log_scale
+    double log_scale, root
     double lowest, highest  # the range of h
+    bint plain  # neither power has a shortcut
+    bint power_moves, news_power_moves  # their slopes are wanted
     bint observable  # x depends on the residual alone
 
 
 # Partial derivatives at one period, with z held fixed.
 cdef struct Slopes:
-    double log_sigma[BLOCK]
     double log_sigma_h[BLOCK]
     double log_sigma_power[BLOCK]
     double x_h[BLOCK]
@@ -70,6 +71,8 @@ cdef inline News make_news(
     m.observable |= kind == GIVEN
     if kind == QUADRATIC or kind == SIGNED:
         m.power, m.observable = 2.0, True
+    m.root, m.plain = 1.0 / m.power, False
+    m.power_moves = m.news_power_moves = True
     m.lowest = at_least(pow(HUGE_VOLATILITY, -m.power), TINY)
     m.highest = 1.0 / m.lowest
     if kind == EXPONENTIAL:
@@ -82,11 +85,21 @@ cdef inline News make_news(
     return m
 
 
+cdef inline bint has_free_powers(News* m) noexcept nogil:
+    """Whether this is POWER news with no shortcut, which is then not looked for."""
+    if m.kind != POWER or m.power in (1.0, 2.0) or m.news_power in (1.0, 2.0):
+        return False
+    m.kind, m.plain = POWER, True
+    return True
+
+
 cdef inline void raise_to(
-    const double* base, double exponent, double* out, Py_ssize_t n
+    const News* m, const double* base, double exponent, double* out, Py_ssize_t n
 ) noexcept nogil:
     cdef Py_ssize_t i
-    if exponent == 2.0:
+    if m.plain and n == 1:
+        out[0] = quick_pow(base[0], exponent)
+    elif exponent == 2.0:
         for i in range(n):
             out[i] = base[i] * base[i]
     elif exponent == 0.5:
@@ -95,6 +108,12 @@ cdef inline void raise_to(
     elif exponent == 1.0:
         for i in range(n):
             out[i] = base[i]
+    elif exponent == -0.5:
+        for i in range(n):
+            out[i] = 1.0 / sqrt(base[i])
+    elif exponent == -1.0:
+        for i in range(n):
+            out[i] = 1.0 / base[i]
     elif n == 1:
         out[0] = quick_pow(base[0], exponent)
     else:
@@ -117,7 +136,7 @@ cdef inline void bend(
     cdef double least = -INFINITY if m.kind == BOX_COX and m.news_power == 1 else TINY
     for i in range(n):
         out[i] = fold(z[i] - m.shift, m.rotation, least)
-    raise_to(out, m.news_power, out, n)
+    raise_to(m, out, m.news_power, out, n)
 
 
 cdef inline double box_cox_log(double h, double power) noexcept nogil:
@@ -127,17 +146,18 @@ cdef inline double box_cox_log(double h, double power) noexcept nogil:
 
 
 cdef inline void volatility(
-    const News* m, const double* h, double* sigma, Py_ssize_t n
+    const News* m, const double* h, double* sigma, Py_ssize_t n, double sign
 ) noexcept nogil:
+    """The volatility, or with a `sign` of -1 its reciprocal."""
     cdef Py_ssize_t i
     if m.kind == EXPONENTIAL:
         for i in range(n):
-            sigma[i] = fast_exp(0.5 * h[i])
+            sigma[i] = fast_exp(0.5 * sign * h[i])
     elif m.kind == BOX_COX:
         for i in range(n):
-            sigma[i] = fast_exp(m.log_scale + box_cox_log(h[i], m.power))
+            sigma[i] = fast_exp(sign * (m.log_scale + box_cox_log(h[i], m.power)))
     else:
-        raise_to(h, 1.0 / m.power, sigma, n)
+        raise_to(m, h, sign * m.root, sigma, n)
 
 
 cdef inline void news(
@@ -179,7 +199,7 @@ cdef inline void bend_slopes(
     cdef Py_ssize_t i
     cdef double u, f, slope, sharpness = 1.0 / blunt
     cdef double blunt_slope = pow(blunt, m.news_power - 1.0)
-    for i in range(n):
+    for i in range(n if m.news_power_moves else 0):
         out.x_shape[3][i] = x[i] * fast_log(fold(z[i] - m.shift, m.rotation, TINY))
     for i in range(n):
         u = z[i] - m.shift
@@ -198,11 +218,11 @@ cdef inline void slopes(
 ) noexcept nogil:
     """Differentiate volatility and news. What a kind does not write stays zero."""
     cdef Py_ssize_t i
-    cdef double u, near, root = 1.0 / m.power
+    cdef double u, near, far, root = m.root
     cdef double[BLOCK] size, bent
     if m.kind == EXPONENTIAL:
         for i in range(n):
-            out.log_sigma[i], out.log_sigma_h[i] = 0.5 * h[i], 0.5
+            out.log_sigma_h[i] = 0.5
             out.x_z[i] = m.a * clamp(z[i] / blunt, -1.0, 1.0) + m.b
             out.x_shape[0][i], out.x_shape[1][i] = fabs(z[i]), z[i]
         return
@@ -211,27 +231,22 @@ cdef inline void slopes(
             u = m.power * h[i]
             size[i] = 1.0 + u
             bent[i] = x[i] + size[i]
-            out.log_sigma[i] = box_cox_log(h[i], m.power)
+            far = root * (h[i] / size[i] - box_cox_log(h[i], m.power))
             out.log_sigma_h[i] = 1.0 / size[i]
             near = h[i] * h[i] * (-0.5 + u * (2.0 / 3 + u * (-0.75 + u * 0.8)))
-            out.log_sigma_power[i] = (
-                root * (h[i] / size[i] - out.log_sigma[i]) if fabs(u) > 1e-3 else near
-            )
-            out.log_sigma[i] += m.log_scale
+            out.log_sigma_power[i] = far if fabs(u) > 1e-3 else near
             out.x_h[i] = m.power * x[i] / size[i]
             out.x_shape[2][i] = h[i] * x[i] / size[i]
         bend_slopes(m, size, z, bent, blunt, out, n)
         return
     for i in range(n):
-        out.log_sigma[i] = root * fast_log(h[i])
         out.log_sigma_h[i] = root / h[i]
+    for i in range(n if m.power_moves and m.kind in (POWER, GIVEN) else 0):
+        out.log_sigma_power[i] = -root * root * fast_log(h[i])
     if m.kind == GIVEN:
-        for i in range(n):
-            out.log_sigma_power[i] = -root * out.log_sigma[i]
         return
     if m.kind == POWER:
         for i in range(n):
-            out.log_sigma_power[i] = -root * out.log_sigma[i]
             out.x_h[i] = x[i] * out.log_sigma_h[i] * m.power
         bend_slopes(m, h, z, x, blunt, out, n)
         return

@@ -1,6 +1,57 @@
 # Derivatives of a finished Filter: backwards for a gradient, forwards for scores.
 # Where the news is GIVEN, it takes the place of the residuals in both.
 
+cdef double total_log(const double* sigma, Py_ssize_t n) noexcept nogil:
+    """The sum of their logs. A product of four volatilities cannot overflow."""
+    cdef Py_ssize_t i, t = 0, part
+    cdef double[BLOCK] logs
+    cdef double total = 0.0
+    while n - t >= 4:
+        part = min(BLOCK, (n - t) // 4)
+        for i in range(t, t + part):
+            logs[i - t] = fast_log(
+                sigma[i] * sigma[i + part] * sigma[i + 2 * part] * sigma[i + 3 * part]
+            )
+        total, t = total + total_of(logs, part), t + 4 * part
+    for i in range(t, n):
+        total += fast_log(sigma[i])
+    return total
+
+
+cdef inline void unwind(
+    const Memory* m, double* state, double* backwards, Py_ssize_t done, const double* x,
+    const double* direct, const double* onward, double* x_bar, Py_ssize_t n,
+) noexcept nogil:
+    """Run the memory back over n more periods. The gains' slopes follow `state`."""
+    cdef Py_ssize_t i, r = done
+    for i in range(n - 1, -1, -1):
+        x_bar[i] = recall(m, state, backwards, r, 0.0)
+        backwards[r] = echo(m, backwards, r, direct[i]) + x_bar[i] * onward[i]
+        add_scaled(state + m.n_nodes, x[i], state, m.n_nodes)
+        r += 1
+
+
+cdef inline void push_with(
+    const Memory* moved, double* state, const double* x, const double* s, Py_ssize_t t,
+    double* push, Py_ssize_t n,
+) noexcept nogil:
+    """Add what a move of the weights does to n levels, at given news."""
+    cdef Py_ssize_t i
+    for i in range(n):
+        push[i] = recall(moved, state, x, t + i, echo(moved, s, t + i, push[i]))
+
+
+cdef inline void carry(
+    const Memory* m, double* state, double* x, double* s, Py_ssize_t t,
+    const double* onward, Py_ssize_t n,
+) noexcept nogil:
+    """Pass WIDTH moves of the news and the level on through n periods."""
+    cdef Py_ssize_t i
+    for i in range(t, t + n):
+        recall_each(m, state, x, s, i, WIDTH)
+        add_scaled(x + i * WIDTH, onward[i - t], s + i * WIDTH, WIDTH)
+
+
 @cython.final
 cdef class Tape:
     """The partial derivatives of every period, reusable for samples of one length."""
@@ -9,13 +60,14 @@ cdef class Tape:
         Filter source
         Slopes* blocks
         Py_ssize_t nobs
+        int kind  # of the news in `blocks`
         const double[::1] z, sigma
         object owned
 
     def __cinit__(self, Py_ssize_t nobs):
         if nobs < 1:
             raise ValueError(f"nobs must be at least 1; got {nobs}")
-        self.nobs = nobs
+        self.nobs, self.kind = nobs, -1
         self.owned = np.empty((nobs // BLOCK + 1) * (sizeof(Slopes) // sizeof(double)))
         self.blocks = <Slopes*>first(self.owned)
 
@@ -27,35 +79,39 @@ cdef class Tape:
         double blunt,
     ):
         """Linearise `source` about its sample, and return the sum of log(sigma)."""
-        cdef News shape = source.shape
-        cdef Py_ssize_t i, t = 0, lanes
-        cdef double[BLOCK] h, x, ones
-        cdef double before, square, total = 0.0
-        cdef Slopes block
         expect_length("the filtered sample", source.position, self.nobs)
         expect_length("z", z.shape[0], self.nobs)
         expect_length("sigma", sigma.shape[0], self.nobs)
         self.source, self.z, self.sigma = source, z, sigma
+        self.linearise(blunt)
+        return total_log(&sigma[0], self.nobs)
+
+    cdef void linearise(self, double blunt) noexcept:
+        cdef Filter source = self.source
+        cdef const double* z = &self.z[0]
+        cdef const double* sigma = &self.sigma[0]
+        cdef News shape = source.shape
+        cdef Py_ssize_t i, t = 0, lanes
+        cdef double[BLOCK] h, x
+        cdef double before, square
+        cdef Slopes* block
         with nogil:
-            memset(&block, 0, sizeof(Slopes))
-            for i in range(BLOCK):
-                ones[i] = 1.0
+            if shape.kind != self.kind:
+                memset(self.blocks, 0, (self.nobs // BLOCK + 1) * sizeof(Slopes))
+                self.kind = shape.kind
             while t < self.nobs:
-                lanes = min(BLOCK, self.nobs - t)
+                lanes, block = min(BLOCK, self.nobs - t), self.blocks + t // BLOCK
                 for i in range(lanes):
                     h[i] = source.level + source.s[t + i]
                     x[i] = source.x[t + i] + source.centre
-                slopes(&shape, h, &z[t], x, blunt, &block, lanes)
+                slopes(&shape, h, &z[t], x, blunt, block, lanes)
                 if shape.kind == SIGNED:
                     for i in range(lanes):
                         before = z[t + i - 1] * sigma[t + i - 1] if t + i else 0.0
                         square = before * before if t + i else source.level / 2
                         block.x_shape[2][i] = square if before >= 0.0 else 0.0
                         block.x_shape[3][i] = square if before <= 0.0 else 0.0
-                total += dot(block.log_sigma, ones, lanes)
-                self.blocks[t // BLOCK] = block
                 t += lanes
-        return total
 
     cdef inline double by_earlier(self, Py_ssize_t t) noexcept nogil:
         """How SIGNED news at t + 1 moves with the residual at t."""
@@ -71,55 +127,66 @@ cdef class Tape:
 
         Returns the derivatives in the coefficients, each residual and each drive.
         """
+        cdef Py_ssize_t size = self.recorded().size, n = self.nobs
+        expect_length("score", score.shape[0], n)
+        result = np.empty(self.room(self.source))
+        self.backward(&score[0], first(result))
+        return result[:size], result[size : size + n], result[size + n : size + 2 * n]
+
+    cdef Py_ssize_t room(self, Filter f) noexcept:
+        return f.size + 3 * self.nobs + f.pad + 2 * f.memory.n_nodes + WIDTH
+
+    cdef int backward(self, const double* score, double* out) except -1:
+        """Write what `gradient` returns, at the start of `room` values."""
         cdef Filter f = self.recorded()
         cdef Memory copy = f.memory
         cdef Memory* m = &copy
         cdef Py_ssize_t i, j, r, t, lanes, n = self.nobs
         cdef const Slopes* b
-        cdef double[BLOCK] direct, onward, x_bar, log_sigma_bar, ones
-        expect_length("score", score.shape[0], n)
-        result = np.zeros(f.size + 3 * n + f.pad)
-        nodes = np.zeros(2 * m.n_nodes + WIDTH)
-        cdef double* out = first(result)
+        cdef double[BLOCK] direct, onward, x_bar, log_sigma_bar
         cdef double* resids_bar = out + f.size
         cdef double* s_bar = resids_bar + n
         cdef double* backwards = s_bar + n + f.pad
-        cdef double* state = aligned(nodes)
+        cdef double* state = aligned(backwards + n)
         cdef double* gain_bar = state + m.n_nodes
         cdef double* far_bar = out + f.size - m.n_far
         cdef const double* z
+        cdef const double* x
+        cdef double later = 0.0
         with nogil:
-            for i in range(BLOCK):
-                ones[i] = 1.0
+            memset(out, 0, f.size * sizeof(double))
+            memset(backwards - f.pad, 0, f.pad * sizeof(double))
+            memset(state, 0, 2 * m.n_nodes * sizeof(double))
             for j in range((n - 1) // BLOCK, -1, -1):
                 b, t = self.blocks + j, j * BLOCK
                 lanes, z = min(BLOCK, n - t), &self.z[t]
                 for i in range(lanes):
                     direct[i] = -(1.0 + z[i] * score[t + i]) * b.log_sigma_h[i]
                     onward[i] = b.x_h[i] - z[i] * b.x_z[i] * b.log_sigma_h[i]
-                for i in range(lanes - 1, -1, -1):
-                    r = n - 1 - t - i
-                    x_bar[i] = recall(m, state, backwards, r)
-                    backwards[r] = (
-                        direct[i] + echo(m, backwards, r) + x_bar[i] * onward[i]
-                    )
-                    s_bar[t + i] = backwards[r]
-                    if m.n_nodes:
-                        add_scaled(gain_bar, f.x[t + i], state, m.n_nodes)
+                copy, r, x = f.memory, n - t - lanes, f.x + t
+                if is_sketch(m):
+                    unwind(m, state, backwards, r, x, direct, onward, x_bar, lanes)
+                elif is_short(m):
+                    unwind(m, state, backwards, r, x, direct, onward, x_bar, lanes)
+                else:
+                    unwind(m, state, backwards, r, x, direct, onward, x_bar, lanes)
+                for i in range(lanes):
+                    s_bar[t + i] = backwards[n - 1 - t - i]
                 for i in range(lanes):
                     direct[i] = score[t + i] + x_bar[i] * b.x_z[i]
                     log_sigma_bar[i] = -1.0 - z[i] * direct[i]
-                    resids_bar[t + i] += direct[i] / self.sigma[t + i]
+                    resids_bar[t + i] = direct[i] / self.sigma[t + i]
                 if f.shape.kind == GIVEN:
                     memcpy(resids_bar + t, x_bar, lanes * sizeof(double))
                 if f.shape.kind == SIGNED:
-                    for i in range(t == 0, lanes):
-                        resids_bar[t + i - 1] += x_bar[i] * self.by_earlier(t + i - 1)
-                out[LOG_SCALE] += dot(log_sigma_bar, ones, lanes)
+                    for i in range(lanes - 1, -1, -1):
+                        resids_bar[t + i] += later * self.by_earlier(t + i)
+                        later = x_bar[i]
+                out[LOG_SCALE] += total_of(log_sigma_bar, lanes)
                 out[LEVEL] += dot(log_sigma_bar, b.log_sigma_h, lanes)
                 out[LEVEL] += dot(x_bar, b.x_h, lanes)
-                out[DRIVE] += dot(s_bar + t, ones, lanes)
-                out[CENTRE] -= dot(x_bar, ones, lanes)
+                out[DRIVE] += total_of(s_bar + t, lanes)
+                out[CENTRE] -= total_of(x_bar, lanes)
                 out[POWER] += dot(log_sigma_bar, b.log_sigma_power, lanes)
                 for i in range(N_SHAPE):
                     out[SHAPE + i] += dot(x_bar, b.x_shape[i], lanes)
@@ -131,70 +198,130 @@ cdef class Tape:
             for j in range(min(m.n_far, n - m.truncation - 1)):
                 r = m.truncation + 1 + j
                 far_bar[j] = dot(s_bar + r, f.x, n - r)
-        t = f.size + n
-        return result[: f.size], result[f.size : t], result[t : t + n]
+        return 0
 
-    def tangent(
+    def tangents(
         self,
-        const double[::1] coefficients not None,
-        const double[::1] resids,
-        const double[::1] drive,
-        double[::1] log_sigma not None,
+        const double[:, :] coefficients not None,
+        const double[:, ::1] resids,
+        const double[:, ::1] drive,
+        double[:, ::1] log_sigma not None,
     ):
-        """Write how log(sigma) moves when the coefficients, residuals and drive do."""
+        """Write how log(sigma) moves when the coefficients, residuals and drive do.
+
+        Each has a row for each direction; the last two may have only the first rows.
+        """
         cdef Filter f = self.recorded()
-        cdef Memory copy = f.memory, moved = f.memory
+        cdef Memory copy = f.memory
+        cdef Memory[WIDTH] moved
+        cdef bint[WIDTH] weights_move
         cdef Memory* m = &copy
-        cdef Py_ssize_t i, j, k, t, lanes, n = self.nobs
+        cdef Py_ssize_t i, j, k, t, row, lanes, parts, top = 0, n = self.nobs
+        cdef Py_ssize_t count = coefficients.shape[0]
+        cdef Py_ssize_t n_resids = 0 if resids is None else resids.shape[0]
+        cdef Py_ssize_t n_drives = 0 if drive is None else drive.shape[0]
         cdef const Slopes* b
-        cdef const double* d = &coefficients[0]
         cdef double[BLOCK] push, direct, onward
-        cdef bint weights_move = False
-        expect_length("coefficients", coefficients.shape[0], f.size)
-        expect_length("resids", n if resids is None else resids.shape[0], n)
-        expect_length("drive", n if drive is None else drive.shape[0], n)
-        expect_length("log_sigma", log_sigma.shape[0], n)
-        store = np.zeros(2 * (f.pad + n + m.n_nodes) + WIDTH)
-        cdef double* state = aligned(store)
-        cdef double* x = state + 2 * m.n_nodes + f.pad
-        cdef double* s = x + n + f.pad
+        expect_length("a row of coefficients", coefficients.shape[1], f.size)
+        expect_length("a row of resids", resids.shape[1] if n_resids else n, n)
+        expect_length("a row of drive", drive.shape[1] if n_drives else n, n)
+        expect_length("log_sigma", log_sigma.shape[0], count)
+        expect_length("a row of log_sigma", log_sigma.shape[1], n)
+        store = np.zeros((2 * (f.pad + n + m.n_nodes) + f.size + 1) * WIDTH)
+        cdef double* state = aligned(first(store))
+        cdef double* x = state + (2 * m.n_nodes + f.pad) * WIDTH
+        cdef double* s = x + (n + f.pad) * WIDTH
+        cdef double* moves = s + n * WIDTH
+        cdef double* d
+        cdef double* ages
         with nogil:
-            f.point(&moved, d)
-            for k in range(HEAD, f.size):
-                weights_move |= d[k] != 0.0
-            for j in range((n - 1) // BLOCK + 1):
-                b, t = self.blocks + j, j * BLOCK
-                lanes = min(BLOCK, n - t)
-                for i in range(lanes):
-                    push[i] = d[DRIVE]
-                    onward[i] = b.x_h[i] - self.z[t + i] * b.x_z[i] * b.log_sigma_h[i]
-                    direct[i] = onward[i] * d[LEVEL] - d[CENTRE] - (
-                        self.z[t + i] * b.x_z[i]
-                        * (b.log_sigma_power[i] * d[POWER] + d[LOG_SCALE])
-                    )
-                    for k in range(N_SHAPE):
-                        direct[i] += b.x_shape[k][i] * d[SHAPE + k]
-                if resids is not None and f.shape.kind == GIVEN:
+            while top < count:
+                parts = min(WIDTH, count - top)
+                memset(state, 0, 2 * m.n_nodes * WIDTH * sizeof(double))
+                for j in range(parts):
+                    d, moved[j], weights_move[j] = moves + j * f.size, f.memory, False
+                    for k in range(f.size):
+                        d[k] = coefficients[top + j, k]
+                        weights_move[j] |= k >= HEAD and d[k] != 0.0
+                    f.point(&moved[j], d)
+                t = 0
+                while t < n:
+                    b, lanes = self.blocks + t // BLOCK, min(BLOCK, n - t)
                     for i in range(lanes):
-                        direct[i] += resids[t + i]
-                elif resids is not None:
-                    for i in range(lanes):
-                        direct[i] += b.x_z[i] * resids[t + i] / self.sigma[t + i]
-                    if f.shape.kind == SIGNED:
-                        for i in range(t == 0, lanes):
-                            direct[i] += self.by_earlier(t + i - 1) * resids[t + i - 1]
-                if drive is not None:
-                    for i in range(lanes):
-                        push[i] += drive[t + i]
-                if weights_move:
-                    for i in range(lanes):
-                        push[i] += recall(&moved, state + m.n_nodes, f.x, t + i)
-                        push[i] += echo(&moved, f.s, t + i)
-                for i in range(lanes):
-                    s[t + i] = push[i] + echo(m, s, t + i) + recall(m, state, x, t + i)
-                    x[t + i] = direct[i] + onward[i] * s[t + i]
-                for i in range(lanes):
-                    log_sigma[t + i] = (
-                        b.log_sigma_h[i] * (d[LEVEL] + s[t + i])
-                        + b.log_sigma_power[i] * d[POWER] + d[LOG_SCALE]
-                    )
+                        onward[i] = (
+                            b.x_h[i] - self.z[t + i] * b.x_z[i] * b.log_sigma_h[i]
+                        )
+                    for j in range(parts):
+                        d, row = moves + j * f.size, top + j
+                        self.news_move(d, onward, direct, t, lanes)
+                        if row < n_resids:
+                            self.add_resids(&resids[row, 0], direct, t, lanes)
+                        for i in range(lanes):
+                            push[i] = d[DRIVE]
+                        for i in range(lanes if row < n_drives else 0):
+                            push[i] += drive[row, t + i]
+                        ages = state + (WIDTH + j) * m.n_nodes
+                        copy = moved[j]
+                        if weights_move[j] and is_sketch(m):
+                            push_with(m, ages, f.x, f.s, t, push, lanes)
+                        elif weights_move[j] and is_short(m):
+                            push_with(m, ages, f.x, f.s, t, push, lanes)
+                        elif weights_move[j]:
+                            push_with(m, ages, f.x, f.s, t, push, lanes)
+                        for i in range(lanes):
+                            s[(t + i) * WIDTH + j] = push[i]
+                            x[(t + i) * WIDTH + j] = direct[i]
+                    copy = f.memory
+                    if is_sketch(m):
+                        carry(m, state, x, s, t, onward, lanes)
+                    elif is_short(m):
+                        carry(m, state, x, s, t, onward, lanes)
+                    else:
+                        carry(m, state, x, s, t, onward, lanes)
+                    for j in range(parts):
+                        d = moves + j * f.size
+                        for i in range(lanes):
+                            push[i] = d[LEVEL] + s[(t + i) * WIDTH + j]
+                            push[i] *= b.log_sigma_h[i]
+                            push[i] += b.log_sigma_power[i] * d[POWER] + d[LOG_SCALE]
+                        memcpy(&log_sigma[top + j, t], push, lanes * sizeof(double))
+                    t += lanes
+                top += parts
+
+    def tangent(self, coefficients, resids, drive, log_sigma):
+        """`tangents` in one direction."""
+        arrays = coefficients, resids, drive, log_sigma
+        self.tangents(*(None if a is None else a[None] for a in arrays))
+
+    cdef inline void news_move(
+        self, const double* d, const double* onward, double* out, Py_ssize_t t,
+        Py_ssize_t lanes,
+    ) noexcept nogil:
+        """How a block's news moves with the first coefficients, at a given memory."""
+        cdef const Slopes* b = self.blocks + t // BLOCK
+        cdef Py_ssize_t i, k
+        for i in range(lanes):
+            out[i] = onward[i] * d[LEVEL] - d[CENTRE]
+        for i in range(lanes if d[POWER] or d[LOG_SCALE] else 0):
+            out[i] -= self.z[t + i] * b.x_z[i] * (
+                b.log_sigma_power[i] * d[POWER] + d[LOG_SCALE]
+            )
+        for k in range(N_SHAPE):
+            for i in range(lanes if d[SHAPE + k] else 0):
+                out[i] += b.x_shape[k][i] * d[SHAPE + k]
+
+    cdef inline void add_resids(
+        self, const double* resids, double* out, Py_ssize_t t, Py_ssize_t lanes
+    ) noexcept nogil:
+        """Add how it moves with the residuals."""
+        cdef const Slopes* b = self.blocks + t // BLOCK
+        cdef Py_ssize_t i
+        if self.kind == GIVEN:
+            for i in range(lanes):
+                out[i] += resids[t + i]
+            return
+        for i in range(lanes):
+            out[i] += b.x_z[i] * resids[t + i] / self.sigma[t + i]
+        if self.kind == SIGNED:
+            for i in range(t == 0, lanes):
+                out[i] += self.by_earlier(t + i - 1) * resids[t + i - 1]

@@ -126,14 +126,23 @@ static CYTHON_INLINE double dot(const double *a, const double *b, ptrdiff_t n) {
     return TOTAL(even) + rest;
 }
 
+static CYTHON_INLINE double total_of(const double *a, ptrdiff_t n) {
+    PARTS(sum);
+    double rest = 0.0;
+    ptrdiff_t i = 0;
+    for (; i + WIDTH <= n; i += WIDTH) EACH_PART PART(sum) += AT(a, i);
+    for (; i < n; i++) rest += a[i];
+    return TOTAL(sum) + rest;
+}
+
 /* y += a x, for n a multiple of WIDTH. */
 static CYTHON_INLINE void add_scaled(double *y, double a, const double *x, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < n; i += WIDTH) EACH_PART AT(y, i) += a * AT(x, i);
 }
 
 /* Age n exponential sums by one period, in which `entering` joins each and `leaving`
- * drops out. Returns their weighted total, plus that of a window of `width` values.
- * Both counts are multiples of WIDTH. */
+ * drops out, unless `faded` is null. Returns their weighted total, plus that of a window
+ * of `width` values. Both counts are multiples of WIDTH. */
 static CYTHON_INLINE double age(double *state, const double *decay, const double *faded,
                                 const double *gain, ptrdiff_t n, double entering,
                                 double leaving, const double *taps, const double *window,
@@ -142,7 +151,8 @@ static CYTHON_INLINE double age(double *state, const double *decay, const double
     PARTS(near);
     for (ptrdiff_t i = 0; i < n; i += WIDTH) EACH_PART {
         PARTS(next);
-        PART(next) = AT(decay, i) * AT(state, i) + (entering - leaving * AT(faded, i));
+        PART(next) = AT(decay, i) * AT(state, i) + entering;
+        if (faded) PART(next) -= leaving * AT(faded, i);
         PART(sum) += AT(gain, i) * PART(next);
         AT(state, i) = PART(next);
     }
@@ -150,6 +160,49 @@ static CYTHON_INLINE double age(double *state, const double *decay, const double
         PART(near) += AT(taps, i) * AT(window, i);
     EACH_PART PART(sum) += PART(near);
     return TOTAL(sum);
+}
+
+/* The next two work on WIDTH series side by side, each in its own part of a vector. */
+
+/* out += the sum of n weights, each times a vector that is `stride` after the last. */
+static CYTHON_INLINE void weigh_each(double *out, const double *weights,
+                                     const double *values, ptrdiff_t stride, ptrdiff_t n) {
+    PARTS(even);
+    PARTS(odd);
+    ptrdiff_t i = 0;
+    for (; i + 2 <= n; i += 2) EACH_PART {
+        PART(even) += weights[i] * AT(values, i * stride);
+        PART(odd) += weights[i + 1] * AT(values, (i + 1) * stride);
+    }
+    if (i < n) EACH_PART PART(even) += weights[i] * AT(values, i * stride);
+    EACH_PART AT(out, 0) += PART(even) + PART(odd);
+}
+
+/* As `age`, with a vector for each sum. `leaving` may be null. */
+static CYTHON_INLINE void age_each(double *out, double *state, const double *decay,
+                                   const double *faded, const double *gain, ptrdiff_t n,
+                                   const double *entering, const double *leaving) {
+    PARTS(in);
+    PARTS(off);
+    PARTS(even);
+    PARTS(odd);
+    EACH_PART PART(in) = AT(entering, 0);
+    if (leaving) EACH_PART PART(off) = AT(leaving, 0);
+    for (ptrdiff_t i = 0; i < n; i += 2, state += 2 * WIDTH) EACH_PART {
+        PARTS(a);
+        PARTS(b);
+        PART(a) = decay[i] * AT(state, 0) + PART(in);
+        PART(b) = decay[i + 1] * AT(state, WIDTH) + PART(in);
+        if (leaving) {
+            PART(a) -= faded[i] * PART(off);
+            PART(b) -= faded[i + 1] * PART(off);
+        }
+        PART(even) += gain[i] * PART(a);
+        PART(odd) += gain[i + 1] * PART(b);
+        AT(state, 0) = PART(a);
+        AT(state, WIDTH) = PART(b);
+    }
+    EACH_PART AT(out, 0) += PART(even) + PART(odd);
 }
 
 #endif

@@ -9,9 +9,18 @@ cdef extern from "vector.h" nogil:
     void fill_tables()
     double quick_pow(double x, double exponent)
     double dot(const double* a, const double* b, Py_ssize_t n)
+    double total_of(const double* a, Py_ssize_t n)
     void add_scaled(double* y, double a, const double* x, Py_ssize_t n)
     double age(
         double* state, const double* decay, const double* faded, const double* gain,
         Py_ssize_t n, double entering, double leaving,
         const double* taps, const double* window, Py_ssize_t width,
+    )
+    void weigh_each(
+        double* out, const double* weights, const double* values, Py_ssize_t stride,
+        Py_ssize_t n,
+    )
+    void age_each(
+        double* out, double* state, const double* decay, const double* faded,
+        const double* gain, Py_ssize_t n, const double* entering, const double* leaving,
     )

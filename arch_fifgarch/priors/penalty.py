@@ -4,6 +4,7 @@ from math import lgamma, log, pi
 
 import numpy as np
 
+from arch_fifgarch import kernels
 from arch_fifgarch._typing import Array
 from arch_fifgarch.priors.mixture import Mixture
 
@@ -25,56 +26,50 @@ class Penalty:
         bases, triangles = np.linalg.qr(whiten @ reach)
         self._slopes = triangles @ reach.T @ slopes
         self._offsets = np.einsum("kij,ki->kj", bases, offsets)
-        self._precisions = self._slopes.transpose(0, 2, 1) @ self._slopes
+        self._precisions = np.einsum("kij,kil->jlk", self._slopes, self._slopes)
         sharpness = np.log(np.abs(np.diagonal(triangles, axis1=1, axis2=2))).sum(axis=1)
-        self._heights = np.log(mixture.weights) + sharpness
+        heights = np.log(mixture.weights) + sharpness
+        self._maps = np.concatenate((self._slopes, self._offsets[..., None]), axis=2)
+        self._inverses = np.linalg.pinv(self._slopes)
         if mixture.tails is None:
-            self._heights -= rank / 2 * log(2 * pi)
+            heights -= rank / 2 * log(2 * pi)
+            self._table, self._exponent = np.column_stack((heights, 0 * heights)), 0.0
             return
         # A value held far from a centre widens what is left of that component.
         held = (offsets**2).sum(axis=1) - (self._offsets**2).sum(axis=1)
-        self._widths = mixture.tails + held
+        widths = mixture.tails + held
         self._exponent = (mixture.tails + len(fixed)) / 2
-        self._heights += lgamma(self._exponent) - lgamma(self._exponent - rank / 2)
-        self._heights -= rank / 2 * np.log(pi * self._widths)
+        heights += lgamma(self._exponent) - lgamma(self._exponent - rank / 2)
+        heights -= rank / 2 * np.log(pi * widths)
+        self._table = np.column_stack((heights, widths))
 
-    def _components(self, free: Array) -> tuple[float, Array, Array, Array]:
-        """The log-density, and each component's share, stiffness and whitened gap."""
-        gaps = self._slopes @ free + self._offsets
-        squares = (gaps * gaps).sum(axis=1)
-        if self.mixture.tails is None:
-            logs, stiffness = self._heights - squares / 2, np.ones(len(gaps))
-        else:
-            logs = self._heights - self._exponent * np.log1p(squares / self._widths)
-            stiffness = 2 * self._exponent / (self._widths + squares)
-        total = float(np.logaddexp.reduce(logs))
-        return total, np.exp(logs - total), stiffness, gaps
+    def at(self, free: Array) -> tuple[float, Array, Array]:
+        """The log-density, its gradient, and the components' parts in it."""
+        return kernels.mixture(self._maps, self._table, self._exponent, free)
+
+    def _parts(self, free: Array) -> Array:
+        """Each component's share, stiffness and squared gap."""
+        return self.at(free)[2].reshape(3, -1)
 
     def value(self, free: Array) -> float:
         """The log-density."""
-        return self._components(free)[0]
+        return self.at(free)[0]
 
     def shares(self, free: Array) -> Array:
         """The probability of each component, given the parameters."""
-        return self._components(free)[1]
-
-    def gradient(self, free: Array) -> Array:
-        """The slopes of the log-density."""
-        _, shares, stiffness, gaps = self._components(free)
-        pulls = np.einsum("k,ki,kij->j", shares * stiffness, gaps, self._slopes)
-        return -np.asarray(pulls)
+        return np.asarray(self._parts(free)[0])
 
     def precision(self, free: Array) -> Array:
         """That of the normal density which touches this one from below at `free`."""
-        _, shares, stiffness, _ = self._components(free)
-        return np.asarray(np.einsum("k,kij->ij", shares * stiffness, self._precisions))
+        shares, stiffness, _ = self._parts(free)
+        return np.asarray(self._precisions.dot(shares * stiffness))
 
     def slack(self, free: Array) -> float:
         """How far out in the tails `free` is: the mean squared gap, 1 if typical."""
-        return float((self._components(free)[3] ** 2).mean(axis=1).min())
+        return float(self._parts(free)[2].min() / self._maps.shape[1])
 
     def centres(self, near: Array) -> Array:
         """Each component's mode, a row each; what it leaves open is as in `near`."""
         gaps = self._slopes @ near + self._offsets
-        steps = np.einsum("kij,kj->ki", np.linalg.pinv(self._slopes), gaps)
+        steps = np.einsum("kij,kj->ki", self._inverses, gaps)
         return np.asarray(near - steps)

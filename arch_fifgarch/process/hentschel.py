@@ -86,9 +86,11 @@ class Family(PowerLevel):
         if full[-1] > 1.15 or not self.is_free("shift", "rotation", "news_power"):
             return []
         # A concave response to bad news alone.
-        return [
+        starts = [
             {"shift": -0.55, "rotation": 0.93, "news_power": nu} for nu in (0.7, 0.4)
         ]
+        # As both powers vanish, the model nears one of logarithms.
+        return starts + [shape(2.1, -0.5, 0.3, 0.3)] * bool(full[-1] < 1)
 
     def is_free(self, *names: str) -> bool:
         return not any(name in self.table.held for name in names)

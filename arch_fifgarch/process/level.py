@@ -114,10 +114,10 @@ class PowerLevel(Process):
     def settle(self, full: Array) -> Array:
         full = np.append(1.0, full[1:])
         for _ in range(20):
-            if self.gain(full, Innovations()) < 1.1:
+            if (gain := self.gain(full, Innovations())) < 1.1:
                 break
             self.calm(full)
-        full[0] = max(1 - self.gain(full, Innovations()), 0.03) / self.floor(full)[0]
+        full[0] = max(1 - gain, 0.03) / self.floor(full)[0]
         return full
 
     def rescale(self, full: Batch, scale: float) -> Batch:

@@ -1,5 +1,6 @@
 """What the models whose level answers news through (1 - L)^-d have in common."""
 
+from collections.abc import Hashable
 from copy import copy
 from typing import Self
 
@@ -68,6 +69,10 @@ class Logarithmic(Process):
         # Long memory adds up any mean left in the news. Without it that mean only
         # moves omega, which stays arch's.
         return not self._is_pinned and self.table.held.get("d") != 0
+
+    @property
+    def signature(self) -> Hashable:
+        return None if self._is_pinned else super().signature
 
     def under(self, shocks: Innovations) -> Self:
         if not self.follows_shocks:

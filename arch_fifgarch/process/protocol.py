@@ -131,7 +131,7 @@ class Process(Specification):
         """The least and greatest value of each estimated parameter."""
         scale = typical_size(check_array("resids", resids, ndim=1, min_length=1))
         table = self.table
-        lower, upper = np.array([r[1:3] for r in table.free]).reshape(-1, 2).T
+        lower, upper = table.limits
         # How a bound moves with the scale may depend on the other parameters.
         scaled = np.array([row.scaled for row in table.free], dtype=bool)
         ends = np.array(

@@ -1,27 +1,34 @@
-"""Climb to the nearest peak, by SLSQP in coordinates where the peak is round.
+"""Climb to the nearest peak, by quasi-Newton steps that stay in the region.
 
-SLSQP starts from a unit Hessian, and spends most of its iterations learning the true
-one. Whitening by the information matrix hands it that, and a few short rounds, each
-whitened afresh, follow a curved ridge.
+The curvature begins as the information matrix, and BFGS corrects it. Far from a peak
+those corrections soon go stale, so every few steps it begins again.
+
+Among kinks a climb follows a blunted gradient, which sees past them. Only its finish
+follows the exact one, and there BFGS learns each kink as a steep curvature, along which
+it can slide (Lewis and Overton, 2013).
 """
 
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass
+from math import inf, isfinite
 
 import numpy as np
-from scipy.optimize import minimize, nnls
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.search.likelihood import BLUNT, SHARP, Likelihood
-
-# A point this near a bound or an edge of the region is on it.
-ON_EDGE = 1e-7
-_REFUSED = 1e12
-_minimize: Any = minimize
+from arch_fifgarch.kernels import best_step, learn
+from arch_fifgarch.search.likelihood import SHARP, Likelihood
+from arch_fifgarch.search.region import ON_EDGE
 
 CONVERGED, STALLED, OUT_OF_ITERATIONS, UNSTABLE, COLLAPSED = 0, 8, 9, 10, 11
+
+# The information is renewed after so many steps, once they have gained so much.
+_STALE_STEPS, _STALE_GAIN = 4, 1.0
+_BLUNT = 0.03
+# Kinks leave a slope on every side of a peak, so there a climb ends when its last few
+# steps have gained little. A finish is more exact, except among cusps.
+_LAST_STEPS, _LITTLE, _LITTLE_AT_LAST = 5, 1e-2, 1e-5
+# A step that promises less than this many times the tolerance is not checked.
+_SURE = 100
 
 
 @dataclass(frozen=True)
@@ -30,40 +37,12 @@ class Settings:
 
     maxiter: int = 1000
     tol: float = 1e-8
-    options: dict[str, Any] = field(default_factory=dict)
-
-
-def _snap(likelihood: Likelihood, point: Array, reach: float = 1e-12) -> Array:
-    point = np.where(point < likelihood.lower + reach, likelihood.lower, point)
-    return np.where(point > likelihood.upper - reach, likelihood.upper, point)
 
 
 def repair(likelihood: Likelihood, point: Array) -> Array | None:
-    """A near point in the region, by projecting on its linearised edges, or None."""
-    unit = np.eye(len(point))
-    for _ in range(30):
-        point = _snap(likelihood, point)
-        values, slopes = likelihood.region(point)
-        if values.min(initial=0) >= -1e-13:
-            return point
-        a = np.concatenate((slopes, unit, -unit))
-        b = np.concatenate(
-            (-values, likelihood.lower - point, point - likelihood.upper)
-        )
-        a, b = a[b > -1e3], b[b > -1e3]
-        if not (np.isfinite(a).all() and np.isfinite(b).all()):
-            return None
-        # The least step with a @ step >= b (Lawson and Hanson, 1974).
-        stacked = np.vstack((a.T, b))
-        target = np.append(np.zeros(len(point)), 1.0)
-        try:
-            residual = stacked @ nnls(stacked, target)[0] - target
-        except RuntimeError:
-            return None
-        if abs(residual[-1]) < 1e-12:
-            return None
-        point = point - residual[:-1] / residual[-1]
-    return None
+    """A near point in the region, or None."""
+    found = likelihood.projected(point.clip(*likelihood.limits))
+    return found[0] if found else None
 
 
 def edges(likelihood: Likelihood, point: Array) -> tuple[Array, Array]:
@@ -75,184 +54,180 @@ def edges(likelihood: Likelihood, point: Array) -> tuple[Array, Array]:
     return np.concatenate((unit[low], -unit[high])), slopes[values < ON_EDGE]
 
 
-@dataclass
 class Climber:
-    """A start, and the best point in the region reached from it so far."""
+    """A start in the region, and the best point reached from it so far."""
 
-    likelihood: Likelihood
-    point: Array
-    value: float
-    origin: str
-    gain: float = np.inf
-    status: int | None = None
-    # The evaluations so far and the log-likelihood, after each iteration.
-    trace: list[tuple[int, float]] = field(default_factory=list)
-    _frame: Array | None = None
+    def __init__(self, likelihood: Likelihood, point: Array, origin: str) -> None:
+        self.likelihood, self.origin = likelihood, origin
+        self._move(point, likelihood.rules(point), likelihood.value(point))
+        self._first_value = self.value
+        self.status: int | None = None
+        # The evaluations so far and the log-likelihood, after each step.
+        self.trace: list[tuple[int, float]] = []
+        # Where the next step aims, and what it should gain.
+        self.target, self.promise = point, inf
+        self.curvature: Array | None = None
+        self._information: Array | None = None
+        self._prices: Array | None = None
+        self._length, self._renewed, self._is_finishing = 1.0, (0, self.value), False
+
+    def _move(self, point: Array, rules: Array, value: float) -> None:
+        self.point, self._rules, self.value = point, rules, value
+        self.is_kinked = self.likelihood.is_kinked(point)
+        self._gradient: Array | None = None
+
+    def _slopes(self, point: Array) -> Array:
+        blunt = _BLUNT if self.is_kinked and not self._is_finishing else SHARP
+        return self.likelihood.gradient(point, blunt)
+
+    @property
+    def gradient(self) -> Array:
+        """The gradient that the climb follows."""
+        if self._gradient is None:
+            self._gradient = self._slopes(self.point)
+        return self._gradient
+
+    @property
+    def information(self) -> Array:
+        """The information at a recent point, with a ridge."""
+        return self._renew() if self._information is None else self._information
 
     @property
     def frame(self) -> Array:
         """Directions, as columns, that are each about one standard error long."""
-        if self._frame is None:
-            information = self.likelihood.information(self.point, self._blunt)
-            if not np.isfinite(information).all():
-                information = np.eye(len(self.point)) * self.likelihood.nobs
-            # The ridge keeps steps in an unidentified direction to about one unit.
-            size = np.sqrt(np.diag(information) + 1)
-            scaled = (information + np.eye(len(size))) / np.outer(size, size)
-            values, vectors = np.linalg.eigh(scaled)
-            self._frame = vectors / np.sqrt(np.maximum(values, 1e-12)) / size[:, None]
-        return self._frame
+        size = np.sqrt(np.diag(self.information))
+        values, vectors = np.linalg.eigh(self.information / np.outer(size, size))
+        return np.asarray(vectors / np.sqrt(np.maximum(values, 1e-12)) / size[:, None])
 
-    @property
-    def _blunt(self) -> float:
-        return BLUNT if self.likelihood.is_kinked(self.point) else SHARP
-
-    def _newton(self) -> Array:
-        """The Newton step along the edges that bind, in standard errors."""
-        frame = self.frame
-        step = self.likelihood.gradient(self.point, self._blunt) @ frame
-        normals = np.concatenate(edges(self.likelihood, self.point)) @ frame
-        if len(normals) and np.isfinite(step).all():
-            with suppress(RuntimeError):
-                step = step + nnls(normals.T, -step)[0] @ normals
-        return step
-
-    def promise(self) -> float:
-        """The gain that a Newton step would bring."""
-        step = self._newton()
-        return float(np.nan_to_num(step @ step / 2, nan=np.inf))
-
-    def _offer(self, point: Array) -> None:
-        """Move to a point, or the nearest in the region, if that is higher."""
-        inside = repair(self.likelihood, _snap(self.likelihood, point, 1e-11))
-        if inside is not None and (value := self.likelihood.value(inside)) > self.value:
-            # So short a move leaves the frame as it was.
-            if value > self.value + 0.01:
-                self._frame = None
-            self.gain += value - self.value
-            self.point, self.value = inside, value
-
-    def jump(self, tol: float, options: dict[str, Any]) -> None:
-        """Climb afresh from nearby, since a kink can stop SLSQP short of a peak."""
-        step = self._newton()
-        if not np.isfinite(step).all() or not step.any():
-            return
-        step = self.frame @ step / np.linalg.norm(step)
-        for length in (0.3, -0.3):
-            point = repair(self.likelihood, self.point + length * step)
-            if point is not None and np.isfinite(value := self.likelihood.value(point)):
-                other = Climber(self.likelihood, point, value, "", _frame=self._frame)
-                other.advance(30, max(tol, 1e-6), options)
-                self._offer(other.point)
-            if self.gain > 1e-4:
-                return
+    def borrow(self, information: Array) -> None:
+        """Start with the information of a point nearby."""
+        self._information, self.curvature = information, information.copy()
 
     def distance(self, point: Array) -> float:
         """How many standard errors away a point is."""
-        return float(np.linalg.norm(np.linalg.solve(self.frame, point - self.point)))
+        gap = point - self.point
+        return float(abs(gap.dot(self.information).dot(gap)) ** 0.5)
 
-    def advance(
-        self,
-        iterations: int,
-        tol: float,
-        options: dict[str, Any],
-        stop: Callable[[Array, float], bool] | None = None,
-    ) -> bool:
-        """Run one round, and return whether it ended before the limit."""
-        round_ = _Round(self)
+    def gain(self, steps: int) -> float:
+        """What so many of the last steps have gained."""
+        before = self.trace[-steps - 1 : -steps]
+        return self.value - (before[0][1] if before else self._first_value)
 
-        def watch(step: Array) -> None:
-            if stop and stop(round_.best, round_.best_value):
-                raise StopIteration
+    def _renew(self) -> Array:
+        blunt = _BLUNT if self.is_kinked else SHARP
+        information = self.likelihood.information(self.point, blunt)
+        if not isfinite(information.sum()):
+            information = np.eye(len(self.point)) * self.likelihood.nobs
+        # The ridge keeps steps in an unidentified direction to about one unit.
+        information.flat[:: len(self.point) + 1] += 1.0
+        self.borrow(information)
+        self._renewed = len(self.trace), self.value
+        return information
 
-        settings = {**options, "maxiter": iterations, "ftol": tol, "disp": False}
-        result = _minimize(
-            round_.objective,
-            np.zeros(len(self.point)),
-            jac=round_.gradient,
-            method="SLSQP",
-            constraints={"type": "ineq", "fun": round_.room, "jac": round_.room_slopes},
-            callback=watch,
-            options=settings,
-        )
-        self.gain = 0.0
-        self._offer(round_.locate(result.x))
-        if self.value < round_.best_value - 1e-6:
-            self._offer(round_.best)
-        self.trace += round_.trace[1 : iterations + 1] or round_.trace[:1]
-        return bool(result.status != OUT_OF_ITERATIONS)
+    def _aim(self) -> None:
+        gradient, (steps, value) = self.gradient, self._renewed
+        lasts = _STALE_STEPS * (4 if self.is_kinked and self._is_finishing else 1)
+        stale = len(self.trace) >= steps + lasts and self.value > value + _STALE_GAIN
+        if stale or self.curvature is None:
+            self._renew()
+        problem = gradient, self.point, self.likelihood.limits, self._rules
+        found = best_step(self.curvature, *problem)
+        self.target, self.promise, self._prices = found or (self.point, inf, None)
+
+    def _step(self, tries: int) -> bool:
+        """Move towards the target, unless no part of the way is any higher."""
+        likelihood, gradient, curvature = self.likelihood, self.gradient, self.curvature
+        assert curvature is not None
+        start, rules, length = self.point, self._rules, self._length
+        step = self.target - start
+        slope, found, value = float(gradient.dot(step)), None, -inf
+        for _ in range(tries if slope > 0 else 0):
+            trial = self.target if length == 1 else start + length * step
+            found = likelihood.projected(trial, curvature)
+            value = likelihood.value(found[0]) if found else -inf
+            expected, gain = length * slope, value - self.value
+            if found and gain > 1e-4 * expected:
+                self._move(*found, value)
+                break
+            # The top of the parabola through what is known.
+            length *= min(max(expected / (expected - gain) / 2, 0.1), 0.5)
+        moved = self.point is not start
+        self.trace.append((likelihood.evaluations, self.value))
+        # A failure at a kink shows the slope on its other side.
+        if found and value > -inf and (moved or self.is_kinked):
+            fall = gradient - (self.gradient if moved else self._slopes(found[0]))
+            if self._prices is not None:  # the edges that bind have a curvature too
+                fall += (rules[1:] - found[1][1:]).dot(self._prices)
+            learn(curvature, found[0] - start, fall)
+        self._length = min(4 * length, 1.0) if moved else 1.0
+        self._aim()
+        return moved
+
+    def _is_done(self, tol: float, steps: int) -> bool:
+        if not self.is_kinked:
+            return self.promise < tol
+        exact = self._is_finishing and self.likelihood.smoothness(self.point) >= 1
+        little = max(_LITTLE_AT_LAST if exact else _LITTLE, 10 * tol)
+        crawls = steps >= _LAST_STEPS and self.gain(_LAST_STEPS) < little
+        return crawls or self.promise < little / 10
+
+    def climb(
+        self, settings: Settings, stop: Callable[["Climber"], bool] | None = None
+    ) -> None:
+        """Climb until little is left to gain and set the status, or until `stop`."""
+        self.status, failures, first = CONVERGED, 0, len(self.trace)
+        if len(self.point) and self.promise == inf:
+            self._aim()
+        while len(self.point) and not self._is_done(
+            settings.tol, len(self.trace) - first
+        ):
+            if len(self.trace) >= settings.maxiter:
+                self.status = OUT_OF_ITERATIONS
+                return
+            if stop and stop(self):
+                self.status = None
+                return
+            if self._step(12 if self._is_finishing or failures else 6):
+                failures = 0
+                continue
+            failures += 1
+            if self.is_kinked and (self._is_finishing or self.promise > 0.5):
+                if failures > 1 + self._is_finishing:
+                    return
+            elif self.is_kinked or failures > 1:
+                level = self.is_kinked or self.promise < max(settings.tol, 0.1)
+                self.status = CONVERGED if level else STALLED
+                return
+            if failures > self.is_kinked * self._is_finishing:
+                self._renew()
+                self._aim()
+
+    def finish(self, settings: Settings) -> None:
+        """Climb until nothing is left to gain, and set the status."""
+        self.climb(Settings(settings.maxiter, min(_SURE * settings.tol, 1e-3)))
+        if self.is_kinked and self.status == CONVERGED and not self._is_finishing:
+            self.slide(settings)
+        sure = settings.tol < self.promise < _SURE * settings.tol and not self.is_kinked
+        if found := sure and self.likelihood.projected(self.target, self.curvature):
+            self._move(*found, self.value + self.promise)
+            self.promise = 0.0
+
+    def slide(self, settings: Settings) -> None:
+        """Climb among kinks by the exact gradient, from here on."""
+        self._is_finishing, self._gradient = True, None
+        self.borrow(self.information)
+        self._length, self.promise = 1.0, inf
+        self.climb(settings)
 
 
-class _Round:
-    """The problem in whitened coordinates, centred on a climber."""
-
-    def __init__(self, climber: Climber) -> None:
-        self.likelihood = likelihood = climber.likelihood
-        self.centre, self.frame, self.base = climber.point, climber.frame, climber.value
-        self.best, self.best_value = climber.point, climber.value
-        self.trace: list[tuple[int, float]] = []
-        gaps = np.append(self.centre - likelihood.lower, likelihood.upper - self.centre)
-        self.gaps = gaps[np.isfinite(gaps)]
-        self.gap_slopes = np.concatenate((self.frame, -self.frame))[np.isfinite(gaps)]
-        self.key = b""
-
-    def locate(self, step: Array) -> Array:
-        if step.tobytes() != self.key:
-            self.key = step.tobytes()
-            point = self.centre + self.frame @ step
-            finite = np.isfinite(point).all()
-            self.point = _snap(self.likelihood, point) if finite else self.centre
-        return self.point
-
-    def _inside(self) -> bool:
-        return bool(self.likelihood.region(self.point)[0].min(initial=0) > -1e-6)
-
-    def objective(self, step: Array) -> float:
-        value = self.likelihood.value(self.locate(step))
-        if value > self.best_value and self._inside():
-            self.best, self.best_value = self.point, value
-        return min(self.base - value, _REFUSED)
-
-    def gradient(self, step: Array) -> Array:
-        point = self.locate(step)
-        value = self.likelihood.value(point)
-        self.trace.append((self.likelihood.evaluations, value))
-        gradient = -self.likelihood.gradient(point) @ self.frame
-        sound = np.isfinite(value) and np.isfinite(gradient).all()
-        return gradient if sound else np.zeros(len(step))
-
-    def room(self, step: Array) -> Array:
-        values, _ = self.likelihood.region(self.locate(step))
-        return np.concatenate((self.gaps + self.gap_slopes @ step, values))
-
-    def room_slopes(self, step: Array) -> Array:
-        _, slopes = self.likelihood.region(self.locate(step))
-        return np.concatenate((self.gap_slopes, slopes @ self.frame))
+def begin(likelihood: Likelihood, point: Array, origin: str) -> Climber | None:
+    """A climber at or near `point`, unless there is no likelihood there."""
+    inside = repair(likelihood, point)
+    climber = None if inside is None else Climber(likelihood, inside, origin)
+    return climber if climber and climber.value > -inf else None
 
 
 def finish(climber: Climber, settings: Settings) -> Climber:
-    """Climb until nothing is left to gain, and set the status."""
-    tol = settings.tol
-    while len(climber.point) and climber.promise() > tol:
-        left = settings.maxiter - len(climber.trace)
-        if left <= 0:
-            climber.status = OUT_OF_ITERATIONS
-            return climber
-        frame = climber.frame
-        ended = climber.advance(min(left, 30), tol, settings.options)
-        if ended and climber.gain < 0.05 * climber.likelihood.nobs:
-            # The round's own frame is good enough to confirm a peak.
-            twin = replace(climber, _frame=frame)
-            if twin.promise() < 10 * tol:
-                break
-        kinked = climber.likelihood.is_kinked(climber.point)
-        least = max(tol, 1e-4 if kinked else 1e-6)
-        if climber.gain < least and left > 1 and climber.promise() > least:
-            climber.jump(tol, settings.options)
-        if climber.gain < least and left > 1:
-            # Kinks leave a slope on every side of a peak.
-            stalled = not kinked and climber.promise() > max(tol, 0.1)
-            climber.status = STALLED if stalled else CONVERGED
-            return climber
-    climber.status = CONVERGED
+    """The climber, once it has finished."""
+    climber.finish(settings)
     return climber

@@ -7,7 +7,14 @@ from scipy.linalg import null_space
 
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.search.climb import edges
-from arch_fifgarch.search.likelihood import BLUNT, KINKED, ROUGH, SHARP, Likelihood
+from arch_fifgarch.search.likelihood import (
+    BLUNT,
+    KINKED,
+    ROUGH,
+    SHARP,
+    SKETCH_ERROR,
+    Likelihood,
+)
 
 COV_TYPES = ("robust", "classic", "opg")
 
@@ -59,13 +66,13 @@ def _observed_hessian(
     room = np.minimum(point - likelihood.lower, likelihood.upper - point)
     smooth = likelihood.smoothness(point) > ROUGH and not likelihood.is_peaked(point)
     blunt = SHARP if smooth else BLUNT
-    centre = likelihood.gradient(point, blunt)
+    centre = likelihood.gradient(point, blunt) if smooth else np.zeros(len(point))
     columns = []
     for direction in directions.T:
         moving = direction != 0
         reach = np.minimum(room, 0.02)[moving] / np.abs(direction[moving])
         step = min(_STEP if smooth else _WIDE_STEP, reach.min() / 2)
-        change = -centre if smooth else 0 * centre
+        change = -centre
         for sign in (1,) if smooth else (1, -1):
             end = point + sign * step * direction
             change = change + sign * likelihood.gradient(end, blunt)
@@ -80,6 +87,9 @@ def _observed_hessian(
 def covariance(likelihood: Likelihood, point: Array, cov_type: str) -> Covariance:
     """The covariance in the user's units, given the bounds and edges that bind."""
     blunt = BLUNT if likelihood.is_kinked(point) else SHARP
+    jacobian, twin = likelihood.params_jacobian(point), likelihood.standardized()
+    if likelihood.gap(twin, point, twin.value(point)) < SKETCH_ERROR:
+        likelihood = twin
     information = likelihood.information(point, blunt)
     bounds, region = edges(likelihood, point)
     on_bound = bounds.any(axis=0)
@@ -108,7 +118,6 @@ def covariance(likelihood: Likelihood, point: Array, cov_type: str) -> Covarianc
     # An edge of the region can pin a parameter as firmly as a bound does.
     spread = np.linalg.norm(directions, axis=1) * np.sqrt(np.diag(information))
     on_bound = on_bound | (~flat & (spread < 1e-6))
-    jacobian = likelihood.params_jacobian(point)
     # A parameter is lost with those that it depends on, unless their moves cancel.
     lost = np.abs(jacobian @ idle) > 1e-4 * np.abs(jacobian) @ np.abs(idle)
     flat = lost.any(axis=1) & ~on_bound

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from math import exp, lgamma, log, pi, sqrt
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 from arch.univariate import (
@@ -16,21 +16,16 @@ from arch.univariate import (
 from scipy.special import digamma
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.kernels import normal, student
+
+# Takes the parameters and the shocks, and gives the summed log-density. It writes each
+# shock's slopes: a row for z, then one for each parameter, or for the reciprocal of
+# arch's tail parameters.
+Density: TypeAlias = Callable[[Array, Array, Array], float]
 
 
-class Density(NamedTuple):
-    """The log-density at each shock, and its slopes in z and in each parameter."""
-
-    value: Array
-    by_z: Array
-    by_params: list[Array]
-
-
-def _normal(params: Array, z: Array) -> Density:
-    value = z * z
-    value += log(2 * pi)
-    value *= -0.5
-    return Density(value, -z, [])
+def _normal(params: Array, z: Array, slopes: Array) -> float:
+    return normal(z, slopes) - len(z) * log(2 * pi) / 2
 
 
 def _student_constant(nu: float) -> tuple[float, float]:
@@ -38,17 +33,12 @@ def _student_constant(nu: float) -> tuple[float, float]:
     return value, float(digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2)) / 2
 
 
-def _student(params: Array, z: Array) -> Density:
-    nu = params[0]
-    constant, constant_nu = _student_constant(nu)
-    ratio = 1 + z * z / (nu - 2)
-    tail = np.log(ratio)
-    by_z = -(nu + 1) / (nu - 2) * z / ratio
-    by_nu = constant_nu - (tail + z * by_z / (nu - 2)) / 2
-    return Density(constant - (nu + 1) / 2 * tail, by_z, [by_nu])
+def _student(params: Array, z: Array, slopes: Array) -> float:
+    constant, constant_nu = _student_constant(nu := float(params[0]))
+    return student(z, nu, constant_nu, slopes) + len(z) * constant
 
 
-def _skew_student(params: Array, z: Array) -> Density:
+def _skew_student(params: Array, z: Array, slopes: Array) -> float:
     eta, skew = params
     constant, constant_eta = _student_constant(eta)
     a_skew = 4 * exp(constant) * (eta - 2) / (eta - 1)
@@ -59,14 +49,15 @@ def _skew_student(params: Array, z: Array) -> Density:
     side = np.sign(b * z + a)
     width = 1 + side * skew
     u = (b * z + a) / width
-    core = _student(params, u)
-    slope = core.by_z / width
-    by_eta = b_eta / b + core.by_params[0] + slope * (b_eta * z + a_eta)
-    by_skew = b_skew / b + slope * (b_skew * z + a_skew - side * u)
-    return Density(log(b) + core.value, b * slope, [by_eta, by_skew])
+    core = _student(params, u, slopes[:2])
+    slope = slopes[0] / width
+    slopes[0] = b * slope
+    slopes[1] -= eta**2 * (b_eta / b + slope * (b_eta * z + a_eta))
+    slopes[2] = b_skew / b + slope * (b_skew * z + a_skew - side * u)
+    return len(z) * log(b) + core
 
 
-def _generalized_error(params: Array, z: Array) -> Density:
+def _generalized_error(params: Array, z: Array, slopes: Array) -> float:
     nu = params[0]
     log_scale = (lgamma(1 / nu) - lgamma(3 / nu)) / 2
     log_scale_nu = float(3 * digamma(3 / nu) - digamma(1 / nu)) / (2 * nu**2)
@@ -76,27 +67,29 @@ def _generalized_error(params: Array, z: Array) -> Density:
     constant = log(nu / 2) - log_scale - lgamma(1 / nu)
     constant_nu = 1 / nu - log_scale_nu + float(digamma(1 / nu)) / nu**2
     by_nu = constant_nu - size * (log_size - nu * log_scale_nu)
-    return Density(constant - size, -nu * size / z, [by_nu])
+    slopes[0], slopes[1] = -nu * size / z, -(nu**2) * by_nu
+    return float((constant - size).sum())
 
 
-def _by_differences(distribution: Distribution, params: Array, z: Array) -> Density:
+def _by_differences(
+    distribution: Distribution, params: Array, z: Array, slopes: Array
+) -> float:
     def value(params: Array, z: Array) -> Array:
         unit = np.ones_like(z)
         return np.asarray(distribution.loglikelihood(params, z, unit, individual=True))
 
     step = 1e-5
-    by_params = []
     for i, (lower, upper) in enumerate(distribution.bounds(z)):
         above, below = params.copy(), params.copy()
         width = step * max(abs(params[i]), 0.1)
         above[i] = min(params[i] + width, upper)
         below[i] = max(params[i] - width, lower)
-        by_params.append((value(above, z) - value(below, z)) / (above[i] - below[i]))
-    by_z = (value(params, z + step) - value(params, z - step)) / (2 * step)
-    return Density(value(params, z), by_z, by_params)
+        slopes[1 + i] = (value(above, z) - value(below, z)) / (above[i] - below[i])
+    slopes[0] = (value(params, z + step) - value(params, z - step)) / (2 * step)
+    return float(value(params, z).sum())
 
 
-_EXACT: dict[type, Callable[[Array, Array], Density]] = {
+_EXACT: dict[type, Density] = {
     Normal: _normal,
     StudentsT: _student,
     SkewStudent: _skew_student,
@@ -109,6 +102,18 @@ def is_exact(distribution: Distribution) -> bool:
     return type(distribution) in _EXACT
 
 
-def density_of(distribution: Distribution) -> Callable[[Array, Array], Density]:
-    """A function of the distribution's parameters and the shocks."""
+def first_shape(distribution: Distribution, z: Array) -> Array:
+    """Where the distribution's parameters start."""
+    # Residuals that are not yet standardized overstate the tails.
+    z = z.clip(-3.5, 3.5)
+    if type(distribution) not in (StudentsT, SkewStudent):
+        return np.asarray(distribution.starting_values(z))
+    # The t with that kurtosis, as in arch, whose way takes longer than a climb.
+    squares = z * z
+    excess = len(z) * squares.dot(squares) / squares.sum() ** 2 - 3
+    return np.array([4 + 6 / max(excess, 0.75), 0.0][: distribution.num_params])
+
+
+def density_of(distribution: Distribution) -> Density:
+    """The exact one, or else differences of the distribution's own."""
     return _EXACT.get(type(distribution)) or partial(_by_differences, distribution)

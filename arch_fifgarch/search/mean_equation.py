@@ -1,6 +1,8 @@
 """Mean equations: residuals and their derivatives."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from math import sqrt
 
 import numpy as np
 from scipy.signal import lfilter
@@ -45,33 +47,53 @@ class MeanEquation:
 
     def units(self, scale: float) -> Array:
         """The size of each parameter that moves the residuals by about `scale`."""
-        size = np.sqrt(np.mean(self.regressors**2, axis=0))
         units = np.ones(len(self.start))
-        units[: len(size)] = scale / np.where(size > 0, size, 1)
+        for i, row in enumerate(self._moves):
+            units[i] = scale / (sqrt(row.dot(row) / len(row)) or 1.0)
         return units
 
+    def rounded(self, scale: float, units: Array) -> "MeanEquation":
+        """The equation in standard units, to eight places."""
+        count, (a, b) = self.regressors.shape[1], self.constraints
+        limits = zip(self.bounds, units.tolist(), strict=True)
+        return MeanEquation(
+            (self.y / scale).round(8),
+            (self.regressors * (units[:count] / scale)).round(8),
+            (self.start / units).round(8),
+            [(lower / unit, upper / unit) for (lower, upper), unit in limits],
+            (a * units if len(b) else a, b),
+        )
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether there is no moving average."""
+        return len(self.start) == len(self._moves)
+
+    @cached_property
+    def _moves(self) -> Array:
+        return np.negative(self.regressors.T, order="C")
+
+    @cached_property
+    def first_resids(self) -> Array:
+        """The residuals at `start`."""
+        return self.resids(self.start)
+
     def _invert(self, params: Array, values: Array) -> Array:
-        theta = params[self.regressors.shape[1] :]
-        if not len(theta):
-            return values
+        theta = params[len(self._moves) :]
         return np.asarray(lfilter([1.0], np.append(1.0, theta), values), dtype=float)
 
     def resids(self, params: Array) -> Array:
         """The residuals."""
-        fitted = self.regressors.dot(params[: self.regressors.shape[1]])
-        return self._invert(params, self.y - fitted)
-
-    def gradient(self, params: Array, resids: Array, by_resid: Array) -> Array:
-        """The derivatives of a function of the residuals, given those in each."""
-        if len(params) == self.regressors.shape[1]:
-            return -np.asarray(by_resid.dot(self.regressors))
-        return self.jacobian(params, resids) @ by_resid
+        count = len(moves := self._moves)
+        gaps = self.y + params[:count].dot(moves) if count else self.y
+        return gaps if len(params) == count else self._invert(params, gaps)
 
     def jacobian(self, params: Array, resids: Array) -> Array:
         """The residuals' derivatives, a row for each parameter."""
-        count = self.regressors.shape[1]
+        if (count := len(self._moves)) == len(params):
+            return self._moves
         rows = np.zeros((len(params), len(resids)))
-        rows[:count] = self.regressors.T
+        rows[:count] = self._moves
         for lag in range(1, len(params) - count + 1):
-            rows[count + lag - 1, lag:] = resids[:-lag]
-        return -self._invert(params, rows)
+            rows[count + lag - 1, lag:] = -resids[:-lag]
+        return self._invert(params, rows)

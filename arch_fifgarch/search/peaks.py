@@ -7,43 +7,47 @@ centres climb first, and the rest follows only if the data outweigh it.
 """
 
 from collections.abc import Mapping, Sequence
+from math import inf
 
 import numpy as np
 from arch.univariate import Normal
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.contract.specification import Restriction, Specification, Start
 from arch_fifgarch.search.climb import (
-    CONVERGED,
     UNSTABLE,
     Climber,
     Settings,
+    begin,
     finish,
     repair,
 )
 from arch_fifgarch.search.invertibility import is_invertible
-from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
 from arch_fifgarch.search.posterior import Posterior, objective
+from arch_fifgarch.search.race import Race
 
-_ROUND = 5
-_ROUGH_TOL = 1e-3
-# A climber is dropped when it trails by this much beyond twice its last round's gain.
-_MARGIN, _HOPE = 2.0, 2.0
-# A climber this many standard errors from a higher peak is on its slope.
-_SAME_PEAK = 3.0
 # A restriction that costs more log-likelihood than this, by Wald, hides no peak.
 _IMPLAUSIBLE = 8.0
 # A nested model this far behind after its first start gets no others.
 _OUT_OF_REACH = 25.0
+# A peak that the twin's rounding moves so far is one where the filter is chaotic.
+_CHAOS = 0.05
 
 
-def begin(likelihood: Likelihood, point: Array, origin: str) -> Climber | None:
-    """A climber at or near `point`, unless there is no likelihood there."""
-    inside = repair(likelihood, point)
-    if inside is None or not np.isfinite(value := likelihood.value(inside)):
-        return None
-    return Climber(likelihood, inside, value, origin)
+@Shared
+def _restricted(
+    process: Specification, *holds: tuple[str, float | str]
+) -> Specification:
+    return process.replace(prior=None, **dict(holds))
+
+
+@Shared
+def _settled(process: Specification, *free: float) -> Array:
+    table = process.table
+    return process.settle(table.expand(np.array(free))).take(table.positions)
 
 
 def transplant(source: Likelihood, point: Array, target: Likelihood) -> Array:
@@ -57,76 +61,26 @@ def place(likelihood: Likelihood, base: Array, start: Start) -> Array:
     """`base` with the values of a start, in the region and with a fitting intercept."""
     table, free = likelihood.process.table, likelihood.parts[1]
     point = base.copy()
-    for i, row in enumerate(table.free, free.start):
-        if row.name in start or row.group in start:
-            point[i] = start.get(row.name, start.get(row.name.removesuffix("[1]"), 0))
-    inside = repair(likelihood, point)
-    point = point if inside is None else inside
-    point[free] = likelihood.process.settle(table.expand(point[free]))[table.positions]
+    point[free] = table.moved(base[free], start)
+    if (inside := repair(likelihood, point)) is not None:
+        point = inside
+    point[free] = _settled(likelihood.process, *point[free].tolist())
     return point
 
 
-class _Search:
+class _Search(Race):
     """One model's search. A nested one need only be exact near its parent's `bar`."""
 
     def __init__(
         self,
         likelihood: Likelihood,
         settings: Settings,
-        memo: dict[str, list[Climber]],
-        bar: float = -np.inf,
+        memo: dict[str, list[Climber]] | None = None,
+        bar: float = -inf,
     ) -> None:
-        self.likelihood, self.settings, self.bar = likelihood, settings, bar
-        self.found: list[Climber] = []
-        self.memo = memo
-        # With a single start there is no race, and no need of short rounds.
-        self.alone = False
-
-    def _known(self, point: Array, value: float) -> bool:
-        return any(
-            peak.status is not None
-            and 0 <= peak.value - value < 2 * _SAME_PEAK**2
-            and peak.distance(point) < _SAME_PEAK
-            for peak in self.found
-        )
-
-    def enter(self, point: Array, origin: str) -> None:
-        """Climb from a point for as long as it might win."""
-        climber = begin(self.likelihood, point, origin)
-        if climber is None:
-            return
-        settings = self.settings
-        if self.alone:
-            self.found = [finish(climber, settings)]
-            return
-        tol = max(settings.tol, _ROUGH_TOL)
-        best = max(self.found[0].value, self.bar) if self.found else -np.inf
-        while not self._known(climber.point, climber.value):
-            # Rounds lengthen, so that SLSQP can gather speed along a ridge.
-            done = len(climber.trace)
-            steps = min(max(_ROUND, done - _ROUND), settings.maxiter - done)
-            if steps <= 0 or not len(point):
-                break
-            ended = climber.advance(steps, tol, settings.options, self._known)
-            if self._known(climber.point, climber.value):
-                return
-            hope = _HOPE * climber.gain
-            if not done and climber.value + hope + _MARGIN > best:
-                # The first round's gain says more about the start than the peak.
-                hope = min(hope, _HOPE * climber.promise())
-            rough = climber.value + hope + _MARGIN < self.bar and climber.gain < 5
-            rough = rough and climber.value + _HOPE * climber.promise() < self.bar
-            if rough or climber.value + hope + _MARGIN < best:
-                climber.status = CONVERGED if ended and climber.gain < 1 else None
-                break
-            if climber.gain < 10 * tol or (ended and climber.promise() < 10 * tol):
-                climber.status = CONVERGED
-                break
-        else:
-            return
-        lower, self.found = self.found, [climber]
-        self.found += [c for c in lower if not self._known(c.point, c.value)]
-        self.found.sort(key=lambda c: -c.value)
+        super().__init__(likelihood, settings, bar)
+        # The peaks of nested models, by what they hold.
+        self.memo = {} if memo is None else memo
 
     def own_starts(self, hint: Array | None = None) -> None:
         """Try the process's starts; `hint` supplies what the first leaves open."""
@@ -151,24 +105,27 @@ class _Search:
         likelihood = self.likelihood
         if not (isinstance(likelihood, Posterior) and likelihood.penalty):
             return False
-        free, penalty = likelihood.parts[1], likelihood.penalty
-        point = place(
-            likelihood, likelihood.plain_start, likelihood.process.starts()[0]
+        process, free, penalty = (
+            likelihood.process,
+            likelihood.parts[1],
+            likelihood.penalty,
         )
-        starts = []
+        climbers, point = [], likelihood.plain_start.copy()
+        near = process.table.moved(point[free], process.starts()[0])
         for kind, centre in zip(
-            penalty.mixture.kinds, penalty.centres(point[free]), strict=True
+            penalty.mixture.kinds, penalty.centres(near), strict=True
         ):
             point[free] = centre
-            start = point.clip(likelihood.lower, likelihood.upper)
-            start = place(likelihood, start, {})
-            starts.append(begin(likelihood, start, f"prior: {kind}"))
-        for climber in sorted(filter(None, starts), key=lambda c: -c.value):
-            self.enter(climber.point, climber.origin)
+            climbers.append(
+                begin(likelihood, place(likelihood, point, {}), f"prior: {kind}")
+            )
+        # So near a peak, the curvature tells how high it is.
+        for climber in sorted(filter(None, climbers), key=lambda c: -c.value):
+            self.admit(climber, first_steps=0)
         if not self.found:
             return False
         best = self.found[0]
-        return likelihood.is_tamed(best.point, (best.frame**2).sum(axis=1))
+        return likelihood.is_tamed(best.point, np.diag(np.linalg.inv(best.information)))
 
     def follow_ups(self) -> None:
         """Try the starts that the best peak so far suggests."""
@@ -182,7 +139,7 @@ class _Search:
         best, table = self.found[0], self.likelihood.process.table
         free = self.likelihood.parts[1]
         full = table.expand(best.point[free])
-        frame = table.expand(best.frame[free].T) - table.expand(0 * best.point[free])
+        frame = best.frame[free].T @ table.spread
         gaps, rows = [], []
         for name, value in holds.items():
             i = table.index[name]
@@ -204,7 +161,7 @@ class _Search:
         if not restriction.distant and self._cost(holds) > limit:
             return False
         try:
-            smaller = likelihood.with_process(process.replace(**holds))
+            smaller = likelihood.with_process(_restricted(process, *holds.items()))
         except ValueError:  # outside the user's bounds
             return False
         best = self.found[0]
@@ -217,10 +174,14 @@ class _Search:
             )
             thorough = restriction.distant and close
         if thorough:
-            # The very search that a fit of the nested model would run.
             key = str(sorted(smaller.process.held.items()))
             if key not in self.memo:
-                self.memo[key] = _Search(smaller, self.settings, self.memo).run()
+                # As a fit of the nested model would, if that is asked for.
+                own = _Search(smaller, self.settings, self.memo)
+                own.explore(nested=restriction.thorough)
+                if restriction.thorough and restriction.distant:
+                    own.conclude()
+                self.memo[key] = own.found
             inner.found = sorted(inner.found + self.memo[key], key=lambda c: -c.value)
         likelihood.evaluations += smaller.evaluations
         if inner.found:
@@ -228,37 +189,36 @@ class _Search:
             self.enter(transplant(smaller, inner.found[0].point, likelihood), origin)
         return True
 
-    def run(
-        self, seeds: Sequence[tuple[str, Array]] = (), explore: bool = True
-    ) -> list[Climber]:
-        """The peaks found, best first."""
-        process = self.likelihood.process
-        nests = any(r.holds.keys() - process.held.keys() for r in process.nested())
-        self.alone = not (seeds or nests or process.starts()[1:] or process.prior)
-        for origin, point in seeds:
-            self.enter(point, origin)
-        if explore and self.centres():
-            return self._polished()
-        if explore or not self.found:
-            self.own_starts()
-        if self.alone or not self.found:
-            return self.found
+    def explore(self, nested: bool) -> None:
+        """Try every kind of start."""
+        if self.centres():
+            return
+        self.own_starts()
         tried = False
-        for restriction in () if seeds else process.nested():
+        for restriction in self.likelihood.process.nested() if nested else ():
             if restriction.distant or restriction.thorough:
                 self.nested(restriction)
             elif not tried:
                 tried = self.nested(restriction)
-        if explore:
+        if self.found:
             self.follow_ups()
-        return self._polished()
 
-    def _polished(self) -> list[Climber]:
-        for climber in self.found:
-            # Rivals this close may yet win once both are polished.
-            if climber.value > self.found[0].value - 0.2:
-                finish(climber, self.settings)
-        return sorted(self.found, key=lambda climber: -climber.value)
+    def conclude(self, hop: bool = True) -> list[Climber]:
+        """The peaks found, best first."""
+        self.finish()
+        if hop and self.found:
+            self.hop()
+        if self.found:
+            self.sidestep()
+        return self.found
+
+    def run(self, seeds: Sequence[tuple[str, Array]], explore: bool) -> list[Climber]:
+        """The same after a whole search, in which `seeds` stand in for nested ones."""
+        for origin, point in seeds:
+            self.enter(point, origin)
+        if explore or not self.found:
+            self.explore(nested=not seeds)
+        return self.conclude(hop=explore)
 
 
 def search(
@@ -276,6 +236,18 @@ def search(
     )
 
 
+def climb_from(
+    likelihood: Likelihood, point: Array, settings: Settings
+) -> list[Climber]:
+    """The peak beside a point, unless there is no likelihood there."""
+    for twin in (likelihood.standardized(), likelihood):
+        if climber := begin(twin, point, "starting_values"):
+            finish(climber, settings)
+            if twin is likelihood or _error(likelihood, climber) < SKETCH_ERROR:
+                return invertible(likelihood, [climber], settings)
+    return []
+
+
 def invertible(
     likelihood: Likelihood, found: list[Climber], settings: Settings
 ) -> list[Climber]:
@@ -287,25 +259,27 @@ def invertible(
     return _peaks(guarded, settings, seeds, True)
 
 
+def _error(likelihood: Likelihood, climber: Climber) -> float:
+    return likelihood.gap(climber.likelihood, climber.point, climber.value)
+
+
 def _peaks(
     likelihood: Likelihood,
     settings: Settings,
     seeds: Sequence[tuple[str, Array]],
     explore: bool,
 ) -> list[Climber]:
-    twin = likelihood.standardized()
-    found = _Search(twin, settings, {}).run(seeds, explore)
-    shift = 0.0 if twin is likelihood else likelihood.nobs * np.log(likelihood.scale)
-    # A peak that the twin's rounding moves is one where the filter is chaotic.
-    while (
-        found
-        and not abs(likelihood.value(found[0].point) + shift - found[0].value) < 0.05
-    ):
+    found = _Search(likelihood.standardized(), settings).run(seeds, explore)
+    if found and not _error(likelihood, found[0]) < SKETCH_ERROR:
+        exact = _Search(likelihood.standardized(rough=False), settings)
+        exact.likelihood.evaluations = found[0].likelihood.evaluations
+        found = exact.run([(c.origin, c.point) for c in found], explore=False)
+    while found and not _error(likelihood, found[0]) < _CHAOS:
         del found[0]
         if found:
             finish(found[0], settings)
         else:
-            found = _Search(likelihood, settings, {}).run(seeds, explore)[:1]
+            found = _Search(likelihood, settings).run(seeds, explore)[:1]
             for climber in found:
                 climber.status = UNSTABLE
             break

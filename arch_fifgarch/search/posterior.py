@@ -1,20 +1,27 @@
 """The log-likelihood plus a log prior, as an objective with the same interface."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from arch.univariate import Distribution, SkewStudent, StudentsT
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.belief import penalty
+from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.contract.specification import Specification
-from arch_fifgarch.priors import Penalty, degrees
+from arch_fifgarch.priors import Mixture, Penalty, degrees
 from arch_fifgarch.search.likelihood import BLUNT, SHARP, Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
 
 # Beyond this mean share of the data, or this mean squared gap from every centre, the
 # likelihood's own peaks are back.
 _DATA_RULE, _CONFLICT = 0.6, 6.0
+
+
+@Shared
+def _penalty(process: Specification, prior: Mixture) -> Penalty | None:
+    return penalty(prior, process.table)
 
 
 class Posterior(Likelihood):
@@ -24,7 +31,7 @@ class Posterior(Likelihood):
     def penalty(self) -> Penalty | None:
         """None if the prior names nothing that the process estimates."""
         assert self.process.prior is not None
-        return penalty(self.process.prior, self.process.table)
+        return _penalty(self.process, self.process.prior)
 
     @cached_property
     def _degrees(self) -> list[int]:
@@ -33,7 +40,7 @@ class Posterior(Likelihood):
         heavy = type(self.distribution) in (StudentsT, SkewStudent)
         return [self.parts[2].start] * (heavy and self.process.prior.is_learnt)
 
-    def with_process(self, process: Specification) -> Likelihood:
+    def with_process(self, process: Specification) -> Self:
         """The same sample under another process, with this one's prior."""
         return super().with_process(process.with_prior(self.process.prior))
 
@@ -55,7 +62,7 @@ class Posterior(Likelihood):
         """The gradient of the log posterior."""
         gradient, free = super().gradient(point, blunt), self.parts[1]
         if self.penalty:
-            gradient[free] += self.penalty.gradient(point[free])
+            gradient[free] += self.penalty.at(point[free])[1]
         for i in self._degrees:
             gradient[i] += degrees.slope(point[i])
         return gradient

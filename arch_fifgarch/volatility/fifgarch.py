@@ -171,6 +171,9 @@ class FIFGARCH(Family):
         if self.p and self.q and self.is_free("d") and first > 0.3:
             # So strong a first weight has a short-memory twin, far from the usual one.
             starts.append({"phi": 0.9, "d": 0.0, "beta": max(0.9 - first / 2, 0.0)})
+        if self.p and self.q and self.is_free("d", "power") and full[-1] < 1:
+            near_logs = {"power": 0.2, "news_power": 0.2}
+            starts.append({"phi": 0.98, "d": 0.0, "beta": 0.88} | near_logs)
         if self.p and self.table.columns(full, "beta").sum() > 0.8:
             # phi and beta all but cancel at 1.
             d = max(float(full[self.table.index["d"]]), 0.22)

@@ -1,0 +1,13 @@
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.kernels._series import Rows
+
+class Program:
+    def __init__(
+        self,
+        inputs: int,
+        constants: Array,
+        steps: Batch,
+        calls: list[Rows],
+        outputs: Batch,
+    ) -> None: ...
+    def __call__(self, jet: Array, move: Array | None = None) -> Array: ...

@@ -1,0 +1,144 @@
+"""Run a recorded sequence of arithmetic, with its derivatives in several directions."""
+
+import numpy as np
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.math cimport cos, exp, log, pow, sin
+from libc.string cimport memset
+
+from ._series cimport Rows
+
+
+cdef enum:  # as in layout.py
+    ADD, SUBTRACT, MULTIPLY, DIVIDE, RAISE, LOG, EXP, SIN, ARGUMENT, CALL
+
+
+cdef inline void arithmetic(
+    int operation, const double* a, const double* b, double* out, Py_ssize_t width
+) noexcept:
+    cdef Py_ssize_t k
+    cdef double by_a, by_b = 0.0
+    if operation == ADD:
+        out[0], by_a, by_b = a[0] + b[0], 1.0, 1.0
+    elif operation == SUBTRACT:
+        out[0], by_a, by_b = a[0] - b[0], 1.0, -1.0
+    elif operation == MULTIPLY:
+        out[0], by_a, by_b = a[0] * b[0], b[0], a[0]
+    elif operation == DIVIDE:
+        out[0], by_a = a[0] / b[0], 1.0 / b[0]
+        by_b = -out[0] * by_a
+    elif operation == RAISE:
+        out[0], by_a = pow(a[0], b[0]), b[0] * pow(a[0], b[0] - 1.0)
+        by_b = out[0] * log(a[0]) if a[0] > 0.0 else 0.0
+    elif operation == LOG:
+        out[0], by_a = log(a[0]), 1.0 / a[0]
+    elif operation == EXP:
+        out[0] = by_a = exp(a[0])
+    elif operation == SIN:
+        out[0], by_a = sin(a[0]), cos(a[0])
+    else:
+        out[0], by_a = a[0], 1.0
+    for k in range(1, width):
+        out[k] = by_a * a[k] + by_b * b[k]
+
+
+@cython.final
+cdef class Program:
+    """A function from one jet to another: a row of values, and one for each direction.
+
+    The inputs take the first slots and the constants the next. Each step is (operation,
+    slot, slot), and fills one more. But a step (CALL, i, 0) fills one for each value of
+    `calls[i]`, whose arguments are the slots just before.
+    """
+
+    cdef:
+        const double[::1] constants
+        const int[:, ::1] steps
+        const int[::1] outputs
+        tuple calls
+        Py_ssize_t inputs, slots, room
+
+    def __cinit__(self, Py_ssize_t inputs, constants, steps, calls, outputs):
+        cdef Rows call
+        self.inputs, self.calls = inputs, tuple(calls)
+        self.constants = np.array(constants, dtype=float)
+        self.steps = table = np.array(steps, dtype=np.intc).reshape(-1, 3)
+        self.outputs = places = np.array(outputs, dtype=np.intc)
+        self.slots, sound = inputs + len(constants), inputs >= 0
+        for operation, a, b in table.tolist():
+            if operation == CALL:
+                call = <Rows?>dict(enumerate(self.calls))[a]
+                sound &= 0 < call.arguments <= self.slots and call.count > 0
+                self.room = max(self.room, (2 + call.arguments) * (call.count + 1))
+                self.slots += call.count
+            else:
+                sound &= 0 <= a < self.slots and 0 <= b < self.slots
+                self.slots += 1
+        if not (sound and ((places >= 0) & (places < self.slots)).all()):
+            raise ValueError("a program must read only the slots that it has filled")
+
+    def __call__(self, const double[:, ::1] jet not None, const double[::1] move=None):
+        """The outputs' jet, after the inputs have moved so far in each direction."""
+        cdef Py_ssize_t i, k, width = jet.shape[0]
+        if not (width and jet.shape[1] == self.inputs) or (
+            move is not None and move.shape[0] != width - 1
+        ):
+            raise ValueError(f"inconsistent sizes {width} and {jet.shape[1]}")
+        result = np.empty((width, self.outputs.shape[0]))
+        cdef double[:, ::1] table = result
+        cdef double* slots = <double*>PyMem_Malloc(
+            (self.slots * width + self.room + 1) * sizeof(double)
+        )
+        if not slots:
+            raise MemoryError
+        try:
+            for i in range(self.inputs):
+                for k in range(width):
+                    slots[i * width + k] = jet[k, i]
+                for k in range(1, 0 if move is None else width):
+                    slots[i * width] += move[k - 1] * jet[k, i]
+            self.run(slots, width)
+            for i in range(self.outputs.shape[0]):
+                for k in range(width):
+                    table[k, i] = slots[self.outputs[i] * width + k]
+        finally:
+            PyMem_Free(slots)
+        return result
+
+    cdef int run(self, double* slots, Py_ssize_t width) except -1:
+        cdef Py_ssize_t i, j, k, column
+        cdef double* out = slots + self.inputs * width
+        cdef double* values = slots + self.slots * width
+        cdef double* rows
+        cdef const double* given
+        cdef double slope
+        cdef Rows call
+        memset(out, 0, (self.slots - self.inputs) * width * sizeof(double))
+        for i in range(self.constants.shape[0]):
+            out[0] = self.constants[i]
+            out += width
+        for i in range(self.steps.shape[0]):
+            if self.steps[i, 0] != CALL:
+                arithmetic(
+                    self.steps[i, 0], slots + self.steps[i, 1] * width,
+                    slots + self.steps[i, 2] * width, out, width,
+                )
+                out += width
+                continue
+            call = self.calls[self.steps[i, 1]]
+            given, rows = out - call.arguments * width, values + call.arguments
+            for j in range(call.arguments):
+                values[j] = given[j * width]
+            call.fill(values, rows)
+            for column in range(call.count):
+                out[column * width] = rows[column]
+            for j in range(call.arguments):
+                for k in range(1, width):
+                    slope = given[j * width + k]
+                    for column in range(call.count if slope else 0):
+                        out[column * width + k] += (
+                            slope * rows[(1 + j) * call.count + column]
+                        )
+            out += call.count * width
+        return 0

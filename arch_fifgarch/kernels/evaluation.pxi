@@ -1,0 +1,152 @@
+# One pass over a sample for a likelihood, and one back for its gradient. A search makes
+# thousands, so they share their buffers and take one call each.
+#
+# A *jet* has a row of values, then a row of their slopes in each parameter.
+
+@cython.final
+cdef class Evaluation:
+    """The filter of one layout on samples of one length, at its last parameters."""
+
+    cdef:
+        Filter source
+        const double[:, ::1] mix, moves, drive, news
+        double[:, ::1] jet_view, slopes_view
+        double[::1] resids_view, store
+        Py_ssize_t nobs, size
+        const Py_ssize_t[::1] places
+        readonly Tape tape
+        # The coefficients' jet. The caller writes `slopes`: those of each period's
+        # log-density in z, then in each of the last parameters.
+        readonly object jet, resids, sigma, z, slopes
+
+    def __cinit__(
+        self, layout, Py_ssize_t nobs, Py_ssize_t size, Py_ssize_t shapes,
+        const Py_ssize_t[::1] places not None, const double[:, ::1] mix=None,
+    ):
+        """`places` has the column of each coefficient in the jets that are to come.
+
+        With `mix`, each gain is its row times the columns from that place on.
+        """
+        if not 0 <= shapes <= size:
+            raise ValueError(f"inconsistent sizes {size} and {shapes}")
+        self.nobs, self.size, self.places, self.mix = nobs, size, places, mix
+        self.jet_view = self.jet = np.zeros((1 + size, layout.size))
+        self.source, self.tape = Filter(layout, self.jet[0], nobs), Tape(nobs)
+        expect_length("places", places.shape[0], self.source.size)
+        if mix is not None:
+            expect_length("mix", mix.shape[0], self.source.memory.n_nodes)
+        self.resids, self.sigma, self.z = np.empty((3, nobs))
+        self.resids_view, self.tape.sigma, self.tape.z = self.resids, self.sigma, self.z
+        self.slopes_view = self.slopes = np.empty((1 + shapes, nobs))
+        self.store = np.empty(self.tape.room(self.source))
+        self.moves = np.empty((0, nobs))
+
+    def move_with(
+        self, const double[:, ::1] moves not None, const double[:, ::1] drive=None,
+        const double[:, ::1] news=None,
+    ):
+        """Set the residuals' slopes in the first parameters, and the other two jets."""
+        expect_length("moves", moves.shape[0], min(moves.shape[0], self.size))
+        expect_length("a row of moves", moves.shape[1], self.nobs)
+        if drive is not None:
+            expect_length("drive", drive.shape[0], 1 + self.size)
+            expect_length("a row of drive", drive.shape[1], self.nobs)
+        if news is not None:
+            expect_length("news", news.shape[0], 1 + self.size)
+            expect_length("a row of news", news.shape[1], self.nobs)
+        self.moves, self.drive, self.news = moves, drive, news
+
+    cdef int load(self, const double[:, ::1] columns) except -1:
+        cdef Memory* m = &self.source.memory
+        cdef News* shape = &self.source.shape
+        cdef Py_ssize_t i, k, node, place, width
+        cdef bint mixed
+        expect_length("columns", columns.shape[0], 1 + self.size)
+        for i in range(self.source.size):
+            node, place = i - (HEAD + m.n_taps + m.n_feedback), self.places[i]
+            mixed = self.mix is not None and 0 <= node < m.n_nodes
+            width = self.mix.shape[1] if mixed else 1
+            if not 0 <= place <= columns.shape[1] - width:
+                raise ValueError(f"columns must reach {place + width}; got fewer")
+            for k in range(1 + self.size):
+                self.jet_view[k, i] = (
+                    dot(&self.mix[node, 0], &columns[k, place], width)
+                    if mixed else columns[k, place]
+                )
+        self.source.restart(&self.jet_view[0, 0])
+        shape.power_moves = shape.news_power_moves = False
+        for k in range(1, 1 + self.size):
+            shape.power_moves |= self.jet_view[k, POWER] != 0.0
+            shape.news_power_moves |= self.jet_view[k, POWER + 1] != 0.0
+        self.source.extra = NULL
+        if self.drive is not None:
+            self.source.extra = &self.drive[0, 0]
+        return 0
+
+    def filter(
+        self, const double[:, ::1] columns not None, const double[::1] start not None,
+        const double[::1] steps, double least,
+    ):
+        """Filter the residuals that are `steps` along `moves` from `start`.
+
+        Returns the sum of log(sigma), or infinity if a volatility left the kernel's
+        range or fell below `least`.
+        """
+        cdef Py_ssize_t i, t, low = 0, n = self.nobs
+        cdef Py_ssize_t count = 0 if steps is None else self.moves.shape[0]
+        cdef double* resids = &self.resids_view[0]
+        cdef double* sigma = <double*>&self.tape.sigma[0]
+        cdef double* z = <double*>&self.tape.z[0]
+        cdef const double* seen = resids
+        cdef const double* move
+        cdef double step
+        expect_length("start", start.shape[0], n)
+        expect_length("steps", min(steps.shape[0], count) if count else 0, count)
+        self.load(columns)
+        if self.news is not None:
+            seen = &self.news[0, 0]
+        self.tape.source = None
+        with nogil:
+            memcpy(resids, &start[0], n * sizeof(double))
+            for i in range(count):
+                step, move = steps[i], &self.moves[i, 0]
+                for t in range(n):
+                    resids[t] += step * move[t]
+            self.source.take(seen, sigma, n)
+            for t in range(n):
+                z[t] = resids[t] / sigma[t]
+                low += sigma[t] < least
+        if low or self.source.too_low or self.source.too_high:
+            return INFINITY
+        return total_log(sigma, n)
+
+    def record(self, double blunt):
+        """Linearise the filter on the tape."""
+        expect_length("the filtered sample", self.source.position, self.nobs)
+        self.tape.source = self.source
+        self.tape.linearise(blunt)
+
+    def gradient(self):
+        """That of the sum of log-densities less log(sigma), in the parameters."""
+        cdef Py_ssize_t k, t, n = self.nobs, count = self.source.size
+        cdef Py_ssize_t first_shape = self.size + 1 - self.slopes_view.shape[0]
+        cdef const double* by_z = &self.slopes_view[0, 0]
+        cdef double* by_coefficient = &self.store[0]
+        cdef double* by_resid = by_coefficient + count
+        cdef const double* by_drive = by_resid + n
+        result = np.empty(self.size)
+        cdef double[::1] out = result
+        self.tape.backward(by_z, by_coefficient)
+        for k in range(self.size):
+            out[k] = dot(&self.jet_view[1 + k, 0], by_coefficient, count)
+            if self.drive is not None:
+                out[k] += dot(&self.drive[1 + k, 0], by_drive, n)
+            if self.news is not None:
+                out[k] += dot(&self.news[1 + k, 0], by_resid, n)
+            if k >= first_shape:
+                out[k] += total_of(&self.slopes_view[1 + k - first_shape, 0], n)
+        for t in range(0 if self.news is None else n):
+            by_resid[t] = by_z[t] / self.tape.sigma[t]
+        for k in range(self.moves.shape[0]):
+            out[k] += dot(&self.moves[k, 0], by_resid, n)
+        return result

@@ -1,0 +1,137 @@
+"""Climbs from several starts, each for as long as it might win."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from arch_fifgarch._typing import Array
+from arch_fifgarch.search.climb import CONVERGED, Climber, Settings, begin
+from arch_fifgarch.search.likelihood import BLUNT, Likelihood
+
+_ROUGH_TOL = 1e-3
+# A climber is dropped when it trails by this much beyond twice what it promises, or
+# what its last few steps have gained. The first steps say more of the start.
+_MARGIN, _HOPE, _LAST_STEPS, _FIRST_STEPS = 2.0, 2.0, 4, 2
+# A climber this many standard errors from a higher peak is on its slope.
+_SAME_PEAK = 3.0
+# Rivals this close may yet win once they are finished; the second is among kinks.
+_RIVAL, _KINKED_RIVAL = 0.2, 1.0
+
+_SIDESTEP = 0.3
+# The lengths of hops in standard errors, and the few peaks from which they start.
+_HOPS, _POOL, _POOL_GAP = (1.5, 2.5, 1.0), 3, 3.0
+# Hops end after so many in vain, more where cusps are sharper; or after so many
+# evaluations, fewer of a long sample.
+_IN_VAIN, _SHARPEST, _MOST_EVALUATIONS, _MOST_DAYS = 2.0, 0.25, 1500, 2e6
+
+
+class Race:
+    """The peaks found so far, best first. None far below `bar` matters."""
+
+    def __init__(
+        self, likelihood: Likelihood, settings: Settings, bar: float = -inf
+    ) -> None:
+        self.likelihood, self.settings, self.bar = likelihood, settings, bar
+        self.found: list[Climber] = []
+        self._rough = replace(settings, tol=max(settings.tol, _ROUGH_TOL))
+
+    def _known(self, climber: Climber) -> bool:
+        """Whether a climber is on the slope of a higher peak."""
+        for peak in self.found:
+            near = 0 <= peak.value - climber.value < 2 * _SAME_PEAK**2
+            reached = peak.status is not None
+            if near and reached and peak.distance(climber.point) < _SAME_PEAK:
+                return True
+        return False
+
+    def enter(self, point: Array, origin: str) -> None:
+        """Climb from a point for as long as it might win."""
+        if climber := begin(self.likelihood, point, origin):
+            self.admit(climber)
+
+    def admit(self, climber: Climber, first_steps: int = _FIRST_STEPS) -> None:
+        """The same for a climber, which is not judged in its first steps."""
+        best = max(self.found[0].value if self.found else -inf, self.bar)
+
+        def is_lost(climber: Climber) -> bool:
+            return _trails(climber, best - _MARGIN, first_steps) or self._known(climber)
+
+        if not self._known(climber):
+            climber.climb(self._rough, is_lost)
+        if not self._known(climber):
+            lower, self.found = self.found, [climber]
+            self.found += [c for c in lower if not self._known(c)]
+            self._sort()
+
+    def _sort(self) -> None:
+        self.found.sort(key=lambda climber: -climber.value)
+
+    def finish(self) -> None:
+        """Climb the best peaks to their tops."""
+        for climber in self.found:
+            gap = _KINKED_RIVAL if climber.is_kinked else _RIVAL
+            if climber.value > self.found[0].value - gap:
+                climber.finish(self.settings)
+        self._sort()
+
+    def sidestep(self) -> None:
+        """Climb from either side of the best peak, if a kink may hide a higher one."""
+        base = self.found[0]
+        if not base.is_kinked or base.status != CONVERGED:
+            return
+        way = self.likelihood.gradient(base.point, BLUNT) @ base.frame
+        way = base.frame @ way / (np.linalg.norm(way) or 1.0)
+        for length in (_SIDESTEP, -_SIDESTEP):
+            if climber := begin(
+                self.likelihood, base.point + length * way, base.origin
+            ):
+                climber.borrow(base.information)
+                climber.slide(self.settings)
+                if climber.status == CONVERGED and climber.value > self.found[0].value:
+                    self.found[0] = climber
+
+    def hop(self) -> None:
+        """Look about the best peaks that are among cusps, where others crowd them."""
+        likelihood, rng = self.likelihood, None
+        last = likelihood.evaluations + min(
+            _MOST_EVALUATIONS, _MOST_DAYS / likelihood.nobs
+        )
+        count = in_vain = 0
+        while likelihood.evaluations < last:
+            top = self.found[0].value
+            near = (c for c in self.found if c.is_kinked and c.value > top - _POOL_GAP)
+            powers = {c: likelihood.smoothness(c.point) for c in near}
+            pool = [climber for climber, power in powers.items() if power < 1][:_POOL]
+            if (
+                not pool
+                or in_vain >= _IN_VAIN / max(min(powers.values()), _SHARPEST) ** 1.5
+            ):
+                return
+            rng = rng or np.random.default_rng(0)
+            base = pool[(count // 2 + 1) % len(pool) if count % 2 else 0]
+            way = rng.standard_normal(likelihood.size)
+            self._hop(base, way * _HOPS[count % len(_HOPS)] / np.linalg.norm(way))
+            count += 1
+            in_vain = 0 if self.found[0].value > top + _RIVAL else in_vain + 1
+
+    def _hop(self, base: Climber, way: Array) -> None:
+        climber = begin(self.likelihood, base.point + base.frame @ way, base.origin)
+        if climber is None:
+            return
+        climber.borrow(base.information)
+        climber.climb(self._rough, lambda c: _trails(c, base.value - 1, _LAST_STEPS))
+        if climber.value > base.value - _KINKED_RIVAL / 2:
+            climber.finish(self.settings)
+        if climber.value > base.value:
+            self.found[self.found.index(base)] = climber
+            self._sort()
+
+
+def _trails(climber: Climber, mark: float, first_steps: int) -> bool:
+    """Whether a climber has no hope of reaching a mark."""
+    steps = len(climber.trace)
+    counted = min(_LAST_STEPS, steps - _FIRST_STEPS)
+    recent = climber.gain(counted) if counted > 0 else 0.0
+    hope = _HOPE * max(climber.promise, recent)
+    return steps >= first_steps and climber.value + hope < mark
