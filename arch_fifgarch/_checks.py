@@ -21,3 +21,10 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
         f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
         + suggest(value, choices)
     )
+
+
+def check_disp(disp: object) -> object:
+    """One of arch's words for whether to print, as a bool; anything else as it is."""
+    if isinstance(disp, str):
+        return check_choice("disp", disp, ("final", "off")) == "final"
+    return disp

@@ -125,7 +125,16 @@ def portable(attributes: Mapping[str, object]) -> State:
     return {name: visit(value) for name, value in attributes.items()}
 
 
-class Stored:
+class Copied:
+    """Is copied attribute by attribute, and not through the state that it pickles."""
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+
+class Stored(Copied):
     """Pickles its attributes under a format version."""
 
     # Attributes that are worked out again when they are needed.
@@ -138,11 +147,6 @@ class Stored:
     def __setstate__(self, state: State) -> None:
         check_format(state.get("version", 1))
         vars(self).update(state.get("attributes", state))
-
-    def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         twin = memo[id(self)] = object.__new__(type(self))

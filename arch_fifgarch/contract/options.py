@@ -10,7 +10,7 @@ from arch.univariate.volatility import VolatilityProcess
 
 from arch_fifgarch._arch import check_bool, check_float, check_int
 from arch_fifgarch._checks import check_choice
-from arch_fifgarch._stored import FORMAT_VERSION, State, check_format, portable
+from arch_fifgarch._stored import FORMAT_VERSION, Copied, State, check_format, portable
 from arch_fifgarch._typing import Data
 from arch_fifgarch.contract.belief import resolve
 from arch_fifgarch.contract.parameters import Held, Parameter, ParameterTable
@@ -27,7 +27,7 @@ PriorLike: TypeAlias = str | Mixture | None
 _COMMON = ("p", "o", "q", "presample", "stationary", "bounds", "exog", "prior")
 
 
-class Configured(VolatilityProcess, metaclass=ABCMeta):
+class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
     """All that follows from a process's options, which never change.
 
     A copy is never made through the constructor, so a subclass may have any.
@@ -178,11 +178,6 @@ class Configured(VolatilityProcess, metaclass=ABCMeta):
             if name != "exog" and (name not in quiet or value != quiet[name])
         )
         return f"{self.name}({', '.join(shown)})"
-
-    def __copy__(self) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(vars(self))
-        return twin
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return copy(self)

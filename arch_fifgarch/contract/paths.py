@@ -59,6 +59,11 @@ def noisy(paths: Array) -> Flags:
     return np.asarray(std_err(last, 1) > _NOISE * last.mean(axis=1))
 
 
+def blank_from(missing: Flags) -> Array:
+    """Zeros by origin and horizon, but NaN from the first missing regressor on."""
+    return np.where(missing.cumsum(axis=1), np.nan, 0.0)
+
+
 def noise_message(count: int, origins: int) -> str:
     """What to say of noisy forecasts."""
     return (
@@ -170,7 +175,7 @@ class Walk:
                 ExplosionWarning,
             )
         if self.ahead is not None:
-            unknown = np.where(np.isnan(self.ahead).cumsum(axis=1), np.nan, 0.0)
+            unknown = blank_from(np.isnan(self.ahead))
             values += unknown
             for paths in (forecast.forecast_paths, forecast.shocks):
                 if paths is not None:

@@ -10,7 +10,7 @@ from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, When
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.matching import is_finer, rows_in
-from arch_fifgarch.data.order import flaw
+from arch_fifgarch.data.order import Flaw, flaw
 from arch_fifgarch.data.regressors import Regressors, matching_rows, take
 from arch_fifgarch.data.values import as_floats, as_series, one_column, resemblance
 from arch_fifgarch.exceptions import DataWarning
@@ -46,16 +46,14 @@ class Sample:
     def read(cls, y: Data, name: str = "y", strict: bool = True) -> Self:
         """A user's returns. What arch would accept only warns, unless `strict`."""
         sample = cls.of(as_series(y, name))
-        if strict:
-            sample.check(name)
-        found = flaw(sample.dates, name)
+        found = sample.check(name) if strict else flaw(sample.dates, name)
         for doubt in (found and found.message, resemblance(sample.y.to_numpy(), name)):
             if doubt:
                 warn(doubt, DataWarning)
         return sample
 
-    def check(self, name: str = "y") -> None:
-        """Refuse what is surely not one series of returns, oldest first."""
+    def check(self, name: str = "y") -> Flaw | None:
+        """Refuse what is surely not returns, oldest first; give any lesser doubt."""
         values = self.y.to_numpy()
         if len(values) < 3:
             raise ValueError(
@@ -67,6 +65,7 @@ class Sample:
             )
         if (found := flaw(self.dates, name)) and found.certain:
             raise ValueError(found.message)
+        return found
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self

@@ -52,13 +52,15 @@ def _cures(unread: list[str]) -> list[str]:
     commas = [
         text.replace(_MINUS, "-").strip(" %$()") for text in numeric if "," in text
     ]
-    cures = []
+    cures, decimal, dots = [], False, False
     if not all(re.fullmatch(_GROUPED, text) for text in commas):
-        grouped = " and thousands='.'" * any("." in text for text in commas)
+        decimal, dots = True, any("." in text for text in commas)
+        grouped = " and thousands='.'" * dots
         cures.append(f"read the file with decimal=','{grouped}")
     elif any("." in text or text.count(",") > 1 for text in commas):
         cures.append("read the file with thousands=','")
     elif commas:
+        decimal = True
         cures.append(
             "read the file with decimal=',' if its commas are decimal marks, or with "
             "thousands=',' if they are not"
@@ -71,8 +73,7 @@ def _cures(unread: list[str]) -> list[str]:
     edits = {"%": "", "$": "", _MINUS: "-", "(": "-", ")": ""}
     edits = {old: new for old, new in edits.items() if old in "".join(numeric)}
     if edits and commas:  # such a column stays text, whatever read_csv is told
-        decimal = "decimal" in cures[0]
-        edits |= {".": ""} if "'.'" in cures[0] else {}
+        edits |= {".": ""} if dots else {}
         edits |= {",": "." if decimal else ""}
         del cures[0]
     if edits or not cures:

@@ -25,7 +25,7 @@ from arch_fifgarch._arch import (
     split_params,
     x_of,
 )
-from arch_fifgarch._checks import check_choice
+from arch_fifgarch._checks import check_choice, check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
 from arch_fifgarch.estimation.doubts import warn_about
@@ -126,9 +126,7 @@ class Estimator(Holder):
             self._keep(view, fitted=True)
             return PlainResult.of(plain)
         update_freq = check_int("update_freq", update_freq, lower=0)
-        if isinstance(disp, str):
-            disp = check_choice("disp", disp, ("final", "off")) == "final"
-        disp = check_bool("disp", disp)
+        disp = check_bool("disp", check_disp(disp))
         cov_type = check_choice("cov_type", cov_type, COV_TYPES)
         show_warning = check_bool("show_warning", show_warning)
         settings = _settings(tol, options)

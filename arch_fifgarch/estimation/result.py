@@ -25,8 +25,7 @@ from arch_fifgarch.search.posterior import Posterior
 def errors_at(view: MeanModel, params: Array, cov_type: str) -> Covariance:
     """The covariance of a model's parameters, on its window."""
     likelihood = likelihood_of(view)
-    with np.errstate(all="ignore"):
-        return covariance(likelihood, likelihood.inside(params), cov_type)
+    return covariance(likelihood, likelihood.inside(params), cov_type)
 
 
 def _with_notes(summary: Summary, notes: list[str]) -> Summary:

@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 from arch_fifgarch._arch import MeanModel, mean_polynomials, refilter, reseeded
 from arch_fifgarch._typing import Array, Flags, Sampler
 from arch_fifgarch.contract.innovations import split
-from arch_fifgarch.contract.paths import Walk, noisy, std_err
+from arch_fifgarch.contract.paths import Walk, blank_from, noisy, std_err
 from arch_fifgarch.contract.runaway import (
     CURE,
     FLOOR,
@@ -103,7 +103,7 @@ class Block:
         self.unknown = np.zeros((span.last + 1 - span.origin, plan.horizon))
         if plan.exog is not None:
             missing = np.isnan(plan.exog[span.origin : span.last + 1]).any(axis=2)
-            self.unknown[np.maximum.accumulate(missing, axis=1)] = np.nan
+            self.unknown += blank_from(np.asarray(missing))
         self.z = self.resids / np.sqrt(variances)
         _, self.ar, self.ma = mean_polynomials(model, self.mean_params)
         self.impulse = lfilter(self.ma, self.ar, np.eye(1, plan.horizon)[0])

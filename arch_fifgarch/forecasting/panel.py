@@ -19,6 +19,7 @@ from arch_fifgarch.data.values import as_pandas, as_series
 from arch_fifgarch.estimation import arch_model
 from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.exceptions import RefitWarning
+from arch_fifgarch.inference.comparison import loglikelihood
 from arch_fifgarch.search.covariance import COV_TYPES
 from arch_fifgarch.volatility import FIFGARCH
 
@@ -44,7 +45,11 @@ def _rows(table: Data, panel: Dates, present: Flags) -> Data:
 
 
 def _fit_one(
-    column: pd.Series, missing: str, cov_type: str, options: dict[str, Any]
+    column: pd.Series,
+    panel: Dates,
+    missing: str,
+    cov_type: str,
+    options: dict[str, Any],
 ) -> tuple[dict[str, object], list[Notice]]:
     present = column.notna().to_numpy()
     if missing == "raise":
@@ -53,7 +58,7 @@ def _fit_one(
         )
     try:
         with collected() as notices:
-            y, panel, options = column[present], Dates.of(column.index), dict(options)
+            y, options = column[present], dict(options)
             Sample.of(as_series(y, "the column")).check("the column")
             if options.get("x") is not None:
                 options["x"] = _rows(options["x"], panel, present)
@@ -68,7 +73,7 @@ def _fit_one(
     except Exception as error:  # one bad column must not cost the others
         return {"status": "failed", "message": f"{type(error).__name__}: {error}"}, []
     figures = {name: getattr(result, name, np.nan) for name in _FIGURES}
-    shift = result.nobs * np.log(result.scale)
+    shift = loglikelihood(result) - result.loglikelihood
     for name, weight in (("loglikelihood", 1), ("aic", -2), ("bic", -2)):
         figures[name] += weight * shift
     row = {
@@ -132,8 +137,9 @@ def fit_many(
     with collected():
         trial = pd.Series(np.cos(np.arange(len(frame))), frame.index)
         arch_model(trial, **{k: v for k, v in options.items() if k != "x"})
+    common = Dates.of(frame.index), missing, cov_type, options
     # Lags of the mean are named after the series, and must share their columns.
-    jobs = [(c.rename("y"), missing, cov_type, options) for _, c in frame.items()]
+    jobs = [(c.rename("y"), *common) for _, c in frame.items()]
     done = run(_fit_one, jobs, n_jobs, check_bool("progress", progress), "series")
     warn_once([notices for _, notices in done], "fits", 'the column "message"')
     table = pd.DataFrame([row for row, _ in done], index=frame.columns)

@@ -11,7 +11,6 @@ from statsmodels.tools.numdiff import approx_fprime
 from arch_fifgarch._arch import check_int, period_loglikelihoods
 from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.sample import Sample
-from arch_fifgarch.estimation.result import errors_at
 from arch_fifgarch.estimation.views import (
     fitted_model,
     has_our_estimator,
@@ -23,6 +22,7 @@ from arch_fifgarch.implied.correlations import (
     lead_correlations,
 )
 from arch_fifgarch.implied.specified import check_result, has_prior, in_sample
+from arch_fifgarch.search.covariance import covariance
 from arch_fifgarch.search.likelihood import BLUNT
 
 
@@ -113,10 +113,9 @@ def _scores(result: ARCHModelFixedResult) -> pd.DataFrame:
     if has_our_estimator(model):
         # In standard units, so that no test depends on those of the data.
         likelihood = likelihood_of(model)
-        table = pd.DataFrame(
-            likelihood.scores(likelihood.inside(params), BLUNT).T, columns=names
-        )
-        errors = errors_at(model, params, "opg")
+        point = likelihood.inside(params)
+        table = pd.DataFrame(likelihood.scores(point, BLUNT).T, columns=names)
+        errors = covariance(likelihood, point, "opg")
         return table.drop(columns=names[errors.on_bound + errors.unidentified])
     least = np.where(names.isin(["omega", "sigma2"]), 1e-300, 0.1)
     least[: model.num_params] *= np.nanstd(result.resid)

@@ -127,7 +127,7 @@ cdef Series last = Series.__new__(Series)
 
 
 cdef Series series_of(const double* term, Py_ssize_t n, Py_ssize_t q, Py_ssize_t lags):
-    """A model asks for the same series twice running: for its weights and its region."""
+    """A model asks for one series twice running: for its weights and its region."""
     global last
     cdef Series found = last
     if found.n == n and found.q == q and found.lags == lags:

@@ -37,6 +37,16 @@ _TAKEN = {"omega", "alpha", "d", "beta", "exog", "p", "o", "q", "prior", "bounds
 _TAKEN |= {"truncation", "presample", "stationary", "resids"}
 
 
+def _one_each(given: object, resids: Array) -> Array:
+    news = np.asarray(given, dtype=float)
+    if news.shape != resids.shape:
+        raise ValueError(
+            f"news must give a value for each of {resids.shape} residuals; got a "
+            f"shape of {news.shape}"
+        )
+    return np.ascontiguousarray(news)
+
+
 class NewsProcess(PowerLevel):
     r"""
     The base for your own model: subclass it, with ``news_parameters`` and ``news``.
@@ -155,20 +165,14 @@ class NewsProcess(PowerLevel):
         return {name: full[self.table.index[name]] for name in self.carried}
 
     def _news(self, values: dict[str, float], resids: Array) -> Array:
-        news = np.asarray(self.news(resids.copy(), **values), dtype=float)
-        if news.shape != resids.shape:
-            raise ValueError(
-                f"news must give a value for each of {resids.shape} residuals; got a "
-                f"shape of {news.shape}"
-            )
-        return np.ascontiguousarray(news)
+        return _one_each(self.news(resids.copy(), **values), resids)
 
     def given_news(self, full: Array, resids: Array) -> GivenNews:
         values = self._values(full)
         duals = {k: Dual(np.asarray(v), {k: 1.0}) for k, v in values.items()}
         with np.errstate(all="ignore"):
-            slopes = lift(self.news(Dual(resids, {"resids": 1.0}), **duals)).slopes
-            news = self._news(values, resids)
+            dual = lift(self.news(Dual(resids.copy(), {"resids": 1.0}), **duals))
+        news, slopes = _one_each(dual.value, resids), dual.slopes
         by_parameter = np.zeros((len(full), len(resids)))
         for name in values:
             by_parameter[self.table.index[name]] = slopes.get(name, 0.0)

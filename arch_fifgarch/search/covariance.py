@@ -84,6 +84,7 @@ def _observed_hessian(
     return hessian if sound else None
 
 
+@np.errstate(all="ignore")
 def covariance(likelihood: Likelihood, point: Array, cov_type: str) -> Covariance:
     """The covariance in the user's units, given the bounds and edges that bind."""
     blunt = BLUNT if likelihood.is_kinked(point) else SHARP

@@ -5,7 +5,7 @@ import pandas as pd
 from arch.utility.exceptions import ConvergenceWarning
 
 from arch_fifgarch._arch import check_int
-from arch_fifgarch._checks import check_choice
+from arch_fifgarch._checks import check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Params, When
 from arch_fifgarch.data.sample import Sample
@@ -90,15 +90,14 @@ class ALMSV(Terms):
         -------
         ALMSVResult
         """
-        if isinstance(disp, str):
-            disp = check_choice("disp", disp, ("final", "off")) == "final"
+        prints = check_disp(disp)
         start = None
         if starting_values is not None:
             _, *values = self.complete("starting_values", starting_values).values()
             start = np.array([*values, LOG_VARIANCE])
         result = self._estimate(start, first_obs, last_obs)
         message = result.optimization_result.message
-        if disp:
+        if prints:
             print(message)
         if show_warning and result.convergence_flag:
             text = f"The optimizer did not converge: {message}"
