@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
-from arch.univariate import ARCHInMean, Distribution, MAMean
+from arch.univariate import ARCHInMean, ConstantMean, Distribution, MAMean
 from arch.univariate.recursions import ARCHInMeanRecursion
 from arch.univariate.volatility import VolatilityProcess
 from arch.utility._validation import (
@@ -22,6 +22,7 @@ from arch.utility._validation import (
     check_int,
     check_ndarray,
 )
+from numpy.random import PCG64
 from numpy.typing import ArrayLike
 
 from arch_fifgarch._typing import Array, Data
@@ -114,7 +115,13 @@ def set_parts(model: MeanModel, process: VolatilityProcess) -> None:
 
 def detach(model: MeanModel) -> MeanModel:
     """A private model, parted from the user's containers and random numbers."""
-    model._distribution = deepcopy(model.distribution)
+    source, memo = model.distribution.generator, dict[int, object]()
+    if type(source) is np.random.Generator and type(source.bit_generator) is PCG64:
+        # numpy's own copy takes as long as a small fit.
+        bits = PCG64(source.bit_generator.seed_seq)
+        bits.state = source.bit_generator.state
+        memo[id(source)] = np.random.Generator(bits)
+    model._distribution = deepcopy(model.distribution, memo)
     for name in {"_y_original", "_x_original"} & vars(model).keys():
         setattr(model, name, deepcopy(getattr(model, name)))
     return model
@@ -133,9 +140,18 @@ def fit_data(model: MeanModel) -> tuple[Array, Array | None]:
     return model._fit_y, getattr(model, "_fit_regressors", None)
 
 
+def mean_start(model: MeanModel) -> Array:
+    """The mean's starting values, which for a constant need no pseudo-inverse."""
+    plain = isinstance(model, ConstantMean)
+    start: Array = (
+        model._fit_y.mean(keepdims=True) if plain else model.starting_values()
+    )
+    return start
+
+
 def first_resids(model: MeanModel) -> Array:
     """The residuals of the window before a fit, from which the presample comes."""
-    return np.asarray(model.resids(model.starting_values()))
+    return np.asarray(model.resids(mean_start(model)))
 
 
 def parameter_names(model: MeanModel) -> list[str]:
@@ -214,19 +230,26 @@ def mean_polynomials(model: MeanModel, params: Array) -> tuple[Array, Array, Arr
     return level, np.append(one, -model._har_to_ar(params)[constant:]), one
 
 
-def refilter(
-    model: MeanModel, params: Array, last: int
-) -> tuple[Array, Array, Any, Array]:
-    """Filter a private model up to position `last`, with the start-up of its window.
+def extend(model: MeanModel, last: int) -> tuple[Array, Any]:
+    """Move a private model's end to position `last`, with the start-up of its window.
 
     arch's own forecast takes its presample and variance bounds from all of the data.
-    Returns the residuals, their variances, the backcast and the bounds.
+    Returns the residuals that the window had before a fit, and the backcast.
     """
     known, window = first_resids(model), window_of(model)
     backcast = window.presample
     backcast = model.volatility.backcast(known) if backcast is None else backcast
-    set_window(model, window.first, last + 1, backcast)
+    if window.stop != last + 1:
+        set_window(model, window.first, last + 1, backcast)
+    model._backcast = backcast
+    return known, backcast
+
+
+def refilter(
+    model: MeanModel, params: Array, known: Array
+) -> tuple[Array, Array, Array]:
+    """The residuals of an extended model, their variances and the bounds on those."""
     limits = np.var(known) * np.array([1e-8, 1e8])
     bounds = np.tile(limits, (len(model._fit_y), 1))
-    resids, variances = model._fitted_resids_variance(params, backcast, bounds)
-    return resids, variances, backcast, bounds
+    resids, variances = model._fitted_resids_variance(params, model._backcast, bounds)
+    return resids, variances, bounds

@@ -81,7 +81,7 @@ def assert_exact_derivatives(model: MeanModel, params: Array) -> None:
         )
 
     def each_period(point: Array) -> Array:
-        resids, sigma = likelihood.fitted(point)
+        resids, sigma = likelihood.fit_at(point)[:2]
         shape = likelihood.params(point)[likelihood.parts[2]]
         return np.asarray(
             likelihood.distribution.loglikelihood(shape, resids, sigma**2, True)

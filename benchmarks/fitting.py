@@ -1,68 +1,103 @@
-"""A fit with its standard errors."""
+"""Building a model, fitting it and its standard errors, over a panel of series."""
 
+from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 
 import arch
+import pandas as pd
 
-from arch_fifgarch import ALMSV, FGARCH, FIEGARCH, FIFGARCH, arch_model, compare_family
-from benchmarks.tools import Job, peak_megabytes, race, returns, show, simulated, versus
+from arch_fifgarch import (
+    ALMSV,
+    FGARCH,
+    FIEGARCH,
+    FIFGARCH,
+    Process,
+    arch_model,
+    compare_family,
+)
+from benchmarks.tools import (
+    DISTS,
+    LONGEST,
+    Job,
+    over_panel,
+    panel,
+    race,
+    returns,
+    simulated,
+    versus,
+)
+
+# With the targets at 1,000 days and at LONGEST.
+MODELS: dict[str, tuple[Callable[[], Process], str, str]] = {
+    "the FIAPARCH restriction": (
+        partial(FIFGARCH, shift=0, news_power="power"),
+        "10x",
+        "25x",
+    ),
+    "FIFGARCH(), whole search": (FIFGARCH, "2x", "6x"),
+    'FIFGARCH(prior="daily")': (partial(FIFGARCH, prior="daily"), "40x", "60x"),
+    "FIEGARCH()": (FIEGARCH, "", ""),
+}
+GARCH = partial(FGARCH, o=0, power=2, news_power=2)
 
 
-def ours(y, process) -> Job:
-    return lambda: arch_model(y, vol=process).fit(disp="off").std_err
+def ours(y: pd.Series, process: Callable[[], Process], dist: str = "normal") -> Job:
+    return lambda: arch_model(y, vol=process(), dist=dist).fit(disp="off").std_err
 
 
-def theirs(y, vol: str, o: int = 0) -> Job:
-    return lambda: arch.arch_model(y, vol=vol, o=o).fit(disp="off").std_err
+def theirs(y: pd.Series, vol: str, o: int = 0, dist: str = "normal") -> Job:
+    return lambda: arch.arch_model(y, vol=vol, o=o, dist=dist).fit(disp="off").std_err
 
 
-def scivol(y) -> Job:
-    from scivol import GARCH, Normal
+def against_fiaparch(days: int) -> None:
+    times: dict[str, dict] = {label: {} for label in MODELS}
+    family = {}
+    for name, whole in panel().items():
+        for dist in DISTS:
+            y, case = whole[-days:], f"{name}, {dist}"
+            jobs = [ours(y, process, dist) for process, *_ in MODELS.values()]
+            if days < LONGEST:
+                jobs.append(partial(compare_family, y, dist=dist, progress=False))
+            peer, *mine = race(theirs(y, "FIAPARCH", 1, dist), *jobs, rounds=2)
+            for label, time in zip(MODELS, mine, strict=False):
+                times[label][case] = time, peer
+            family[case] = mine[-1], 3 * peer
+    for label, (_, *targets) in MODELS.items():
+        over_panel(f"{label}, {days:,} days", times[label], targets[days == LONGEST])
+    if days < LONGEST:
+        over_panel(f"compare_family, {days:,} days, against three", family, "1x")
 
-    # It has no mean parameter, so it gets demeaned returns.
-    return lambda: (GARCH(1, 1) + Normal()).fit((y - y.mean()).to_numpy()).std_errors
+
+def against_scivol() -> None:
+    import scivol
+
+    def times(y: pd.Series, rounds: int) -> list[float]:
+        # It has no mean parameter, so both get demeaned returns.
+        resids = (y - y.mean()).to_numpy()
+        return race(
+            lambda: arch_model(resids, mean="zero", vol=GARCH()).fit(disp="off"),
+            lambda: (scivol.GARCH(1, 1) + scivol.Normal()).fit(resids),
+            rounds=rounds,
+        )
+
+    versus(
+        "GARCH without errors, S&P 500, against scivol", *times(returns(), 100), "1.5x"
+    )
+    cases = {name: times(y[-LONGEST:], 10) for name, y in panel().items()}
+    over_panel(f"  over the panel, {LONGEST:,} days", cases)
 
 
 def main() -> None:
-    y = returns()
-    same, whole, peer = race(
-        ours(y, FIFGARCH(shift=0, news_power="power")),
-        ours(y, FIFGARCH()),
-        theirs(y, "FIAPARCH", 1),
-        rounds=7,
-    )
-    versus("the FIAPARCH restriction, against FIAPARCH", same, peer, "10x")
-    versus("FIFGARCH(), whole search, against FIAPARCH", whole, peer, "2x")
-    reached = arch_model(y, vol=FIFGARCH()).fit(disp="off").loglikelihood
-    show("  its log-likelihood", f"{reached:.2f}", "-6736.3")
-
-    times = race(ours(y, FIEGARCH()), theirs(y, "FIGARCH"), rounds=7)
-    versus("FIEGARCH(), against FIGARCH", *times, "1x")
-
-    garch = FGARCH(o=0, power=2, news_power=2)
-    rivals = [scivol(y)] if find_spec("scivol") else []
-    mine, peer, *rival = race(ours(y, garch), theirs(y, "GARCH"), *rivals, rounds=40)
-    versus("the GARCH restriction, against GARCH", mine, peer, "4x")
-    for time in rival:
-        versus("  scivol's GARCH, against arch's", time, peer)
-
-    long = simulated(10 * len(y))
-    for label, process in (("FIFGARCH()", FIFGARCH()), ("GARCH", garch)):
-        jobs = ours(long[: len(y)], process), ours(long, process)
-        times, sizes = race(*jobs, rounds=2), [peak_megabytes(job) for job in jobs]
-        show(
-            f"{label}, 5,030 and 50,300 simulated returns",
-            "{:.3f} and {:.3f} s, {:.1f} and {:.1f} MB".format(*times, *sizes),
-        )
-
-    long = long[:20_000]
+    if find_spec("scivol"):
+        against_scivol()
+    cases = {
+        name: race(ours(y[-1000:], GARCH), theirs(y[-1000:], "GARCH"), rounds=5)
+        for name, y in panel().items()
+    }
+    over_panel("the GARCH restriction, 1,000 days, against GARCH", cases)
+    against_fiaparch(1000)
+    against_fiaparch(LONGEST)
+    long = simulated(20_000)
     times = race(lambda: ALMSV(long).fit().std_err, theirs(long, "FIGARCH"), rounds=2)
     versus("A-LMSV, 20,000 returns, against FIGARCH", *times, "1x")
-
-    long = long[:17_582]
-    family, peer = race(
-        lambda: compare_family(long, progress=False).std_err,
-        theirs(long, "FIAPARCH", 1),
-        rounds=2,
-    )
-    versus("twelve models, 17,582 returns, against 3 FIAPARCH", family, 3 * peer, "1x")

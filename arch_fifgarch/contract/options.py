@@ -86,7 +86,8 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         if frame is not None:
             slopes = [Parameter(f"exog[{k}]", -1e3, 1e3, scaled=True) for k in frame]
             rows[:1] = rows[0]._replace(offset=True), *slopes
-        given = ParameterTable(rows, self.requested, bounds).held
+        table = ParameterTable(rows, self.requested, bounds)
+        given = table.held
         for name, value in implied.items():
             if given.get(name, value) != value:
                 raise ValueError(
@@ -94,7 +95,7 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
                     f"o={self.o}; got {given[name]!r}"
                 )
         self.options |= {"bounds": deepcopy(dict(bounds)) if bounds else None, **given}
-        self.table = ParameterTable(rows, given | implied, bounds)
+        self.table = ParameterTable(rows, given | implied, bounds) if implied else table
         self._num_params = len(self.table.free)
         # Another's subclass, or regressors, may bring anything else to bear.
         plain = frame is None and type(self).__module__.startswith("arch_fifgarch.")

@@ -1,13 +1,14 @@
 """The parameter table, from which names, bounds and held values all follow."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from arch_fifgarch._arch import check_array, check_float, check_instance
 from arch_fifgarch._checks import suggest
-from arch_fifgarch._typing import Array, Batch, Params
+from arch_fifgarch._typing import Array, Batch, Params, Positions
 from arch_fifgarch.data.named import by_name
 
 BELOW_ONE = 1 - 1e-6
@@ -99,18 +100,34 @@ class ParameterTable:
 
         self.free = [row for row in self.rows if row.name not in self.held]
         self.holds_scaled = any(map(self.holds_in_units, self.rows))
-        self.positions = np.array([self.index[r.name] for r in self.free], dtype=int)
-        self.limits = np.array([row[1:3] for row in self.free]).reshape(-1, 2).T
-        # How the full vector moves with each free parameter.
-        self.spread = np.eye(len(rows))[self.positions]
-        self.fixed = np.zeros(len(rows))
-        for name, value in self.held.items():
-            if not isinstance(value, str):
-                self.fixed[self.index[name]] = value
-        for name, value in self.held.items():
-            if isinstance(value, str):
-                self.spread[:, self.index[name]] = self.spread[:, self.index[value]]
-                self.fixed[self.index[name]] = self.fixed[self.index[value]]
+
+    @cached_property
+    def positions(self) -> Positions:
+        """Where each free parameter is in a full vector."""
+        return np.array([self.index[row.name] for row in self.free], dtype=np.intp)
+
+    @cached_property
+    def limits(self) -> Array:
+        """The lower and the upper bounds of a free vector."""
+        return np.array([row[1:3] for row in self.free]).reshape(-1, 2).T
+
+    @cached_property
+    def spread(self) -> Array:
+        """How the full vector moves with each free parameter."""
+        names = [row.name for row in self.free]
+        moves = [[self._source(row) == name for row in self.rows] for name in names]
+        return np.array(moves, dtype=float).reshape(len(names), len(self.rows))
+
+    @cached_property
+    def fixed(self) -> Array:
+        """The full vector when the free one is zero."""
+        sources = map(self._source, self.rows)
+        return np.array([0.0 if isinstance(s, str) else s for s in sources])
+
+    def _source(self, row: Parameter) -> float | str:
+        """The number at which a row is held, or the free parameter that it equals."""
+        source = self.held.get(row.name, row.name)
+        return self.held.get(source, source) if isinstance(source, str) else source
 
     def holds_in_units(self, row: Parameter) -> bool:
         """Whether a row is held at a value that depends on the data's units."""

@@ -106,10 +106,10 @@ class Walk:
     drive: Array | None = None
     ahead: Array | None = None
     # The volatility of each residual that the filter has passed.
-    _sigma: Array = field(init=False)
+    sigma: Array = field(init=False)
 
     def _origins(self) -> Iterator[int]:
-        self._sigma = sigma = np.empty(len(self.resids))
+        self.sigma = sigma = np.empty(len(self.resids))
         sigma[: self.start] = advance(self.state, self.resids[: self.start])
         for row, t in enumerate(range(self.start, len(self.resids))):
             self.state.observe(self.resids[t : t + 1], sigma[t : t + 1])
@@ -125,8 +125,8 @@ class Walk:
         """The next variance at each origin."""
         if self.drive is not None:
             return VarianceForecast(np.asarray(self.simulated(1, np.zeros).forecasts))
-        self._sigma = advance(self.state, np.append(self.resids, 0.0))
-        return VarianceForecast(self._sigma[self.start + 1 :, None] ** 2)
+        self.sigma = advance(self.state, np.concatenate((self.resids, (0.0,))))
+        return VarianceForecast(self.sigma[self.start + 1 :, None] ** 2)
 
     def expected(self, news: tuple[float, float, float]) -> VarianceForecast:
         """Exact forecasts, where h is the variance and expected news linear in it."""
@@ -164,9 +164,9 @@ class Walk:
         values = np.asarray(forecast.forecasts)
         growth = (values / values[:, :1]).max(initial=1)
         if self.state.too_high:
-            growth = max(growth, self._sigma.max() ** 2 / self._sigma[0] ** 2)
+            growth = max(growth, self.sigma.max() ** 2 / self.sigma[0] ** 2)
         report(self.state, growth, "forecast", values.min(initial=1))
-        variances = np.append(self._sigma[1 : self.start + 1] ** 2, values[:, 0])
+        variances = np.append(self.sigma[1 : self.start + 1] ** 2, values[:, 0])
         lost = runaway(self.resids, variances[: len(self.resids)])[self.start :]
         if lost.any() and not self.state.too_high:
             warn(

@@ -19,20 +19,22 @@ def _last(values: Array, times: Batch, count: int) -> Array:
 
 
 def _too_high(sizes: Array, sigma: Array, usual: Array) -> Flags:
+    beyond = np.asarray(sigma > 5 * np.maximum.accumulate(sizes))
+    if not len(times := (sigma > 3 * usual).nonzero()[0]):
+        return beyond
     drifted = np.zeros(len(sizes), dtype=bool)
-    times = np.flatnonzero(sigma > 3 * usual)
     month = np.sqrt((_last(sizes, times, _MONTH) ** 2).mean(axis=1))
     times = times[sigma[times] > 4 * month]
     drifted[times] = sigma[times] > _last(sizes, times, 6 * _MONTH).max(axis=1)
     # A regressor may rightly raise it so for a day or two.
     drifted[times] = _last(drifted * 1.0, times, _WEEK).all(axis=1)
-    return np.asarray(drifted | (sigma > 5 * np.maximum.accumulate(sizes)))
+    return drifted | beyond
 
 
 def _too_low(sizes: Array, sigma: Array, usual: Array) -> Flags:
     lost = np.asarray(1e3 * sigma < usual)
-    times = np.flatnonzero(3 * sigma < usual)
-    for count, limit in ((_WEEK, 4), (_MONTH, 3)):
+    times = (3 * sigma < usual).nonzero()[0]
+    for count, limit in ((_WEEK, 4), (_MONTH, 3)) if len(times) else ():
         above = _last(sizes, times, count) > limit * sigma[times, None]
         lost[times] |= 2 * above.sum(axis=1) > count
     return lost
@@ -47,10 +49,10 @@ def runaway(resids: Array, variances: Array) -> Flags:
     sigma = np.sqrt(np.maximum(variances, 0))
     usual = sizes.cumsum() / np.arange(1, len(sizes) + 1)
     lost = _too_high(sizes, sigma, usual) | _too_low(sizes, sigma, usual)
+    if not lost[_MONTH:].any():
+        return np.zeros_like(lost)
     # There is nothing to judge by until prices have moved for a month.
     lost &= np.cumsum(np.diff(resids, prepend=np.nan) != 0) > _MONTH
-    if not lost.any():
-        return lost
     month = np.sqrt(np.convolve(sizes**2, np.ones(_MONTH) / _MONTH)[: len(sizes)])
     back = (sigma < 2 * month) & (month < 2 * sigma) & ~lost
     times = np.arange(len(sizes))

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Hashable
 from copy import copy
+from math import pi, sqrt
 from typing import NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -27,7 +28,7 @@ Start: TypeAlias = dict[str, float]
 
 def typical_size(resids: Array) -> float:
     """The unit of standard units: a standard deviation that outliers move little."""
-    size = float(np.mean(np.abs(resids)) * np.sqrt(np.pi / 2))
+    size = float(np.abs(resids).sum()) / len(resids) * sqrt(pi / 2)
     if not size > 0:
         raise ValueError("the residuals must vary; got all zeros")
     return size
@@ -103,14 +104,16 @@ class Specification(Lent):
     ) -> Recursion:
         """A recursion at the start of a sample."""
         check_int("the number of periods", periods, lower=1, upper=LONGEST)
+        return self.run(full, self._coefficients_at(full, presample), periods, drive)
+
+    def _coefficients_at(self, full: Array, presample: float) -> Array:
+        """The coefficients of one vector; compiled, if that is not done afresh."""
         quick = self.signature and not self.follows_shocks and presample >= 0
         if mapping := quick and compiled(self, not presample):
             columns = mapping(np.array([[*full.tolist(), presample]]))
-            coefficients = columns[0, len(full) : len(full) + self.layout.size]
-        else:
-            with np.errstate(all="ignore"):
-                coefficients = self.coefficients(full[None], presample)[0]
-        return self.run(full, coefficients, periods, drive)
+            return columns[0, len(full) : len(full) + self.layout.size]
+        with np.errstate(all="ignore"):
+            return np.asarray(self.coefficients(full[None], presample)[0])
 
     def given_news(self, full: Array, resids: Array) -> GivenNews | None:
         """The news of each residual, unless the kernel has the news function."""

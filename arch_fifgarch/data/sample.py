@@ -1,6 +1,6 @@
 """A series with its dates, regressors, window, scale and presample."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -67,6 +67,12 @@ class Sample:
             raise ValueError(found.message)
         return found
 
+    def but(self, **changes: object) -> Self:
+        """With other values of some fields; far quicker than `dataclasses.replace`."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **changes)
+        return other
+
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self
 
@@ -97,17 +103,17 @@ class Sample:
                     "sample starts there. To say so, drop the earlier dates from y.",
                     DataWarning,
                 )
-        return replace(self, first=first, stop=stop, presample=None)
+        return self.but(first=first, stop=stop, presample=None)
 
     def with_exog(self, exog: pd.DataFrame | None) -> Self:
         """The same data for another process, which may have regressors."""
         matched = None if exog is None else Regressors.of_variance(exog, self.dates)
-        return replace(self, exog=matched, presample=None)
+        return self.but(exog=matched, presample=None)
 
     def with_values(self, values: Array) -> Self:
         """Other returns on the same dates, in the units of the parameters."""
         y = pd.Series(values, self.y.index, name=self.y.name)
-        return replace(self, y=y, scale=1.0, presample=None)
+        return self.but(y=y, scale=1.0, presample=None)
 
     def alongside(self, given: Data, name: str) -> Array:
         """Another series' value on each of these dates, or NaN."""

@@ -5,20 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from arch.univariate.base import ARCHModelResult
 from arch.utility.exceptions import ConvergenceWarning, ValueWarning
+from scipy.optimize import OptimizeResult
 
-from arch_fifgarch._arch import fit_warning, reseeded
+from arch_fifgarch._arch import MeanModel, fit_warning, reseeded
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations, split
 from arch_fifgarch.contract.paths import EXPLOSION, advance
 from arch_fifgarch.estimation.notes import unsettled
 from arch_fifgarch.estimation.result import Result
-from arch_fifgarch.estimation.views import fitted_model
+from arch_fifgarch.estimation.views import fitted_model, process_at
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import SHAPE
 from arch_fifgarch.search.climb import CONVERGED, Climber
-from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.likelihood import Fit, Likelihood
 from arch_fifgarch.search.region import ON_EDGE
 
 # A peak so little lower fits as well, and matters if its forecast is so far off.
@@ -30,7 +31,7 @@ _TRIAL = 10_000
 _WELL_ABOVE = 1.25
 
 
-def fragility(likelihood: Likelihood, found: Sequence[Climber]) -> list[str]:
+def fragility(likelihood: Likelihood, found: Sequence[Climber], fit: Fit) -> list[str]:
     """Why the sample cannot support the fit `found[0]`."""
     best, table, reasons = found[0], likelihood.process.table, []
     free = best.point[likelihood.parts[1]]
@@ -56,8 +57,8 @@ def fragility(likelihood: Likelihood, found: Sequence[Climber]) -> list[str]:
         gap = best.value - rival.value
         if rival.status == CONVERGED and gap < _RIVAL:
             ours, theirs = (
-                likelihood.variances(point, likelihood.fitted(point)[0])[-1]
-                for point in (best.point, rival.point)
+                fit.next_variance,
+                likelihood.fit_at(rival.point).next_variance,
             )
             if abs(np.log(theirs / ours)) > np.log(_APART):
                 reasons.append(
@@ -82,39 +83,50 @@ def _explodes(process: Process, full: Array, shocks: Innovations) -> bool:
     return bool(np.median(sigma[_TRIAL // 2 :]) > np.sqrt(EXPLOSION) * sigma[0])
 
 
-def _persistence_warning(result: Result) -> str:
-    if result.persistence <= 1:
+def _persistence_warning(model: MeanModel, params: Array, persistence: float) -> str:
+    if persistence <= 1:
         return ""
-    model, params = fitted_model(result), result.params.to_numpy()
-    failure, finite = unsettled(model, params, result.persistence)
+    failure, finite = unsettled(model, params, persistence)
     if not failure or finite:
         return ""
     # The daily prior's far peak has a high power, and so a persistence above 1, by
     # design. The summary says so; a warning needs more than an open question.
-    process, (_, free, shocks) = model.volatility, split(model, params)
-    mild = finite is None and process.prior and result.persistence < _WELL_ABOVE
+    process, (_, free, shocks) = process_at(model, params), split(model, params)
+    assert isinstance(process, Process)
+    mild = finite is None and process.prior and persistence < _WELL_ABOVE
     if mild and not _explodes(process, process.expand(free), shocks):
         return ""
     return (
-        f"The fitted persistence is {result.persistence:.4f}, above 1: {failure}. Pass "
+        f"The fitted persistence is {persistence:.4f}, above 1: {failure}. Pass "
         "stationary=True to the process to rule that out."
     )
 
 
-def warn_about(result: ARCHModelResult) -> None:
-    """Warn of a fit that did not converge, is fragile, or has no long-run variance."""
-    output = result.optimization_result
+def _warn_of_status(output: OptimizeResult) -> None:
     if output.status:
         message = f"The optimizer did not converge (code {output.status})"
         warn(f"{message}: {output.message}.", ConvergenceWarning)
-    process = result.model.volatility
-    if not isinstance(result, Result):
-        if problem := fit_warning(process, split(result.model, result.params)[1]):
-            warn(problem, ValueWarning)
-        return
-    problem = _persistence_warning(result)
-    if note := "; ".join(result.fragility):
-        message = f"The sample cannot support this fit: {note}. {_cure(process)}"
-        warn(f"{message} {problem}".strip(), FragileFitWarning)
+
+
+def warn_of_outcome(model: MeanModel, output: OptimizeResult) -> None:
+    """Warn of a fit that did not converge, is fragile, or has no long-run variance."""
+    _warn_of_status(output)
+    problem = _persistence_warning(model, output.x, output["persistence"])
+    if note := "; ".join(output.get("fragility", ())):
+        message = f"The sample cannot support this fit: {note}."
+        warn(
+            f"{message} {_cure(model.volatility)} {problem}".strip(), FragileFitWarning
+        )
     elif problem:
+        warn(problem, ValueWarning)
+
+
+def warn_about(result: ARCHModelResult) -> None:
+    """The same for a result, ours or arch's."""
+    if isinstance(result, Result):
+        warn_of_outcome(fitted_model(result), result.optimization_result)
+        return
+    _warn_of_status(result.optimization_result)
+    process, free = result.model.volatility, split(result.model, result.params)[1]
+    if problem := fit_warning(process, free):
         warn(problem, ValueWarning)

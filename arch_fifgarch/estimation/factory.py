@@ -5,7 +5,17 @@ from typing import Any
 
 import arch
 import numpy as np
-from arch.univariate import HARX, Distribution, MAMean
+from arch.univariate import (
+    HARX,
+    ConstantMean,
+    Distribution,
+    GeneralizedError,
+    MAMean,
+    Normal,
+    SkewStudent,
+    StudentsT,
+    ZeroMean,
+)
 from arch.univariate.mean import arch_model as _arch_model
 from arch.univariate.volatility import VolatilityProcess
 from arch.utility.exceptions import ValueWarning
@@ -25,10 +35,13 @@ _ARCH_VOLS = (
     *("garch", "arch", "egarch", "figarch", "fiaparch", "aparch", "harch", "ngarch"),
     "constant",
 )
-_DISTS = (
-    *("normal", "gaussian", "t", "studentst", "skewstudent", "skewt", "ged"),
-    "generalized error",
-)
+_PLAIN = {"constant": ConstantMean, "zero": ZeroMean}
+_DISTS: dict[str, type[Distribution]] = {
+    **dict.fromkeys(("normal", "gaussian"), Normal),
+    **dict.fromkeys(("t", "studentst"), StudentsT),
+    **dict.fromkeys(("skewstudent", "skewt"), SkewStudent),
+    **dict.fromkeys(("ged", "generalized error"), GeneralizedError),
+}
 
 
 # The orders and powers that each of arch's names reads.
@@ -163,6 +176,10 @@ def arch_model(
         model = MAMean(y, lags, hold_back=hold_back, rescale=rescale)  # type: ignore[arg-type]
         parts = _arch_model(None, **options)
         model.volatility, model.distribution = parts.volatility, parts.distribution
+    elif mean in _PLAIN and process is not None and "dist" in options:
+        # arch's function would seed four generators, which takes as long as a fit.
+        shocks = _DISTS[options["dist"]]()
+        model = _PLAIN[mean](y, hold_back, process, shocks, rescale)
     else:
         rows = x if sample is None else in_order(x, sample.dates)
         model = _arch_model(y, rows, mean, lags, **options)  # type: ignore[arg-type]

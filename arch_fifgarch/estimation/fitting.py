@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -133,7 +132,7 @@ class Estimator(Holder):
         presample = check_float(
             "backcast", backcast, lower=0, inclusive="neither", allow_none=True
         )
-        problem = Problem(self, replace(sample, presample=presample), process)
+        problem = Problem(self, sample.but(presample=presample), process)
         found = problem.peaks(start, settings)
         result = problem.result(found, cov_type)
         self._keep(problem.view, fitted=True)
@@ -155,7 +154,7 @@ class Estimator(Holder):
         view.volatility.checked(split_params(view, values)[1])
         if backcast is not None:
             presample = check_float("backcast", backcast, lower=0)
-            view = on_sample(view, replace(sample_of(view), presample=presample))
+            view = on_sample(view, sample_of(view).but(presample=presample))
         cov_type = "robust" if check_bool("robust", robust) else "classic"
         return errors_at(view, values, cov_type).matrix
 

@@ -24,6 +24,8 @@ from arch_fifgarch.search.climb import Climber, Settings
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.peaks import climb_from, search
 
+_FOLLOWING = Settings(tol=1e-6)
+
 
 class Problem:
     """A model with one of our processes, with its scale and presample settled."""
@@ -80,13 +82,19 @@ class Problem:
                 warn(message, StartingValueWarning)
             return search(self.likelihood, settings)
 
+    def follow(self, last: Climber) -> list[Climber]:
+        """The peak beside that of a sample which was nearly the same."""
+        # What a climb has learnt among kinks is of no use a day later.
+        curvature = None if last.is_kinked else last.curvature
+        return climb_from(self.likelihood, last.point, _FOLLOWING, curvature)
+
     def result(self, found: list[Climber], cov_type: str) -> Result:
         """The result at the first of some peaks."""
         likelihood, sample = self.likelihood, self.sample
         with np.errstate(all="ignore"):
+            fitted = likelihood.fit_at(found[0].point)[:2]
             output = outcome(likelihood, found)
             resids, volatility = np.full((2, len(sample.y)), np.nan)
-            fitted = likelihood.fitted(found[0].point)
             resids[sample.used], volatility[sample.used] = fitted
         params = output.x
         view = on_sample(self.view, sample, process_at(self.view, params))

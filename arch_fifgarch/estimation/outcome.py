@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from scipy.optimize import OptimizeResult
 
 from arch_fifgarch.estimation.doubts import fragility
@@ -21,37 +22,33 @@ _MESSAGES = {
 
 def outcome(likelihood: Likelihood, found: list[Climber]) -> OptimizeResult:
     """The record of the peaks found, best first, in the user's units."""
-    best = found[0]
-    params, value = likelihood.params(best.point), likelihood.plain(best.point)
+    best, fit = found[0], likelihood.fit_at(found[0].point)
+    params = likelihood.params(np.array([climber.point for climber in found]))
+    priors = [likelihood.log_prior(climber.point) for climber in found]
     # The search may have seen the data in other units.
-    shift = likelihood.value(best.point) - best.value
-    if likelihood.collapses(best.point):
+    shift = fit.value + priors[0] - best.value
+    if fit.collapses:
         best.status = climb.COLLAPSED
     assert best.status is not None
     output: Any = OptimizeResult()
     output.update(
-        x=params,
-        fun=-value,
+        x=params[0],
+        fun=-fit.value,
         status=best.status,
         success=best.status == climb.CONVERGED,
         message=_MESSAGES[best.status],
         nit=len(best.trace),
         nfev=best.likelihood.evaluations,
         persistence=likelihood.persistence(best.point),
-        fragility=fragility(likelihood, found),
+        fragility=fragility(likelihood, found, fit),
         monotone=best.likelihood.process.is_monotone,
         peaks=[
-            [
-                c.value + shift - likelihood.log_prior(c.point),
-                c.status == 0,
-                c.origin,
-                *likelihood.params(c.point).tolist(),
-            ]
-            for c in found
+            [c.value + shift - prior, c.status == 0, c.origin, *row]
+            for c, prior, row in zip(found, priors, params.tolist(), strict=True)
         ],
     )
     if isinstance(likelihood, Posterior):
-        output["log_priors"] = [likelihood.log_prior(c.point) for c in found]
+        output["log_priors"] = priors
     return output  # type: ignore[no-any-return]
 
 

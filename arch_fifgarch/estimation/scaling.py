@@ -1,7 +1,5 @@
 """The factor by which ``rescale=True`` multiplies a model's data."""
 
-from dataclasses import replace
-
 import numpy as np
 from arch.utility.exceptions import DataScaleWarning, data_scale_warning
 
@@ -23,7 +21,7 @@ _DECISIVE = 10.0
 
 def for_fit(model: MeanModel, sample: Sample) -> MeanModel:
     """A view at the scale that arch would choose for this window."""
-    sample = replace(sample, scale=1.0)
+    sample = sample.but(scale=1.0)
     view = on_sample(model, sample)
     # Our processes fit at any scale, so they never ask for another.
     asks = model.rescale is None and not isinstance(model.volatility, Process)
@@ -33,7 +31,7 @@ def for_fit(model: MeanModel, sample: Sample) -> MeanModel:
     if (scale := recommended_scale(view, resids)) == 1:
         return view
     if model.rescale:
-        return on_sample(view, replace(sample, scale=scale))
+        return on_sample(view, sample.but(scale=scale))
     warn(data_scale_warning.format(float(np.var(resids)), scale), DataScaleWarning)
     return view
 
@@ -46,10 +44,10 @@ def for_params(model: MeanModel, sample: Sample, params: Array) -> MeanModel:
     """
     if not model.rescale:
         return on_sample(model, sample)
-    resids = first_resids(on_sample(model, replace(sample, scale=1.0)))
+    resids = first_resids(on_sample(model, sample.but(scale=1.0)))
     usual, *others = (recommended_scale(model, c * resids) for c in (1, 0.5, 2))
     scales = [sample.scale] * (sample.scale != 1) + [usual, *others, 1.0]
-    views = [on_sample(model, replace(sample, scale=s)) for s in dict.fromkeys(scales)]
+    views = [on_sample(model, sample.but(scale=s)) for s in dict.fromkeys(scales)]
 
     def height(view: MeanModel) -> float:
         view = on_sample(view, vars(view)["_sample"], process_at(view, params))

@@ -8,7 +8,6 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from arch.univariate import ConstantMean
 from arch.univariate.base import ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
 from numpy.typing import ArrayLike
@@ -47,7 +46,7 @@ def _with_x(
     if x is None:
         return sample
     names = _arch.x_of(model)[1]
-    return replace(sample, x=Regressors.of_mean(x, names, sample.dates, source))
+    return sample.but(x=Regressors.of_mean(x, names, sample.dates, source))
 
 
 def with_regressors(
@@ -67,7 +66,7 @@ def _as_arch_has_it(model: MeanModel) -> Sample:
         return sample
     if isinstance(model, Adopted):
         return sample.with_exog(process.exog)
-    return replace(sample, exog=replace(process.regressors, index=sample.dates.index))
+    return sample.but(exog=replace(process.regressors, index=sample.dates.index))
 
 
 def sample_of(model: MeanModel) -> Sample:
@@ -80,15 +79,15 @@ def sample_of(model: MeanModel) -> Sample:
         if isinstance(model, Adopted):
             model.__dict__.setdefault("_sample", sample)
     assert isinstance(sample, Sample)
-    return replace(sample, **_arch.window_of(still)._asdict())
+    return sample.but(**_arch.window_of(still)._asdict())
 
 
 def read_again(model: MeanModel) -> Sample:
     """The whole of a model's data as `arch_model` reads them, whoever built it."""
     if isinstance(model, Adopted):
-        return replace(sample_of(model).window(None, None), scale=1.0)
+        return sample_of(model).window(None, None).but(scale=1.0)
     sample, x = Sample.read(model.y, strict=False), _arch.x_of(model)[0]
-    sample = replace(sample, hold_back=_arch.window_of(model).hold_back)
+    sample = sample.but(hold_back=_arch.window_of(model).hold_back)
     return with_regressors(sample, model, in_order(x, sample.dates), x).window(
         None, None
     )
@@ -154,13 +153,12 @@ def likelihood_of(view: MeanModel) -> Likelihood:
     y = np.ascontiguousarray(y)
     if regressors is None:  # a moving average
         regressors = np.ones((len(y), int(view.constant)))
-    plain = isinstance(view, ConstantMean)  # arch would take a pseudo-inverse
-    start = y.mean(keepdims=True) if plain else view.starting_values()
+    start = _arch.mean_start(view)
     mean = MeanEquation(y, regressors, start, view.bounds(), view.constraints())
     if sample.x and sample.x.columns and view.constant:
         mean = mean.centred(len(sample.x.columns))
     presample = sample.presample
     if presample is None:
-        presample = process.backcast(mean.resids(mean.start))
+        presample = process.backcast(mean.first_resids)
     exog = process.sample_rows(len(y))
     return objective(mean, process, view.distribution, float(presample), exog)

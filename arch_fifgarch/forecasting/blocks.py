@@ -6,13 +6,14 @@ the data or the random numbers of another.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 from arch.univariate import ARCHInMean
 from scipy.signal import lfilter
 
-from arch_fifgarch._arch import MeanModel, mean_polynomials, refilter, reseeded
+from arch_fifgarch._arch import MeanModel, extend, mean_polynomials, refilter, reseeded
 from arch_fifgarch._typing import Array, Flags, Sampler
 from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.contract.paths import Walk, blank_from, noisy, std_err
@@ -30,6 +31,7 @@ from arch_fifgarch.process.protocol import Outlook
 
 # The most values of origins x paths x horizon that are alive at once.
 _BATCH = 2**19
+_ONE = np.ones(1)
 
 
 class Span(NamedTuple):
@@ -89,11 +91,10 @@ class Block:
         if isinstance(process, Process):
             process = process.expecting(Outlook(self.shocks, plan.exog))
         sample = sample_of(model).window(span.first, span.origin + 1)
-        self.sample = sample = replace(sample, presample=plan.backcast)
+        self.sample = sample = sample.but(presample=plan.backcast)
         self.model = model = on_sample(model, sample, process)
         self.process, self.offset = model.volatility, sample.start
-        found = refilter(model, params, span.last)
-        self.resids, variances, self.backcast, self.bounds = found
+        known, self.backcast = extend(model, span.last)
         self.method = plan.method if plan.horizon > 1 else "analytic"
         if self.method == "auto":
             at = self.process, self.volatility_params, self.shocks
@@ -104,18 +105,33 @@ class Block:
         if plan.exog is not None:
             missing = np.isnan(plan.exog[span.origin : span.last + 1]).any(axis=2)
             self.unknown += blank_from(np.asarray(missing))
+        variances = self._filter(params, known)
         self.z = self.resids / np.sqrt(variances)
         _, self.ar, self.ma = mean_polynomials(model, self.mean_params)
-        self.impulse = lfilter(self.ma, self.ar, np.eye(1, plan.horizon)[0])
-        self._next = self._exact(1)
+        self.impulse = _through(self.ma, self.ar, np.eye(1, plan.horizon)[0])
         past = variances[1 : span.origin + 1 - self.offset]
-        lost = runaway(self.resids, np.append(past, np.nan_to_num(self._next)))
+        lost = runaway(
+            self.resids, np.concatenate((past, np.fmax(self._next[:, 0], 0)))
+        )
         self._strike(self.origins, self._next[:, 0] <= FLOOR, NOT_POSITIVE)
         self._strike(self.origins, lost[len(past) :], RAN_AWAY)
 
+    def _filter(self, params: Array, known: Array) -> Array:
+        """Set the residuals and each origin's next variance; return their variances."""
+        ours = isinstance(self.process, Process)
+        if ours and not isinstance(self.model, ARCHInMean):
+            # One pass gives both.
+            self.resids = np.ascontiguousarray(self.model.resids(self.mean_params))
+            walk = self._walk(self.process, self.origins, 1)
+            self._next = self._checked(self.origins, walk.one_step()).forecasts
+            return walk.sigma[: len(self.resids)] ** 2
+        self.resids, variances, self.bounds = refilter(self.model, params, known)
+        self._next = self._exact(1)
+        return variances
+
     def _strike(self, origins: range, faulty: Flags, reason: str) -> None:
         """Leave some origins without forecasts."""
-        for origin in np.array(origins)[faulty].tolist():
+        for origin in compress(origins, faulty.tolist()):
             self.findings.faults.setdefault(origin, reason)
             self.unknown[origin - self.span.origin] = np.nan
 
@@ -236,7 +252,7 @@ class Block:
     def _variances(self, residual: Array) -> list[Array]:
         """Those of `Forecasts`, from the residuals', with the horizon last."""
         own, total = (
-            np.asarray(lfilter(weights**2, [1.0], residual))
+            _through(weights**2, _ONE, residual)
             for weights in (self.impulse, self.impulse.cumsum())
         )
         return [own, residual, total]
@@ -275,6 +291,13 @@ class Block:
         for origins, batch in self.paths(historical):
             for origin, shocks in zip(origins, batch.shocks, strict=True):
                 yield means[origin - self.span.origin] + (shocks * weights).sum(axis=1)
+
+
+def _through(ma: Array, ar: Array, values: Array) -> Array:
+    """Values along their last axis, through a filter."""
+    if values.shape[-1] == 1:  # scipy would take longer than the forecast
+        return np.asarray(ma[0] * values)
+    return np.asarray(lfilter(ma, ar, values))
 
 
 def _in_turn(samplers: Iterator[Sampler]) -> Sampler:

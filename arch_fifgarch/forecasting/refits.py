@@ -2,21 +2,26 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from typing import Any, NamedTuple
+from math import isinf
+from typing import NamedTuple
 
 import numpy as np
 from arch.utility.exceptions import StartingValueWarning
+from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._arch import FIT_LOCK, MeanModel, accepts_start
 from arch_fifgarch._notices import Notice, collected, in_words
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.doubts import warn_about
+from arch_fifgarch.estimation.doubts import warn_about, warn_of_outcome
+from arch_fifgarch.estimation.maximise import Problem
+from arch_fifgarch.estimation.outcome import outcome
 from arch_fifgarch.estimation.views import (
     has_our_estimator,
     on_sample,
     sample_of,
 )
 from arch_fifgarch.forecasting.blocks import Span
+from arch_fifgarch.search.climb import Climber, Settings
 from arch_fifgarch.stochastic import ALMSV
 
 
@@ -37,43 +42,84 @@ class Refit(NamedTuple):
         return self._replace(message=message, notices=(*self.notices, *notices))
 
 
-def _fit(model: MeanModel, span: Span, start: Array | None) -> tuple[Any, str]:
-    """The result, and how its fit began."""
-    window = span.first, span.origin + 1
-    archs = not (isinstance(model, ALMSV) or has_our_estimator(model))
-    if archs and start is not None:
-        view = on_sample(model, sample_of(model).window(*window))
-        start = start if accepts_start(view, start) else None
-    with FIT_LOCK if archs else nullcontext():
-        result = model.fit(
-            starting_values=start,
-            first_obs=window[0],
-            last_obs=window[1],
-            disp="off",
-            show_warning=isinstance(model, ALMSV),
-        )
-    if not isinstance(model, ALMSV):
-        warn_about(result)
-    return result, "search" if start is None else "warm"
+class _Fitted(NamedTuple):
+    """What any estimator gives."""
+
+    output: OptimizeResult
+    params: Array
+    loglikelihood: float
+    start: str
 
 
-def _attempt(model: MeanModel, span: Span, start: Array | None) -> Refit:
-    kind = "search" if start is None else "warm"
-    try:
-        with collected() as notices:
-            result, kind = _fit(model, span, start)
-    except Exception as error:  # one bad window must not cost the others
-        return Refit(None, "failed", kind, message=f"{type(error).__name__}: {error}")
-    params, value = result.params.to_numpy(), getattr(result, "loglikelihood", np.nan)
-    if not np.isfinite(params).all() or np.isinf(value):
-        return Refit(None, "failed", kind, message="the estimates are not finite")
-    if result.convergence_flag:
-        message = str(result.optimization_result.message)
-        return Refit(params, "not converged", kind, value, message)
-    # The start was ours, and a search has taken its place.
-    kept = tuple(n for n in notices if n.category is not StartingValueWarning)
-    kind = kind if len(kept) == len(notices) else "search"
-    return Refit(params, "ok", kind, value).also(kept)
+class _Chain:
+    """Fits of one model on one window after another, each from the last good one."""
+
+    def __init__(self, model: MeanModel, start: Array | None) -> None:
+        self.model, self.start = model, start
+        self._peak: Climber | None = None
+        self._last_peak: Climber | None = None
+
+    def _ours(self, span: Span, warm: bool) -> _Fitted:
+        """As ``fit``, without making a result."""
+        sample = sample_of(self.model).window(span.first, span.origin + 1)
+        problem = Problem(self.model, sample, self.model.volatility)
+        with np.errstate(all="ignore"):
+            found = problem.follow(self._peak) if warm and self._peak else []
+            start = self.start if warm and not self._peak else None
+            kind = "warm" if found or start is not None else "search"
+            found = found or problem.peaks(start, Settings())
+            output = outcome(problem.likelihood, found)
+        warn_of_outcome(problem.view, output)
+        self._last_peak = found[0]
+        return _Fitted(output, output.x, -output.fun, kind)
+
+    def _theirs(self, span: Span, warm: bool) -> _Fitted:
+        model, start = self.model, self.start if warm else None
+        window, latent = (span.first, span.origin + 1), isinstance(model, ALMSV)
+        if not latent and start is not None:
+            view = on_sample(model, sample_of(model).window(*window))
+            start = start if accepts_start(view, start) else None
+        with nullcontext() if latent else FIT_LOCK:
+            result = model.fit(
+                starting_values=start,
+                first_obs=window[0],
+                last_obs=window[1],
+                disp="off",
+                show_warning=latent,
+            )
+        if not latent:
+            warn_about(result)
+        found = result.params.to_numpy(), getattr(result, "loglikelihood", np.nan)
+        kind = "search" if start is None else "warm"
+        return _Fitted(result.optimization_result, *found, kind)
+
+    def _attempt(self, span: Span, warm: bool) -> Refit:
+        ours = not isinstance(self.model, ALMSV) and has_our_estimator(self.model)
+        try:
+            with collected() as notices:
+                output, params, value, kind = (self._ours if ours else self._theirs)(
+                    span, warm
+                )
+        except Exception as error:  # one bad window must not cost the others
+            message = f"{type(error).__name__}: {error}"
+            return Refit(None, "failed", "warm" if warm else "search", message=message)
+        if not np.isfinite(params).all() or isinf(value):
+            return Refit(None, "failed", kind, message="the estimates are not finite")
+        if output.status:
+            return Refit(params, "not converged", kind, value, str(output.message))
+        # The start was ours, and a search has taken its place.
+        kept = tuple(n for n in notices if n.category is not StartingValueWarning)
+        kind = kind if len(kept) == len(notices) else "search"
+        return Refit(params, "ok", kind, value).also(kept)
+
+    def refit(self, span: Span) -> Refit:
+        """The next fit; a whole search if a warm one fails."""
+        refit = self._attempt(span, warm := self.start is not None)
+        if refit.status != "ok" and warm:
+            refit = self._attempt(span, False)
+        if refit.status == "ok":
+            self.start, self._peak = refit.params, self._last_peak
+        return refit
 
 
 def refit_chain(
@@ -82,15 +128,7 @@ def refit_chain(
     """Fit each sample, starting from the last good estimates of this chain."""
     if not isinstance(model, ALMSV):
         model = on_sample(model, sample_of(model))
-    refits = []
-    for span in spans:
-        refit = _attempt(model, span, start)
-        if refit.status != "ok" and start is not None:
-            refit = _attempt(model, span, None)
-        if refit.status == "ok":
-            start = refit.params
-        refits.append(refit)
-    return refits
+    return list(map(_Chain(model, start).refit, spans))
 
 
 def in_force(refits: Sequence[Refit]) -> list[Array | None]:

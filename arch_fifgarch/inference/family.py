@@ -1,7 +1,6 @@
 """Hwang's study in one call."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from typing import Any
 
 from arch.univariate import Distribution
@@ -68,7 +67,7 @@ class FamilyComparison(Comparison):
         for label in ("GARCH", "NGARCH", "FGARCH", "FIGARCH", "FINGARCH", "FIFGARCH"):
             ends = self.results[label], self.results[f"Asymmetric {label}"]
             model = fitted_model(ends[1])
-            sample = replace(sample_of(model), presample=None)
+            sample = sample_of(model).but(presample=None)
             for name in ("shift", "rotation"):
                 process = model.volatility.replace(**{name: 0.0})
                 seeds = {str(i): lift(end, process) for i, end in enumerate(ends)}

@@ -22,6 +22,9 @@ from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process.in_mean import updater_class
 from arch_fifgarch.search.peaks import find_peak
 
+# The weights of arch's backcast, whose own code takes as long as a filter.
+_BACKCAST = 0.94 ** np.arange(75)
+
 
 class Outlook(NamedTuple):
     """What a model knows of a forecast, and arch's protocol has no argument for."""
@@ -122,7 +125,8 @@ class Process(Specification):
         if self._outlook.presample is not None:
             return self._outlook.presample
         if self.presample == "backcast":
-            return float(super().backcast(resids))
+            first, weights = resids[: len(_BACKCAST)], _BACKCAST[: len(resids)]
+            return float((first * first).dot(weights) / weights.sum())
         if self.presample == "sample":
             return float(np.var(resids))
         return 0.0 if self.presample == "zero" else float(self.presample)

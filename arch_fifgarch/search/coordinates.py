@@ -122,12 +122,16 @@ class Coordinates:
         """The free parameters, with a complex step in each element of the point."""
         return stepped(np.vstack((point, np.eye(self.size)))[:, self.parts[1]])
 
-    def params(self, point: Array) -> Array:
-        """The parameters as the user sees them."""
-        mean, free, shape = (point[part] for part in self.parts)
-        mean = self.mean.to_user() @ (mean * self._units)
-        free = self._free(self.full(free[None]))[0]
-        return np.concatenate((mean, free, self._shape(shape)))
+    def params(self, points: Array) -> Array:
+        """The parameters as the user sees them, of a point or of a row for each."""
+        params, (mean, free, shape) = np.array(points, ndmin=2), self.parts
+        params[:, mean] *= self._units
+        if self.mean.origins is not None:
+            params[:, mean] = params[:, mean] @ self.mean.to_user().T
+        params[:, free] = self._free(self.full(params[:, free]))
+        if self._inverted:
+            params[:, shape.start] = 1 / params[:, shape.start]
+        return params.reshape(points.shape)
 
     def point(self, params: Array) -> Array:
         """The inverse of `params`."""

@@ -21,11 +21,13 @@ _LEFT = 0.1
 def is_invertible(likelihood: Likelihood, point: Array) -> bool:
     """Whether the filter forgets a wrong start, and keeps up with jumps."""
     process = likelihood.process
-    full = process.table.expand(point[likelihood.parts[1]])
     a, b = process.monotone_region()
-    if (a @ full >= b - 1e-9).all():
+    if (
+        not len(b)
+        or (a @ process.table.expand(point[likelihood.parts[1]]) >= b - 1e-9).all()
+    ):
         return True
-    resids = likelihood.fitted(point)[0]
+    resids = likelihood.fit_at(point).resids
     spells = np.arange(len(resids)) // _SPELL
     for phase in range(_PHASES):
         jumpy = resids * np.where(spells % _PHASES == phase, _JUMP, 1.0)

@@ -2,6 +2,7 @@
 
 from functools import cache, cached_property
 from math import inf, isfinite, log
+from typing import NamedTuple
 
 import numpy as np
 from arch.univariate import GeneralizedError, Normal
@@ -28,6 +29,20 @@ _LEAST_VOLATILITY = 1e-6
 _NORMAL_INFORMATION = np.array([1.0, 0.0, 0.0, 2.0])
 
 
+_NOTHING = np.zeros(1)
+
+
+class Fit(NamedTuple):
+    """A sample under the parameters of some point."""
+
+    resids: Array
+    sigma: Array
+    next_variance: float
+    value: float
+    # Whether the volatility comes near the least that is allowed.
+    collapses: bool
+
+
 @cache
 def _channels(means: int, size: int, shapes: int) -> tuple[Positions, Positions]:
     """For each of a period's slopes and each parameter, the tangent that links them.
@@ -52,6 +67,7 @@ class Likelihood(Region):
     # How blunt its slopes on the tape are; 0 if there are none.
     _blunt = 0.0
     _last_tangents: tuple[Array, Array] | None = None
+    _last_fit: tuple[bytes, Fit] | None = None
     # The jets of the regressors' term and of given news.
     _drive: Array | None = None
     _news: Array | None = None
@@ -154,31 +170,44 @@ class Likelihood(Region):
         """What estimation maximises."""
         return self.plain(point) + self.log_prior(point)
 
-    def gap(self, twin: "Likelihood", point: Array, value: float) -> float:
-        """How far a twin's value at a point is from this one's."""
-        shift = self.nobs * log(self.scale) if twin.standard else 0.0
-        return abs(self.value(point) + shift - value)
-
-    def fitted(self, point: Array) -> tuple[Array, Array]:
-        """The residuals and their volatilities."""
-        self.plain(point)
-        return self._kernel.resids.copy(), self._kernel.sigma.copy()
-
-    def variances(
-        self, point: Array, resids: Array, presample: float | None = None
-    ) -> Array:
-        """The variances of any residuals, and the next with the last regressors."""
+    def _filtered(
+        self, point: Array, resids: Array, presample: float
+    ) -> tuple[Array, bool]:
+        """The volatilities of any residuals and the next, and if they are in range."""
         full, drive = self.full(point[None, self.parts[1]])[0], None
         if self.exog is not None:
             drive = self.exog @ self.process.table.columns(full, "exog")
             drive = np.append(drive, drive[-1])
         process = self.process.under(self.shocks(point))
-        state = process.filter(full, presample or self.presample, self.nobs + 1, drive)
-        return advance(state, np.append(resids, 0.0)) ** 2
+        state = process.filter(full, presample, self.nobs + 1, drive)
+        sigma = advance(state, resids)
+        sound = not (state.too_low or state.too_high)
+        return np.concatenate((sigma, advance(state, _NOTHING))), sound
 
-    def collapses(self, point: Array) -> bool:
-        """Whether volatility comes near the least that is allowed."""
-        return bool(self.fitted(point)[1].min() < 10 * _LEAST_VOLATILITY * self.scale)
+    def fit_at(self, point: Array) -> Fit:
+        """What a result reports, from the filter that its forecasts use."""
+        if self._last_fit is None or self._last_fit[0] != point.tobytes():
+            resids = self.mean.resids(point[self.parts[0]] * self._units)
+            sigma, sound = self._filtered(point, resids, self.presample)
+            slopes = np.empty((1 + self.distribution.num_params, self.nobs))
+            value = self._density(point, resids / sigma[:-1], slopes)
+            value -= float(np.log(sigma[:-1]).sum())
+            least = float(sigma[:-1].min()) / (_LEAST_VOLATILITY * self.scale)
+            sound = sound and isfinite(value) and least > 0.99
+            found = resids, sigma[:-1], sigma[-1] ** 2, value if sound else -inf
+            self._last_fit = point.tobytes(), Fit(*found, least < 10)
+        return self._last_fit[1]
+
+    def gap(self, twin: "Likelihood", point: Array, value: float) -> float:
+        """How far a twin's value at a point is from the truth."""
+        shift = self.nobs * log(self.scale) if twin.standard else 0.0
+        return abs(self.fit_at(point).value + self.log_prior(point) + shift - value)
+
+    def variances(
+        self, point: Array, resids: Array, presample: float | None = None
+    ) -> Array:
+        """The variances of any residuals, and the next with the last regressors."""
+        return self._filtered(point, resids, presample or self.presample)[0] ** 2
 
     def gradient(self, point: Array, blunt: float = SHARP) -> Array:
         """The gradient, by one backward pass."""

@@ -237,11 +237,16 @@ def search(
 
 
 def climb_from(
-    likelihood: Likelihood, point: Array, settings: Settings
+    likelihood: Likelihood,
+    point: Array,
+    settings: Settings,
+    curvature: Array | None = None,
 ) -> list[Climber]:
-    """The peak beside a point, unless there is no likelihood there."""
+    """The peak beside a point, if it has a likelihood; `curvature` is a guess."""
     for twin in (likelihood.standardized(), likelihood):
         if climber := begin(twin, point, "starting_values"):
+            if curvature is not None:
+                climber.borrow(curvature)
             finish(climber, settings)
             if twin is likelihood or _error(likelihood, climber) < SKETCH_ERROR:
                 return invertible(likelihood, [climber], settings)

@@ -47,7 +47,9 @@ class Posterior(Likelihood):
     def log_prior(self, point: Array) -> float:
         """The log-density of the prior."""
         value = self.penalty.value(point[self.parts[1]]) if self.penalty else 0.0
-        return value + sum(degrees.value(point[i]) for i in self._degrees)
+        for i in self._degrees:
+            value += degrees.value(point.item(i))
+        return value
 
     def precision(self, point: Array) -> Array:
         """What the prior adds to the information."""
@@ -64,7 +66,7 @@ class Posterior(Likelihood):
         if self.penalty:
             gradient[free] += self.penalty.at(point[free])[1]
         for i in self._degrees:
-            gradient[i] += degrees.slope(point[i])
+            gradient[i] += degrees.slope(point.item(i))
         return gradient
 
     def information(self, point: Array, blunt: float = SHARP) -> Array:

@@ -14,6 +14,7 @@ from arch_fifgarch.contract.fractional import (
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
 from arch_fifgarch.contract.specification import Restriction, Start
+from arch_fifgarch.kernels import LEVEL
 from arch_fifgarch.process.hentschel import SHAPE, Family, shape
 from arch_fifgarch.process.level import OMEGA
 
@@ -121,7 +122,8 @@ class FIFGARCH(Family):
         return self.long_coefficients(full, presample, self.fractional, terms)
 
     def total_weight(self, full: Array) -> float:
-        return float(self.fractional.with_total(self._polynomials(full[None]))[1][0, 0])
+        # It is the first level, with no intercept and a presample of 1.
+        return float(self._coefficients_at(np.append(0.0, full[1:]), 1.0)[LEVEL])
 
     def region(self, full: Batch) -> Batch:
         return lowest_weights(self._polynomials(full), self.truncation)
