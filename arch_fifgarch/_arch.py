@@ -5,7 +5,7 @@
 
 import threading
 from copy import copy, deepcopy
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from arch.utility._validation import (
     check_int,
     check_ndarray,
 )
-from numpy.random import PCG64
+from numpy.random import PCG64, SeedSequence
 from numpy.typing import ArrayLike
 
 from arch_fifgarch._typing import Array, Data
@@ -118,7 +118,7 @@ def detach(model: MeanModel) -> MeanModel:
     source, memo = model.distribution.generator, dict[int, object]()
     if type(source) is np.random.Generator and type(source.bit_generator) is PCG64:
         # numpy's own copy takes as long as a small fit.
-        bits = PCG64(source.bit_generator.seed_seq)
+        bits = PCG64(cast(SeedSequence, source.bit_generator.seed_seq))
         bits.state = source.bit_generator.state
         memo[id(source)] = np.random.Generator(bits)
     model._distribution = deepcopy(model.distribution, memo)

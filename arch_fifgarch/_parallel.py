@@ -6,10 +6,13 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import TypeVar
+from math import inf
+from time import monotonic
+from typing import TypeAlias, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
@@ -17,6 +20,13 @@ from arch_fifgarch._arch import check_int
 from arch_fifgarch._notices import Notice, collected, warn_once
 
 T = TypeVar("T")
+# A function, its arguments and the caller's process; and its value and warnings.
+Job: TypeAlias = tuple[Callable[..., T], Sequence[object], int]
+Done: TypeAlias = tuple[T, list[Notice]]
+
+# The seconds that a worker may take to import pandas, statsmodels and arch on a slow
+# machine, and those for which joblib keeps an idle one.
+_START, _IDLE = 8.0, 300.0
 
 _libraries = cache(ThreadpoolController)
 # The limit is the whole process's, so the first job in sets it and the last lifts it.
@@ -49,7 +59,7 @@ def _one_blas_thread() -> Iterator[None]:
 
 def _job(
     function: Callable[..., T], arguments: Sequence[object], caller: int
-) -> tuple[T, list[Notice]]:
+) -> Done[T]:
     with ExitStack() as stack:
         foreign: list[warnings.WarningMessage] = []
         # Other code's warnings reach the caller by themselves, but not from a process
@@ -60,6 +70,46 @@ def _job(
         with _one_blas_thread(), np.errstate(all="ignore"), collected() as notices:
             value = function(*arguments)
     return value, notices + [Notice(str(w.message), w.category) for w in foreign]
+
+
+class _Pool:
+    """What we know of joblib's default workers."""
+
+    workers, last_used = 0, -inf
+    # The seconds that they would have saved, since they were last used.
+    forgone = 0.0
+
+
+def _own_share(jobs: Sequence[Job[T]], workers: int) -> Iterator[Done[T]]:
+    """The first jobs, done here for as long as starting workers would not pay."""
+    began, gain = monotonic(), 1 - 1 / min(workers, cpu_count())
+    for count, job in enumerate(jobs):
+        spent, left = monotonic() - began, len(jobs) - count
+        saving = spent / max(count, 1) * left * min(gain, 1 - 1 / left)
+        if (spent > _START / 8 and saving > _START) or _Pool.forgone > 3 * _START:
+            return
+        yield _job(*job)
+    _Pool.forgone += (monotonic() - began) * gain
+
+
+def _results(jobs: Sequence[Job[T]], n_jobs: int | None) -> Iterator[Done[T]]:
+    backend, workers = get_active_backend()[0], effective_n_jobs(n_jobs)
+    # joblib makes its default afresh each time, but keeps one that the user chose.
+    default = workers > 1 and backend is not get_active_backend()[0]
+    warm = _Pool.workers == workers and monotonic() < _Pool.last_used + _IDLE
+    if default and not warm:
+        for done in _own_share(jobs, workers):
+            jobs = jobs[1:]
+            yield done
+    if not jobs:
+        return
+    try:
+        parallel = Parallel(n_jobs, return_as="generator")
+    except ValueError:  # a backend that only returns everything at the end
+        parallel = Parallel(n_jobs)
+    yield from parallel(delayed(_job)(*job) for job in jobs)
+    if default:
+        _Pool.workers, _Pool.last_used, _Pool.forgone = workers, monotonic(), 0.0
 
 
 def run(
@@ -74,11 +124,7 @@ def run(
         raise ValueError(
             "n_jobs must be None, positive, or negative to count back; got 0"
         )
-    try:
-        parallel = Parallel(n_jobs, return_as="generator")
-    except ValueError:  # a backend that only returns everything at the end
-        parallel = Parallel(n_jobs)
-    results = parallel(delayed(_job)(function, job, os.getpid()) for job in jobs)
+    results = _results([(function, job, os.getpid()) for job in jobs], n_jobs)
     done = list(bar(results, progress, label, len(jobs)))
     warn_once([notices for _, notices in done], f"jobs ({label})")
     return [value for value, _ in done]

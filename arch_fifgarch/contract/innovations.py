@@ -74,8 +74,7 @@ class Innovations:
         # A GED with a large shape is nearly uniform, with edges at +-sqrt(3).
         breaks = {kink, 0.0, -(3**0.5), 3**0.5}
         if isinstance(self.distribution, SkewStudent):
-            mode = self.distribution.ppf((1 - self.params[1]) / 2, self.params)
-            breaks.add(float(mode))
+            breaks.add(_skewed_mode(*self.params))
         edges = sorted(breaks)
         pieces = [
             (edges[0] - _OUTER, _OUTER_WEIGHT),
@@ -87,11 +86,13 @@ class Innovations:
         ]
         z, width = np.concatenate(pieces, axis=1)
         with np.errstate(all="ignore"):
-            log_mass = np.log(width) + self.distribution.loglikelihood(
-                self.params, z, np.ones_like(z), individual=True
-            )
+            log_mass = np.log(width) + self._log_density(z)
         keep = np.isfinite(log_mass)
         return z[keep], log_mass[keep]
+
+    def _log_density(self, z: Array) -> Array:
+        unit = np.ones(len(z))
+        return np.asarray(self.distribution.loglikelihood(self.params, z, unit, True))
 
     def expect(self, function: Callable[[Array], Array], kink: float = 0.0) -> Array:
         """The mean of a function of z along its last axis, if that mean is finite."""
@@ -123,12 +124,24 @@ class Innovations:
             return 1 + shift**2
         return float(self.expect(lambda z: news(z, shift, rotation, power), shift))
 
-    def _sides(self, shift: float, power: Batch) -> Batch:
+    def _sides(self, shift: Batch, power: Batch) -> Batch:
         """E |z - shift|^power above the shift and below it, as two columns."""
-        z, log_mass = self.nodes(shift)
-        u, log_mass = z[z != shift] - shift, log_mass[z != shift]
-        terms = np.exp(log_mass + power * np.log(np.abs(u)))
-        return np.asarray(terms @ np.column_stack((u > 0, u < 0)))
+        at, order = float(shift[0, 0].real), float(power[0, 0].real)
+        z, log_mass = self.nodes(at)
+        z, log_mass = z[z != at], log_mass[z != at]
+        logs, above = np.log(np.abs(z - at)), z > at
+        terms = np.exp(log_mass + order * logs) * np.array([above, ~above])
+        sides: Batch = terms.sum(axis=1) + 0 * power
+        if power.imag.any():
+            sides = sides + 1j * power.imag * terms.dot(logs)
+        if shift.imag.any():
+            # The shift moves the density past the nodes. That need not be analytic, so
+            # its slope is a difference.
+            with np.errstate(all="ignore"):
+                rise = self._log_density(z + 1e-6) - self._log_density(z - 1e-6)
+            rise[~np.isfinite(rise)] = 0.0
+            sides = sides + 1j * shift.imag * terms.dot(rise) / 2e-6
+        return sides
 
     def mean_news(self, shift: Batch, rotation: Batch, power: Batch) -> Batch:
         """E f(z)^power for columns, with the derivatives that their steps carry."""
@@ -137,12 +150,14 @@ class Innovations:
         at, order = float(shift[0, 0].real), power[0, 0].real
         if not (np.isfinite(at) and order < self.tail_index):
             return shift + np.inf
-        sides = self._sides(at, power)
-        if shift.imag.any():
-            # A density need not be analytic, so its slope is a difference.
-            rise = self._sides(at + 1e-5, order) - self._sides(at - 1e-5, order)
-            sides = sides + 1j * shift.imag * rise / 2e-5
-        return _rotated(sides, rotation, power)
+        return _rotated(self._sides(shift, power), rotation, power)
+
+
+def _skewed_mode(eta: float, skew: float) -> float:
+    """Where the two halves of Hansen's (1994) density meet."""
+    height = poch(eta / 2, 0.5) / sqrt(pi * (eta - 2))
+    a = 4 * skew * height * (eta - 2) / (eta - 1)
+    return float(-a / sqrt(1 + 3 * skew**2 - a**2))
 
 
 def split(model: ARCHModel, params: ArrayLike) -> tuple[Array, Array, Innovations]:

@@ -148,7 +148,7 @@ class Walk:
         variances, shocks = np.empty(shape), np.empty(shape)
         forecasts = np.empty(shape[::2])
         weights = state.weights(horizon)
-        step = max(_CHUNK * 64 // (horizon * max(horizon, 64)), 32)
+        step = 32 * max(_CHUNK // (4 * horizon), 1)
         for row in self._origins():
             z, lows = draw(rng, shape[1:]), state.too_low
             for first in range(0, simulations, step):

@@ -1,6 +1,7 @@
 """``arch_model``, for arch's processes and ours."""
 
 from collections.abc import Sequence
+from copy import copy
 from typing import Any
 
 import arch
@@ -35,7 +36,7 @@ _ARCH_VOLS = (
     *("garch", "arch", "egarch", "figarch", "fiaparch", "aparch", "harch", "ngarch"),
     "constant",
 )
-_PLAIN = {"constant": ConstantMean, "zero": ZeroMean}
+_PLAIN: dict[str, Any] = {"constant": ConstantMean, "zero": ZeroMean}
 _DISTS: dict[str, type[Distribution]] = {
     **dict.fromkeys(("normal", "gaussian"), Normal),
     **dict.fromkeys(("t", "studentst"), StudentsT),
@@ -179,7 +180,7 @@ def arch_model(
     elif mean in _PLAIN and process is not None and "dist" in options:
         # arch's function would seed four generators, which takes as long as a fit.
         shocks = _DISTS[options["dist"]]()
-        model = _PLAIN[mean](y, hold_back, process, shocks, rescale)
+        model = _PLAIN[mean](y, hold_back, copy(process), shocks, rescale)
     else:
         rows = x if sample is None else in_order(x, sample.dates)
         model = _arch_model(y, rows, mean, lags, **options)  # type: ignore[arg-type]

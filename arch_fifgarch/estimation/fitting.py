@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelResult
+from arch.univariate.volatility import VarianceForecast
 from arch.utility.exceptions import ValueWarning
 from scipy.optimize import OptimizeWarning
 
@@ -20,6 +21,7 @@ from arch_fifgarch._arch import (
     check_instance,
     check_int,
     fit_warning,
+    mean_polynomials,
     set_parts,
     split_params,
     x_of,
@@ -246,7 +248,12 @@ class Estimator(Holder):
         """
         values = self._values("params", params)
         request = Request(horizon, start, method, rng, random_state, x, exog)
-        view, settled = request.for_arch(self._at(values), values)
+        kept: list[VarianceForecast] = []
+        view, settled = request.for_arch(self._at(values), values, kept)
         archs: Any = partial(super(Holder, view).forecast, values, reindex=reindex)
         found = archs(align=align, simulations=simulations, **settled)
-        return Forecast(found, settled["method"].lower(), align.lower())
+        forecast = Forecast(found, settled["method"].lower(), align.lower())
+        if kept:
+            _, ar, ma = mean_polynomials(view, split_params(view, values)[0])
+            forecast._add_paths(kept[0], ma, ar)
+        return forecast

@@ -1,13 +1,17 @@
 """arch's forecast, with what its simulated paths say beyond their mean."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelForecast
+from arch.univariate.base import ARCHModelForecast, ARCHModelForecastSimulation
+from arch.univariate.volatility import VarianceForecast
 
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.paths import std_err
+from arch_fifgarch.estimation import carrying
 
 METHODS = ("auto", "analytic", "simulation", "bootstrap")
 
@@ -25,6 +29,20 @@ class Forecast(Stored, ARCHModelForecast):
     def __init__(self, forecast: ARCHModelForecast, method: str, align: str) -> None:
         vars(self).update(vars(forecast))
         self.method, self._align = method, align
+
+    def _add_paths(self, paths: VarianceForecast, ma: Array, ar: Array) -> None:
+        """Put a process's paths about the one, without shocks, that arch has made."""
+        index, means = self.simulations.index, np.asarray(self.simulations.values)
+
+        def padded(values: Any) -> Array:
+            missing = np.full((len(means) - len(values), *values.shape[1:]), np.nan)
+            return np.concatenate((missing, values)) if len(missing) else values
+
+        shocks, residual = padded(paths.shocks), padded(paths.forecast_paths)
+        values = carrying.through(ma, ar, shocks)
+        values += means
+        total = carrying.variance(carrying.impulse(ma, ar, means.shape[2]), residual)
+        self._sim = ARCHModelForecastSimulation(index, values, shocks, total, residual)
 
     def _paths(self, of: str) -> Array | None:
         of = check_choice("of", of, ("variance", "residual_variance"))

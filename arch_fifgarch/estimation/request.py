@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from arch.univariate.volatility import VarianceForecast
 from arch.utility.exceptions import ValueWarning
 
 from arch_fifgarch._arch import MeanModel, check_int, first_resids, reseeded, set_parts
@@ -101,7 +102,7 @@ class Request(NamedTuple):
         return None if future is None else np.moveaxis(future[origins], -1, 0)
 
     def for_arch(
-        self, view: MeanModel, params: Array
+        self, view: MeanModel, params: Array, kept: list[VarianceForecast]
     ) -> tuple[MeanModel, dict[str, Any]]:
         """A view whose process knows what arch will not tell it, and the arguments."""
         sample, (_, free, shocks) = sample_of(view), split(view, params)
@@ -123,7 +124,7 @@ class Request(NamedTuple):
             presample = sample.presample
             if presample is None:
                 presample = process.backcast(first_resids(view))
-            process = process.expecting(Outlook(shocks, future, float(presample)))
+            process = process.expecting(Outlook(shocks, future, float(presample), kept))
             set_parts(view, process)
         elif (
             method == "simulation"

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from arch.univariate import ARCHInMean
-from scipy.signal import lfilter
 
 from arch_fifgarch._arch import MeanModel, extend, mean_polynomials, refilter, reseeded
 from arch_fifgarch._typing import Array, Flags, Sampler
@@ -24,6 +23,7 @@ from arch_fifgarch.contract.runaway import (
     RAN_AWAY,
     runaway,
 )
+from arch_fifgarch.estimation import carrying
 from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, simulation_method
@@ -31,7 +31,6 @@ from arch_fifgarch.process.protocol import Outlook
 
 # The most values of origins x paths x horizon that are alive at once.
 _BATCH = 2**19
-_ONE = np.ones(1)
 
 
 class Span(NamedTuple):
@@ -108,7 +107,7 @@ class Block:
         variances = self._filter(params, known)
         self.z = self.resids / np.sqrt(variances)
         _, self.ar, self.ma = mean_polynomials(model, self.mean_params)
-        self.impulse = _through(self.ma, self.ar, np.eye(1, plan.horizon)[0])
+        self.impulse = carrying.impulse(self.ma, self.ar, plan.horizon)
         past = variances[1 : span.origin + 1 - self.offset]
         lost = runaway(
             self.resids, np.concatenate((past, np.fmax(self._next[:, 0], 0)))
@@ -251,11 +250,8 @@ class Block:
 
     def _variances(self, residual: Array) -> list[Array]:
         """Those of `Forecasts`, from the residuals', with the horizon last."""
-        own, total = (
-            _through(weights**2, _ONE, residual)
-            for weights in (self.impulse, self.impulse.cumsum())
-        )
-        return [own, residual, total]
+        own = carrying.variance(self.impulse, residual)
+        return [own, residual, carrying.cumulative_variance(self.impulse, residual)]
 
     def forecasts(self) -> Forecasts:
         """The means and variances."""
@@ -291,13 +287,6 @@ class Block:
         for origins, batch in self.paths(historical):
             for origin, shocks in zip(origins, batch.shocks, strict=True):
                 yield means[origin - self.span.origin] + (shocks * weights).sum(axis=1)
-
-
-def _through(ma: Array, ar: Array, values: Array) -> Array:
-    """Values along their last axis, through a filter."""
-    if values.shape[-1] == 1:  # scipy would take longer than the forecast
-        return np.asarray(ma[0] * values)
-    return np.asarray(lfilter(ma, ar, values))
 
 
 def _in_turn(samplers: Iterator[Sampler]) -> Sampler:

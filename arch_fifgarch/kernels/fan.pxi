@@ -2,7 +2,7 @@
 
 @cython.final
 cdef class Fan:
-    """A Filter's memory for LANES paths, which start with no news of their own."""
+    """A Filter's memory for groups of LANES paths, which start with no news of their own."""
 
     cdef:
         Filter source
@@ -11,19 +11,30 @@ cdef class Fan:
         double* x
         double* s
         double* state
+        double* store
+        Py_ssize_t room, groups
         object owned
 
-    def __cinit__(self, Filter source not None, const double[::1] weights not None):
+    def __cinit__(
+        self, Filter source not None, const double[::1] weights not None,
+        Py_ssize_t paths=LANES,
+    ):
         """`weights` are the source's, as far as the paths go."""
         cdef Memory* m = &source.memory
         cdef Py_ssize_t horizon = weights.shape[0], span = source.pad + horizon
         self.source, self.weights = source, weights
         # Over a short horizon it is less work to weigh all the news afresh.
         self.direct = horizon <= 2 * (m.n_taps + m.n_feedback + 3 * m.n_nodes) + 8
-        self.owned = np.zeros((m.n_nodes + 2 * span) * LANES + WIDTH)
-        self.state = aligned(first(self.owned))
-        self.x = self.state + (m.n_nodes + source.pad) * LANES
-        self.s = self.x + span * LANES
+        self.room = (m.n_nodes + 2 * span) * LANES
+        self.groups = max((paths + LANES - 1) // LANES, 1)
+        self.owned = np.zeros(self.groups * self.room + WIDTH)
+        self.store = aligned(first(self.owned))
+        self.select(0)
+
+    cdef inline void select(self, Py_ssize_t group) noexcept nogil:
+        self.state = self.store + group * self.room
+        self.x = self.state + (self.source.memory.n_nodes + self.source.pad) * LANES
+        self.s = self.x + (self.source.pad + self.weights.shape[0]) * LANES
 
     cdef inline void rewind(self) noexcept nogil:
         memset(self.state, 0, self.source.memory.n_nodes * LANES * sizeof(double))
@@ -46,8 +57,12 @@ cdef class Fan:
 
     def advance(self, Py_ssize_t t, double[::1] news not None):
         """Take the news of period t, and write over it what it all adds at t + 1."""
-        expect_length("news", news.shape[0], LANES)
+        cdef Py_ssize_t group, size, count = news.shape[0]
+        expect_length("news", count, min(count, self.groups * LANES))
         if not 0 <= t < self.weights.shape[0] - 1:
             raise ValueError(f"t + 1 must be within the horizon; got {t}")
-        memcpy(self.x + t * LANES, &news[0], LANES * sizeof(double))
-        memcpy(&news[0], self.level(t + 1), LANES * sizeof(double))
+        for group in range((count + LANES - 1) // LANES):
+            self.select(group)
+            size = min(LANES, count - group * LANES) * sizeof(double)
+            memcpy(self.x + t * LANES, &news[group * LANES], size)
+            memcpy(&news[group * LANES], self.level(t + 1), size)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.kernels import Filter
+from arch_fifgarch.kernels import Fan, Filter
 
 # The kernel's range of volatility.
 _LEAST, _MOST = 1e-60, 1e60
@@ -60,14 +60,16 @@ class FedFilter:
 
     def paths(self, weights: Array, z: Array, variances: Array, shocks: Array) -> None:
         """Write a path for each row of z, from here; stay in place."""
-        shared, past = np.empty(len(weights)), np.empty(z.shape[::-1])
+        shared, own = np.empty(len(weights)), np.zeros(len(z))
+        fan = Fan(self._state, weights, len(z))
         self.project(self._centre, 0.0, 0.0, shared)
         with np.errstate(all="ignore"):
             for j, level in enumerate(shared):
-                h = level + np.einsum("k,ki->i", weights[:j][::-1], past[:j])
-                sigma = np.maximum(h, 0) ** (1 / self._power)
+                sigma = np.maximum(level + own, 0) ** (1 / self._power)
                 self._lows += int((sigma <= _LEAST).sum())
                 self._highs += int((~(sigma < _MOST)).sum())
                 sigma = np.fmax(np.fmin(sigma, _MOST), _LEAST)
                 variances[:, j], shocks[:, j] = sigma**2, sigma * z[:, j]
-                past[j] = self._news(sigma * z[:, j]) - self._centre
+                if j + 1 < len(shared):
+                    own = self._news(sigma * z[:, j]) - self._centre
+                    fan.advance(j, own)

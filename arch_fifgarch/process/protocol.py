@@ -22,8 +22,8 @@ from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process.in_mean import updater_class
 from arch_fifgarch.search.peaks import find_peak
 
-# The weights of arch's backcast, whose own code takes as long as a filter.
-_BACKCAST = 0.94 ** np.arange(75)
+# The residuals that arch's backcast reads.
+_BACKCAST = 75
 
 
 class Outlook(NamedTuple):
@@ -33,6 +33,9 @@ class Outlook(NamedTuple):
     # The regressors as expected after each row.
     future: Array | None = None
     presample: float | None = None
+    # If this is a list, a forecast goes there, and arch gets one path without shocks.
+    # Its mean models take a time that is quadratic in the horizon over each path.
+    kept: list[VarianceForecast] | None = None
 
 
 class Process(Specification):
@@ -125,8 +128,7 @@ class Process(Specification):
         if self._outlook.presample is not None:
             return self._outlook.presample
         if self.presample == "backcast":
-            first, weights = resids[: len(_BACKCAST)], _BACKCAST[: len(resids)]
-            return float((first * first).dot(weights) / weights.sum())
+            return float(super().backcast(resids[:_BACKCAST]))
         if self.presample == "sample":
             return float(np.var(resids))
         return 0.0 if self.presample == "zero" else float(self.presample)
@@ -320,6 +322,10 @@ class Process(Specification):
             random_state,
             asym_weight=asym_weight,
         )
+        if (kept := self._outlook.kept) is not None and result.shocks is not None:
+            kept.append(result)
+            still = np.zeros((len(result.shocks), 1, horizon))
+            return VarianceForecast(np.asarray(result.forecasts), still, still)
         if not exact:
             return result
         parameters, resids, backcast, _ = self._check_variance_inputs(*inputs)

@@ -21,8 +21,9 @@ from arch_fifgarch.search.region import ON_EDGE
 
 CONVERGED, STALLED, OUT_OF_ITERATIONS, UNSTABLE, COLLAPSED = 0, 8, 9, 10, 11
 
-# The information is renewed after so many steps, once they have gained so much.
-_STALE_STEPS, _STALE_GAIN = 4, 1.0
+# The information is renewed after so many steps, once they have gained so much, unless
+# the peak is so near.
+_STALE_STEPS, _STALE_GAIN, _NEAR = 4, 1.0, 0.1
 _BLUNT = 0.03
 # Kinks leave a slope on every side of a peak, so there a climb ends when its last few
 # steps have gained little. A finish is more exact, except among cusps.
@@ -128,7 +129,7 @@ class Climber:
         gradient, (steps, value) = self.gradient, self._renewed
         lasts = _STALE_STEPS * (4 if self.is_kinked and self._is_finishing else 1)
         stale = len(self.trace) >= steps + lasts and self.value > value + _STALE_GAIN
-        if stale or self.curvature is None:
+        if (stale and self.promise > _NEAR) or self.curvature is None:
             self._renew()
         problem = gradient, self.point, self.likelihood.limits, self._rules
         found = best_step(self.curvature, *problem)

@@ -66,7 +66,7 @@ class Likelihood(Region):
     _at: tuple[bytes | None, float] = None, -inf
     # How blunt its slopes on the tape are; 0 if there are none.
     _blunt = 0.0
-    _last_tangents: tuple[Array, Array] | None = None
+    _last_tangents: Array | None = None
     _last_fit: tuple[bytes, Fit] | None = None
     # The jets of the regressors' term and of given news.
     _drive: Array | None = None
@@ -215,11 +215,8 @@ class Likelihood(Region):
             return np.full(self.size, np.nan)
         return self._kernel.gradient()
 
-    def _tangents(self, point: Array, blunt: float) -> tuple[Array, Array]:
-        """Each period's log-likelihood depends on e / sigma, log(sigma) and the shape.
-
-        Returns its slopes in those, and the tangents that `_channels` describes.
-        """
+    def _tangents(self, point: Array, blunt: float) -> Array:
+        """The rows that `_channels` describes."""
         self._record(point, blunt)
         if self._last_tangents is not None:
             return self._last_tangents
@@ -231,10 +228,13 @@ class Likelihood(Region):
         seen = self._moves if self._news is None else self._news[1:]
         drive = None if self._drive is None else self._drive[1:]
         kernel.tape.tangents(kernel.jet[1 : 1 + moving], seen, drive, rows[:moving])
-        own = kernel.slopes
-        slopes = np.concatenate((own[:1], -1 - kernel.z * own[:1], own[1:]))
-        self._last_tangents = slopes, rows
-        return slopes, rows
+        self._last_tangents = rows
+        return rows
+
+    def _period_slopes(self) -> Array:
+        """Each period's slopes in e / sigma, log(sigma) and the shape."""
+        own = self._kernel.slopes
+        return np.concatenate((own[:1], -1 - self._kernel.z * own[:1], own[1:]))
 
     @cached_property
     def _links(self) -> tuple[Positions, Positions]:
@@ -242,7 +242,7 @@ class Likelihood(Region):
 
     def scores(self, point: Array, blunt: float = SHARP) -> Array:
         """Each period's gradient, a row for each parameter."""
-        slopes, rows = self._tangents(point, blunt)
+        rows, slopes = self._tangents(point, blunt), self._period_slopes()
         scores = rows[: self.size] * slopes[1]
         scores[self.parts[2]] += slopes[2:]
         scores[self.parts[0]] += rows[self.size : -2] * slopes[0]
@@ -250,9 +250,9 @@ class Likelihood(Region):
 
     def information(self, point: Array, blunt: float = SHARP) -> Array:
         """The expected negative Hessian given the past: first derivatives suffice."""
-        slopes, rows = self._tangents(point, blunt)
-        weights = _NORMAL_INFORMATION
+        rows, weights = self._tangents(point, blunt), _NORMAL_INFORMATION
         if type(self.distribution) is not Normal:
+            slopes = self._period_slopes()
             weights = slopes.dot(slopes.T).ravel() / self.nobs
         products = rows.dot(rows.T).take(self._links[1])
         return np.asarray(weights.dot(products).reshape(self.size, self.size))

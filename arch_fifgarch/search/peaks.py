@@ -119,9 +119,8 @@ class _Search(Race):
             climbers.append(
                 begin(likelihood, place(likelihood, point, {}), f"prior: {kind}")
             )
-        # So near a peak, the curvature tells how high it is.
         for climber in sorted(filter(None, climbers), key=lambda c: -c.value):
-            self.admit(climber, first_steps=0)
+            self.admit(climber)
         if not self.found:
             return False
         best = self.found[0]
@@ -206,9 +205,13 @@ class _Search(Race):
     def conclude(self, hop: bool = True) -> list[Climber]:
         """The peaks found, best first."""
         self.finish()
-        if hop and self.found:
-            self.hop()
-        if self.found:
+        likelihood = self.likelihood
+        kinked = any(climber.is_kinked for climber in self.found)
+        # Where the variance collapses there is no peak to look for.
+        if kinked and not likelihood.fit_at(self.found[0].point).collapses:
+            # With no shift, cusps are only where the mean equals a return.
+            if hop and likelihood.process.held.get("shift") != 0:
+                self.hop()
             self.sidestep()
         return self.found
 

@@ -13,8 +13,9 @@ _ROUGH_TOL = 1e-3
 # A climber is dropped when it trails by this much beyond twice what it promises, or
 # what its last few steps have gained. The first steps say more of the start.
 _MARGIN, _HOPE, _LAST_STEPS, _FIRST_STEPS = 2.0, 2.0, 4, 2
-# A climber this many standard errors from a higher peak is on its slope.
-_SAME_PEAK = 3.0
+# A climber this many standard errors from a higher peak is on its slope; among kinks,
+# peaks stand closer.
+_SAME_PEAK, _SAME_KINKED_PEAK = 3.0, 1.5
 # Rivals this close may yet win once they are finished; the second is among kinks.
 _RIVAL, _KINKED_RIVAL = 0.2, 1.0
 
@@ -39,9 +40,12 @@ class Race:
     def _known(self, climber: Climber) -> bool:
         """Whether a climber is on the slope of a higher peak."""
         for peak in self.found:
-            near = 0 <= peak.value - climber.value < 2 * _SAME_PEAK**2
-            reached = peak.status is not None
-            if near and reached and peak.distance(climber.point) < _SAME_PEAK:
+            reach = _SAME_KINKED_PEAK if peak.is_kinked else _SAME_PEAK
+            near = (
+                peak.status is not None
+                and 0 <= peak.value - climber.value < 2 * reach**2
+            )
+            if near and peak.distance(climber.point) < reach:
                 return True
         return False
 
@@ -50,12 +54,14 @@ class Race:
         if climber := begin(self.likelihood, point, origin):
             self.admit(climber)
 
-    def admit(self, climber: Climber, first_steps: int = _FIRST_STEPS) -> None:
-        """The same for a climber, which is not judged in its first steps."""
+    def admit(self, climber: Climber) -> None:
+        """The same for a climber."""
         best = max(self.found[0].value if self.found else -inf, self.bar)
 
         def is_lost(climber: Climber) -> bool:
-            return _trails(climber, best - _MARGIN, first_steps) or self._known(climber)
+            return _trails(climber, best - _MARGIN, _FIRST_STEPS) or self._known(
+                climber
+            )
 
         if not self._known(climber):
             climber.climb(self._rough, is_lost)

@@ -1,5 +1,6 @@
 """What a point means to the kernel, and whether it is in the model's region."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -73,11 +74,20 @@ class Region(Coordinates):
         if self._compiled:
             found = process.centre(stepped(full), self.shocks(point))
             centre[:] = unstepped(found)[: len(full), 0]
+
+        def mean(point: Array) -> float:
+            return float(process.centre(full[:1], self.shocks(point))[0, 0])
+
         for i in range(shape.start, shape.stop):
-            step = 1e-6 * np.eye(1, self.size, i)[0]
-            ends = np.clip((point + step, point - step), *self.limits)
-            high, low = (process.centre(full[:1], self.shocks(end)) for end in ends)
-            centre[1 + i] = (high - low)[0, 0] / (ends[0, i] - ends[1, i])
+            centre[1 + i] = self._slope(mean, centre[0], point, i)
+
+    def _slope(
+        self, function: Callable[[Array], float], value: float, point: Array, i: int
+    ) -> float:
+        """A difference in one element, from a function's known value."""
+        moved = point.copy()
+        moved[i] += 1e-7 if point[i] + 1e-7 < self.upper[i] else -1e-7
+        return float((function(moved) - value) / (moved[i] - point[i]))
 
     @cached_property
     def _count(self) -> int:
@@ -146,9 +156,7 @@ class Region(Coordinates):
 
         jet = np.append(room(point), np.zeros(self.size))
         for i in range(self.parts[1].start, self.size):
-            moved = point.copy()
-            moved[i] += 1e-7 if point[i] + 1e-7 < self.upper[i] else -1e-7
-            jet[1 + i] = (room(moved) - jet[0]) / (moved[i] - point[i])
+            jet[1 + i] = self._slope(room, jet[0], point, i)
         return jet
 
     def broken_rule(self, point: Array) -> str:
