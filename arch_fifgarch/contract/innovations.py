@@ -34,6 +34,8 @@ _INNER_WEIGHT = np.pi / 64 * np.cosh(_T) / np.cosh(np.pi / 2 * np.sinh(_T)) ** 2
 _T = np.arange(-128, 193) / 32
 _OUTER = np.exp(np.pi / 2 * np.sinh(_T))
 _OUTER_WEIGHT = np.pi / 64 * np.cosh(_T) * _OUTER
+# The nodes beyond which a normal density is zero.
+_NEAR = int(_OUTER.searchsorted(80))
 # Seeding a new one costs more than most uses of it; none draws from it.
 _NORMAL = Normal()
 
@@ -122,6 +124,10 @@ class Innovations:
             return np.inf
         if power == 2 and rotation == 0:
             return 1 + shift**2
+        if self.is_normal and abs(shift) <= 5 and abs(rotation) < 1 - 1e-9:
+            return float(
+                normal_news(*np.array([[[shift]], [[rotation]], [[power]]]))[0, 0]
+            )
         return float(self.expect(lambda z: news(z, shift, rotation, power), shift))
 
     def _sides(self, shift: Batch, power: Batch) -> Batch:
@@ -182,7 +188,7 @@ def _rotated(sides: Batch, rotation: Batch, power: Batch) -> Batch:
 
 def normal_news(shift: Batch, rotation: Batch, power: Batch) -> Batch:
     """E f(z)^power for a normal z, analytic in all three columns."""
-    u, width = (nodes[_OUTER < 80] for nodes in (_OUTER, _OUTER_WEIGHT))
+    u, width = _OUTER[:_NEAR], _OUTER_WEIGHT[:_NEAR]
     sides = [
         np.exp(power * np.log(u) - (u + sign * shift) ** 2 / 2) @ width
         for sign in (1, -1)

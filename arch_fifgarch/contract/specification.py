@@ -181,6 +181,10 @@ class Specification(Lent):
         """Changes towards rarer peaks, which lie beyond one like `full`."""
         return []
 
+    def long_shots(self) -> list[Start]:
+        """Changes that are worth trying only where the best peak has a close rival."""
+        return []
+
     def settle(self, full: Array) -> Array:
         """A start with its intercept set for a variance near 1."""
         return full

@@ -33,6 +33,8 @@ from arch_fifgarch.search.race import Race
 _IMPLAUSIBLE = 8.0
 # A nested model this far behind after its first start gets no others.
 _OUT_OF_REACH = 25.0
+# A second peak so close shows that the likelihood is flat.
+_CLOSE = 5.0
 # A peak that the twin's rounding moves so far is one where the filter is chaotic.
 _CHAOS = 0.05
 
@@ -132,6 +134,9 @@ class _Search(Race):
         full = process.table.expand(self.found[0].point[likelihood.parts[1]])
         for start in process.follow_ups(full):
             self.enter(place(likelihood, self.found[0].point, start), "follow-up")
+        close = self.found[1:] and self.found[1].value > self.found[0].value - _CLOSE
+        for start in process.long_shots() if close else ():
+            self.enter(place(likelihood, self.found[0].point, start), "long shot")
 
     def _cost(self, holds: Mapping[str, float | str]) -> float:
         """The Wald approximation to what a restriction costs at the best peak."""
@@ -209,8 +214,7 @@ class _Search(Race):
         kinked = any(climber.is_kinked for climber in self.found)
         # Where the variance collapses there is no peak to look for.
         if kinked and not likelihood.fit_at(self.found[0].point).collapses:
-            # With no shift, cusps are only where the mean equals a return.
-            if hop and likelihood.process.held.get("shift") != 0:
+            if hop:
                 self.hop()
             self.sidestep()
         return self.found

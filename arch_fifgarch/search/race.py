@@ -13,6 +13,8 @@ _ROUGH_TOL = 1e-3
 # A climber is dropped when it trails by this much beyond twice what it promises, or
 # what its last few steps have gained. The first steps say more of the start.
 _MARGIN, _HOPE, _LAST_STEPS, _FIRST_STEPS = 2.0, 2.0, 4, 2
+# The long ridges of a short sample's likelihood hide more, unless a prior bends them.
+_SHORT, _SHORT_MARGIN = 2000, 3.5
 # A climber this many standard errors from a higher peak is on its slope; among kinks,
 # peaks stand closer.
 _SAME_PEAK, _SAME_KINKED_PEAK = 3.0, 1.5
@@ -24,7 +26,7 @@ _SIDESTEP = 0.3
 _HOPS, _POOL, _POOL_GAP = (1.5, 2.5, 1.0), 3, 3.0
 # Hops end after so many in vain, more where cusps are sharper; or after so many
 # evaluations, fewer of a long sample.
-_IN_VAIN, _SHARPEST, _MOST_EVALUATIONS, _MOST_DAYS = 2.0, 0.25, 1500, 2e6
+_IN_VAIN, _SHARPEST, _MOST_EVALUATIONS, _MOST_DAYS = 1.25, 0.25, 1500, 1.5e6
 
 
 class Race:
@@ -35,6 +37,8 @@ class Race:
     ) -> None:
         self.likelihood, self.settings, self.bar = likelihood, settings, bar
         self.found: list[Climber] = []
+        flat = likelihood.nobs < _SHORT and likelihood.process.prior is None
+        self._margin = _SHORT_MARGIN if flat else _MARGIN
         self._rough = replace(settings, tol=max(settings.tol, _ROUGH_TOL))
 
     def _known(self, climber: Climber) -> bool:
@@ -59,7 +63,7 @@ class Race:
         best = max(self.found[0].value if self.found else -inf, self.bar)
 
         def is_lost(climber: Climber) -> bool:
-            return _trails(climber, best - _MARGIN, _FIRST_STEPS) or self._known(
+            return _trails(climber, best - self._margin, _FIRST_STEPS) or self._known(
                 climber
             )
 
@@ -103,12 +107,16 @@ class Race:
         last = likelihood.evaluations + min(
             _MOST_EVALUATIONS, _MOST_DAYS / likelihood.nobs
         )
+        # With no shift, only the mean meets the cusps, and mild ones do not stop it.
+        cusp = 0.5 if likelihood.process.held.get("shift") == 0 else 1.0
         count = in_vain = 0
         while likelihood.evaluations < last:
             top = self.found[0].value
             near = (c for c in self.found if c.is_kinked and c.value > top - _POOL_GAP)
             powers = {c: likelihood.smoothness(c.point) for c in near}
-            pool = [climber for climber, power in powers.items() if power < 1][:_POOL]
+            pool = [climber for climber, power in powers.items() if power < cusp][
+                :_POOL
+            ]
             if (
                 not pool
                 or in_vain >= _IN_VAIN / max(min(powers.values()), _SHARPEST) ** 1.5

@@ -182,6 +182,18 @@ class FIFGARCH(Family):
             starts.append({"phi": 1.0 if d < 0.5 else 0.996, "d": d, "beta": 0.998})
         return starts
 
+    def long_shots(self) -> list[Start]:
+        if not (
+            self.p and self.q and self.is_free("d", "shift", "power", "news_power")
+        ):
+            return []
+        # So free a news function can suit a memory that is all but endless.
+        return [
+            {"phi": 0.99, "beta": 0.985},
+            {"phi": 1.0, "d": 0.01, "beta": 0.999},
+            {"phi": 0.0, "d": 1.0, "beta": 0.998},
+        ]
+
     def nested(self) -> list[Restriction]:
         return [Restriction({"d": 0.0}, distant=True), *super().nested()]
 
