@@ -22,7 +22,7 @@ lint: $(VENV)/linters
 	$(BIN)/mypy
 
 bench: $(VENV)/installed
-	$(BIN)/python -m benchmarks
+	DATA=$(DATA) $(BIN)/python -m benchmarks
 
 soak: $(VENV)/installed
 	$(PYTEST) -m soak

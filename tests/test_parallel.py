@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import arch_fifgarch as af
-from arch_fifgarch import FIFGARCH, FITGARCH, arch_model
+from arch_fifgarch import FIFGARCH, FITGARCH, _parallel, arch_model
 from tests.support import fit
 
 
@@ -83,3 +83,29 @@ def test_fits_in_threads_equal_fits_in_series(sp500):
         threaded = list(pool.map(lambda y: fit(y, process).params, samples))
     for y, params in zip(samples, threaded, strict=True):
         assert params.equals(fit(y, process).params)
+
+
+@pytest.mark.parametrize(("seconds", "own"), [(0.1, 20), (2.0, 1)])
+def test_workers_are_started_only_for_enough_work(monkeypatch, seconds, own):
+    now, dispatched = [0.0], []
+
+    def job(number):
+        now[0] += seconds
+        return number
+
+    def workers(*_, **__):
+        return lambda calls: [dispatched.append(a) or f(*a) for f, a, _ in calls]
+
+    monkeypatch.setattr(_parallel, "monotonic", lambda: now[0])
+    monkeypatch.setattr(_parallel, "cpu_count", lambda: 2)
+    monkeypatch.setattr(_parallel, "Parallel", workers)
+    for name, value in {"workers": 0, "last_used": -1e9, "forgone": 0.0}.items():
+        monkeypatch.setattr(_parallel._Pool, name, value)
+    jobs = [(number,) for number in range(20)]
+    assert _parallel.run(job, jobs, 2, False, "") == list(range(20))
+    assert len(dispatched) == 20 - own
+    # Once started they take everything; and enough short calls start them.
+    for _ in range(30):
+        dispatched.clear()
+        _parallel.run(job, jobs, 2, False, "")
+    assert len(dispatched) == 20

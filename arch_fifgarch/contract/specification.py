@@ -76,7 +76,8 @@ class Specification(Lent):
     """A parameter table, and a map from it to the kernel's coefficients.
 
     `full` is a vector of all the parameters, held ones too. Methods that take a `Batch`
-    of them must be analytic in it: they are differentiated by complex steps.
+    of them must be analytic in it: they are differentiated by complex steps, and
+    `coefficients` and `region` are also run on the symbols of `tracing`.
     """
 
     # Whether estimation imposes `region`, and what parameters outside it do.

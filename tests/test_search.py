@@ -1,0 +1,196 @@
+"""The parts that make a search quick give the numbers of the plain ones."""
+
+import numpy as np
+import pytest
+from arch import univariate
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.optimize import OptimizeWarning, minimize
+
+import arch_fifgarch as af
+from arch_fifgarch import FIEGARCH, FIFGARCH, HYGARCH, BoxCoxFIFGARCH, arch_model
+from arch_fifgarch.contract.mapping import InNumpy, compiled
+from arch_fifgarch.estimation.views import likelihood_of
+from arch_fifgarch.kernels import Program, best_step, learn
+from arch_fifgarch.search.sketch import sketch
+from tests.cases import every_process
+from tests.support import fit, forecast, variances
+
+USUAL = [0.05, 0.2, 0.4, 0.5, 0.3, 0.2, 1.5, 1.4]
+
+
+@every_process
+@pytest.mark.parametrize("presample", [1.7, 0.0])
+def test_a_compiled_mapping_is_numpys(process, params, presample):
+    full = process.table.expand(np.asarray(params, dtype=float))
+    slopes = np.random.default_rng(0).standard_normal((3, len(full)))
+    jet = np.column_stack((np.vstack((full, slopes)), [presample, 0, 0, 0]))
+    program = compiled(process, not presample)
+    if isinstance(process, BoxCoxFIFGARCH):  # it compares its parameters with numbers
+        assert program is None
+    else:
+        expected = InNumpy(process, not presample)(jet)
+        assert_allclose(program(jet), expected, rtol=1e-10, atol=1e-13)
+
+
+class Stepped(FIFGARCH):
+    """A model whose code looks at its complex steps, which symbols do not have."""
+
+    def coefficients(self, full, presample):
+        doubled = full + 1j * full.imag if full.dtype.kind == "c" else full
+        return super().coefficients(doubled, presample)
+
+
+class Scaled(FIFGARCH):
+    factor = 1.0
+
+    def floor(self, full):
+        return self.factor * super().floor(full)
+
+
+def test_a_map_that_symbols_would_misread_is_left_to_numpy():
+    assert compiled(Stepped(), False) is None
+
+
+def test_nothing_is_remembered_of_anothers_process(sp500):
+    process = Scaled(o=0, power=2, news_power=2)
+    first = fit(sp500[:600], process).params["omega"]
+    process.factor = 4.0
+    assert fit(sp500[:600], process).params["omega"] == pytest.approx(first / 4, 1e-3)
+
+
+@pytest.mark.parametrize("nobs", [300, 3000])
+@pytest.mark.parametrize(
+    ("process", "params"),
+    [
+        (FIFGARCH(), USUAL),
+        (FIFGARCH(), [0.002, 0.995, 0.08, 0.975, *USUAL[4:]]),
+        (FIFGARCH(truncation=None), USUAL),
+        (FIFGARCH(d=0), [0.02, 0.98, 0.9, *USUAL[4:]]),
+        (HYGARCH(), [*USUAL[:4], 0.9, *USUAL[4:]]),
+        (FIEGARCH(), [0.2, 0.15, -0.1, 0.6, 0.5]),
+        (FIEGARCH(2, d=0), [0.2, 0.15, -0.1, 0.2, 0.97]),
+    ],
+)
+def test_a_sketch_is_smaller_and_all_but_exact(sp500, process, params, nobs):
+    exact = likelihood_of(arch_model(sp500[:nobs], vol=process, dist="t"))
+    twin, point = exact.standardized(), exact.point(np.r_[0.03, params, 7])
+    assert len(sketch(process, nobs).layout.rates) <= len(process.layout.rates) / 2
+    assert exact.gap(twin, point, twin.value(point)) < 1e-3
+    errors = np.sqrt(np.diag(exact.information(point)))
+    assert_allclose(
+        twin.gradient(point) / errors, exact.gradient(point) / errors, 0, 1e-3
+    )
+
+
+def test_where_a_sketch_is_wrong_the_exact_memory_decides(sp500):
+    # Without d it leaves out the truncation, which here cuts off most of the weights.
+    process = FIFGARCH(1, 0, 1, 64, d=0, beta=0.99, power=2, news_power=2)
+    result = fit(sp500[:1500], process)
+    exact = likelihood_of(result.model)
+    point = exact.point(result.params.to_numpy())
+    step = np.linalg.solve(exact.information(point), exact.gradient(point))
+    assert step @ exact.gradient(point) < 1e-5
+    assert result.std_err.notna().all()
+
+
+@given(st.integers(0, 10**6), st.integers(1, 6), st.integers(0, 9))
+def test_the_best_step_is_scipys(seed, size, rules):
+    rng = np.random.default_rng(seed)
+    root = rng.standard_normal((size + 2, size))
+    curvature, gradient = root.T @ root, 3 * rng.standard_normal(size)
+    limits = np.array([-rng.random(size), rng.random(size)])
+    region = np.vstack((rng.random(rules), rng.standard_normal((size, rules))))
+    end, gain, _ = best_step(curvature, gradient, np.zeros(size), limits, region)
+    theirs = minimize(
+        lambda p: (p @ curvature @ p / 2 - gradient @ p, curvature @ p - gradient),
+        np.zeros(size),
+        jac=True,
+        bounds=limits.T,
+        constraints={"type": "ineq", "fun": lambda p: region[0] + p @ region[1:]},
+        tol=1e-12,
+    )
+    assert gain == pytest.approx(-theirs.fun, abs=1e-6)
+    assert gain == pytest.approx(gradient @ end - end @ curvature @ end / 2)
+    assert (region[0] + end @ region[1:] > -1e-12).all()
+    assert (end == end.clip(*limits)).all()
+
+
+def test_rules_that_nothing_meets_give_no_step():
+    limits, region = np.array([[-1.0], [1.0]]), np.array([[-2.0], [1.0]])
+    assert best_step(None, None, np.zeros(1), limits, region) is None
+
+
+def test_a_lesson_fits_its_step_and_keeps_the_curvature_definite():
+    curvature, step = np.diag([2.0, 3.0]), np.array([1.0, -0.5])
+    learn(curvature, step, np.array([1.0, -2.0]))
+    assert_allclose(curvature @ step, [1.0, -2.0])
+    learn(curvature, step, -step)
+    assert np.linalg.eigvalsh(curvature).min() > 0
+
+
+def test_a_program_reads_only_what_it_has_filled():
+    with pytest.raises(ValueError, match="only the slots"):
+        Program(1, [], [[0, 0, 1]], [], [0])
+
+
+def test_archs_options_pass_and_others_warn(sp500):
+    process = af.QGARCH()
+    fit(sp500[:300], process, options={"eps": 1e-8, "iprint": 0, "ftol": 1e-6})
+    with pytest.warns(OptimizeWarning, match="max_iter"):
+        fit(sp500[:300], process, options={"max_iter": 3})
+
+
+@every_process
+def test_a_long_path_is_what_a_filter_makes_of_its_shocks(process, params, resids):
+    if process.layout.truncation:  # so that the path's own news leaves the memory
+        process = process.replace(truncation=min(process.layout.truncation, 200))
+    rng = univariate.Normal(seed=1).simulate([])
+    options = {"horizon": 500, "method": "simulation", "simulations": 37, "rng": rng}
+    paths = forecast(process, params, resids[:300], start=299, **options)
+    for path in (0, 36):
+        joined = np.append(resids[:300], paths.shocks[0, path])
+        expected = variances(process, params, joined)[300:]
+        assert_allclose(paths.forecast_paths[0, path], expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("reindex", [False, True])
+@pytest.mark.parametrize(
+    ("mean", "options", "params"),
+    [
+        ("ConstantMean", {}, [0.05]),
+        ("ARX", {"lags": 2}, [0.05, 0.9, -0.3]),
+        ("HARX", {"lags": [1, 5]}, [0.05, -0.2, 0.6]),
+        ("MAMean", {"lags": 2}, [0.05, 0.5, -0.4]),
+    ],
+)
+def test_paths_of_the_mean_are_archs(sp500, mean, options, params, reindex):
+    found = []
+    for module in (af.estimation.models, univariate):
+        shocks = univariate.Normal(seed=0)
+        model = getattr(module, mean)(
+            sp500[:30],
+            volatility=FIFGARCH(presample=1.0),
+            distribution=shocks,
+            **options,
+        )
+        result = model.fix([*params, *USUAL])
+        start = max(model._fit_indices[0] - 1, 0)
+        found.append(
+            result.forecast(None, 60, start, "target", "simulation", 5, reindex=reindex)
+        )
+    for name in ("values", "residuals", "variances", "residual_variances"):
+        ours, theirs = (getattr(f.simulations, name) for f in found)
+        assert_allclose(ours, theirs, rtol=1e-11, atol=1e-13)
+    assert_allclose(found[0].variance, found[1].variance)
+
+
+def test_a_chain_of_refits_reaches_each_windows_own_peak(sp500):
+    model = arch_model(sp500[:1030], vol=FIFGARCH(prior="daily"), dist="t")
+    rolling = af.rolling_forecast(model, window=1000, progress=False)
+    for i in (1, 12, 24):
+        result = model.fit(first_obs=i, last_obs=1000 + i, disp="off")
+        assert rolling.status["start"].iloc[i] == "warm"
+        gaps = (rolling.params.iloc[i] - result.params) / result.std_err
+        assert gaps.abs().max() < 0.01
