@@ -13,7 +13,7 @@ _MOVED = {
     "analysis.implied": "implied.figures",
     "estimation.future": "data.future",
     "estimation.means": "search.mean_equation",
-    "estimation.search": "search.peaks",
+    "estimation.search": "search.peaks search.starts",
     "forecasting.latent": "forecasting.almsv_block",
     "forecasting.models": "forecasting.plans",
     "plotting.models": "plotting.fits",

@@ -89,6 +89,7 @@ class FractionalFilter:
     def __init__(
         self, degree: int, q: int, truncation: int | None, lowest_d: float
     ) -> None:
+        self._arguments = degree, q, truncation, lowest_d
         # The rule holds from lag _EXACT_LAGS, which N(L) delays by its degree.
         taps = max(_EXACT_LAGS + max(degree - 1, 0), q)
         taps += -taps % _WIDTH
@@ -105,6 +106,9 @@ class FractionalFilter:
         self._weights = Weights(*sizes, rule, lump)
         span = (truncation or LONGEST) - taps
         self._sums = np.expm1(-span * rates) / np.expm1(-rates)
+
+    def __reduce__(self) -> tuple[type, tuple[int, int, int | None, float]]:
+        return type(self), self._arguments  # its compiled part cannot be stored
 
     def memory(self, terms: Sequence[Term]) -> Memory:
         """The weights of a sum of terms that share their feedback."""

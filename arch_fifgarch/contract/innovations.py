@@ -125,9 +125,8 @@ class Innovations:
         if power == 2 and rotation == 0:
             return 1 + shift**2
         if self.is_normal and abs(shift) <= 5 and abs(rotation) < 1 - 1e-9:
-            return float(
-                normal_news(*np.array([[[shift]], [[rotation]], [[power]]]))[0, 0]
-            )
+            columns = np.reshape([shift, rotation, power], (3, 1, 1))
+            return float(normal_news(*columns)[0, 0])
         return float(self.expect(lambda z: news(z, shift, rotation, power), shift))
 
     def _sides(self, shift: Batch, power: Batch) -> Batch:

@@ -102,7 +102,8 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         rest = {
             k: v for k, v in self.options.items() if k not in ("prior", "presample")
         }
-        self._signature = (type(self), repr(rest)) if plain else None
+        limits = bounds and [row[1:3] for row in self.table.rows]
+        self._signature = (type(self), repr((rest, limits))) if plain else None
         self._belief = (_prior if isinstance(prior, str) else _prior.afresh)(
             self, prior
         )

@@ -56,13 +56,10 @@ def fragility(likelihood: Likelihood, found: Sequence[Climber], fit: Fit) -> lis
     for rival in () if calibrated else found[1:]:
         gap = best.value - rival.value
         if rival.status == CONVERGED and gap < _RIVAL:
-            ours, theirs = (
-                fit.next_variance,
-                likelihood.fit_at(rival.point).next_variance,
-            )
-            if abs(np.log(theirs / ours)) > np.log(_APART):
+            ratio = likelihood.fit_at(rival.point).next_variance / fit.next_variance
+            if abs(np.log(ratio)) > np.log(_APART):
                 reasons.append(
-                    f"a peak only {gap:.2f} lower forecasts {theirs / ours:.2g} times "
+                    f"a peak only {gap:.2f} lower forecasts {ratio:.2g} times "
                     "the variance"
                 )
                 break

@@ -18,8 +18,8 @@ from arch_fifgarch.process import Process
 from arch_fifgarch.search.climb import Climber, Settings, begin
 from arch_fifgarch.search.likelihood import BLUNT, Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
-from arch_fifgarch.search.peaks import place
 from arch_fifgarch.search.posterior import Posterior
+from arch_fifgarch.search.starts import place
 
 # Each series is tied to the centre by a spring of this spread, so that its own region
 # holds and one wild series cannot rule.

@@ -109,9 +109,8 @@ class Block:
         _, self.ar, self.ma = mean_polynomials(model, self.mean_params)
         self.impulse = carrying.impulse(self.ma, self.ar, plan.horizon)
         past = variances[1 : span.origin + 1 - self.offset]
-        lost = runaway(
-            self.resids, np.concatenate((past, np.fmax(self._next[:, 0], 0)))
-        )
+        coming = np.fmax(self._next[:, 0], 0)
+        lost = runaway(self.resids, np.concatenate((past, coming)))
         self._strike(self.origins, self._next[:, 0] <= FLOOR, NOT_POSITIVE)
         self._strike(self.origins, lost[len(past) :], RAN_AWAY)
 

@@ -177,38 +177,43 @@ class Climber:
     ) -> None:
         """Climb until little is left to gain and set the status, or until `stop`."""
         self.status, failures, first = CONVERGED, 0, len(self.trace)
-        if len(self.point) and self.promise == inf:
+        if not len(self.point):
+            return
+        if self.promise == inf:
             self._aim()
-        while len(self.point) and not self._is_done(
-            settings.tol, len(self.trace) - first
-        ):
+        while not self._is_done(settings.tol, len(self.trace) - first):
             if len(self.trace) >= settings.maxiter:
                 self.status = OUT_OF_ITERATIONS
                 return
             if stop and stop(self):
                 self.status = None
                 return
-            if self._step(12 if self._is_finishing or failures else 6):
-                failures = 0
-                continue
-            failures += 1
-            if self.is_kinked and (self._is_finishing or self.promise > 0.5):
-                if failures > 1 + self._is_finishing:
-                    return
-            elif self.is_kinked or failures > 1:
+            moved = self._step(12 if self._is_finishing or failures else 6)
+            failures = 0 if moved else failures + 1
+            if failures > self._patience:
                 level = self.is_kinked or self.promise < max(settings.tol, 0.1)
                 self.status = CONVERGED if level else STALLED
                 return
-            if failures > self.is_kinked * self._is_finishing:
+            if failures and failures == self._patience:
                 self._renew()
                 self._aim()
 
+    @property
+    def _patience(self) -> int:
+        """The steps that may fail in a row; the last gets new information."""
+        if not self.is_kinked:
+            return 1
+        return 2 if self._is_finishing else int(self.promise > 0.5)
+
     def finish(self, settings: Settings) -> None:
         """Climb until nothing is left to gain, and set the status."""
-        self.climb(Settings(settings.maxiter, min(_SURE * settings.tol, 1e-3)))
-        if self.is_kinked and self.status == CONVERGED and not self._is_finishing:
+        tol = settings.tol
+        self.climb(Settings(settings.maxiter, max(min(_SURE * tol, 1e-3), tol)))
+        if self.status != CONVERGED:
+            return
+        if self.is_kinked and not self._is_finishing:
             self.slide(settings)
-        sure = settings.tol < self.promise < _SURE * settings.tol and not self.is_kinked
+        sure = tol < self.promise < min(_SURE * tol, 1e-3) and not self.is_kinked
         if found := sure and self.likelihood.projected(self.target, self.curvature):
             self._move(*found, self.value + self.promise)
             self.promise = 0.0

@@ -27,8 +27,6 @@ SKETCH_ERROR = 1e-3
 _LEAST_VOLATILITY = 1e-6
 # Bollerslev and Wooldridge (1992): right whatever the true distribution.
 _NORMAL_INFORMATION = np.array([1.0, 0.0, 0.0, 2.0])
-
-
 _NOTHING = np.zeros(1)
 
 
@@ -44,18 +42,17 @@ class Fit(NamedTuple):
 
 
 @cache
-def _channels(means: int, size: int, shapes: int) -> tuple[Positions, Positions]:
-    """For each of a period's slopes and each parameter, the tangent that links them.
+def _links(means: int, size: int, shapes: int) -> Positions:
+    """For pairs of a period's slopes and of parameters, the product of tangents to use.
 
-    The tangents are those of log(sigma), of the location, then ones, then zeros. The
-    second table has the places of their products, for pairs of slopes and parameters.
+    The tangents are those of log(sigma), of the location, then ones, then zeros.
     """
     zeros = size + means + 1
     rows = np.full((2 + shapes, size), zeros)
     rows[0, :means], rows[1] = size + np.arange(means), np.arange(size)
     rows[2:, size - shapes :][np.diag_indices(shapes)] = zeros - 1
     pairs = rows[:, None, :, None] * (zeros + 1) + rows[None, :, None, :]
-    return rows, pairs.reshape(len(rows) ** 2, size**2)
+    return np.asarray(pairs.reshape(len(rows) ** 2, size**2))
 
 
 class Likelihood(Region):
@@ -74,12 +71,11 @@ class Likelihood(Region):
 
     @cached_property
     def _kernel(self) -> Evaluation:
-        process = self.process
-        layout, places, mix = (
-            sketch(process, self.nobs) if self.rough else whole(process)
-        )
+        memory = sketch(self.process, self.nobs) if self.rough else whole(self.process)
         sizes = self.nobs, self.size, self.distribution.num_params
-        kernel = Evaluation(layout, *sizes, self._count + places, mix)
+        kernel = Evaluation(
+            memory.layout, *sizes, self._count + memory.places, memory.mix
+        )
         kernel.move_with(self._moves)
         return kernel
 
@@ -216,7 +212,7 @@ class Likelihood(Region):
         return self._kernel.gradient()
 
     def _tangents(self, point: Array, blunt: float) -> Array:
-        """The rows that `_channels` describes."""
+        """The rows that `_links` describes."""
         self._record(point, blunt)
         if self._last_tangents is not None:
             return self._last_tangents
@@ -236,10 +232,6 @@ class Likelihood(Region):
         own = self._kernel.slopes
         return np.concatenate((own[:1], -1 - self._kernel.z * own[:1], own[1:]))
 
-    @cached_property
-    def _links(self) -> tuple[Positions, Positions]:
-        return _channels(self.parts[0].stop, self.size, self.distribution.num_params)
-
     def scores(self, point: Array, blunt: float = SHARP) -> Array:
         """Each period's gradient, a row for each parameter."""
         rows, slopes = self._tangents(point, blunt), self._period_slopes()
@@ -254,5 +246,6 @@ class Likelihood(Region):
         if type(self.distribution) is not Normal:
             slopes = self._period_slopes()
             weights = slopes.dot(slopes.T).ravel() / self.nobs
-        products = rows.dot(rows.T).take(self._links[1])
+        sizes = self.parts[0].stop, self.size, self.distribution.num_params
+        products = rows.dot(rows.T).take(_links(*sizes))
         return np.asarray(weights.dot(products).reshape(self.size, self.size))

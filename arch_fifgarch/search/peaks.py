@@ -1,231 +1,27 @@
-"""A deterministic search over the peaks of the likelihood.
+"""A deterministic search on a quick twin of the likelihood, checked on the real one."""
 
-The usual start climbs first. Each other start changes the best point so far towards
-another kind of peak, and is dropped once it cannot catch up or joins a known peak.
-Nested models are searched too, and their optima become starts. With a prior its
-centres climb first, and the rest follows only if the data outweigh it.
-"""
-
-from collections.abc import Mapping, Sequence
-from math import inf
+from collections.abc import Sequence
 
 import numpy as np
 from arch.univariate import Normal
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.sharing import Shared
-from arch_fifgarch.contract.specification import Restriction, Specification, Start
+from arch_fifgarch.contract.specification import Specification
 from arch_fifgarch.search.climb import (
     UNSTABLE,
     Climber,
     Settings,
     begin,
     finish,
-    repair,
 )
 from arch_fifgarch.search.invertibility import is_invertible
 from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
-from arch_fifgarch.search.posterior import Posterior, objective
-from arch_fifgarch.search.race import Race
+from arch_fifgarch.search.posterior import objective
+from arch_fifgarch.search.starts import Search
 
-# A restriction that costs more log-likelihood than this, by Wald, hides no peak.
-_IMPLAUSIBLE = 8.0
-# A nested model this far behind after its first start gets no others.
-_OUT_OF_REACH = 25.0
-# A second peak so close shows that the likelihood is flat.
-_CLOSE = 5.0
 # A peak that the twin's rounding moves so far is one where the filter is chaotic.
 _CHAOS = 0.05
-
-
-@Shared
-def _restricted(
-    process: Specification, *holds: tuple[str, float | str]
-) -> Specification:
-    return process.replace(prior=None, **dict(holds))
-
-
-@Shared
-def _settled(process: Specification, *free: float) -> Array:
-    table = process.table
-    return process.settle(table.expand(np.array(free))).take(table.positions)
-
-
-def transplant(source: Likelihood, point: Array, target: Likelihood) -> Array:
-    """A point of one model, as a point of another with the same table."""
-    full = source.process.table.expand(point[source.parts[1]])
-    free = full[target.process.table.positions]
-    return np.concatenate((point[source.parts[0]], free, point[source.parts[2]]))
-
-
-def place(likelihood: Likelihood, base: Array, start: Start) -> Array:
-    """`base` with the values of a start, in the region and with a fitting intercept."""
-    table, free = likelihood.process.table, likelihood.parts[1]
-    point = base.copy()
-    point[free] = table.moved(base[free], start)
-    if (inside := repair(likelihood, point)) is not None:
-        point = inside
-    point[free] = _settled(likelihood.process, *point[free].tolist())
-    return point
-
-
-class _Search(Race):
-    """One model's search. A nested one need only be exact near its parent's `bar`."""
-
-    def __init__(
-        self,
-        likelihood: Likelihood,
-        settings: Settings,
-        memo: dict[str, list[Climber]] | None = None,
-        bar: float = -inf,
-    ) -> None:
-        super().__init__(likelihood, settings, bar)
-        # The peaks of nested models, by what they hold.
-        self.memo = {} if memo is None else memo
-
-    def own_starts(self, hint: Array | None = None) -> None:
-        """Try the process's starts; `hint` supplies what the first leaves open."""
-        likelihood = self.likelihood
-        starts = likelihood.process.starts()
-        plain = place(likelihood, likelihood.plain_start, starts[0])
-        for number, start in enumerate(starts, 1):
-            if self.found and self.found[0].value < self.bar - _OUT_OF_REACH:
-                return
-            if self.found:
-                point = place(likelihood, self.found[0].point, start)
-            elif hint is not None:
-                kept = likelihood.process.carried
-                start = {k: v for k, v in start.items() if k not in kept}
-                point, hint = place(likelihood, hint, start), None
-            else:
-                point = place(likelihood, plain, start) if number > 1 else plain
-            self.enter(point, f"start {number}")
-
-    def centres(self) -> bool:
-        """Climb from each centre of a prior, and return whether that is enough."""
-        likelihood = self.likelihood
-        if not (isinstance(likelihood, Posterior) and likelihood.penalty):
-            return False
-        process, free, penalty = (
-            likelihood.process,
-            likelihood.parts[1],
-            likelihood.penalty,
-        )
-        climbers, point = [], likelihood.plain_start.copy()
-        near = process.table.moved(point[free], process.starts()[0])
-        for kind, centre in zip(
-            penalty.mixture.kinds, penalty.centres(near), strict=True
-        ):
-            point[free] = centre
-            climbers.append(
-                begin(likelihood, place(likelihood, point, {}), f"prior: {kind}")
-            )
-        for climber in sorted(filter(None, climbers), key=lambda c: -c.value):
-            self.admit(climber)
-        if not self.found:
-            return False
-        best = self.found[0]
-        return likelihood.is_tamed(best.point, np.diag(np.linalg.inv(best.information)))
-
-    def follow_ups(self) -> None:
-        """Try the starts that the best peak so far suggests."""
-        likelihood, process = self.likelihood, self.likelihood.process
-        full = process.table.expand(self.found[0].point[likelihood.parts[1]])
-        for start in process.follow_ups(full):
-            self.enter(place(likelihood, self.found[0].point, start), "follow-up")
-        close = self.found[1:] and self.found[1].value > self.found[0].value - _CLOSE
-        for start in process.long_shots() if close else ():
-            self.enter(place(likelihood, self.found[0].point, start), "long shot")
-
-    def _cost(self, holds: Mapping[str, float | str]) -> float:
-        """The Wald approximation to what a restriction costs at the best peak."""
-        best, table = self.found[0], self.likelihood.process.table
-        free = self.likelihood.parts[1]
-        full = table.expand(best.point[free])
-        frame = best.frame[free].T @ table.spread
-        gaps, rows = [], []
-        for name, value in holds.items():
-            i = table.index[name]
-            tied = isinstance(value, str)
-            gaps.append(full[i] - (full[table.index[str(value)]] if tied else value))
-            rows.append(
-                frame[:, i] - (frame[:, table.index[str(value)]] if tied else 0)
-            )
-        step = np.linalg.lstsq(np.array(rows), np.array(gaps), rcond=None)[0]
-        return float(step @ step) / 2
-
-    def nested(self, restriction: Restriction) -> bool:
-        """Search a nested model and climb from its optimum, unless that is no use."""
-        likelihood, process = self.likelihood, self.likelihood.process
-        holds = {k: v for k, v in restriction.holds.items() if k not in process.held}
-        if not holds or not self.found:
-            return False
-        limit = _OUT_OF_REACH if restriction.thorough else _IMPLAUSIBLE
-        if not restriction.distant and self._cost(holds) > limit:
-            return False
-        try:
-            smaller = likelihood.with_process(_restricted(process, *holds.items()))
-        except ValueError:  # outside the user's bounds
-            return False
-        best = self.found[0]
-        inner = _Search(smaller, self.settings, self.memo, best.value)
-        thorough = restriction.thorough
-        if not thorough:
-            inner.own_starts(transplant(likelihood, best.point, smaller))
-            close = (
-                bool(inner.found) and inner.found[0].value > best.value - _IMPLAUSIBLE
-            )
-            thorough = restriction.distant and close
-        if thorough:
-            key = str(sorted(smaller.process.held.items()))
-            if key not in self.memo:
-                # As a fit of the nested model would, if that is asked for.
-                own = _Search(smaller, self.settings, self.memo)
-                own.explore(nested=restriction.thorough)
-                if restriction.thorough and restriction.distant:
-                    own.conclude()
-                self.memo[key] = own.found
-            inner.found = sorted(inner.found + self.memo[key], key=lambda c: -c.value)
-        likelihood.evaluations += smaller.evaluations
-        if inner.found:
-            origin = ", ".join(f"{name}={value}" for name, value in holds.items())
-            self.enter(transplant(smaller, inner.found[0].point, likelihood), origin)
-        return True
-
-    def explore(self, nested: bool) -> None:
-        """Try every kind of start."""
-        if self.centres():
-            return
-        self.own_starts()
-        tried = False
-        for restriction in self.likelihood.process.nested() if nested else ():
-            if restriction.distant or restriction.thorough:
-                self.nested(restriction)
-            elif not tried:
-                tried = self.nested(restriction)
-        if self.found:
-            self.follow_ups()
-
-    def conclude(self, hop: bool = True) -> list[Climber]:
-        """The peaks found, best first."""
-        self.finish()
-        likelihood = self.likelihood
-        kinked = any(climber.is_kinked for climber in self.found)
-        # Where the variance collapses there is no peak to look for.
-        if kinked and not likelihood.fit_at(self.found[0].point).collapses:
-            if hop:
-                self.hop()
-            self.sidestep()
-        return self.found
-
-    def run(self, seeds: Sequence[tuple[str, Array]], explore: bool) -> list[Climber]:
-        """The same after a whole search, in which `seeds` stand in for nested ones."""
-        for origin, point in seeds:
-            self.enter(point, origin)
-        if explore or not self.found:
-            self.explore(nested=not seeds)
-        return self.conclude(hop=explore)
 
 
 def search(
@@ -281,9 +77,9 @@ def _peaks(
     seeds: Sequence[tuple[str, Array]],
     explore: bool,
 ) -> list[Climber]:
-    found = _Search(likelihood.standardized(), settings).run(seeds, explore)
+    found = Search(likelihood.standardized(), settings).run(seeds, explore)
     if found and not _error(likelihood, found[0]) < SKETCH_ERROR:
-        exact = _Search(likelihood.standardized(rough=False), settings)
+        exact = Search(likelihood.standardized(rough=False), settings)
         exact.likelihood.evaluations = found[0].likelihood.evaluations
         found = exact.run([(c.origin, c.point) for c in found], explore=False)
     while found and not _error(likelihood, found[0]) < _CHAOS:
@@ -291,7 +87,7 @@ def _peaks(
         if found:
             finish(found[0], settings)
         else:
-            found = _Search(likelihood, settings).run(seeds, explore)[:1]
+            found = Search(likelihood, settings).run(seeds, explore)[:1]
             for climber in found:
                 climber.status = UNSTABLE
             break

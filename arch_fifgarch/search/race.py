@@ -21,9 +21,10 @@ _SAME_PEAK, _SAME_KINKED_PEAK = 3.0, 1.5
 # Rivals this close may yet win once they are finished; the second is among kinks.
 _RIVAL, _KINKED_RIVAL = 0.2, 1.0
 
-_SIDESTEP = 0.3
-# The lengths of hops in standard errors, and the few peaks from which they start.
-_HOPS, _POOL, _POOL_GAP = (1.5, 2.5, 1.0), 3, 3.0
+# The lengths of a sidestep and of hops, in standard errors.
+_SIDESTEP, _HOPS = 0.3, (1.5, 2.5, 1.0)
+# Hops start from so many peaks, within so much of the best.
+_POOL, _POOL_GAP = 3, 3.0
 # Hops end after so many in vain, more where cusps are sharper; or after so many
 # evaluations, fewer of a long sample.
 _IN_VAIN, _SHARPEST, _MOST_EVALUATIONS, _MOST_DAYS = 1.25, 0.25, 1500, 1.5e6
@@ -60,12 +61,10 @@ class Race:
 
     def admit(self, climber: Climber) -> None:
         """The same for a climber."""
-        best = max(self.found[0].value if self.found else -inf, self.bar)
+        mark = max(self.found[0].value if self.found else -inf, self.bar) - self._margin
 
         def is_lost(climber: Climber) -> bool:
-            return _trails(climber, best - self._margin, _FIRST_STEPS) or self._known(
-                climber
-            )
+            return _trails(climber, mark, _FIRST_STEPS) or self._known(climber)
 
         if not self._known(climber):
             climber.climb(self._rough, is_lost)
@@ -93,38 +92,33 @@ class Race:
         way = self.likelihood.gradient(base.point, BLUNT) @ base.frame
         way = base.frame @ way / (np.linalg.norm(way) or 1.0)
         for length in (_SIDESTEP, -_SIDESTEP):
-            if climber := begin(
-                self.likelihood, base.point + length * way, base.origin
-            ):
+            point = base.point + length * way
+            if climber := begin(self.likelihood, point, base.origin):
                 climber.borrow(base.information)
                 climber.slide(self.settings)
                 if climber.status == CONVERGED and climber.value > self.found[0].value:
                     self.found[0] = climber
 
-    def hop(self) -> None:
-        """Look about the best peaks that are among cusps, where others crowd them."""
-        likelihood, rng = self.likelihood, None
-        last = likelihood.evaluations + min(
-            _MOST_EVALUATIONS, _MOST_DAYS / likelihood.nobs
-        )
+    def _among_cusps(self) -> dict[Climber, float]:
+        """The best few peaks that are among cusps, with the power of their news."""
+        likelihood, low = self.likelihood, self.found[0].value - _POOL_GAP
         # With no shift, only the mean meets the cusps, and mild ones do not stop it.
         cusp = 0.5 if likelihood.process.held.get("shift") == 0 else 1.0
-        count = in_vain = 0
-        while likelihood.evaluations < last:
-            top = self.found[0].value
-            near = (c for c in self.found if c.is_kinked and c.value > top - _POOL_GAP)
-            powers = {c: likelihood.smoothness(c.point) for c in near}
-            pool = [climber for climber, power in powers.items() if power < cusp][
-                :_POOL
-            ]
-            if (
-                not pool
-                or in_vain >= _IN_VAIN / max(min(powers.values()), _SHARPEST) ** 1.5
-            ):
+        near = [c for c in self.found if c.is_kinked and c.value > low]
+        powers = [(c, likelihood.smoothness(c.point)) for c in near]
+        return dict([(c, power) for c, power in powers if power < cusp][:_POOL])
+
+    def hop(self) -> None:
+        """Look about the best peaks that are among cusps, where others crowd them."""
+        likelihood, rng = self.likelihood, np.random.default_rng(0)
+        budget = min(_MOST_EVALUATIONS, _MOST_DAYS / likelihood.nobs)
+        last, count, in_vain = likelihood.evaluations + budget, 0, 0
+        while likelihood.evaluations < last and (pool := self._among_cusps()):
+            if in_vain >= _IN_VAIN / max(min(pool.values()), _SHARPEST) ** 1.5:
                 return
-            rng = rng or np.random.default_rng(0)
-            base = pool[(count // 2 + 1) % len(pool) if count % 2 else 0]
-            way = rng.standard_normal(likelihood.size)
+            # Every other hop is from the best.
+            base = list(pool)[(count // 2 + 1) % len(pool) if count % 2 else 0]
+            top, way = self.found[0].value, rng.standard_normal(likelihood.size)
             self._hop(base, way * _HOPS[count % len(_HOPS)] / np.linalg.norm(way))
             count += 1
             in_vain = 0 if self.found[0].value > top + _RIVAL else in_vain + 1
