@@ -5,9 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import arch_fifgarch
-from arch_fifgarch import FGARCH
+from arch_fifgarch import FGARCH, FIFGARCH, ComponentGARCH
 from tests.support import arch_returns, fit, percent_returns, reference
 
+SQUARES = {"o": 0, "power": 2, "news_power": 2}
 RUGARCH = {
     "ALLGARCH": {"news_power": "power"},
     "GARCH": {"o": 0, "power": 2, "news_power": 2},
@@ -68,3 +69,21 @@ def test_laurent():
     result = fit(percent_returns("nikkei_benchmark"), process)
     expected = np.array(published["coef"])[[0, 1, 2, 4, 3, 5]]
     assert_allclose(result.params, expected, rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "process", "best"),
+    [
+        ("index_shanghai", slice(500), FIFGARCH(**SQUARES), -937.06),
+        ("index_shanghai", slice(1000), FIFGARCH(**SQUARES), -2347.86),
+        ("peg_hkd_usd", slice(1000), FIFGARCH(**SQUARES), 751.68),
+        ("distressed_radioshack", slice(1000, 1500), ComponentGARCH(o=1), -1089.54),
+        ("index_hangseng", slice(-1000, None), ComponentGARCH(o=1), -1433.94),
+    ],
+)
+def test_peaks_that_slsqp_found_among_outliers_and_on_plateaus(
+    name, rows, process, best
+):
+    result = fit(percent_returns(name)[rows], process)
+    assert result.loglikelihood > best - 0.01
+    assert result.convergence_flag == 0

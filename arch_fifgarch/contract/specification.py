@@ -182,8 +182,8 @@ class Specification(Lent):
         """Changes towards rarer peaks, which lie beyond one like `full`."""
         return []
 
-    def long_shots(self) -> list[Start]:
-        """Changes that are worth trying only where the best peak has a close rival."""
+    def long_shots(self, wild: bool) -> list[Start]:
+        """Changes to try if the best peak has a close rival, or outliers are `wild`."""
         return []
 
     def settle(self, full: Array) -> Array:

@@ -24,6 +24,10 @@ CONVERGED, STALLED, OUT_OF_ITERATIONS, UNSTABLE, COLLAPSED = 0, 8, 9, 10, 11
 # The information is renewed after so many steps, once they have gained so much, unless
 # the peak is so near.
 _STALE_STEPS, _STALE_GAIN, _NEAR = 4, 1.0, 0.1
+# Or after so many in any case. What is older than the second cannot confirm a peak.
+_OLDEST, _DOUBTED = 25, 10
+# A whole step that gains this much of what its slope promised is doubled.
+_STRAIGHT = 0.75
 _BLUNT = 0.03
 # Kinks leave a slope on every side of a peak, so there a climb ends when its last few
 # steps have gained little. A finish is more exact, except among cusps.
@@ -129,7 +133,8 @@ class Climber:
         gradient, (steps, value) = self.gradient, self._renewed
         lasts = _STALE_STEPS * (4 if self.is_kinked and self._is_finishing else 1)
         stale = len(self.trace) >= steps + lasts and self.value > value + _STALE_GAIN
-        if (stale and self.promise > _NEAR) or self.curvature is None:
+        old = len(self.trace) >= steps + _OLDEST
+        if (stale and self.promise > _NEAR) or old or self.curvature is None:
             self._renew()
         problem = gradient, self.point, self.likelihood.limits, self._rules
         found = best_step(self.curvature, *problem)
@@ -148,6 +153,8 @@ class Climber:
             value = likelihood.value(found[0]) if found else -inf
             expected, gain = length * slope, value - self.value
             if found and gain > 1e-4 * expected:
+                if length == 1 and gain > max(_STRAIGHT * expected, _NEAR):
+                    found, value = self._further(found, value)
                 self._move(*found, value)
                 break
             # The top of the parabola through what is known.
@@ -164,8 +171,29 @@ class Climber:
         self._aim()
         return moved
 
+    def _further(
+        self, found: tuple[Array, Array], value: float
+    ) -> tuple[tuple[Array, Array], float]:
+        """Double a step for as long as that climbs."""
+        likelihood = self.likelihood
+        for _ in range(5):
+            point = (2 * found[0] - self.point).clip(*likelihood.limits)
+            beyond = likelihood.projected(point, self.curvature)
+            if not (beyond and (higher := likelihood.value(beyond[0])) > value):
+                break
+            found, value = beyond, higher
+        return found, value
+
+    def reconsider(self, age: int = 1) -> None:
+        """Aim afresh from the information here, if the last is so many steps old."""
+        if len(self.trace) >= self._renewed[0] + age:
+            self._renew()
+            self._aim()
+
     def _is_done(self, tol: float, steps: int) -> bool:
         if not self.is_kinked:
+            if self.promise < tol:
+                self.reconsider(_DOUBTED)
             return self.promise < tol
         exact = self._is_finishing and self.likelihood.smoothness(self.point) >= 1
         little = max(_LITTLE_AT_LAST if exact else _LITTLE, 10 * tol)
@@ -195,8 +223,7 @@ class Climber:
                 self.status = CONVERGED if level else STALLED
                 return
             if failures and failures == self._patience:
-                self._renew()
-                self._aim()
+                self.reconsider(0)
 
     @property
     def _patience(self) -> int:

@@ -232,6 +232,12 @@ class Likelihood(Region):
         own = self._kernel.slopes
         return np.concatenate((own[:1], -1 - self._kernel.z * own[:1], own[1:]))
 
+    def misfit(self, point: Array) -> float:
+        """The variance of the scores in log(sigma), over what normal shocks have."""
+        self.plain(point)
+        scores = self._period_slopes()[1]
+        return float(scores.dot(scores)) / (2 * self.nobs)
+
     def scores(self, point: Array, blunt: float = SHARP) -> Array:
         """Each period's gradient, a row for each parameter."""
         rows, slopes = self._tangents(point, blunt), self._period_slopes()

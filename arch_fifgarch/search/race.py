@@ -13,6 +13,9 @@ _ROUGH_TOL = 1e-3
 # A climber is dropped when it trails by this much beyond twice what it promises, or
 # what its last few steps have gained. The first steps say more of the start.
 _MARGIN, _HOPE, _LAST_STEPS, _FIRST_STEPS = 2.0, 2.0, 4, 2
+# Beyond this misfit, a kurtosis of 8 under normal errors, outliers make the likelihood
+# far from quadratic. Promises then mean little, so a climber gets more first steps.
+_WILD, _WILD_STEPS = 3.5, 8
 # The long ridges of a short sample's likelihood hide more, unless a prior bends them.
 _SHORT, _SHORT_MARGIN = 2000, 3.5
 # A climber this many standard errors from a higher peak is on its slope; among kinks,
@@ -40,6 +43,7 @@ class Race:
         self.found: list[Climber] = []
         flat = likelihood.nobs < _SHORT and likelihood.process.prior is None
         self._margin = _SHORT_MARGIN if flat else _MARGIN
+        self.wild: bool | None = None
         self._rough = replace(settings, tol=max(settings.tol, _ROUGH_TOL))
 
     def _known(self, climber: Climber) -> bool:
@@ -54,6 +58,13 @@ class Race:
                 return True
         return False
 
+    @property
+    def is_wild(self) -> bool:
+        """Whether outliers rule the sample, as its first peak shows."""
+        if self.wild is None and self.found:
+            self.wild = self.likelihood.misfit(self.found[0].point) > _WILD
+        return bool(self.wild)
+
     def enter(self, point: Array, origin: str) -> None:
         """Climb from a point for as long as it might win."""
         if climber := begin(self.likelihood, point, origin):
@@ -63,8 +74,12 @@ class Race:
         """The same for a climber."""
         mark = max(self.found[0].value if self.found else -inf, self.bar) - self._margin
 
+        first_steps = _WILD_STEPS if self.is_wild else _FIRST_STEPS
+
         def is_lost(climber: Climber) -> bool:
-            return _trails(climber, mark, _FIRST_STEPS) or self._known(climber)
+            if self.is_wild and _trails(climber, mark, first_steps):
+                climber.reconsider()
+            return _trails(climber, mark, first_steps) or self._known(climber)
 
         if not self._known(climber):
             climber.climb(self._rough, is_lost)

@@ -123,7 +123,7 @@ class Search(Race):
         for start in process.follow_ups(full):
             self.enter(place(likelihood, self.found[0].point, start), "follow-up")
         close = self.found[1:] and self.found[1].value > self.found[0].value - _CLOSE
-        for start in process.long_shots() if close else ():
+        for start in process.long_shots(self.is_wild) if close or self.is_wild else ():
             self.enter(place(likelihood, self.found[0].point, start), "long shot")
 
     def _cost(self, holds: Mapping[str, float | str]) -> float:
@@ -158,7 +158,7 @@ class Search(Race):
             return False
         best = self.found[0]
         inner = Search(smaller, self.settings, self.memo, best.value)
-        thorough = restriction.thorough
+        thorough, inner.wild = restriction.thorough, self.is_wild
         if not thorough:
             inner.own_starts(transplant(likelihood, best.point, smaller))
             close = (

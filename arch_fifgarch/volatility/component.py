@@ -156,5 +156,12 @@ class ComponentGARCH(Quadratic):
             {"alpha": 0.05, "beta": 0.93, "rho": 0.999, "phi": 0.01},
         ]
 
+    def long_shots(self, wild: bool) -> list[Start]:
+        return [
+            {"alpha": 0.1, "beta": 0.8, "rho": 1.0, "phi": 0.001},
+            {"alpha": 0.12, "beta": 0.05, "rho": 0.97, "phi": 0.02},
+            {"alpha": 0.001, "beta": 0.98, "rho": 1.0, "phi": 0.5},
+        ]
+
     def nested(self) -> list[Restriction]:
         return [Restriction({"gamma": 0.0, "gamma_trend": 0.0})]

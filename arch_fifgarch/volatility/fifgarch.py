@@ -176,22 +176,23 @@ class FIFGARCH(Family):
         if self.p and self.q and self.is_free("d", "power") and full[-1] < 1:
             near_logs = {"power": 0.2, "news_power": 0.2}
             starts.append({"phi": 0.98, "d": 0.0, "beta": 0.88} | near_logs)
-        if self.p and self.table.columns(full, "beta").sum() > 0.8:
-            # phi and beta all but cancel at 1.
+        slow = self.table.columns(full, "beta").sum() > 0.8
+        if self.p and self.q and (slow or full[-4] > 1.5):
+            # phi and beta all but cancel at 1, which also suits a large shift.
             d = max(float(full[self.table.index["d"]]), 0.22)
             starts.append({"phi": 1.0 if d < 0.5 else 0.996, "d": d, "beta": 0.998})
         return starts
 
-    def long_shots(self) -> list[Start]:
-        if not (
-            self.p and self.q and self.is_free("d", "shift", "power", "news_power")
-        ):
+    def long_shots(self, wild: bool) -> list[Start]:
+        # Outliers, or so free a news function, can suit a memory that hardly ends.
+        supple = self.is_free("shift", "power", "news_power")
+        if not (self.p and self.q and self.is_free("d") and (wild or supple)):
             return []
-        # So free a news function can suit a memory that is all but endless.
         return [
             {"phi": 0.99, "beta": 0.985},
             {"phi": 1.0, "d": 0.01, "beta": 0.999},
             {"phi": 0.0, "d": 1.0, "beta": 0.998},
+            *[{"phi": 0.9, "d": d, "beta": 0.9 + d / 9} for d in (0.2, 0.8)] * wild,
         ]
 
     def nested(self) -> list[Restriction]:
