@@ -85,4 +85,4 @@ def over_panel(label: str, times: dict[str, Sequence[float]], target: str = "") 
 
 def show(label: str, figure: str, target: str = "") -> None:
     figure += f"  (target {target})" if target else ""
-    print(f"  {label:<52}{figure}", flush=True)
+    print(f"  {label:<54}{figure}", flush=True)

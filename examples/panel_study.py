@@ -27,7 +27,7 @@ WINDOWS = (250, 1000, None)
 FOLDS = 3
 # The last date that the prior of the later check has seen, and the first judged.
 CUTOFF, LATER = "2004-12-31", "2005"
-# Maximum likelihood is slow, so it gets one series in so many, at one window.
+# Maximum likelihood is slower, so it gets one series in so many, at one window.
 SUBSET, USUAL = 9, 1000
 
 OURS, EARLY, GJR_PRIOR = "FIFGARCH, prior", "FIFGARCH, early prior", "GJR, prior"
