@@ -2,7 +2,7 @@
 
 @cython.final
 cdef class Fan:
-    """A Filter's memory for groups of LANES paths, which start with no news of their own."""
+    """A Filter's memory for groups of LANES paths, which start with no news."""
 
     cdef:
         Filter source
