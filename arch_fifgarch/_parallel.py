@@ -3,7 +3,7 @@
 import os
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from math import inf
@@ -80,16 +80,17 @@ class _Pool:
     forgone = 0.0
 
 
-def _own_share(jobs: Sequence[Job[T]], workers: int) -> Iterator[Done[T]]:
-    """The first jobs, done here for as long as starting workers would not pay."""
+def _own_share(jobs: Sequence[Job[T]], workers: int) -> Generator[Done[T], None, int]:
+    """Do jobs here until starting workers would pay, and return how many."""
     began, gain = monotonic(), 1 - 1 / min(workers, cpu_count())
     for count, job in enumerate(jobs):
         spent, left = monotonic() - began, len(jobs) - count
         saving = spent / max(count, 1) * left * min(gain, 1 - 1 / left)
         if (spent > _START / 8 and saving > _START) or _Pool.forgone > 3 * _START:
-            return
+            return count
         yield _job(*job)
     _Pool.forgone += (monotonic() - began) * gain
+    return len(jobs)
 
 
 def _results(jobs: Sequence[Job[T]], n_jobs: int | None) -> Iterator[Done[T]]:
@@ -97,17 +98,14 @@ def _results(jobs: Sequence[Job[T]], n_jobs: int | None) -> Iterator[Done[T]]:
     # joblib makes its default afresh each time, but keeps one that the user chose.
     default = workers > 1 and backend is not get_active_backend()[0]
     warm = _Pool.workers == workers and monotonic() < _Pool.last_used + _IDLE
-    if default and not warm:
-        for done in _own_share(jobs, workers):
-            jobs = jobs[1:]
-            yield done
-    if not jobs:
+    own = (yield from _own_share(jobs, workers)) if default and not warm else 0
+    if own == len(jobs):
         return
     try:
         parallel = Parallel(n_jobs, return_as="generator")
     except ValueError:  # a backend that only returns everything at the end
         parallel = Parallel(n_jobs)
-    yield from parallel(delayed(_job)(*job) for job in jobs)
+    yield from parallel(delayed(_job)(*job) for job in jobs[own:])
     if default:
         _Pool.workers, _Pool.last_used, _Pool.forgone = workers, monotonic(), 0.0
 

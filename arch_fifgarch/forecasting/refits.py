@@ -49,6 +49,7 @@ class _Fitted(NamedTuple):
     params: Array
     loglikelihood: float
     start: str
+    peak: Climber | None = None
 
 
 class _Chain:
@@ -57,7 +58,6 @@ class _Chain:
     def __init__(self, model: MeanModel, start: Array | None) -> None:
         self.model, self.start = model, start
         self._peak: Climber | None = None
-        self._last_peak: Climber | None = None
 
     def _ours(self, span: Span, warm: bool) -> _Fitted:
         """As ``fit``, without making a result."""
@@ -70,8 +70,7 @@ class _Chain:
             found = found or problem.peaks(start, Settings())
             output = outcome(problem.likelihood, found)
         warn_of_outcome(problem.view, output)
-        self._last_peak = found[0]
-        return _Fitted(output, output.x, -output.fun, kind)
+        return _Fitted(output, output.x, -output.fun, kind, found[0])
 
     def _theirs(self, span: Span, warm: bool) -> _Fitted:
         model, start = self.model, self.start if warm else None
@@ -94,12 +93,12 @@ class _Chain:
         return _Fitted(result.optimization_result, *found, kind)
 
     def _attempt(self, span: Span, warm: bool) -> Refit:
+        """One fit, from which the next starts if it is good."""
         ours = not isinstance(self.model, ALMSV) and has_our_estimator(self.model)
+        fit = self._ours if ours else self._theirs
         try:
             with collected() as notices:
-                output, params, value, kind = (self._ours if ours else self._theirs)(
-                    span, warm
-                )
+                output, params, value, kind, peak = fit(span, warm)
         except Exception as error:  # one bad window must not cost the others
             message = f"{type(error).__name__}: {error}"
             return Refit(None, "failed", "warm" if warm else "search", message=message)
@@ -107,6 +106,7 @@ class _Chain:
             return Refit(None, "failed", kind, message="the estimates are not finite")
         if output.status:
             return Refit(params, "not converged", kind, value, str(output.message))
+        self.start, self._peak = params, peak
         # The start was ours, and a search has taken its place.
         kept = tuple(n for n in notices if n.category is not StartingValueWarning)
         kind = kind if len(kept) == len(notices) else "search"
@@ -117,8 +117,6 @@ class _Chain:
         refit = self._attempt(span, warm := self.start is not None)
         if refit.status != "ok" and warm:
             refit = self._attempt(span, False)
-        if refit.status == "ok":
-            self.start, self._peak = refit.params, self._last_peak
         return refit
 
 

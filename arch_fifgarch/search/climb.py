@@ -62,9 +62,11 @@ def edges(likelihood: Likelihood, point: Array) -> tuple[Array, Array]:
 class Climber:
     """A start in the region, and the best point reached from it so far."""
 
-    def __init__(self, likelihood: Likelihood, point: Array, origin: str) -> None:
+    def __init__(
+        self, likelihood: Likelihood, point: Array, rules: Array, origin: str
+    ) -> None:
         self.likelihood, self.origin = likelihood, origin
-        self._move(point, likelihood.rules(point), likelihood.value(point))
+        self._move(point, rules, likelihood.value(point))
         self._first_value = self.value
         self.status: int | None = None
         # The evaluations so far and the log-likelihood, after each step.
@@ -255,12 +257,12 @@ class Climber:
 
 def begin(likelihood: Likelihood, point: Array, origin: str) -> Climber | None:
     """A climber at or near `point`, unless there is no likelihood there."""
-    inside = repair(likelihood, point)
-    climber = None if inside is None else Climber(likelihood, inside, origin)
+    found = likelihood.projected(point.clip(*likelihood.limits))
+    climber = Climber(likelihood, *found, origin) if found else None
     return climber if climber and climber.value > -inf else None
 
 
 def finish(climber: Climber, settings: Settings) -> Climber:
-    """The climber, once it has finished."""
+    """`Climber.finish`, under the name that was released."""
     climber.finish(settings)
     return climber

@@ -12,7 +12,6 @@ from arch_fifgarch.search.climb import (
     Climber,
     Settings,
     begin,
-    finish,
 )
 from arch_fifgarch.search.invertibility import is_invertible
 from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
@@ -50,7 +49,7 @@ def climb_from(
         if climber := begin(twin, point, "starting_values"):
             if curvature is not None:
                 climber.borrow(curvature)
-            finish(climber, settings)
+            climber.finish(settings)
             if twin is likelihood or _error(likelihood, climber) < SKETCH_ERROR:
                 return invertible(likelihood, [climber], settings)
     return []
@@ -85,7 +84,7 @@ def _peaks(
     while found and not _error(likelihood, found[0]) < _CHAOS:
         del found[0]
         if found:
-            finish(found[0], settings)
+            found[0].finish(settings)
         else:
             found = Search(likelihood, settings).run(seeds, explore)[:1]
             for climber in found:

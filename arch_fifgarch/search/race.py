@@ -73,7 +73,6 @@ class Race:
     def admit(self, climber: Climber) -> None:
         """The same for a climber."""
         mark = max(self.found[0].value if self.found else -inf, self.bar) - self._margin
-
         first_steps = _WILD_STEPS if self.is_wild else _FIRST_STEPS
 
         def is_lost(climber: Climber) -> bool:
@@ -104,8 +103,9 @@ class Race:
         base = self.found[0]
         if not base.is_kinked or base.status != CONVERGED:
             return
-        way = self.likelihood.gradient(base.point, BLUNT) @ base.frame
-        way = base.frame @ way / (np.linalg.norm(way) or 1.0)
+        frame = base.frame
+        way = self.likelihood.gradient(base.point, BLUNT) @ frame
+        way = frame @ way / (np.linalg.norm(way) or 1.0)
         for length in (_SIDESTEP, -_SIDESTEP):
             point = base.point + length * way
             if climber := begin(self.likelihood, point, base.origin):

@@ -123,10 +123,11 @@ class Region(Coordinates):
             return columns[:, self._first_rule :]
         if not self.standard:
             # The region does not depend on the scale, so standard units serve.
-            full = process.table.expand(self._stepped(point) * self._free_units)
             if process.table.holds_scaled:
                 full = stepped(columns[:, : self._count])
                 full = process.rescale(full, 1 / self.scale)
+            else:
+                full = process.table.expand(self._stepped(point) * self._free_units)
             columns = self._mapping(self._jet(full))
         jets = [columns[:, self._first_rule :]]
         if (linear := self._linear_rules).size:
