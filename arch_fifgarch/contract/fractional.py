@@ -31,15 +31,20 @@ _IS_ZERO = Rows(lambda d: np.array([d == 0, [False]], dtype=float), 1, 1)
 Term = tuple[Batch, Batch, Batch]
 
 
+def decay_rates(u: Array, lags: int) -> Array:
+    """Rates for evenly spaced u: geometric, but falling faster below 1 / lags."""
+    return np.asarray(np.exp(u - np.exp(-u)) / lags)
+
+
 @lru_cache(maxsize=32)
 def _rule(lags: int, lowest_d: float) -> tuple[Array, Array]:
-    """Nodes s = exp(u - exp(-u)) / lags and their weights, by the trapezoid rule."""
+    """Nodes s and their weights, by the trapezoid rule in u."""
     # The integrand is s^d near zero, so a negative d needs smaller nodes.
     first = -3.2 + np.log(1 + min(lowest_d, 0))
     last = np.log(30 * lags / _EXACT_LAGS)
     count = _WIDTH * int(np.ceil(((last - first) / _STEP + 1) / _WIDTH))
     u, step = np.linspace(first, last, count, retstep=True)
-    rates = np.exp(u - np.exp(-u)) / lags
+    rates = decay_rates(u, lags)
     return rates, step * rates * (1 + np.exp(-u))
 
 

@@ -61,6 +61,10 @@ class PowerLevel(Process):
         alpha, beta = self.short_sums(full)
         return alpha / max(1 - beta, 1 - BELOW_ONE)
 
+    def long_total(self, full: Array) -> float:
+        """That of a long one: its first level, from a presample of 1 and no omega."""
+        return float(self._coefficients_at(np.append(0.0, full[1:]), 1.0)[LEVEL])
+
     def short_persistence(self, full: Array, shocks: Innovations) -> float:
         """How much of the expected level one period hands on."""
         alpha, beta = self.short_sums(full)

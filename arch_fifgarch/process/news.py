@@ -210,9 +210,7 @@ class NewsProcess(PowerLevel):
         return lowest_weights(self._terms(full), self.layout.truncation)
 
     def total_weight(self, full: Array) -> float:
-        if not self.curved:
-            return self.short_total(full)
-        return float(self._lags.with_total(self._terms(full[None]))[1][0, 0])
+        return (self.long_total if self.curved else self.short_total)(full)
 
     def persistence_at(self, full: Array, shocks: Innovations) -> float:
         return (self.gain if self.curved else self.short_persistence)(full, shocks)

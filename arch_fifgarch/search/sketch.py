@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arch_fifgarch._typing import Array, Positions
+from arch_fifgarch.contract.fractional import decay_rates
 from arch_fifgarch.contract.mapping import typical
 from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.contract.specification import Specification
@@ -60,7 +61,7 @@ def _sketch(process: Specification, lags: int) -> Sketch:
     exact = grid * np.exp((layout.taps - grid) * layout.rates)
     for count, slowest in _RULES:
         u = np.linspace(slowest, np.log(7 * lags / layout.taps), count)
-        rates = np.exp(u - np.exp(-u)) / lags
+        rates = decay_rates(u, lags)
         sums = grid * np.exp((layout.taps - grid) * rates)
         mix = np.ascontiguousarray(np.linalg.lstsq(sums, exact, rcond=1e-12)[0])
         errors = np.abs((sums @ mix - exact) @ usual[first:last])

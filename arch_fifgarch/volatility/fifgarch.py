@@ -14,7 +14,6 @@ from arch_fifgarch.contract.fractional import (
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
 from arch_fifgarch.contract.specification import Restriction, Start
-from arch_fifgarch.kernels import LEVEL
 from arch_fifgarch.process.hentschel import SHAPE, Family, shape
 from arch_fifgarch.process.level import OMEGA
 
@@ -122,8 +121,7 @@ class FIFGARCH(Family):
         return self.long_coefficients(full, presample, self.fractional, terms)
 
     def total_weight(self, full: Array) -> float:
-        # It is the first level, with no intercept and a presample of 1.
-        return float(self._coefficients_at(np.append(0.0, full[1:]), 1.0)[LEVEL])
+        return self.long_total(full)
 
     def region(self, full: Batch) -> Batch:
         return lowest_weights(self._polynomials(full), self.truncation)
