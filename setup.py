@@ -32,8 +32,8 @@ def kernel(name: str, flags: list[str]) -> Extension:
     )
 
 
-PLAIN = ("_cpu", "_series", "_program", "_steps", "_mixture", "_portable", "_updater")
-extensions = [kernel(name, []) for name in PLAIN]
+PLAIN = "_cpu _series _program _steps _ascent _mixture _portable _updater"
+extensions = [kernel(name, []) for name in PLAIN.split()]
 if X86_64:
     extensions.append(kernel("_avx2", AVX2))
 

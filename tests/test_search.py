@@ -102,7 +102,7 @@ def test_the_best_step_is_scipys(seed, size, rules):
     curvature, gradient = root.T @ root, 3 * rng.standard_normal(size)
     limits = np.array([-rng.random(size), rng.random(size)])
     region = np.vstack((rng.random(rules), rng.standard_normal((size, rules))))
-    end, gain, _ = best_step(curvature, gradient, np.zeros(size), limits, region)
+    end, gain = best_step(curvature, gradient, np.zeros(size), limits, region)
     theirs = minimize(
         lambda p: (p @ curvature @ p / 2 - gradient @ p, curvature @ p - gradient),
         np.zeros(size),
@@ -119,7 +119,7 @@ def test_the_best_step_is_scipys(seed, size, rules):
 
 def test_rules_that_nothing_meets_give_no_step():
     limits, region = np.array([[-1.0], [1.0]]), np.array([[-2.0], [1.0]])
-    assert best_step(None, None, np.zeros(1), limits, region) is None
+    assert best_step(np.eye(1), np.zeros(1), np.zeros(1), limits, region) is None
 
 
 def test_a_lesson_fits_its_step_and_keeps_the_curvature_definite():

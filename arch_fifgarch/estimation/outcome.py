@@ -38,7 +38,7 @@ def outcome(likelihood: Likelihood, found: list[Climber]) -> OptimizeResult:
         success=best.status == climb.CONVERGED,
         message=_MESSAGES[best.status],
         nit=len(best.trace),
-        nfev=best.likelihood.evaluations,
+        nfev=best.likelihood.objective.evaluations,
         persistence=likelihood.persistence(best.point),
         fragility=fragility(likelihood, found, fit),
         monotone=best.likelihood.process.is_monotone,

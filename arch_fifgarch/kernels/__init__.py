@@ -3,8 +3,9 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from arch_fifgarch.kernels._ascent import Ascent
 from arch_fifgarch.kernels._cpu import has_avx2
-from arch_fifgarch.kernels._mixture import mixture
+from arch_fifgarch.kernels._mixture import LogPrior, Mixed
 from arch_fifgarch.kernels._program import Program
 from arch_fifgarch.kernels._series import Lowest, Rows, Series, Weights, band_minima
 from arch_fifgarch.kernels._steps import best_step, learn
@@ -18,48 +19,63 @@ from arch_fifgarch.kernels.layout import (
     Operation,
     pack,
 )
+from arch_fifgarch.kernels.routes import Direct, Indirect, Shocks
 
 if not TYPE_CHECKING and has_avx2() and find_spec(f"{__name__}._avx2"):
     from arch_fifgarch.kernels._avx2 import (
+        UNROLLED_SUMS,
         Evaluation,
         Fan,
         Filter,
+        Objective,
         Tape,
         normal,
         student,
+        student_constant,
     )
 else:
     from arch_fifgarch.kernels._portable import (
+        UNROLLED_SUMS,
         Evaluation,
         Fan,
         Filter,
+        Objective,
         Tape,
         normal,
         student,
+        student_constant,
     )
 
 __all__ = [
     "CENTRE",
     "DRIVE",
     "LEVEL",
+    "UNROLLED_SUMS",
+    "Ascent",
+    "Direct",
     "Evaluation",
     "Fan",
     "Filter",
+    "Indirect",
     "Layout",
+    "LogPrior",
     "Lowest",
     "Memory",
+    "Mixed",
     "News",
+    "Objective",
     "Operation",
     "Program",
     "Rows",
     "Series",
+    "Shocks",
     "Tape",
     "Weights",
     "band_minima",
     "best_step",
     "learn",
-    "mixture",
     "normal",
     "pack",
     "student",
+    "student_constant",
 ]

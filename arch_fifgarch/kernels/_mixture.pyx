@@ -3,50 +3,105 @@
 import numpy as np
 
 from libc.math cimport INFINITY, exp, log, log1p
+from libc.string cimport memset
 
 
-def mixture(
-    const double[:, :, ::1] maps not None, const double[:, ::1] components not None,
-    double exponent, const double[::1] point not None,
-):
-    """The log of a sum of normal or t densities, its gradient, and their parts in it.
+cdef class Mixed:
+    """The log of a sum of normal or t densities.
 
     Component k has the whitened gap ``maps[k] @ (point, 1)``. A row of `components` has
-    its log-height and its width; the t's `exponent` is 0 for a normal. The parts are
-    the shares, then the stiffnesses, then the squared gaps.
+    its log-height and its width; the t's `exponent` is 0 for a normal.
     """
-    cdef Py_ssize_t i, j, k, count = maps.shape[0], n = point.shape[0]
-    if maps.shape[2] != n + 1 or components.shape[0] != count or (
-        components.shape[1] != 2
+
+    def __cinit__(
+        self, const double[:, :, ::1] maps not None,
+        const double[:, ::1] components not None, double exponent,
     ):
-        raise ValueError(f"inconsistent sizes {maps.shape[2]}, {count} and {n}")
-    store = np.zeros(n + count * (3 + n))
-    cdef double[::1] out = store
-    cdef double* shares = &out[0] + n
-    cdef double* stiffness = shares + count
-    cdef double* squares = stiffness + count
-    cdef double* pulls = squares + count
-    cdef double gap, width, top = -INFINITY, total = 0.0
-    for k in range(count):
-        for i in range(maps.shape[1]):
-            gap = maps[k, i, n]
-            for j in range(n):
-                gap += maps[k, i, j] * point[j]
-            squares[k] += gap * gap
-            for j in range(n):
-                pulls[k * n + j] += gap * maps[k, i, j]
-        if exponent:
-            width = components[k, 1]
-            shares[k] = components[k, 0] - exponent * log1p(squares[k] / width)
-            stiffness[k] = 2 * exponent / (width + squares[k])
-        else:
-            shares[k], stiffness[k] = components[k, 0] - squares[k] / 2, 1.0
-        top = max(top, shares[k])
-    for k in range(count):
-        shares[k] = exp(shares[k] - top)
-        total += shares[k]
-    for k in range(count):
-        shares[k] /= total
-        for j in range(n):
-            out[j] -= shares[k] * stiffness[k] * pulls[k * n + j]
-    return top + log(total), store[:n], store[n : n + 3 * count]
+        if not (
+            maps.shape[2] > 1 and components.shape[0] == maps.shape[0] > 0
+            and components.shape[1] == 2
+        ):
+            raise ValueError(f"inconsistent sizes {maps.shape[0]}, {maps.shape[2]}")
+        self.maps, self.components, self.exponent = maps, components, exponent
+        self.size = maps.shape[2] - 1
+
+    def parts(self, const double[::1] point not None):
+        """Rows of each component's share, stiffness and squared gap."""
+        cdef Py_ssize_t count = self.maps.shape[0]
+        if point.shape[0] != self.size:
+            raise ValueError(f"point must have length {self.size}")
+        result = np.empty((3 + self.size, count))
+        cdef double[:, ::1] out = result
+        self.at(&point[0], NULL, &out[0, 0])
+        return result[:3]
+
+    cdef double at(self, const double* point, double* gradient, double* parts) noexcept:
+        """Its value; adds to `gradient`. `parts` needs 3 + size values a component."""
+        cdef Py_ssize_t i, j, k, count = self.maps.shape[0], n = self.size
+        cdef double* shares = parts
+        cdef double* stiffness = shares + count
+        cdef double* squares = stiffness + count
+        cdef double* pulls = squares + count
+        cdef const double* row
+        cdef double gap, width, top = -INFINITY, total = 0.0
+        memset(parts, 0, count * (3 + n) * sizeof(double))
+        for k in range(count):
+            for i in range(self.maps.shape[1]):
+                row = &self.maps[k, i, 0]
+                gap = row[n]
+                for j in range(n):
+                    gap += row[j] * point[j]
+                squares[k] += gap * gap
+                for j in range(n if gradient else 0):
+                    pulls[k * n + j] += gap * row[j]
+            shares[k], width = self.components[k, 0], self.components[k, 1]
+            if self.exponent:
+                shares[k] -= self.exponent * log1p(squares[k] / width)
+                stiffness[k] = 2 * self.exponent / (width + squares[k])
+            else:
+                shares[k], stiffness[k] = shares[k] - squares[k] / 2, 1.0
+            top = max(top, shares[k])
+        for k in range(count):
+            shares[k] = exp(shares[k] - top)
+            total += shares[k]
+        for k in range(count):
+            shares[k] /= total
+            for j in range(n if gradient else 0):
+                gradient[j] -= shares[k] * stiffness[k] * pulls[k * n + j]
+        return top + log(total)
+
+
+cdef class LogPrior:
+    """A `Mixed` on the part of a point from `first`, and `degrees` on element `tail`.
+
+    Either may be None. `degrees` has a ``value`` and a ``slope``.
+    """
+
+    def __cinit__(
+        self, Py_ssize_t size, Mixed mixed, Py_ssize_t first, degrees, Py_ssize_t tail
+    ):
+        if (mixed is not None and not 0 <= first <= size - mixed.size) or (
+            degrees is not None and not 0 <= tail < size
+        ):
+            raise ValueError(f"inconsistent places {first} and {tail} in {size}")
+        self.size, self.mixed, self.first = size, mixed, first
+        self.degrees, self.tail = degrees, tail
+        if mixed is not None:
+            self.store = np.empty(mixed.maps.shape[0] * (3 + mixed.size))
+
+    def __call__(self, const double[::1] point not None):
+        if point.shape[0] != self.size:
+            raise ValueError(f"point must have length {self.size}")
+        return self.at(&point[0], NULL) if self.size else 0.0
+
+    cdef double at(self, const double* point, double* gradient) except? -1:
+        """Its value; adds to `gradient`, unless that is null."""
+        cdef double value = 0.0
+        cdef double* own = gradient + self.first if gradient else NULL
+        if self.mixed is not None:
+            value = self.mixed.at(point + self.first, own, &self.store[0])
+        if self.degrees is None:
+            return value
+        if gradient:
+            gradient[self.tail] += <double>self.degrees.slope(point[self.tail])
+        return value + <double>self.degrees.value(point[self.tail])

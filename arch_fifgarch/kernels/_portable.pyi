@@ -1,5 +1,10 @@
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.kernels._ascent import Surface
+from arch_fifgarch.kernels._mixture import LogPrior
 from arch_fifgarch.kernels.layout import Layout
+from arch_fifgarch.kernels.routes import Direct, Indirect, Shocks
+
+UNROLLED_SUMS: int
 
 class Filter:
     position: int
@@ -28,7 +33,8 @@ class Fan:
     def advance(self, t: int, news: Array) -> None: ...
 
 def normal(z: Array, slopes: Array) -> float: ...
-def student(z: Array, nu: float, rise: float, slopes: Array) -> float: ...
+def student(z: Array, nu: float, slopes: Array) -> float: ...
+def student_constant(nu: float) -> tuple[float, float]: ...
 
 class Evaluation:
     tape: Tape
@@ -49,11 +55,21 @@ class Evaluation:
     def move_with(
         self, moves: Array, drive: Array | None = None, news: Array | None = None
     ) -> None: ...
-    def filter(
-        self, columns: Array, start: Array, steps: Array | None, least: float
-    ) -> float: ...
-    def record(self, blunt: float) -> None: ...
-    def gradient(self) -> Array: ...
+
+class Objective(Surface):
+    evaluations: int
+    def __init__(
+        self,
+        limits: Array,
+        kernel: Evaluation,
+        route: Direct | Indirect,
+        shocks: Shocks,
+        prior: LogPrior | None,
+        least: float,
+    ) -> None: ...
+    def plain(self, point: Array) -> float: ...
+    def record(self, point: Array, blunt: float) -> None: ...
+    def full_at(self, point: Array) -> Array: ...
 
 class Tape:
     def __init__(self, nobs: int) -> None: ...

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-cimport cython
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.math cimport cos, exp, log, pow, sin
 from libc.string cimport memset
@@ -43,7 +42,6 @@ cdef inline void arithmetic(
         out[k] = by_a * a[k] + by_b * b[k]
 
 
-@cython.final
 cdef class Program:
     """A function from one jet to another: a row of values, and one for each direction.
 
@@ -51,13 +49,6 @@ cdef class Program:
     slot, slot), and fills one more. But a step (CALL, i, 0) fills one for each value of
     `calls[i]`, whose arguments are the slots just before.
     """
-
-    cdef:
-        const double[::1] constants
-        const int[:, ::1] steps
-        const int[::1] outputs
-        tuple calls
-        Py_ssize_t inputs, slots, room
 
     def __cinit__(self, Py_ssize_t inputs, constants, steps, calls, outputs):
         cdef Rows call
@@ -80,13 +71,24 @@ cdef class Program:
 
     def __call__(self, const double[:, ::1] jet not None, const double[::1] move=None):
         """The outputs' jet, after the inputs have moved so far in each direction."""
-        cdef Py_ssize_t i, k, width = jet.shape[0]
-        if not (width and jet.shape[1] == self.inputs) or (
+        cdef Py_ssize_t width = jet.shape[0]
+        if not (width and jet.shape[1] == self.inputs > 0) or (
             move is not None and move.shape[0] != width - 1
         ):
             raise ValueError(f"inconsistent sizes {width} and {jet.shape[1]}")
         result = np.empty((width, self.outputs.shape[0]))
         cdef double[:, ::1] table = result
+        cdef const double* steps = NULL
+        if move is not None and width > 1:
+            steps = &move[0]
+        if table.shape[1]:
+            self.apply(&jet[0, 0], width, steps, &table[0, 0])
+        return result
+
+    cdef int apply(
+        self, const double* jet, Py_ssize_t width, const double* move, double* table
+    ) except -1:
+        cdef Py_ssize_t i, k, count = self.outputs.shape[0]
         cdef double* slots = <double*>PyMem_Malloc(
             (self.slots * width + self.room + 1) * sizeof(double)
         )
@@ -95,16 +97,16 @@ cdef class Program:
         try:
             for i in range(self.inputs):
                 for k in range(width):
-                    slots[i * width + k] = jet[k, i]
-                for k in range(1, 0 if move is None else width):
-                    slots[i * width] += move[k - 1] * jet[k, i]
+                    slots[i * width + k] = jet[k * self.inputs + i]
+                for k in range(1, width if move else 0):
+                    slots[i * width] += move[k - 1] * slots[i * width + k]
             self.run(slots, width)
-            for i in range(self.outputs.shape[0]):
+            for i in range(count):
                 for k in range(width):
-                    table[k, i] = slots[self.outputs[i] * width + k]
+                    table[k * count + i] = slots[self.outputs[i] * width + k]
         finally:
             PyMem_Free(slots)
-        return result
+        return 0
 
     cdef int run(self, double* slots, Py_ssize_t width) except -1:
         cdef Py_ssize_t i, j, k, column

@@ -7,6 +7,7 @@ for the value, then one for its derivative in each of those.
 import numpy as np
 
 cimport cython
+from cpython.mem cimport PyMem_Calloc, PyMem_Free, PyMem_Malloc
 from libc.math cimport M_PI, cos, exp, fabs, sin
 from libc.string cimport memcmp, memcpy, memset
 
@@ -16,7 +17,7 @@ cdef class Series:
     """The coefficients up to lag `lags`, term by term."""
 
     cdef:
-        double[::1] store
+        double* store
         double* term
         const double* numerator
         const double* feedback
@@ -30,11 +31,18 @@ cdef class Series:
             raise ValueError(f"inconsistent sizes {term.shape[0]}, {q} and {lags}")
         self.expand(&term[0], n, q, lags)
 
+    def __dealloc__(self):
+        PyMem_Free(self.store)
+
     cdef int expand(
         self, const double* term, Py_ssize_t n, Py_ssize_t q, Py_ssize_t lags
     ) except -1:
         cdef Py_ssize_t i, k, pad = n + q, span = pad + lags + 1
-        self.store = np.empty(3 * span + 1 + n + q)
+        if self.store:
+            raise ValueError("a series is expanded only once")
+        self.store = <double*>PyMem_Malloc((3 * span + 1 + n + q) * sizeof(double))
+        if not self.store:
+            raise MemoryError
         self.n, self.q, self.lags, self.term = n, q, lags, &self.store[3 * span]
         memcpy(self.term, term, (1 + n + q) * sizeof(double))
         self.numerator, self.feedback = self.term + 1, self.term + 1 + n
@@ -118,9 +126,9 @@ cdef class Series:
         return result
 
     def memory(self, Py_ssize_t taps, Py_ssize_t far, rule, bint lump):
-        """Its `Weights`."""
+        """Its `Weights`, as they were released."""
         weights = Weights(self.n, self.q, self.lags, taps, far, rule, lump)
-        return weights(self.store[self.term - &self.store[0] :])
+        return weights(np.array([self.term[i] for i in range(weights.arguments)]))
 
 
 cdef Series last = Series.__new__(Series)
@@ -235,16 +243,24 @@ cdef class Lowest(Rows):
         self.arguments, self.count = terms * (1 + n + q), edges.shape[0]
 
     cdef int fill(self, const double* terms, double* rows) except -1:
+        cdef double* total = <double*>PyMem_Calloc(self.lags + 1, sizeof(double))
+        if not total:
+            raise MemoryError
+        try:
+            return self.search(terms, rows, total)
+        finally:
+            PyMem_Free(total)
+
+    cdef int search(self, const double* terms, double* rows, double* total) except -1:
         cdef Py_ssize_t i, j, k, lag, size = 1 + self.n + self.q
-        cdef double[::1] total = np.zeros(self.lags + 1)
         cdef Series series
         parts = []
         for j in range(self.terms):
             series = series_of(terms + j * size, self.n, self.q, self.lags)
-            series.add_values(&total[0])
+            series.add_values(total)
             parts.append(series)
         for i in range(self.count):
-            lag = least_in_band(total, self.edges, i)
+            lag = least_in_band(total, self.lags + 1, self.edges, i)
             rows[i] = lag * total[lag]
             for j, series in enumerate(parts):
                 for k in range(1, size + 1):
@@ -253,13 +269,13 @@ cdef class Lowest(Rows):
 
 
 cdef Py_ssize_t least_in_band(
-    const double[::1] values, const Py_ssize_t[::1] edges, Py_ssize_t band
+    const double* values, Py_ssize_t count, const Py_ssize_t[::1] edges, Py_ssize_t band
 ) except -1:
     cdef Py_ssize_t k, lag = edges[band]
-    cdef Py_ssize_t stop = values.shape[0]
+    cdef Py_ssize_t stop = count
     if band + 1 < edges.shape[0]:
         stop = edges[band + 1]
-    if not 0 <= lag < stop <= values.shape[0]:
+    if not 0 <= lag < stop <= count:
         raise ValueError("edges must increase within the values")
     cdef double size = lag, least = size * values[lag]
     for k in range(lag, stop):
@@ -272,6 +288,8 @@ cdef Py_ssize_t least_in_band(
 def band_minima(
     const double[::1] values not None, const Py_ssize_t[::1] edges not None
 ):
-    """The lag k with the least k * values[k], from each edge up to the next."""
-    lags = [least_in_band(values, edges, i) for i in range(edges.shape[0])]
+    """The lag k with the least k * values[k], from each edge on, as released."""
+    cdef Py_ssize_t count = values.shape[0]
+    cdef const double* start = &values[0] if count else NULL
+    lags = [least_in_band(start, count, edges, i) for i in range(edges.shape[0])]
     return np.array(lags, dtype=np.intp)

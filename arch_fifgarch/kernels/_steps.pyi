@@ -2,9 +2,5 @@ from arch_fifgarch._typing import Array
 
 def learn(curvature: Array, step: Array, fall: Array) -> None: ...
 def best_step(
-    curvature: Array | None,
-    gradient: Array | None,
-    point: Array,
-    limits: Array,
-    region: Array,
-) -> tuple[Array, float, Array | None] | None: ...
+    curvature: Array, gradient: Array, point: Array, limits: Array, region: Array
+) -> tuple[Array, float] | None: ...

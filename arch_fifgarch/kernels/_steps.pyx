@@ -6,31 +6,20 @@ from libc.math cimport INFINITY, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
 
-cdef inline double dot(const double* a, const double* b, Py_ssize_t n) noexcept:
-    cdef Py_ssize_t i
-    cdef double total = 0.0
-    for i in range(n):
-        total += a[i] * b[i]
-    return total
-
-
-def learn(
-    double[:, ::1] curvature not None, const double[::1] step not None,
-    const double[::1] fall not None,
-):
+cdef void update(
+    Py_ssize_t n, double* curvature, const double* step, const double* fall,
+    double* store,
+) noexcept:
     """Update minus the Hessian by BFGS, given how far the gradient fell over a step.
 
     Powell's (1978) damping keeps it positive definite.
     """
-    cdef Py_ssize_t i, j, n = step.shape[0]
-    if not curvature.shape[0] == curvature.shape[1] == fall.shape[0] == n > 0:
-        raise ValueError(f"inconsistent sizes {curvature.shape[0]} and {n}")
-    cdef double[::1] store = np.empty(2 * n)
-    cdef double* foreseen = &store[0]
-    cdef double* seen = foreseen + n
+    cdef Py_ssize_t i, j
+    cdef double* foreseen = store
+    cdef double* seen = store + n
     for i in range(n):
-        foreseen[i] = dot(&curvature[i, 0], &step[0], n)
-    cdef double before = dot(foreseen, &step[0], n), after = dot(&fall[0], &step[0], n)
+        foreseen[i] = dot(curvature + i * n, step, n)
+    cdef double before = dot(foreseen, step, n), after = dot(fall, step, n)
     if not (before > 0.0 and isfinite(after)):
         return
     cdef double trust = 1.0 if after > 0.2 * before else 0.8 * before / (before - after)
@@ -39,7 +28,7 @@ def learn(
     after = trust * after + (1.0 - trust) * before
     for i in range(n):
         for j in range(n):
-            curvature[i, j] += (
+            curvature[i * n + j] += (
                 seen[i] * seen[j] / after - foreseen[i] * foreseen[j] / before
             )
 
@@ -138,29 +127,25 @@ cdef bint impose(Problem* p, double* u, double breach, double* shares) noexcept:
             orthogonalise(p, i)
 
 
-def best_step(
-    const double[:, ::1] curvature, const double[::1] gradient,
-    const double[::1] point not None, const double[:, ::1] limits not None,
-    const double[:, :] region not None,
-):
+cdef Py_ssize_t store_size(Py_ssize_t n) noexcept:
+    """The room that `update` and `solve` need."""
+    return 4 * (n + 1) * (n + 1) + 6 * (n + 1)
+
+
+cdef bint solve(
+    Py_ssize_t n, const double* curvature, const double* gradient, const double* point,
+    const double* limits, Py_ssize_t m, const double* region, Step* out, double* store,
+) noexcept:
     """Maximise a quadratic within bounds and linear rules (Goldfarb and Idnani, 1983).
 
-    The curvature is 1 and the gradient 0 where they are None.
-    `limits` has the lower and the upper bounds. `region` has a column for each rule: a
-    value that must stay non-negative, then its slopes. Returns the point reached, the
-    gain, and the rules' multipliers if any binds; or None if there is no such point.
+    The curvature is 1 and the gradient 0 where they are null. `limits` has the lower
+    and the upper bounds. `region` has a column for each of m rules: a value that must
+    stay non-negative, then its slopes. Returns whether any point meets them.
     """
-    cdef Py_ssize_t i, j, worst, _, n = point.shape[0], m = region.shape[1]
-    if not (
-        n and limits.shape[0] == 2 and limits.shape[1] == n and region.shape[0] == n + 1
-        and (gradient is None or gradient.shape[0] == n)
-        and (curvature is None or curvature.shape[0] == curvature.shape[1] == n)
-    ):
-        raise ValueError(f"inconsistent sizes for a point of {n}")
-    cdef Py_ssize_t room = (n + 1) * (n + 1)
-    cdef double[::1] store = np.zeros(4 * room + 6 * (n + 1))
+    cdef Py_ssize_t i, j, worst, _, room = (n + 1) * (n + 1)
     cdef Problem p
-    p.n, p.count, p.factor = n, 0, &store[0]
+    memset(store, 0, store_size(n) * sizeof(double))
+    p.n, p.count, p.factor = n, 0, store
     p.normals, p.basis = p.factor + room, p.factor + 2 * room
     p.triangle, p.prices = p.factor + 3 * room, p.factor + 4 * room
     p.rules = p.prices + n + 1
@@ -170,27 +155,24 @@ def best_step(
     cdef double* shares = step + n
     cdef double* normal
     cdef double slack, breach
-    if curvature is None:
-        factorise(&p, NULL)
-    else:
-        factorise(&p, &curvature[0, 0])
-    if gradient is not None:
-        whiten(&p, <double*>memcpy(free, &gradient[0], n * sizeof(double)))
+    factorise(&p, curvature)
+    if gradient:
+        whiten(&p, <double*>memcpy(free, gradient, n * sizeof(double)))
     memcpy(u, free, n * sizeof(double))
     for _ in range(10 * (n + 5)):
         unwhiten(&p, <double*>memcpy(step, u, n * sizeof(double)))
         worst, breach = -1, 1e-14
         for j in range(2 * n + m):
             if j < n:
-                slack = point[j] + step[j] - limits[0, j]
+                slack = point[j] + step[j] - limits[j]
             elif j < 2 * n:
-                slack = limits[1, j - n] - point[j - n] - step[j - n]
+                slack = limits[j] - point[j - n] - step[j - n]
             else:
-                slack = region[0, j - 2 * n]
+                slack = region[j - 2 * n]
                 for i in range(n):
-                    slack += region[1 + i, j - 2 * n] * step[i]
+                    slack += region[(1 + i) * m + j - 2 * n] * step[i]
             if slack != slack:
-                return None
+                return False
             for i in range(p.count if -slack > breach else 0):
                 if p.rules[i] == j:  # broken by rounding alone
                     slack = 0.0
@@ -203,26 +185,59 @@ def best_step(
             if worst < 2 * n:
                 normal[i] = (worst == i) - (worst == n + i)
             else:
-                normal[i] = region[1 + i, worst - 2 * n]
+                normal[i] = region[(1 + i) * m + worst - 2 * n]
         whiten(&p, normal)
         p.rules[p.count], p.prices[p.count] = worst, 0.0
         if not impose(&p, u, breach, shares):
             if breach > 1e-9:
-                return None
+                return False
             break
-    end, multipliers = np.empty(n), None
-    cdef double[::1] out = end
     for i in range(n):
-        out[i] = point[i] + step[i]
-        if out[i] < limits[0, i] + 1e-12:
-            out[i] = limits[0, i]
-        elif out[i] > limits[1, i] - 1e-12:
-            out[i] = limits[1, i]
+        out.end[i] = point[i] + step[i]
+        if out.end[i] < limits[i] + 1e-12:
+            out.end[i] = limits[i]
+        elif out.end[i] > limits[n + i] - 1e-12:
+            out.end[i] = limits[n + i]
+    for j in range(m if out.prices else 0):
+        out.prices[j] = 0.0
     for i in range(p.count):
         j = <Py_ssize_t>p.rules[i]
         if j < 2 * n:
-            out[j % n] = limits[j // n, j % n]
-            continue
-        multipliers = np.zeros(m) if multipliers is None else multipliers
-        multipliers[j - 2 * n] = p.prices[i]
-    return end, dot(free, u, n) - dot(u, u, n) / 2, multipliers
+            out.end[j % n] = limits[j]
+        elif out.prices:
+            out.prices[j - 2 * n] = p.prices[i]
+    out.gain = dot(free, u, n) - dot(u, u, n) / 2
+    return True
+
+
+def learn(
+    double[:, ::1] curvature not None, const double[::1] step not None,
+    const double[::1] fall not None,
+):
+    """`update`, for arrays."""
+    cdef Py_ssize_t n = step.shape[0]
+    if not curvature.shape[0] == curvature.shape[1] == fall.shape[0] == n > 0:
+        raise ValueError(f"inconsistent sizes {curvature.shape[0]} and {n}")
+    cdef double[::1] store = np.empty(store_size(n))
+    update(n, &curvature[0, 0], &step[0], &fall[0], &store[0])
+
+
+def best_step(
+    const double[:, ::1] curvature not None, const double[::1] gradient not None,
+    const double[::1] point not None, const double[:, ::1] limits not None,
+    const double[:, ::1] region not None,
+):
+    """`solve`, for arrays: the point reached and the gain, or None."""
+    cdef Py_ssize_t n = point.shape[0], m = region.shape[1]
+    if not (
+        n and limits.shape[0] == 2 and limits.shape[1] == n and region.shape[0] == n + 1
+        and gradient.shape[0] == curvature.shape[0] == curvature.shape[1] == n
+    ):
+        raise ValueError(f"inconsistent sizes for a point of {n}")
+    cdef double[::1] end = np.empty(n), store = np.empty(store_size(n))
+    cdef Step step = Step(&end[0], NULL, 0.0)
+    if solve(
+        n, &curvature[0, 0], &gradient[0], &point[0], &limits[0, 0], m,
+        &region[0, 0] if m else NULL, &step, &store[0],
+    ):
+        return np.asarray(end), step.gain

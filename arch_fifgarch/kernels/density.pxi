@@ -1,28 +1,34 @@
-# The usual log-densities. Each gives its sum, and writes each period's slopes.
+# The usual log-densities. Each gives its sum, and writes rows of each period's slopes.
 
-def normal(const double[::1] z not None, double[:, ::1] slopes not None):
-    """-z^2 / 2, with its slope in z."""
-    cdef Py_ssize_t t, n = z.shape[0]
-    expect_length("slopes", slopes.shape[0], 1)
-    expect_length("a row of slopes", slopes.shape[1], n)
+from scipy.special import digamma
+
+from libc.math cimport M_PI, lgamma, log
+
+
+cdef double normal_at(const double* z, Py_ssize_t n, double* slopes) noexcept:
+    cdef Py_ssize_t t
     for t in range(n):
-        slopes[0, t] = -z[t]
-    return -0.5 * dot(&z[0], &z[0], n) if n else 0.0
+        slopes[t] = -z[t]
+    return -0.5 * (dot(z, z, n) + n * log(2 * M_PI))
 
 
-def student(
-    const double[::1] z not None, double nu, double rise, double[:, ::1] slopes not None
-):
-    """-(nu + 1) / 2 log(1 + z^2 / (nu - 2)), with its slopes in z and in 1 / nu.
+cpdef (double, double) student_constant(double nu):
+    """The log-density at zero, and its slope in nu."""
+    cdef double rise = <double>digamma((nu + 1) / 2) - <double>digamma(nu / 2)
+    return (
+        lgamma((nu + 1) / 2) - lgamma(nu / 2) - log(M_PI * (nu - 2)) / 2,
+        (rise - 1 / (nu - 2)) / 2,
+    )
 
-    `rise` is added to the slope in nu, for the density's constant.
-    """
-    cdef Py_ssize_t i, t = 0, lanes, n = z.shape[0]
+
+cdef double student_at(
+    const double* z, Py_ssize_t n, double nu, double* slopes
+) except? -1:
+    cdef Py_ssize_t i, t = 0, lanes
     cdef double[BLOCK] ratio, tail
     cdef double total = 0.0, inverse = 1.0 / (nu - 2.0), pull = -(nu + 1.0) * inverse
-    cdef double slope
-    expect_length("slopes", slopes.shape[0], 2)
-    expect_length("a row of slopes", slopes.shape[1], n)
+    cdef double slope, constant, rise
+    constant, rise = student_constant(nu)
     with nogil:
         while t < n:
             lanes = min(BLOCK, n - t)
@@ -31,10 +37,26 @@ def student(
                 tail[i] = fast_log(ratio[i]) if ratio[i] < INFINITY else ratio[i]
             for i in range(lanes):
                 slope = pull * z[t + i] / ratio[i]
-                slopes[0, t + i] = slope
-                slopes[1, t + i] = nu * nu * (
+                slopes[t + i] = slope
+                slopes[n + t + i] = nu * nu * (
                     0.5 * (tail[i] + z[t + i] * slope * inverse) - rise
                 )
             total += total_of(tail, lanes)
             t += lanes
-    return -0.5 * (nu + 1.0) * total
+    return n * constant - 0.5 * (nu + 1.0) * total
+
+
+def normal(const double[::1] z not None, double[:, ::1] slopes not None):
+    """The standard normal, with its slope in z."""
+    cdef Py_ssize_t n = z.shape[0]
+    expect_length("slopes", slopes.shape[0], 1)
+    expect_length("a row of slopes", slopes.shape[1], n)
+    return normal_at(&z[0], n, &slopes[0, 0]) if n else 0.0
+
+
+def student(const double[::1] z not None, double nu, double[:, ::1] slopes not None):
+    """Student's t with a variance of 1, with its slopes in z and in 1 / nu."""
+    cdef Py_ssize_t n = z.shape[0]
+    expect_length("slopes", slopes.shape[0], 2)
+    expect_length("a row of slopes", slopes.shape[1], n)
+    return student_at(&z[0], n, nu, &slopes[0, 0]) if n else 0.0

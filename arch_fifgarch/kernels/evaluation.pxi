@@ -1,5 +1,5 @@
 # One pass over a sample for a likelihood, and one back for its gradient. A search makes
-# thousands, so they share their buffers and take one call each.
+# thousands, so they share their buffers.
 #
 # A *jet* has a row of values, then a row of their slopes in each parameter.
 
@@ -15,7 +15,7 @@ cdef class Evaluation:
         Py_ssize_t nobs, size
         const Py_ssize_t[::1] places
         readonly Tape tape
-        # The coefficients' jet. The caller writes `slopes`: those of each period's
+        # The coefficients' jet. An `Objective` writes `slopes`: those of each period's
         # log-density in z, then in each of the last parameters.
         readonly object jet, resids, sigma, z, slopes
 
@@ -56,22 +56,21 @@ cdef class Evaluation:
             expect_length("a row of news", news.shape[1], self.nobs)
         self.moves, self.drive, self.news = moves, drive, news
 
-    cdef int load(self, const double[:, ::1] columns) except -1:
+    cdef int load(self, const double* columns, Py_ssize_t stride) except -1:
         cdef Memory* m = &self.source.memory
         cdef News* shape = &self.source.shape
         cdef Py_ssize_t i, k, node, place, width
         cdef bint mixed
-        expect_length("columns", columns.shape[0], 1 + self.size)
         for i in range(self.source.size):
             node, place = i - (HEAD + m.n_taps + m.n_feedback), self.places[i]
             mixed = self.mix is not None and 0 <= node < m.n_nodes
             width = self.mix.shape[1] if mixed else 1
-            if not 0 <= place <= columns.shape[1] - width:
+            if not 0 <= place <= stride - width:
                 raise ValueError(f"columns must reach {place + width}; got fewer")
             for k in range(1 + self.size):
                 self.jet_view[k, i] = (
-                    dot(&self.mix[node, 0], &columns[k, place], width)
-                    if mixed else columns[k, place]
+                    dot(&self.mix[node, 0], columns + k * stride + place, width)
+                    if mixed else columns[k * stride + place]
                 )
         self.source.restart(&self.jet_view[0, 0])
         shape.power_moves = shape.news_power_moves = False
@@ -83,31 +82,27 @@ cdef class Evaluation:
             self.source.extra = &self.drive[0, 0]
         return 0
 
-    def filter(
-        self, const double[:, ::1] columns not None, const double[::1] start not None,
-        const double[::1] steps, double least,
-    ):
+    cdef double filter(
+        self, const double* start, const double* steps, double least
+    ) noexcept:
         """Filter the residuals that are `steps` along `moves` from `start`.
 
         Returns the sum of log(sigma), or infinity if a volatility left the kernel's
         range or fell below `least`.
         """
         cdef Py_ssize_t i, t, low = 0, n = self.nobs
-        cdef Py_ssize_t count = 0 if steps is None else self.moves.shape[0]
+        cdef Py_ssize_t count = self.moves.shape[0] if steps else 0
         cdef double* resids = &self.resids_view[0]
         cdef double* sigma = <double*>&self.tape.sigma[0]
         cdef double* z = <double*>&self.tape.z[0]
         cdef const double* seen = resids
         cdef const double* move
         cdef double step
-        expect_length("start", start.shape[0], n)
-        expect_length("steps", min(steps.shape[0], count) if count else 0, count)
-        self.load(columns)
         if self.news is not None:
             seen = &self.news[0, 0]
         self.tape.source = None
         with nogil:
-            memcpy(resids, &start[0], n * sizeof(double))
+            memcpy(resids, start, n * sizeof(double))
             for i in range(count):
                 step, move = steps[i], &self.moves[i, 0]
                 for t in range(n):
@@ -120,13 +115,14 @@ cdef class Evaluation:
             return INFINITY
         return total_log(sigma, n)
 
-    def record(self, double blunt):
+    cdef int record(self, double blunt) except -1:
         """Linearise the filter on the tape."""
         expect_length("the filtered sample", self.source.position, self.nobs)
         self.tape.source = self.source
         self.tape.linearise(blunt)
+        return 0
 
-    def gradient(self):
+    cdef int gradient(self, double* out) except -1:
         """That of the sum of log-densities less log(sigma), in the parameters."""
         cdef Py_ssize_t k, t, n = self.nobs, count = self.source.size
         cdef Py_ssize_t first_shape = self.size + 1 - self.slopes_view.shape[0]
@@ -134,8 +130,6 @@ cdef class Evaluation:
         cdef double* by_coefficient = &self.store[0]
         cdef double* by_resid = by_coefficient + count
         cdef const double* by_drive = by_resid + n
-        result = np.empty(self.size)
-        cdef double[::1] out = result
         self.tape.backward(by_z, by_coefficient)
         for k in range(self.size):
             out[k] = dot(&self.jet_view[1 + k, 0], by_coefficient, count)
@@ -149,4 +143,4 @@ cdef class Evaluation:
             by_resid[t] = by_z[t] / self.tape.sigma[t]
         for k in range(self.moves.shape[0]):
             out[k] += dot(&self.moves[k, 0], by_resid, n)
-        return result
+        return 0

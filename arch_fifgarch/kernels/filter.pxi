@@ -17,16 +17,20 @@ cimport cython
 from libc.math cimport INFINITY, exp, pow
 from libc.string cimport memcpy, memset
 
-from .memory cimport Memory, echo, is_short, is_sketch, recall, recall_each
+from .memory cimport (
+    SKETCH_SUMS, Memory, earlier, echo, is_short, is_sketch, recall, recall_each, weigh,
+)
 from .news cimport (
     BLOCK, GIVEN, N_SHAPE, SIGNED, News, Slopes, has_free_powers, late_slope,
-    make_news, news, slopes, volatility,
+    make_news, make_tables, news, slopes, standardize, volatility,
 )
 from .vector cimport (
-    LANES, WIDTH, add_scaled, clamp, dot, fast_log, fill_tables, total_of,
+    LANES, WIDTH, Power, add_scaled, clamp, correlate, dot, fast_log, fill_tables,
+    total_of,
 )
 
 fill_tables()
+UNROLLED_SUMS = SKETCH_SUMS
 
 
 cdef enum:  # positions in the coefficient vector; the memory's weights follow
@@ -50,6 +54,10 @@ cdef inline double* aligned(double* array) noexcept nogil:
     return array + (-<size_t>array // sizeof(double)) % WIDTH
 
 
+cdef struct Latest:
+    double x, s
+
+
 @cython.final
 cdef class Filter:
     """A model's state as it moves through at most `capacity` periods."""
@@ -57,6 +65,7 @@ cdef class Filter:
     cdef:
         Memory memory
         News shape
+        Power[2] tables
         double level, drive, centre
         double late  # what the last residual adds to the coming news
         double waiting  # for `follow`, the level whose residual is not yet known
@@ -134,12 +143,21 @@ cdef class Filter:
             )
         return 0
 
+    cdef inline Latest before(self, Py_ssize_t t) noexcept nogil:
+        return Latest(self.x[t - 1], self.s[t - 1])
+
     cdef inline double step(
-        self, const Memory* m, double* state, Py_ssize_t t
+        self, const Memory* m, double older, Py_ssize_t t, Latest* latest
     ) noexcept nogil:
         cdef double push = self.drive + (self.extra[t] if self.extra else 0.0)
-        self.s[t] = recall(m, state, self.x, t, echo(m, self.s, t, push))
-        return self.level + self.s[t]
+        push = echo(m, self.s, t, latest.s, push + older)
+        self.s[t] = latest.s = recall(m, latest.x, push)
+        return self.level + latest.s
+
+    cdef double step_once(self, double* state, Py_ssize_t t) noexcept nogil:
+        cdef Memory* m = &self.memory
+        cdef Latest latest = self.before(t)
+        return self.step(m, earlier(m, state, self.x, t), t, &latest)
 
     cdef inline double contain(self, double h) noexcept nogil:
         if self.shape.lowest < h < self.shape.highest:
@@ -151,13 +169,20 @@ cdef class Filter:
         self.too_high += 1
         return self.shape.highest
 
-    cdef inline void remember(
+    cdef inline double remember(
         self, int kind, Py_ssize_t t, double x, double resid
     ) noexcept nogil:
-        self.x[t] = x - self.centre
+        x -= self.centre
         if kind == SIGNED:
-            self.x[t] += self.late
+            x += self.late
             self.late = late_slope(&self.shape, resid) * resid
+        self.x[t] = x
+        return x
+
+    cdef void prepare(self) noexcept nogil:
+        """Get ready to take periods one at a time."""
+        if not (self.shape.inverse or self.shape.bent):
+            make_tables(&self.shape, self.tables)
 
     cdef inline void run(
         self, Memory m, News shape, const double* data, double* sigma, Py_ssize_t n,
@@ -165,17 +190,19 @@ cdef class Filter:
     ) noexcept nogil:
         cdef Py_ssize_t i, t = self.position
         cdef double h, scale, z, x
+        cdef Latest latest = self.before(t)
+        cdef double older = earlier(&m, self.state, self.x, t)
         for i in range(n):
-            h = self.contain(self.step(&m, self.state, t + i))
+            h = self.contain(self.step(&m, older, t + i, &latest))
+            if i + 1 < n:  # this is done while the powers are awaited
+                older = earlier(&m, self.state, self.x, t + i + 1)
             if standardized:
                 volatility(&shape, &h, &scale, 1, 1.0)
                 z = data[i]
             else:
-                # The next period waits for z, so it is spared the division.
-                volatility(&shape, &h, &scale, 1, -1.0)
-                z, scale = data[i] * scale, 1.0 / scale
+                z = standardize(&shape, h, data[i], &scale)
             news(&shape, &h, &z, &x, 1)
-            self.remember(shape.kind, t + i, x, z * scale)
+            latest.x = self.remember(shape.kind, t + i, x, z * scale)
             sigma[i] = scale
         self.position += n
 
@@ -185,7 +212,10 @@ cdef class Filter:
         """As `run`, when the news does not wait for the volatility."""
         cdef News shape = self.shape
         cdef Py_ssize_t i, t, lanes
+        cdef double older
         cdef double[BLOCK] ones, h, x
+        cdef Latest latest = self.before(self.position)
+        shape.bent = NULL  # so that a last lane is worked out like the rest
         for i in range(BLOCK):
             ones[i] = 1.0
         while n > 0:
@@ -194,7 +224,9 @@ cdef class Filter:
             for i in range(lanes):
                 self.remember(shape.kind, t + i, x[i], resids[i])
             for i in range(lanes):
-                h[i] = self.contain(self.step(&m, self.state, t + i))
+                older = earlier(&m, self.state, self.x, t + i)
+                h[i] = self.contain(self.step(&m, older, t + i, &latest))
+                latest.x = self.x[t + i]
             volatility(&shape, h, sigma, lanes, 1.0)
             self.position += lanes
             resids, sigma, n = resids + lanes, sigma + lanes, n - lanes
@@ -215,6 +247,8 @@ cdef class Filter:
     ) noexcept nogil:
         # Each branch here and above is compiled apart, knowing what it has tested.
         cdef Memory m = self.memory
+        if not self.shape.observable:
+            self.prepare()
         if is_sketch(&m):
             self.run_any(m, resids, sigma, n)
         elif is_short(&m):
@@ -238,6 +272,7 @@ cdef class Filter:
         self.reserve(n)
         if n:
             with nogil:
+                self.prepare()
                 self.run(self.memory, self.shape, &z[0], &sigma[0], n, True)
 
     def follow(self, double resid):
@@ -250,7 +285,7 @@ cdef class Filter:
             news(&self.shape, &self.waiting, &z, &x, 1)
             self.remember(self.shape.kind, self.position, x, resid)
             self.position += 1
-        self.waiting = self.contain(self.step(&self.memory, self.state, self.position))
+        self.waiting = self.contain(self.step_once(self.state, self.position))
         self.is_waiting = True
         volatility(&self.shape, &self.waiting, &sigma, 1, 1.0)
         return sigma * sigma
@@ -266,7 +301,7 @@ cdef class Filter:
         with nogil:
             memcpy(&state[0], self.state, n * sizeof(double))
             for j in range(h.shape[0]):
-                h[j] = self.step(&self.memory, &state[0], t + j)
+                h[j] = self.step_once(&state[0], t + j)
                 self.x[t + j] = intercept + slope * h[j] + late - self.centre
                 late = lag_slope * h[j]
 
@@ -281,8 +316,7 @@ cdef class Filter:
         with nogil:
             x[0] = 1.0
             for t in range(1, lags + 1):
-                s[t] = echo(&self.memory, s, t, 0.0)
-                s[t] = recall(&self.memory, s + lags + 1, x, t, s[t])
+                s[t] = weigh(&self.memory, s + lags + 1, x, s, t, 0.0)
         return store[span + self.pad + 1 : 2 * span]
 
     def paths(
@@ -342,5 +376,6 @@ cdef class Filter:
 
 include "fan.pxi"
 include "tape.pxi"
-include "evaluation.pxi"
 include "density.pxi"
+include "evaluation.pxi"
+include "objective.pxi"

@@ -25,6 +25,9 @@ cdef struct Memory:
 cdef enum:
     # A vector load stalls on a value that has only just been stored.
     RECENT = 4
+    # The sizes of the usual sketch, whose loops are unrolled.
+    SKETCH_TAPS = 16
+    SKETCH_SUMS = 12
 
 
 cdef inline bint has_sizes(
@@ -46,57 +49,72 @@ cdef inline bint is_short(Memory* m) noexcept nogil:
 
 
 cdef inline bint is_sketch(Memory* m) noexcept nogil:
-    return has_sizes(m, 16, 12, 1)
+    return has_sizes(m, SKETCH_TAPS, SKETCH_SUMS, 1)
 
+
+cdef inline double earlier(
+    const Memory* m, double* state, const double* x, Py_ssize_t t
+) noexcept nogil:
+    """The weighted news before t - 1, at t; ages `state` from t - 1 to t."""
+    cdef Py_ssize_t j, n = m.n_taps, oldest = t - m.truncation - 1
+    cdef const double* window = x + t - n
+    cdef double older = -0.0  # which a compiler need not add
+    if not m.n_nodes:
+        for j in range(n - 1):
+            older += m.taps[j] * window[j]
+        return older
+    if oldest < 0:
+        older = age(
+            state, m.decay, NULL, m.gain, m.n_nodes, x[t - n - 1], 0.0,
+            m.taps, window, n - RECENT,
+        )
+    else:
+        older = age(
+            state, m.decay, m.faded, m.gain, m.n_nodes, x[t - n - 1], x[oldest],
+            m.taps, window, n - RECENT,
+        )
+        if m.n_far:
+            older += m.far[0] * x[oldest]
+        for j in range(1, min(m.n_far, oldest + 1)):
+            older += m.far[j] * x[oldest - j]
+    for j in range(RECENT - 1):
+        older += m.taps[n - RECENT + j] * window[n - RECENT + j]
+    return older
+
+
+# The next two are handed their series' value at t - 1. A loop that keeps it in a
+# register need not wait for it to be stored and loaded.
 
 cdef inline double echo(
-    const Memory* m, const double* s, Py_ssize_t t, double total
+    const Memory* m, const double* s, Py_ssize_t t, double latest, double total
 ) noexcept nogil:
     cdef Py_ssize_t j
     if m.n_feedback == 1:
-        return total + m.feedback[0] * s[t - 1]
+        return total + m.feedback[0] * latest
     for j in range(m.n_feedback):
         total += m.feedback[j] * s[t - 1 - j]
     return total
 
 
-cdef inline double recall(
-    const Memory* m, double* state, const double* x, Py_ssize_t t, double total
+cdef inline double recall(const Memory* m, double latest, double total) noexcept nogil:
+    """`total`, which has the `earlier` news, plus the latest."""
+    return total + m.taps[m.n_taps - 1] * latest
+
+
+cdef inline double weigh(
+    const Memory* m, double* state, const double* x, const double* s, Py_ssize_t t,
+    double push,
 ) noexcept nogil:
-    """`total` plus the weighted news before t; ages `state` from t - 1 to t."""
-    cdef Py_ssize_t j, n = m.n_taps, oldest = t - m.truncation - 1
-    cdef const double* window = x + t - n
-    cdef double older
-    if not m.n_nodes:
-        for j in range(n - 1):
-            total += m.taps[j] * window[j]
-    else:
-        if oldest < 0:
-            older = age(
-                state, m.decay, NULL, m.gain, m.n_nodes, x[t - n - 1], 0.0,
-                m.taps, window, n - RECENT,
-            )
-        else:
-            older = age(
-                state, m.decay, m.faded, m.gain, m.n_nodes, x[t - n - 1], x[oldest],
-                m.taps, window, n - RECENT,
-            )
-            if m.n_far:
-                older += m.far[0] * x[oldest]
-            for j in range(1, min(m.n_far, oldest + 1)):
-                older += m.far[j] * x[oldest - j]
-        for j in range(RECENT - 1):
-            older += m.taps[n - RECENT + j] * window[n - RECENT + j]
-        total += older
-    # Each period waits for the latest news, so that comes last.
-    return total + m.taps[n - 1] * x[t - 1]
+    """All three at once: s[t], given what else is added to it."""
+    push = echo(m, s, t, s[t - 1], push + earlier(m, state, x, t))
+    return recall(m, x[t - 1], push)
 
 
 cdef inline void recall_each(
     const Memory* m, double* state, const double* x, double* s, Py_ssize_t t,
     Py_ssize_t stride,
 ) noexcept nogil:
-    """Add to s[t] as `recall` and `echo` do, for WIDTH series in rows `stride` long."""
+    """Add to s[t] as `weigh` does, for WIDTH series in rows `stride` long."""
     cdef Py_ssize_t n = m.n_taps, oldest = t - m.truncation - 1
     cdef const double* entering = x + (t - n - 1) * stride
     cdef const double* leaving

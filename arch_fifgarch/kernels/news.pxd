@@ -17,7 +17,9 @@
 
 from libc.math cimport INFINITY, expm1, fabs, log, pow, sqrt
 
-from .vector cimport at_least, clamp, fast_exp, fast_log, quick_pow
+from .vector cimport (
+    Factors, Power, at_least, clamp, fast_exp, fast_log, look_up, tabulate,
+)
 
 
 cdef enum:
@@ -45,7 +47,9 @@ cdef struct News:
     double a, b, c, d
     double log_scale, root
     double lowest, highest  # the range of h
-    bint plain  # neither power has a shortcut
+    # Tables of 1 / sigma and of f^nu, for one lane; null if there are none.
+    const Power* inverse
+    const Power* bent
     bint power_moves, news_power_moves  # their slopes are wanted
     bint observable  # x depends on the residual alone
 
@@ -71,7 +75,7 @@ cdef inline News make_news(
     m.observable |= kind == GIVEN
     if kind == QUADRATIC or kind == SIGNED:
         m.power, m.observable = 2.0, True
-    m.root, m.plain = 1.0 / m.power, False
+    m.root, m.inverse, m.bent = 1.0 / m.power, NULL, NULL
     m.power_moves = m.news_power_moves = True
     m.lowest = at_least(pow(HUGE_VOLATILITY, -m.power), TINY)
     m.highest = 1.0 / m.lowest
@@ -85,21 +89,29 @@ cdef inline News make_news(
     return m
 
 
-cdef inline bint has_free_powers(News* m) noexcept nogil:
-    """Whether this is POWER news with no shortcut, which is then not looked for."""
-    if m.kind != POWER or m.power in (1.0, 2.0) or m.news_power in (1.0, 2.0):
-        return False
-    m.kind, m.plain = POWER, True
-    return True
+cdef inline void make_tables(News* m, Power* tables) noexcept nogil:
+    """Fill up to two, for the powers that have no shortcut."""
+    if m.kind == POWER and m.power not in (1.0, 2.0):
+        tabulate(tables, -m.root, 0.0)
+        m.inverse = tables
+    if m.kind in (POWER, BOX_COX) and m.news_power not in (1.0, 2.0):
+        tabulate(tables + 1, m.news_power, m.rotation)
+        m.bent = tables + 1
+
+
+cdef inline bint has_free_powers(const News* m) noexcept nogil:
+    return m.kind == POWER and m.inverse != NULL and m.bent != NULL
+
+
+cdef inline double times(double size, Factors power) noexcept nogil:
+    return (size * power.coarse) * power.fine
 
 
 cdef inline void raise_to(
-    const News* m, const double* base, double exponent, double* out, Py_ssize_t n
+    const double* base, double exponent, double* out, Py_ssize_t n
 ) noexcept nogil:
     cdef Py_ssize_t i
-    if m.plain and n == 1:
-        out[0] = quick_pow(base[0], exponent)
-    elif exponent == 2.0:
+    if exponent == 2.0:
         for i in range(n):
             out[i] = base[i] * base[i]
     elif exponent == 0.5:
@@ -114,8 +126,6 @@ cdef inline void raise_to(
     elif exponent == -1.0:
         for i in range(n):
             out[i] = 1.0 / base[i]
-    elif n == 1:
-        out[0] = quick_pow(base[0], exponent)
     else:
         # Two short loops overlap better than one long one.
         for i in range(n):
@@ -134,9 +144,12 @@ cdef inline void bend(
     """f(z)^nu. As in EGARCH, a Box-Cox model's f may be negative when nu is 1."""
     cdef Py_ssize_t i
     cdef double least = -INFINITY if m.kind == BOX_COX and m.news_power == 1 else TINY
+    if n == 1 and m.bent:
+        out[0] = times(1.0, look_up(m.bent, z[0] - m.shift))
+        return
     for i in range(n):
         out[i] = fold(z[i] - m.shift, m.rotation, least)
-    raise_to(m, out, m.news_power, out, n)
+    raise_to(out, m.news_power, out, n)
 
 
 cdef inline double box_cox_log(double h, double power) noexcept nogil:
@@ -157,14 +170,30 @@ cdef inline void volatility(
         for i in range(n):
             sigma[i] = fast_exp(sign * (m.log_scale + box_cox_log(h[i], m.power)))
     else:
-        raise_to(m, h, sign * m.root, sigma, n)
+        raise_to(h, sign * m.root, sigma, n)
+
+
+cdef inline double standardize(
+    const News* m, double h, double resid, double* sigma
+) noexcept nogil:
+    """One period's z. The next period waits for it, so it is spared the division."""
+    cdef Factors inverse
+    if m.inverse:
+        inverse = look_up(m.inverse, h)
+    else:
+        inverse.coarse = 1.0
+        volatility(m, &h, &inverse.fine, 1, -1.0)
+    sigma[0] = 1.0 / times(1.0, inverse)
+    return times(resid, inverse)
 
 
 cdef inline void news(
     const News* m, const double* h, const double* z, double* x, Py_ssize_t n
 ) noexcept nogil:
     cdef Py_ssize_t i
-    if m.kind == POWER:
+    if m.kind == POWER and n == 1 and m.bent:
+        x[0] = times(h[0], look_up(m.bent, z[0] - m.shift))
+    elif m.kind == POWER:
         bend(m, z, x, n)
         for i in range(n):
             x[i] *= h[i]

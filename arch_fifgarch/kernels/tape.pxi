@@ -24,9 +24,11 @@ cdef inline void unwind(
 ) noexcept nogil:
     """Run the memory back over n more periods. The gains' slopes follow `state`."""
     cdef Py_ssize_t i, r = done
+    cdef double news_bar, latest = backwards[r - 1]
     for i in range(n - 1, -1, -1):
-        x_bar[i] = recall(m, state, backwards, r, 0.0)
-        backwards[r] = echo(m, backwards, r, direct[i]) + x_bar[i] * onward[i]
+        x_bar[i] = news_bar = recall(m, latest, earlier(m, state, backwards, r))
+        latest = echo(m, backwards, r, latest, direct[i]) + news_bar * onward[i]
+        backwards[r] = latest
         add_scaled(state + m.n_nodes, x[i], state, m.n_nodes)
         r += 1
 
@@ -38,7 +40,7 @@ cdef inline void push_with(
     """Add what a move of the weights does to n levels, at given news."""
     cdef Py_ssize_t i
     for i in range(n):
-        push[i] = recall(moved, state, x, t + i, echo(moved, s, t + i, push[i]))
+        push[i] = weigh(moved, state, x, s, t + i, push[i])
 
 
 cdef inline void carry(
@@ -190,8 +192,7 @@ cdef class Tape:
                 out[POWER] += dot(log_sigma_bar, b.log_sigma_power, lanes)
                 for i in range(N_SHAPE):
                     out[SHAPE + i] += dot(x_bar, b.x_shape[i], lanes)
-            for j in range(m.n_taps):
-                out[HEAD + j] = dot(s_bar, f.x + j - m.n_taps, n)
+            correlate(s_bar, f.x - m.n_taps, n, out + HEAD, m.n_taps)
             for j in range(m.n_feedback):
                 out[HEAD + m.n_taps + j] = dot(s_bar, f.s - 1 - j, n)
             memcpy(far_bar - m.n_nodes, gain_bar, m.n_nodes * sizeof(double))
@@ -289,7 +290,7 @@ cdef class Tape:
                 top += parts
 
     def tangent(self, coefficients, resids, drive, log_sigma):
-        """`tangents` in one direction."""
+        """`tangents` in one direction, as it was released."""
         arrays = coefficients, resids, drive, log_sigma
         self.tangents(*(None if a is None else a[None] for a in arrays))
 

@@ -1,7 +1,8 @@
 /* Arithmetic that a compiler can vectorise, in plain C99.
  *
  * libm's exp and log are opaque calls, so a loop that uses them runs one lane at a
- * time. fast_exp and fast_log have no branches or tables, and are good to a few units in the last place.
+ * time. fast_exp and fast_log have no branches or tables, and are good to a few units
+ * in the last place.
  */
 #ifndef ARCH_FIFGARCH_VECTOR_H
 #define ARCH_FIFGARCH_VECTOR_H
@@ -62,38 +63,69 @@ static CYTHON_INLINE double fast_log(double x) {
 }
 
 /* A filter waits for each power before it can start the next, so there latency is all
- * that counts. Tables make the polynomials short, and do without the division. */
-#define TABLE_BITS 8
-#define TABLE (1 << TABLE_BITS)
-static double inverse_table[TABLE], log2_table[TABLE];
-static uint64_t exp2_table[TABLE];
+ * that counts. Its exponent is the same throughout, so tables give the power of the
+ * sign, the octave and the first bits of x, and a binomial series that of the rest. */
+#define CELL_BITS 8
+#define CELLS (1 << CELL_BITS)
+#define OCTAVES 128
+static double cell_log[CELLS];
+
+typedef struct {
+    double exponent, sides[2], terms[8], cells[CELLS], octaves[2][OCTAVES];
+} Power;
+
+/* A power is their product. The first is known sooner, so other factors go into it. */
+typedef struct {
+    double coarse, fine;
+} Factors;
 
 static void fill_tables(void) {
-    for (int i = 0; i < TABLE; i++) {
-        inverse_table[i] = 1.0 / (1.0 + (i + 0.5) / TABLE);
-        log2_table[i] = -log2(inverse_table[i]);
-        exp2_table[i] = to_bits(exp2((double)i / TABLE)) - ((uint64_t)i << (52 - TABLE_BITS));
+    for (int i = 0; i < CELLS; i++) cell_log[i] = log1p((i + 0.5) / CELLS);
+}
+
+/* The middle of the cell that x is in. GCC and Clang can find it without leaving the
+ * floating-point registers. */
+static CYTHON_INLINE double middle(double x) {
+    const uint64_t half = 1ULL << (51 - CELL_BITS), kept = ~(2 * half - 1);
+#if defined(__GNUC__)
+    typedef double pair_t __attribute__((vector_size(16)));
+    typedef uint64_t mask_t __attribute__((vector_size(16)));
+    return ((pair_t)(((mask_t)(pair_t){x, x} & kept) | half))[0];
+#else
+    return from_bits((to_bits(x) & kept) | half);
+#endif
+}
+
+/* Prepare (|x| - rotation x)^exponent, which is zero where that base is not positive. */
+static void tabulate(Power *p, double exponent, double rotation) {
+    p->exponent = exponent;
+    p->sides[0] = 1.0 - rotation > 0.0 ? pow(1.0 - rotation, exponent) : 0.0;
+    p->sides[1] = 1.0 + rotation > 0.0 ? pow(1.0 + rotation, exponent) : 0.0;
+    p->terms[0] = 1.0;
+    for (int k = 1; k < 8; k++) p->terms[k] = p->terms[k - 1] * (exponent - (k - 1)) / k;
+    for (int i = 0; i < CELLS; i++) p->cells[i] = fast_exp(exponent * cell_log[i]);
+    for (int i = 0; i < OCTAVES; i++) {
+        const double size = fast_exp(exponent * 0.6931471805599453 * (i - OCTAVES / 2));
+        p->octaves[0][i] = size * p->sides[0];
+        p->octaves[1][i] = size * p->sides[1];
     }
 }
 
-/* x^exponent for a positive, normal x. */
-static CYTHON_INLINE double quick_pow(double x, double exponent) {
-    const double rounder = 6755399441055744.0 / TABLE, ln2 = 0.6931471805599453;
-    const uint64_t bits = to_bits(x), cell = bits >> (52 - TABLE_BITS) & (TABLE - 1);
-    const double m = from_bits((bits & 0x000fffffffffffffULL) | 0x3ff0000000000000ULL);
-    const double r = m * inverse_table[cell] - 1.0, r2 = r * r, e = exponent / ln2;
-    const double coarse = exponent * ((double)((int)(bits >> 52) - 1023) + log2_table[cell]);
-    if (!(fabs(coarse) < 1000.0)) return fast_exp(coarse * ln2);
-    /* The coarse part picks the second table's cell while the fine part is summed. */
-    const double shifted = coarse + rounder;
-    const uint64_t k = to_bits(shifted);
-    const double scale = from_bits(exp2_table[k & (TABLE - 1)] + (k << (52 - TABLE_BITS)));
-    const double fine = (e * r + r2 * (e * (-1.0 / 2) + e * (1.0 / 3) * r))
-        + (r2 * r2) * (e * (-1.0 / 4) + e * (1.0 / 5) * r);
-    const double u = (coarse - (shifted - rounder)) + fine, u2 = u * u;
-    const double c2 = ln2 * ln2 / 2, c3 = c2 * ln2 / 3, c4 = c3 * ln2 / 4, c5 = c4 * ln2 / 5;
-    return scale * (((1.0 + ln2 * u) + u2 * (c2 + c3 * u))
-        + (u2 * u2) * ((c4 + c5 * u) + u2 * (c5 * ln2 / 6)));
+static CYTHON_INLINE Factors look_up(const Power *p, double x) {
+    const uint64_t bits = to_bits(x), cell = bits >> (52 - CELL_BITS) & (CELLS - 1);
+    const uint64_t side = bits >> 63, octave = (bits << 1 >> 53) - (1023 - OCTAVES / 2);
+    const double *c = p->terms;
+    Factors f;
+    if (octave >= OCTAVES) {
+        f.coarse = p->sides[side];
+        f.fine = fast_exp(p->exponent * fast_log(clamp(fabs(x), 1e-300, 1e300)));
+        return f;
+    }
+    const double centre = middle(x), r = (x - centre) / centre, r2 = r * r;
+    f.coarse = p->octaves[side][octave] * p->cells[cell];
+    f.fine = ((c[0] + c[1] * r) + r2 * (c[2] + c[3] * r))
+        + (r2 * r2) * ((c[4] + c[5] * r) + r2 * (c[6] + c[7] * r));
+    return f;
 }
 
 /* Sums run in WIDTH separate parts. GCC and Clang are told so outright, since they
@@ -124,6 +156,27 @@ static CYTHON_INLINE double dot(const double *a, const double *b, ptrdiff_t n) {
     for (; i < n; i++) rest += a[i] * b[i];
     EACH_PART PART(even) += PART(odd);
     return TOTAL(even) + rest;
+}
+
+/* out[j] = dot(a, b + j, n) for `count` values of j, which share their loads of a. */
+static CYTHON_INLINE void correlate(const double *a, const double *b, ptrdiff_t n,
+                                    double *out, ptrdiff_t count) {
+    const ptrdiff_t whole = n - n % WIDTH;
+    for (; count >= 4; count -= 4, out += 4, b += 4) {
+        PARTS(s0);
+        PARTS(s1);
+        PARTS(s2);
+        PARTS(s3);
+        for (ptrdiff_t i = 0; i < whole; i += WIDTH) EACH_PART {
+            PART(s0) += AT(a, i) * AT(b, i);
+            PART(s1) += AT(a, i) * AT(b, i + 1);
+            PART(s2) += AT(a, i) * AT(b, i + 2);
+            PART(s3) += AT(a, i) * AT(b, i + 3);
+        }
+        out[0] = TOTAL(s0), out[1] = TOTAL(s1), out[2] = TOTAL(s2), out[3] = TOTAL(s3);
+        for (int j = 0; j < 4; j++) out[j] += dot(a + whole, b + whole + j, n - whole);
+    }
+    for (ptrdiff_t j = 0; j < count; j++) out[j] = dot(a, b + j, n);
 }
 
 static CYTHON_INLINE double total_of(const double *a, ptrdiff_t n) {

@@ -7,8 +7,16 @@ cdef extern from "vector.h" nogil:
     double fast_exp(double x)
     double fast_log(double x)
     void fill_tables()
-    double quick_pow(double x, double exponent)
+    ctypedef struct Power:
+        pass
+    ctypedef struct Factors:
+        double coarse, fine
+    void tabulate(Power* power, double exponent, double rotation)
+    Factors look_up(const Power* power, double x)
     double dot(const double* a, const double* b, Py_ssize_t n)
+    void correlate(
+        const double* a, const double* b, Py_ssize_t n, double* out, Py_ssize_t count
+    )
     double total_of(const double* a, Py_ssize_t n)
     void add_scaled(double* y, double a, const double* x, Py_ssize_t n)
     double age(

@@ -4,8 +4,8 @@ from math import lgamma, log, pi
 
 import numpy as np
 
-from arch_fifgarch import kernels
 from arch_fifgarch._typing import Array
+from arch_fifgarch.kernels import LogPrior, Mixed
 from arch_fifgarch.priors.mixture import Mixture
 
 
@@ -29,31 +29,27 @@ class Penalty:
         self._precisions = np.einsum("kij,kil->jlk", self._slopes, self._slopes)
         sharpness = np.log(np.abs(np.diagonal(triangles, axis1=1, axis2=2))).sum(axis=1)
         heights = np.log(mixture.weights) + sharpness
-        self._maps = np.concatenate((self._slopes, self._offsets[..., None]), axis=2)
+        maps = np.concatenate((self._slopes, self._offsets[..., None]), axis=2)
         self._inverses = np.linalg.pinv(self._slopes)
         if mixture.tails is None:
             heights -= rank / 2 * log(2 * pi)
-            self._table, self._exponent = np.column_stack((heights, 0 * heights)), 0.0
+            self.density = Mixed(maps, np.column_stack((heights, 0 * heights)), 0.0)
             return
         # A value held far from a centre widens what is left of that component.
         held = (offsets**2).sum(axis=1) - (self._offsets**2).sum(axis=1)
         widths = mixture.tails + held
-        self._exponent = (mixture.tails + len(fixed)) / 2
-        heights += lgamma(self._exponent) - lgamma(self._exponent - rank / 2)
+        exponent = (mixture.tails + len(fixed)) / 2
+        heights += lgamma(exponent) - lgamma(exponent - rank / 2)
         heights -= rank / 2 * np.log(pi * widths)
-        self._table = np.column_stack((heights, widths))
-
-    def at(self, free: Array) -> tuple[float, Array, Array]:
-        """The log-density, its gradient, and the components' parts in it."""
-        return kernels.mixture(self._maps, self._table, self._exponent, free)
+        self.density = Mixed(maps, np.column_stack((heights, widths)), exponent)
 
     def _parts(self, free: Array) -> Array:
         """Each component's share, stiffness and squared gap."""
-        return self.at(free)[2].reshape(3, -1)
+        return self.density.parts(free)
 
     def value(self, free: Array) -> float:
         """The log-density."""
-        return self.at(free)[0]
+        return LogPrior(len(free), self.density, 0, None, 0)(free)
 
     def shares(self, free: Array) -> Array:
         """The probability of each component, given the parameters."""
@@ -66,7 +62,7 @@ class Penalty:
 
     def slack(self, free: Array) -> float:
         """How far out in the tails `free` is: the mean squared gap, 1 if typical."""
-        return float(self._parts(free)[2].min() / self._maps.shape[1])
+        return float(self._parts(free)[2].min() / self._slopes.shape[1])
 
     def centres(self, near: Array) -> Array:
         """Each component's mode, a row each; what it leaves open is as in `near`."""

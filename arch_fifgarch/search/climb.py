@@ -10,12 +10,12 @@ it can slide (Lewis and Overton, 2013).
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import inf, isfinite
+from math import inf, isfinite, sqrt
 
 import numpy as np
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.kernels import best_step, learn
+from arch_fifgarch.kernels import Ascent
 from arch_fifgarch.search.likelihood import SHARP, Likelihood
 from arch_fifgarch.search.region import ON_EDGE
 
@@ -26,8 +26,6 @@ CONVERGED, STALLED, OUT_OF_ITERATIONS, UNSTABLE, COLLAPSED = 0, 8, 9, 10, 11
 _STALE_STEPS, _STALE_GAIN, _NEAR = 4, 1.0, 0.1
 # Or after so many in any case. What is older than the second cannot confirm a peak.
 _OLDEST, _DOUBTED = 25, 10
-# A whole step that gains this much of what its slope promised is doubled.
-_STRAIGHT = 0.75
 _BLUNT = 0.03
 # Kinks leave a slope on every side of a peak, so there a climb ends when its last few
 # steps have gained little. A finish is more exact, except among cusps.
@@ -46,8 +44,7 @@ class Settings:
 
 def repair(likelihood: Likelihood, point: Array) -> Array | None:
     """A near point in the region, or None."""
-    found = likelihood.projected(point.clip(*likelihood.limits))
-    return found[0] if found else None
+    return likelihood.objective.nearest(point)
 
 
 def edges(likelihood: Likelihood, point: Array) -> tuple[Array, Array]:
@@ -59,40 +56,18 @@ def edges(likelihood: Likelihood, point: Array) -> tuple[Array, Array]:
     return np.concatenate((unit[low], -unit[high])), slopes[values < ON_EDGE]
 
 
-class Climber:
+class Climber(Ascent):
     """A start in the region, and the best point reached from it so far."""
 
-    def __init__(
-        self, likelihood: Likelihood, point: Array, rules: Array, origin: str
-    ) -> None:
+    def __init__(self, likelihood: Likelihood, point: Array, origin: str) -> None:
+        super().__init__(likelihood.objective, point, SHARP, _BLUNT)
         self.likelihood, self.origin = likelihood, origin
-        self._move(point, rules, likelihood.value(point))
         self._first_value = self.value
         self.status: int | None = None
         # The evaluations so far and the log-likelihood, after each step.
         self.trace: list[tuple[int, float]] = []
-        # Where the next step aims, and what it should gain.
-        self.target, self.promise = point, inf
-        self.curvature: Array | None = None
         self._information: Array | None = None
-        self._prices: Array | None = None
-        self._length, self._renewed, self._is_finishing = 1.0, (0, self.value), False
-
-    def _move(self, point: Array, rules: Array, value: float) -> None:
-        self.point, self._rules, self.value = point, rules, value
-        self.is_kinked = self.likelihood.is_kinked(point)
-        self._gradient: Array | None = None
-
-    def _slopes(self, point: Array) -> Array:
-        blunt = _BLUNT if self.is_kinked and not self._is_finishing else SHARP
-        return self.likelihood.gradient(point, blunt)
-
-    @property
-    def gradient(self) -> Array:
-        """The gradient that the climb follows."""
-        if self._gradient is None:
-            self._gradient = self._slopes(self.point)
-        return self._gradient
+        self._renewed, self._is_finishing = (0, self.value), False
 
     @property
     def information(self) -> Array:
@@ -110,10 +85,9 @@ class Climber:
         """Start with the information of a point nearby."""
         self._information, self.curvature = information, information.copy()
 
-    def distance(self, point: Array) -> float:
-        """How many standard errors away a point is."""
-        gap = point - self.point
-        return float(abs(gap.dot(self.information).dot(gap)) ** 0.5)
+    def distance(self, other: "Climber") -> float:
+        """How many standard errors away another is."""
+        return sqrt(abs(self.spread(self.information, other)))
 
     def gain(self, steps: int) -> float:
         """What so many of the last steps have gained."""
@@ -132,59 +106,23 @@ class Climber:
         return information
 
     def _aim(self) -> None:
-        gradient, (steps, value) = self.gradient, self._renewed
+        steps, value = self._renewed
+        age = len(self.trace) - steps
         lasts = _STALE_STEPS * (4 if self.is_kinked and self._is_finishing else 1)
-        stale = len(self.trace) >= steps + lasts and self.value > value + _STALE_GAIN
-        old = len(self.trace) >= steps + _OLDEST
-        if (stale and self.promise > _NEAR) or old or self.curvature is None:
+        stale = age >= lasts and self.value > value + _STALE_GAIN
+        if (
+            (stale and self.promise > _NEAR)
+            or age >= _OLDEST
+            or self._information is None
+        ):
             self._renew()
-        problem = gradient, self.point, self.likelihood.limits, self._rules
-        found = best_step(self.curvature, *problem)
-        self.target, self.promise, self._prices = found or (self.point, inf, None)
+        self.aim()
 
     def _step(self, tries: int) -> bool:
-        """Move towards the target, unless no part of the way is any higher."""
-        likelihood, gradient, curvature = self.likelihood, self.gradient, self.curvature
-        assert curvature is not None
-        start, rules, length = self.point, self._rules, self._length
-        step = self.target - start
-        slope, found, value = float(gradient.dot(step)), None, -inf
-        for _ in range(tries if slope > 0 else 0):
-            trial = self.target if length == 1 else start + length * step
-            found = likelihood.projected(trial, curvature)
-            value = likelihood.value(found[0]) if found else -inf
-            expected, gain = length * slope, value - self.value
-            if found and gain > 1e-4 * expected:
-                if length == 1 and gain > max(_STRAIGHT * expected, _NEAR):
-                    found, value = self._further(found, value)
-                self._move(*found, value)
-                break
-            # The top of the parabola through what is known.
-            length *= min(max(expected / (expected - gain) / 2, 0.1), 0.5)
-        moved = self.point is not start
-        self.trace.append((likelihood.evaluations, self.value))
-        # A failure at a kink shows the slope on its other side.
-        if found and value > -inf and (moved or self.is_kinked):
-            fall = gradient - (self.gradient if moved else self._slopes(found[0]))
-            if self._prices is not None:  # the edges that bind have a curvature too
-                fall += (rules[1:] - found[1][1:]).dot(self._prices)
-            learn(curvature, found[0] - start, fall)
-        self._length = min(4 * length, 1.0) if moved else 1.0
+        moved = self.advance(tries)
+        self.trace.append((self.likelihood.objective.evaluations, self.value))
         self._aim()
         return moved
-
-    def _further(
-        self, found: tuple[Array, Array], value: float
-    ) -> tuple[tuple[Array, Array], float]:
-        """Double a step for as long as that climbs."""
-        likelihood = self.likelihood
-        for _ in range(5):
-            point = (2 * found[0] - self.point).clip(*likelihood.limits)
-            beyond = likelihood.projected(point, self.curvature)
-            if not (beyond and (higher := likelihood.value(beyond[0])) > value):
-                break
-            found, value = beyond, higher
-        return found, value
 
     def reconsider(self, age: int = 1) -> None:
         """Aim afresh from the information here, if the last is so many steps old."""
@@ -207,7 +145,7 @@ class Climber:
     ) -> None:
         """Climb until little is left to gain and set the status, or until `stop`."""
         self.status, failures, first = CONVERGED, 0, len(self.trace)
-        if not len(self.point):
+        if not self.likelihood.size:
             return
         if self.promise == inf:
             self._aim()
@@ -242,24 +180,21 @@ class Climber:
             return
         if self.is_kinked and not self._is_finishing:
             self.slide(settings)
-        sure = tol < self.promise < min(_SURE * tol, 1e-3) and not self.is_kinked
-        if found := sure and self.likelihood.projected(self.target, self.curvature):
-            self._move(*found, self.value + self.promise)
-            self.promise = 0.0
+        if tol < self.promise < min(_SURE * tol, 1e-3) and not self.is_kinked:
+            self.leap()
 
     def slide(self, settings: Settings) -> None:
         """Climb among kinks by the exact gradient, from here on."""
-        self._is_finishing, self._gradient = True, None
+        self._is_finishing = True
         self.borrow(self.information)
-        self._length, self.promise = 1.0, inf
+        self.sharpen()
         self.climb(settings)
 
 
 def begin(likelihood: Likelihood, point: Array, origin: str) -> Climber | None:
     """A climber at or near `point`, unless there is no likelihood there."""
-    found = likelihood.projected(point.clip(*likelihood.limits))
-    climber = Climber(likelihood, *found, origin) if found else None
-    return climber if climber and climber.value > -inf else None
+    climber = Climber(likelihood, point, origin)
+    return climber if climber.value > -inf else None
 
 
 def finish(climber: Climber, settings: Settings) -> Climber:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import exp, lgamma, log, pi, sqrt
+from math import exp, lgamma, log, sqrt
 from typing import TypeAlias
 
 import numpy as np
@@ -16,7 +16,7 @@ from arch.univariate import (
 from scipy.special import digamma
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.kernels import normal, student
+from arch_fifgarch.kernels import normal, student, student_constant
 
 # Takes the parameters and the shocks, and gives the summed log-density. It writes each
 # shock's slopes: a row for z, then one for each parameter, or for the reciprocal of
@@ -25,22 +25,16 @@ Density: TypeAlias = Callable[[Array, Array, Array], float]
 
 
 def _normal(params: Array, z: Array, slopes: Array) -> float:
-    return normal(z, slopes) - len(z) * log(2 * pi) / 2
-
-
-def _student_constant(nu: float) -> tuple[float, float]:
-    value = lgamma((nu + 1) / 2) - lgamma(nu / 2) - log(pi * (nu - 2)) / 2
-    return value, float(digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2)) / 2
+    return normal(z, slopes)
 
 
 def _student(params: Array, z: Array, slopes: Array) -> float:
-    constant, constant_nu = _student_constant(nu := float(params[0]))
-    return student(z, nu, constant_nu, slopes) + len(z) * constant
+    return student(z, params[0], slopes)
 
 
 def _skew_student(params: Array, z: Array, slopes: Array) -> float:
     eta, skew = params
-    constant, constant_eta = _student_constant(eta)
+    constant, constant_eta = student_constant(eta)
     a_skew = 4 * exp(constant) * (eta - 2) / (eta - 1)
     a = skew * a_skew
     a_eta = a * (constant_eta + 1 / (eta - 2) - 1 / (eta - 1))

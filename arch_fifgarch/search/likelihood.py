@@ -1,15 +1,26 @@
 """The log-likelihood at a point, and its exact derivatives."""
 
-from functools import cache, cached_property
+from collections.abc import Callable
+from functools import cache, cached_property, partial
 from math import inf, isfinite, log
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+from weakref import proxy
 
 import numpy as np
-from arch.univariate import GeneralizedError, Normal
+from arch.univariate import GeneralizedError, Normal, StudentsT
 
 from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.paths import advance
-from arch_fifgarch.kernels import Evaluation, News
+from arch_fifgarch.kernels import (
+    Direct,
+    Evaluation,
+    Indirect,
+    LogPrior,
+    News,
+    Objective,
+    Program,
+    Shocks,
+)
 from arch_fifgarch.search.densities import density_of
 from arch_fifgarch.search.region import Region
 from arch_fifgarch.search.sketch import sketch, whole
@@ -28,6 +39,8 @@ _LEAST_VOLATILITY = 1e-6
 # Bollerslev and Wooldridge (1992): right whatever the true distribution.
 _NORMAL_INFORMATION = np.array([1.0, 0.0, 0.0, 2.0])
 _NOTHING = np.zeros(1)
+
+T = TypeVar("T")
 
 
 class Fit(NamedTuple):
@@ -58,12 +71,7 @@ def _links(means: int, size: int, shapes: int) -> Positions:
 class Likelihood(Region):
     """The likelihood of one model on one sample."""
 
-    evaluations = 0
-    # The last point filtered, and its log-likelihood.
-    _at: tuple[bytes | None, float] = None, -inf
-    # How blunt its slopes on the tape are; 0 if there are none.
-    _blunt = 0.0
-    _last_tangents: Array | None = None
+    _last_tangents: tuple[tuple[bytes, float], Array] | None = None
     _last_fit: tuple[bytes, Fit] | None = None
     # The jets of the regressors' term and of given news.
     _drive: Array | None = None
@@ -81,19 +89,43 @@ class Likelihood(Region):
 
     @cached_property
     def _moves(self) -> Array:
-        """The residuals' slopes, which `_set_jets` renews if they are not constant."""
+        """The residuals' slopes, which `_resids` renews if they are not constant."""
         moves = self.mean.jacobian(self.mean.start, self.mean.first_resids)
         return np.asarray(moves * self._units[:, None])
 
+    @property
+    def _log_prior(self) -> LogPrior | None:
+        return None
+
+    def _route(self) -> Direct | Indirect:
+        given, program = self.process.layout.news == News.GIVEN, self._compiled
+        simple = self.mean.is_linear and not (given or self.process.follows_shocks)
+        if simple and self._is_plain and isinstance(program, Program):
+            return Direct(
+                self._count, program, self._origin, self.mean.y, self._first_rule
+            )
+        methods = Region._mapped, Region.rules, Likelihood._resids
+        return Indirect(self._count, *map(self._weakly, methods))
+
+    def _weakly(self, method: Callable[..., T]) -> Callable[..., T]:
+        """A method that does not keep this object, and so its buffers, alive."""
+        return partial(method, proxy(self))
+
     @cached_property
-    def _is_simple(self) -> bool:
-        """Whether the coefficients are all that the kernel needs to be told."""
-        given = self.process.layout.news == News.GIVEN
-        return self.mean.is_linear and self.exog is None and not given
+    def objective(self) -> Objective:
+        """What estimation maximises, as the kernel has it."""
+        kind = type(self.distribution)
+        shocks = Shocks(
+            self._weakly(Likelihood._is_kinked),
+            None if kind in (Normal, StudentsT) else self._weakly(Likelihood._density),
+            self._weakly(Likelihood._soften) if kind is GeneralizedError else None,
+        )
+        parts = self._kernel, self._route(), shocks, self._log_prior
+        return Objective(self.limits, *parts, _LEAST_VOLATILITY * self.scale)
 
     def smoothness(self, point: Array) -> float:
         """The power with which the news leaves its kink."""
-        return self.process.smoothness(self._mapped(point)[0, : self._count])
+        return self.process.smoothness(self.objective.full_at(point))
 
     def is_peaked(self, point: Array) -> bool:
         """Whether the density's slope is all but a jump at zero, as a GED's can be."""
@@ -102,14 +134,17 @@ class Likelihood(Region):
         )
         return peaked and bool(self.shocks(point).params[0] < ROUGH)
 
+    def _is_kinked(self, point: Array, full: Array) -> bool:
+        return self.process.smoothness(full) < KINKED or self.is_peaked(point)
+
     def is_kinked(self, point: Array) -> bool:
         """Whether the gradient jumps, or all but jumps, at some observations."""
-        return self.smoothness(point) < KINKED or self.is_peaked(point)
+        return self._is_kinked(point, self.objective.full_at(point))
 
-    def _set_jets(self, point: Array, full: Array) -> Array:
-        """Tell the kernel how its other inputs move, and return the residuals."""
+    def _resids(self, point: Array) -> Array:
+        """The residuals, once the kernel is told how they and its other inputs move."""
         process, mean = self.process, point[self.parts[0]] * self._units
-        resids = self.mean.resids(mean)
+        resids, full = self.mean.resids(mean), self._mapped(point)[:, : self._count]
         self._moves = self.mean.jacobian(mean, resids) * self._units[:, None]
         if self.exog is not None:
             self._drive = process.table.columns(full, "exog") @ self.exog.T
@@ -123,40 +158,22 @@ class Likelihood(Region):
         shape = self._shape(point[self.parts[2]])
         return density_of(self.distribution)(shape, z, slopes)
 
+    def _soften(self, point: Array, blunt: float) -> None:
+        """Round off the slope of a peaked density."""
+        if self.is_peaked(point):
+            z, slopes = self._kernel.z, self._kernel.slopes
+            self._density(point, z, slopes)
+            self._density(point, np.array([_PEAK_WIDTH]), edge := np.empty((2, 1)))
+            near = (np.abs(z) < _PEAK_WIDTH) & (blunt > SHARP)
+            np.copyto(slopes[0], edge[0] / _PEAK_WIDTH * z, where=near)
+
     def plain(self, point: Array) -> float:
         """The log-likelihood, or minus infinity if a variance is out of range."""
-        if self._at[0] == (key := point.tobytes()):
-            return self._at[1]
-        self._at, self._blunt = (None, -inf), 0.0
-        self.evaluations += 1
-        kernel, columns = self._kernel, self._mapped(point)
-        least = _LEAST_VOLATILITY * self.scale
-        if self._is_simple:
-            logs = kernel.filter(columns, self.mean.y, point, least)
-        else:
-            resids = self._set_jets(point, columns[:, : self._count])
-            logs = kernel.filter(columns, resids, None, least)
-        value = self._density(point, kernel.z, kernel.slopes) - logs
-        self._at = key, value if isfinite(value) else -inf
-        return self._at[1]
-
-    def _record(self, point: Array, blunt: float) -> bool:
-        """Put a point's slopes on the tape, and return whether it has a likelihood."""
-        sound, kernel = self.plain(point) > -inf, self._kernel
-        if blunt == self._blunt:
-            return sound
-        kernel.record(blunt)
-        self._blunt, self._last_tangents = blunt, None
-        if self.is_peaked(point):
-            self._density(point, kernel.z, kernel.slopes)
-            self._density(point, np.array([_PEAK_WIDTH]), edge := np.empty((2, 1)))
-            near = (np.abs(kernel.z) < _PEAK_WIDTH) & (blunt > SHARP)
-            np.copyto(kernel.slopes[0], edge[0] / _PEAK_WIDTH * kernel.z, where=near)
-        return sound
+        return self.objective.plain(point)
 
     def log_prior(self, point: Array) -> float:
         """What a prior adds to the log-likelihood."""
-        return 0.0
+        return self._log_prior(point) if self._log_prior else 0.0
 
     def precision(self, point: Array) -> Array:
         """What a prior adds to the information."""
@@ -164,7 +181,7 @@ class Likelihood(Region):
 
     def value(self, point: Array) -> float:
         """What estimation maximises."""
-        return self.plain(point) + self.log_prior(point)
+        return self.objective.value(point)
 
     def _filtered(
         self, point: Array, resids: Array, presample: float
@@ -207,15 +224,14 @@ class Likelihood(Region):
 
     def gradient(self, point: Array, blunt: float = SHARP) -> Array:
         """The gradient, by one backward pass."""
-        if not self._record(point, blunt):
-            return np.full(self.size, np.nan)
-        return self._kernel.gradient()
+        return self.objective.gradient(point, blunt)
 
     def _tangents(self, point: Array, blunt: float) -> Array:
         """The rows that `_links` describes."""
-        self._record(point, blunt)
-        if self._last_tangents is not None:
-            return self._last_tangents
+        self.objective.record(point, blunt)
+        key = point.tobytes(), blunt
+        if self._last_tangents and self._last_tangents[0] == key:
+            return self._last_tangents[1]
         kernel, (mean, free, _) = self._kernel, self.parts
         moving = self.size if self.process.follows_shocks else free.stop
         rows = np.zeros((self.size + mean.stop + 2, self.nobs))
@@ -224,7 +240,7 @@ class Likelihood(Region):
         seen = self._moves if self._news is None else self._news[1:]
         drive = None if self._drive is None else self._drive[1:]
         kernel.tape.tangents(kernel.jet[1 : 1 + moving], seen, drive, rows[:moving])
-        self._last_tangents = rows
+        self._last_tangents = key, rows
         return rows
 
     def _period_slopes(self) -> Array:

@@ -79,7 +79,9 @@ def _peaks(
     found = Search(likelihood.standardized(), settings).run(seeds, explore)
     if found and not _error(likelihood, found[0]) < SKETCH_ERROR:
         exact = Search(likelihood.standardized(rough=False), settings)
-        exact.likelihood.evaluations = found[0].likelihood.evaluations
+        exact.likelihood.objective.evaluations = found[
+            0
+        ].likelihood.objective.evaluations
         found = exact.run([(c.origin, c.point) for c in found], explore=False)
     while found and not _error(likelihood, found[0]) < _CHAOS:
         del found[0]

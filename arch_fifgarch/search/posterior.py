@@ -10,6 +10,7 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.belief import penalty
 from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.contract.specification import Specification
+from arch_fifgarch.kernels import LogPrior
 from arch_fifgarch.priors import Mixture, Penalty, degrees
 from arch_fifgarch.search.likelihood import BLUNT, SHARP, Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
@@ -44,12 +45,13 @@ class Posterior(Likelihood):
         """The same sample under another process, with this one's prior."""
         return super().with_process(process.with_prior(self.process.prior))
 
-    def log_prior(self, point: Array) -> float:
-        """The log-density of the prior."""
-        value = self.penalty.value(point[self.parts[1]]) if self.penalty else 0.0
-        for i in self._degrees:
-            value += degrees.value(point.item(i))
-        return value
+    @cached_property
+    def _log_prior(self) -> LogPrior:
+        density = self.penalty.density if self.penalty else None
+        tails = degrees if self._degrees else None
+        return LogPrior(
+            self.size, density, self.parts[1].start, tails, self.parts[2].start
+        )
 
     def precision(self, point: Array) -> Array:
         """What the prior adds to the information."""
@@ -59,15 +61,6 @@ class Posterior(Likelihood):
         for i in self._degrees:
             precision[i, i] = degrees.precision(point[i])
         return precision
-
-    def gradient(self, point: Array, blunt: float = SHARP) -> Array:
-        """The gradient of the log posterior."""
-        gradient, free = super().gradient(point, blunt), self.parts[1]
-        if self.penalty:
-            gradient[free] += self.penalty.at(point[free])[1]
-        for i in self._degrees:
-            gradient[i] += degrees.slope(point.item(i))
-        return gradient
 
     def information(self, point: Array, blunt: float = SHARP) -> Array:
         """The data's information and the prior's."""

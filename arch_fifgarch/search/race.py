@@ -54,7 +54,7 @@ class Race:
                 peak.status is not None
                 and 0 <= peak.value - climber.value < 2 * reach**2
             )
-            if near and peak.distance(climber.point) < reach:
+            if near and peak.distance(climber) < reach:
                 return True
         return False
 
@@ -127,8 +127,8 @@ class Race:
         """Look about the best peaks that are among cusps, where others crowd them."""
         likelihood, rng = self.likelihood, np.random.default_rng(0)
         budget = min(_MOST_EVALUATIONS, _MOST_DAYS / likelihood.nobs)
-        last, count, in_vain = likelihood.evaluations + budget, 0, 0
-        while likelihood.evaluations < last and (pool := self._among_cusps()):
+        last, count, in_vain = likelihood.objective.evaluations + budget, 0, 0
+        while likelihood.objective.evaluations < last and (pool := self._among_cusps()):
             if in_vain >= _IN_VAIN / max(min(pool.values()), _SHARPEST) ** 1.5:
                 return
             # Every other hop is from the best.

@@ -14,7 +14,7 @@ from arch_fifgarch.contract.mapping import (
     unstepped,
 )
 from arch_fifgarch.data.regressors import corners
-from arch_fifgarch.kernels import CENTRE, best_step
+from arch_fifgarch.kernels import CENTRE
 from arch_fifgarch.search.coordinates import Coordinates
 from arch_fifgarch.search.densities import is_exact
 
@@ -170,17 +170,3 @@ class Region(Coordinates):
         if not self.process.is_positive(self.full(point[None, self.parts[1]])[0]):
             return f"they {self.process.breach}"
         return "the intercept must be positive, and the lags must sum to less than 1"
-
-    def projected(
-        self, point: Array, metric: Array | None = None
-    ) -> tuple[Array, Array] | None:
-        """A near point in the region and its `rules`, from one within the bounds."""
-        for _ in range(30):
-            rules = self.rules(point)
-            if min(rules[0].tolist(), default=0) >= -1e-13:
-                return point, rules
-            found = self.size and best_step(metric, None, point, self.limits, rules)
-            if not found:
-                return None
-            point = found[0]
-        return None

@@ -13,10 +13,10 @@ from arch_fifgarch.contract.fractional import decay_rates
 from arch_fifgarch.contract.mapping import typical
 from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.contract.specification import Specification
-from arch_fifgarch.kernels import Layout
+from arch_fifgarch.kernels import UNROLLED_SUMS, Layout
 
 # The number of sums, and where their rule begins; slower decay needs an earlier start.
-_RULES = [(12, -0.1), (16, -0.1), (16, -0.8), (20, -0.8), (28, -0.8)]
+_RULES = [(UNROLLED_SUMS, -0.1), (16, -0.1), (16, -0.8), (20, -0.8), (28, -0.8)]
 # The most by which the weights of a typical model may be wrong, in all.
 _ERROR = 2e-6
 

@@ -175,7 +175,7 @@ class Search(Race):
                     own.conclude()
                 self.memo[key] = own.found
             inner.found = sorted(inner.found + self.memo[key], key=lambda c: -c.value)
-        likelihood.evaluations += smaller.evaluations
+        likelihood.objective.evaluations += smaller.objective.evaluations
         if inner.found:
             origin = ", ".join(f"{name}={value}" for name, value in holds.items())
             self.enter(transplant(smaller, inner.found[0].point, likelihood), origin)

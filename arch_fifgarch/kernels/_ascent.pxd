@@ -1,0 +1,22 @@
+cdef class Spot:
+    cdef:
+        double* point
+        double* rules  # the jet of `count` values that the region keeps non-negative
+        Py_ssize_t size, count
+        double value
+
+
+cdef class Surface:
+    cdef:
+        Py_ssize_t size
+        const double[:, ::1] limits
+        double[::1] store
+
+    cdef Spot blank(self, const double* point, Py_ssize_t count)
+    cdef Spot spot_at(self, const double* point)
+    cdef double value_at(self, const double* point) except? -1
+    cdef int gradient_at(self, const double* point, double blunt, double* out) except -1
+    cdef int kinked_at(self, const double* point) except -1
+    cdef Spot project(self, const double* point, const double* metric)
+    cdef const double* checked(self, const double[::1] point) except NULL
+    cdef object array(self, const double* values)

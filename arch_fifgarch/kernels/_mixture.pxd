@@ -1,0 +1,18 @@
+cdef class Mixed:
+    cdef:
+        const double[:, :, ::1] maps
+        const double[:, ::1] components
+        double exponent
+        readonly Py_ssize_t size
+
+    cdef double at(self, const double* point, double* gradient, double* parts) noexcept
+
+
+cdef class LogPrior:
+    cdef:
+        Mixed mixed
+        object degrees
+        Py_ssize_t size, first, tail
+        double[::1] store
+
+    cdef double at(self, const double* point, double* gradient) except? -1

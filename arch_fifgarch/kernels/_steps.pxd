@@ -1,0 +1,23 @@
+cdef struct Step:
+    double* end
+    double* prices  # the rules' multipliers, unless it is null
+    double gain
+
+
+cdef inline double dot(const double* a, const double* b, Py_ssize_t n) noexcept:
+    cdef Py_ssize_t i
+    cdef double total = 0.0
+    for i in range(n):
+        total += a[i] * b[i]
+    return total
+
+
+cdef Py_ssize_t store_size(Py_ssize_t n) noexcept
+cdef void update(
+    Py_ssize_t n, double* curvature, const double* step, const double* fall,
+    double* store,
+) noexcept
+cdef bint solve(
+    Py_ssize_t n, const double* curvature, const double* gradient, const double* point,
+    const double* limits, Py_ssize_t m, const double* region, Step* out, double* store,
+) noexcept

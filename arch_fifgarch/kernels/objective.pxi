@@ -1,0 +1,166 @@
+# What a fit climbs: from a point to its coefficients, the filter, the density and the
+# prior. The usual model needs no Python on the way; any other supplies what it must.
+
+from libc.math cimport NAN, isfinite
+from libc.string cimport memcmp
+
+from ._ascent cimport Spot, Surface
+from ._mixture cimport LogPrior
+from ._program cimport Program
+
+
+@cython.final
+cdef class Objective(Surface):
+    """An `Evaluation` as a function of a point, which remembers its last.
+
+    `route` is a `Direct` or an `Indirect`, and `shocks` a `Shocks`: see ``routes.py``.
+    """
+
+    cdef:
+        Evaluation kernel
+        LogPrior prior
+        object route, shocks
+        double least
+        # Those of a direct route.
+        Program program
+        const double[:, ::1] origin
+        const double[::1] start
+        # The jet at the point last mapped, and that point and its full vector.
+        const double[:, ::1] columns
+        Py_ssize_t count, first_rule
+        double[::1] last
+        object point, full
+        bint is_mapped, is_filtered
+        double log_likelihood
+        double blunt  # of the slopes on the tape; 0 if there are none
+        public Py_ssize_t evaluations
+
+    def __cinit__(
+        self, limits, Evaluation kernel not None, route, shocks, LogPrior prior,
+        double least,
+    ):
+        cdef Py_ssize_t n = self.size
+        expect_length("limits", n, kernel.size)
+        expect_length("the prior", n if prior is None else prior.size, n)
+        if shocks.density is None and kernel.slopes_view.shape[0] > 2:
+            raise ValueError("only the normal and Student's t need no density")
+        self.kernel, self.route, self.shocks = kernel, route, shocks
+        self.prior, self.least, self.count = prior, least, route.size
+        self.last = store = np.empty(2 * n + 1)
+        self.point = store[:n]
+        if hasattr(route, "program"):
+            self.program, self.origin = <Program?>route.program, route.origin
+            self.start, self.first_rule = route.y, route.first_rule
+            expect_length("origin", self.origin.shape[0], 1 + n)
+            expect_length("a row of origin", self.origin.shape[1], self.program.inputs)
+            expect_length("y", self.start.shape[0], kernel.nobs)
+            self.columns = table = np.empty((1 + n, self.program.outputs.shape[0]))
+            self.full = table[0, : self.count]
+            if not 0 < self.first_rule <= self.columns.shape[1]:
+                raise ValueError(f"the program has no column {self.first_rule}")
+
+    cdef int map(self, const double* point) except -1:
+        cdef double* last = &self.last[0]
+        cdef Py_ssize_t span = self.size * sizeof(double)
+        if self.is_mapped and not memcmp(last, point, span):
+            return 0
+        self.is_mapped = False
+        memcpy(last, point, span)
+        if self.program is not None:
+            self.program.apply(
+                &self.origin[0, 0], 1 + self.size, last, <double*>&self.columns[0, 0]
+            )
+        else:
+            self.columns = table = self.route.columns(self.point)
+            expect_length("columns", self.columns.shape[0], 1 + self.size)
+            self.full = table[0, : self.count]
+        self.is_mapped = True
+        return 0
+
+    cdef Spot spot_at(self, const double* point):
+        cdef const double[:, :] rules
+        cdef Py_ssize_t j, k, skipped = self.first_rule
+        self.map(point)
+        if self.program is not None:
+            rules = self.columns
+        else:
+            rules = self.route.rules(self.point)
+            expect_length("rules", rules.shape[0], 1 + self.size)
+        cdef Spot spot = self.blank(point, rules.shape[1] - skipped)
+        for k in range(1 + self.size):
+            for j in range(spot.count):
+                spot.rules[k * spot.count + j] = rules[k, skipped + j]
+        return spot
+
+    cdef int kinked_at(self, const double* point) except -1:
+        self.map(point)
+        return bool(self.shocks.is_kinked(self.point, self.full))
+
+    cdef double density(self) except? -1:
+        cdef Evaluation kernel = self.kernel
+        cdef const double* z = &kernel.tape.z[0]
+        cdef double* slopes = &kernel.slopes_view[0, 0]
+        if self.shocks.density is not None:
+            return self.shocks.density(self.point, kernel.z, kernel.slopes)
+        if kernel.slopes_view.shape[0] == 1:
+            return normal_at(z, kernel.nobs, slopes)
+        return student_at(z, kernel.nobs, 1 / self.last[self.size - 1], slopes)
+
+    cdef double plain_at(self, const double* point) except? -1:
+        cdef double* filtered = &self.last[self.size]
+        cdef const double* steps = filtered
+        cdef Py_ssize_t span = self.size * sizeof(double)
+        if self.is_filtered and not memcmp(filtered, point, span):
+            return self.log_likelihood
+        self.is_filtered, self.blunt = False, 0.0
+        self.evaluations += 1
+        self.map(point)
+        memcpy(filtered, point, span)
+        if self.program is None:
+            self.start, steps = self.route.resids(self.point), NULL
+            expect_length("resids", self.start.shape[0], self.kernel.nobs)
+        self.kernel.load(&self.columns[0, 0], self.columns.shape[1])
+        cdef double logs = self.kernel.filter(&self.start[0], steps, self.least)
+        cdef double value = self.density() - logs
+        self.log_likelihood = value if isfinite(value) else -INFINITY
+        self.is_filtered = True
+        return self.log_likelihood
+
+    cdef double value_at(self, const double* point) except? -1:
+        cdef double value = self.plain_at(point)
+        return value if self.prior is None else value + self.prior.at(point, NULL)
+
+    cdef int record_at(self, const double* point, double blunt) except -1:
+        cdef bint sound = self.plain_at(point) > -INFINITY
+        if blunt != self.blunt:
+            self.kernel.record(blunt)
+            if self.shocks.soften is not None:
+                self.shocks.soften(self.array(point), blunt)
+            self.blunt = blunt
+        return sound
+
+    cdef int gradient_at(
+        self, const double* point, double blunt, double* out
+    ) except -1:
+        cdef Py_ssize_t i
+        if not self.record_at(point, blunt):
+            for i in range(self.size):
+                out[i] = NAN
+            return 0
+        self.kernel.gradient(out)
+        if self.prior is not None:
+            self.prior.at(point, out)
+        return 0
+
+    def plain(self, const double[::1] point):
+        """The value without the prior."""
+        return self.plain_at(self.checked(point))
+
+    def record(self, const double[::1] point, double blunt):
+        """Put a point's slopes on the tape."""
+        self.record_at(self.checked(point), blunt)
+
+    def full_at(self, const double[::1] point):
+        """A point's full vector, until the next point is mapped."""
+        self.map(self.checked(point))
+        return self.full
