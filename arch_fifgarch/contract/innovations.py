@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import gamma, pi, sqrt
+from math import gamma, log, pi, sqrt
 
 import numpy as np
 from arch.univariate import (
@@ -26,6 +26,7 @@ from arch_fifgarch._arch import (
 )
 from arch_fifgarch._typing import Array, Batch, Params
 from arch_fifgarch.data.named import by_name
+from arch_fifgarch.kernels import student_constant
 
 # Double-exponential rules, which do not mind a kink or a cusp at the end of a piece.
 _T = np.arange(-52, 53) / 16
@@ -34,6 +35,7 @@ _INNER_WEIGHT = np.pi / 64 * np.cosh(_T) / np.cosh(np.pi / 2 * np.sinh(_T)) ** 2
 _T = np.arange(-128, 193) / 32
 _OUTER = np.exp(np.pi / 2 * np.sinh(_T))
 _OUTER_WEIGHT = np.pi / 64 * np.cosh(_T) * _OUTER
+_LOG_OUTER, _BOTH_WAYS = np.log(_OUTER), np.array([_OUTER, -_OUTER])
 # The nodes beyond which a normal density is zero.
 _NEAR = int(_OUTER.searchsorted(80))
 # Seeding a new one costs more than most uses of it; none draws from it.
@@ -124,10 +126,27 @@ class Innovations:
             return np.inf
         if power == 2 and rotation == 0:
             return 1 + shift**2
-        if self.is_normal and abs(shift) <= 5 and abs(rotation) < 1 - 1e-9:
-            columns = np.reshape([shift, rotation, power], (3, 1, 1))
-            return float(normal_news(*columns)[0, 0])
+        wide = type(self.distribution) is StudentsT and self.tail_index >= 3
+        if abs(rotation) <= 1 and abs(shift) <= (
+            5 if self.is_normal else 3 if wide else -1
+        ):
+            above, below = self._smooth_sides(shift, power).tolist()
+            return float(
+                above * (1 - rotation) ** power + below * (1 + rotation) ** power
+            )
         return float(self.expect(lambda z: news(z, shift, rotation, power), shift))
+
+    def _smooth_sides(self, shift: float, power: float) -> Array:
+        """`_sides` of the normal or a t, whose peak is wide enough to need no break."""
+        if self.is_normal:
+            logs = (_BOTH_WAYS[:, :_NEAR] + shift) ** 2 / -2 - log(2 * pi) / 2
+        else:
+            nu = self.tail_index
+            logs = np.log1p((_BOTH_WAYS + shift) ** 2 / (nu - 2)) * (-(nu + 1) / 2)
+            logs += student_constant(nu)[0]
+        count = logs.shape[1]
+        logs += power * _LOG_OUTER[:count]
+        return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT[:count]))
 
     def _sides(self, shift: Batch, power: Batch) -> Batch:
         """E |z - shift|^power above the shift and below it, as two columns."""
@@ -189,7 +208,7 @@ def normal_news(shift: Batch, rotation: Batch, power: Batch) -> Batch:
     """E f(z)^power for a normal z, analytic in all three columns."""
     u, width = _OUTER[:_NEAR], _OUTER_WEIGHT[:_NEAR]
     sides = [
-        np.exp(power * np.log(u) - (u + sign * shift) ** 2 / 2) @ width
+        np.exp(power * _LOG_OUTER[:_NEAR] - (u + sign * shift) ** 2 / 2) @ width
         for sign in (1, -1)
     ]
     return np.asarray(

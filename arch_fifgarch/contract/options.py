@@ -3,6 +3,7 @@
 from abc import ABCMeta, abstractmethod
 from collections.abc import Hashable, Mapping
 from copy import copy, deepcopy
+from functools import lru_cache
 from typing import ClassVar, Self, TypeAlias
 
 import pandas as pd
@@ -25,6 +26,7 @@ Bounds: TypeAlias = Mapping[str, tuple[float, float]] | None
 PriorLike: TypeAlias = str | Mixture | None
 
 _COMMON = ("p", "o", "q", "presample", "stationary", "bounds", "exog", "prior")
+_SIMPLE = (str, int, float, bool, type(None))
 
 
 class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
@@ -36,6 +38,8 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
     # The class's further options. Any other keyword holds a parameter.
     settings: ClassVar[tuple[str, ...]] = ()
     layout: Layout
+    options: State
+    requested: State
 
     def __init__(
         self,
@@ -57,7 +61,11 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         theirs = set(vars(self))
         VolatilityProcess.__init__(self)
         self._name = type(self).__name__
-        self._configure(options)
+        if _is_ours(self) and all(type(v) in _SIMPLE for v in options.values()):
+            vars(self).update(_configured(type(self), **options))
+            self.options, self.requested = dict(self.options), dict(self.requested)
+        else:
+            self._configure(options)
         # Any other attribute is a subclass's, and is stored as it is.
         self._derived = vars(self).keys() - theirs - {"_name"} | {"_derived"}
 
@@ -67,7 +75,7 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         self.q = check_int("q", options["q"], lower=0, upper=MAX_ORDER)
         presample, bounds = options["presample"], options["bounds"]
         prior, frame = options.get("prior"), check_exog(options["exog"])
-        self.options: State = {
+        self.options = {
             **{"p": self.p, "o": self.o, "q": self.q},
             **{name: options[name] for name in self.settings},
             "presample": check_choice(
@@ -98,7 +106,7 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         self.table = ParameterTable(rows, given | implied, bounds) if implied else table
         self._num_params = len(self.table.free)
         # Another's subclass, or regressors, may bring anything else to bear.
-        plain = frame is None and type(self).__module__.startswith("arch_fifgarch.")
+        plain = frame is None and _is_ours(self)
         rest = {
             k: v for k, v in self.options.items() if k not in ("prior", "presample")
         }
@@ -203,6 +211,19 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         self._open(state["options"])
         vars(self).update(state.get("attributes", {}))
         self._belief = state.get("prior") or self._belief
+
+
+def _is_ours(process: Configured) -> bool:
+    return type(process).__module__.startswith("arch_fifgarch.")
+
+
+@lru_cache(maxsize=128, typed=True)
+def _configured(kind: type[Configured], /, **options: object) -> State:
+    """What follows from some options; a panel builds one process for every series."""
+    process = object.__new__(kind)
+    process._name = kind.__name__
+    process._configure(options)
+    return vars(process)
 
 
 @Shared

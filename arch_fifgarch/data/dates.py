@@ -24,6 +24,8 @@ class Dates:
     @classmethod
     def of(cls, index: pd.Index) -> Self:
         """Read an index; one with levels has the dates of the first that has any."""
+        if not isinstance(index, pd.MultiIndex):
+            return cls(index, read(index))
         levels = (index.get_level_values(i) for i in range(index.nlevels))
         return cls(index, next(filter(None, map(read, levels)), None))
 

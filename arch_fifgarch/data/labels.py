@@ -92,6 +92,8 @@ def read(index: pd.Index, layout: str | None = None) -> Reading | None:
         return Reading(times, times, index.freqstr if long else None)
     if not len(index) or index.dtype.kind in "bmc":
         return None
+    if isinstance(index, pd.RangeIndex) and index.start == 0:
+        return None
     if index.dtype.kind in "iuf":
         return _of_numbers(index.to_numpy(dtype=float, na_value=np.nan))
     found = _of_text(index, layout)

@@ -21,6 +21,7 @@ from arch_fifgarch.estimation.views import (
 )
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.climb import Climber, Settings
+from arch_fifgarch.search.covariance import Peak
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.peaks import climb_from, search
 
@@ -100,11 +101,21 @@ class Problem:
         view = on_sample(self.view, sample, process_at(self.view, params))
         rsquared = _arch.rsquared(view, params[likelihood.parts[0]], fitted[0])
         y = _arch.series_of(view)
-        return Result(
-            *(params, None, rsquared, resids, volatility, cov_type, y, self.names),
-            *(-output.fun, _arch.is_pandas(view), output, sample.start, sample.stop),
-            _arch.detach(view),
-        ).settled()
+        return (
+            Result(
+                *(params, None, rsquared, resids, volatility, cov_type, y, self.names),
+                *(
+                    -output.fun,
+                    _arch.is_pandas(view),
+                    output,
+                    sample.start,
+                    sample.stop,
+                ),
+                _arch.detach(view),
+            )
+            .settled()
+            .at_peak(Peak(likelihood, found[0]))
+        )
 
 
 def fit_from(

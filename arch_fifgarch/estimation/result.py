@@ -1,9 +1,9 @@
 """arch's results, which own their numbers, with our covariances and search record."""
 
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from textwrap import fill
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.notes import persistence_note, search_notes
 from arch_fifgarch.estimation.views import likelihood_of, named, on_resids, sample_of
 from arch_fifgarch.process import Process
-from arch_fifgarch.search.covariance import Covariance, covariance
+from arch_fifgarch.search.covariance import Covariance, Peak, covariance
 from arch_fifgarch.search.posterior import Posterior
 
 
@@ -26,6 +26,12 @@ def errors_at(view: MeanModel, params: Array, cov_type: str) -> Covariance:
     """The covariance of a model's parameters, on its window."""
     likelihood = likelihood_of(view)
     return covariance(likelihood, likelihood.inside(params), cov_type)
+
+
+@lru_cache(maxsize=32)
+def _labels(*names: str) -> pd.Index:
+    """An index of text, which takes pandas as long as several evaluations."""
+    return pd.Index(names)
 
 
 def _with_notes(summary: Summary, notes: list[str]) -> Summary:
@@ -187,6 +193,13 @@ class Result(PlainResult):
     ``loglikelihood`` leaves the prior out.
     """
 
+    _transient = ("_peak",)
+
+    def at_peak(self, peak: Peak) -> Self:
+        """A new result, once it knows where its search ended."""
+        vars(self)["_peak"] = peak
+        return self
+
     def __getstate__(self) -> State:
         # So that no later release works them out another way.
         self._covariance, self.data_share  # noqa: B018
@@ -194,6 +207,8 @@ class Result(PlainResult):
 
     @cached_property
     def _covariance(self) -> Covariance:
+        if peak := vars(self).get("_peak"):
+            return cast(Peak, peak).covariance(self.cov_type)
         return errors_at(self._fitted, self._params, self.cov_type)
 
     @cached_property
@@ -206,7 +221,7 @@ class Result(PlainResult):
     def std_err(self) -> pd.Series:
         """The standard errors; NaN for a parameter on a bound or unidentified."""
         errors = np.sqrt(np.diag(self._covariance.matrix))
-        return pd.Series(errors, index=self._names, name="std_err")
+        return pd.Series(errors, _labels(*self._names).view(), name="std_err")
 
     @property
     def on_bound(self) -> list[str]:

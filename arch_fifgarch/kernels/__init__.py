@@ -32,6 +32,7 @@ if not TYPE_CHECKING and has_avx2() and find_spec(f"{__name__}._avx2"):
         normal,
         student,
         student_constant,
+        sum_of_logs,
     )
 else:
     from arch_fifgarch.kernels._portable import (
@@ -44,6 +45,7 @@ else:
         normal,
         student,
         student_constant,
+        sum_of_logs,
     )
 
 __all__ = [
@@ -78,4 +80,5 @@ __all__ = [
     "pack",
     "student",
     "student_constant",
+    "sum_of_logs",
 ]

@@ -74,7 +74,7 @@ cdef class Mixed:
 cdef class LogPrior:
     """A `Mixed` on the part of a point from `first`, and `degrees` on element `tail`.
 
-    Either may be None. `degrees` has a ``value`` and a ``slope``.
+    Either may be None. `degrees` has a ``value``, a ``slope`` and a ``precision``.
     """
 
     def __cinit__(
@@ -93,6 +93,30 @@ cdef class LogPrior:
         if point.shape[0] != self.size:
             raise ValueError(f"point must have length {self.size}")
         return self.at(&point[0], NULL) if self.size else 0.0
+
+    def add_precision(
+        self, const double[::1] point not None, double[:, ::1] matrix not None
+    ):
+        """Add that of the normal density which touches this one from below."""
+        if not point.shape[0] == matrix.shape[0] == matrix.shape[1] == self.size:
+            raise ValueError(f"point and matrix must be of size {self.size}")
+        if self.degrees is not None:
+            matrix[self.tail, self.tail] += self.degrees.precision(point[self.tail])
+        if self.mixed is None:
+            return
+        cdef Py_ssize_t i, j, k, row, count = self.mixed.maps.shape[0]
+        cdef const double* line
+        cdef double* out
+        cdef double weight
+        self.mixed.at(&point[self.first], NULL, &self.store[0])
+        for k in range(count):
+            weight = self.store[k] * self.store[count + k]
+            for row in range(self.mixed.maps.shape[1]):
+                line = &self.mixed.maps[k, row, 0]
+                for i in range(self.mixed.size):
+                    out = &matrix[self.first + i, self.first]
+                    for j in range(self.mixed.size):
+                        out[j] += weight * (line[i] * line[j])
 
     cdef double at(self, const double* point, double* gradient) except? -1:
         """Its value; adds to `gradient`, unless that is null."""

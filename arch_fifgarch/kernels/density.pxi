@@ -34,8 +34,9 @@ cdef double student_at(
             lanes = min(BLOCK, n - t)
             for i in range(lanes):
                 ratio[i] = 1.0 + z[t + i] * z[t + i] * inverse
-                tail[i] = fast_log(ratio[i]) if ratio[i] < INFINITY else ratio[i]
+            logs(ratio, 1.0, tail, lanes)
             for i in range(lanes):
+                tail[i] = tail[i] if ratio[i] < INFINITY else ratio[i]
                 slope = pull * z[t + i] / ratio[i]
                 slopes[t + i] = slope
                 slopes[n + t + i] = nu * nu * (

@@ -21,12 +21,12 @@ from .memory cimport (
     SKETCH_SUMS, Memory, earlier, echo, is_short, is_sketch, recall, recall_each, weigh,
 )
 from .news cimport (
-    BLOCK, GIVEN, N_SHAPE, SIGNED, News, Slopes, has_free_powers, late_slope,
+    GIVEN, N_SHAPE, SIGNED, News, Slopes, has_free_powers, late_slope,
     make_news, make_tables, news, slopes, standardize, volatility,
 )
 from .vector cimport (
-    LANES, WIDTH, Power, add_scaled, clamp, correlate, dot, fast_log, fill_tables,
-    total_of,
+    BLOCK, LANES, WIDTH, Power, add_scaled, clamp, correlate, dot, fast_log,
+    fill_tables, logs, total_of,
 )
 
 fill_tables()

@@ -12,18 +12,17 @@
 # Here f(z) = |z - shift| - rotation (z - shift). EXPONENTIAL, QUADRATIC and
 # SIGNED read the shape as (a, b, c, d). BOX_COX multiplies sigma by a scale.
 #
-# Each function works on n lanes and branches outside its loops. The filter calls it
+# Each function works on up to BLOCK lanes and branches outside its loops. The filter calls it
 # with one lane, since each period needs the last; paths and slopes call it with many.
 
 from libc.math cimport INFINITY, expm1, fabs, log, pow, sqrt
 
 from .vector cimport (
-    Factors, Power, at_least, clamp, fast_exp, fast_log, look_up, tabulate,
+    BLOCK, Factors, Power, at_least, clamp, fast_exp, fast_log, logs, look_up, tabulate,
 )
 
 
 cdef enum:
-    BLOCK = 64  # the most lanes in one call
     N_SHAPE = 4  # parameters of a news function
 
 
@@ -127,9 +126,7 @@ cdef inline void raise_to(
         for i in range(n):
             out[i] = 1.0 / base[i]
     else:
-        # Two short loops overlap better than one long one.
-        for i in range(n):
-            out[i] = exponent * fast_log(base[i])
+        logs(base, exponent, out, n)
         for i in range(n):
             out[i] = fast_exp(out[i])
 
@@ -226,15 +223,19 @@ cdef inline void bend_slopes(
 ) noexcept nogil:
     """Differentiate x = size f(z)^nu, with the kink rounded off within `blunt`."""
     cdef Py_ssize_t i
-    cdef double u, f, slope, sharpness = 1.0 / blunt
+    cdef double[BLOCK] f, ratio
+    cdef double u, slope, sharpness = 1.0 / blunt
     cdef double blunt_slope = pow(blunt, m.news_power - 1.0)
-    for i in range(n if m.news_power_moves else 0):
-        out.x_shape[3][i] = x[i] * fast_log(fold(z[i] - m.shift, m.rotation, TINY))
+    for i in range(n):
+        f[i] = fold(z[i] - m.shift, m.rotation, TINY)
+        ratio[i] = x[i] / f[i]
+    if m.news_power_moves:
+        logs(f, 1.0, out.x_shape[3], n)
+        for i in range(n):
+            out.x_shape[3][i] *= x[i]
     for i in range(n):
         u = z[i] - m.shift
-        f = fold(u, m.rotation, TINY)
-        slope = x[i] / f
-        slope = slope if f > blunt else size[i] * blunt_slope
+        slope = ratio[i] if f[i] > blunt else size[i] * blunt_slope
         slope = m.news_power * slope if u != 0.0 else 0.0
         out.x_z[i] = slope * (clamp(u * sharpness, -1.0, 1.0) - m.rotation)
         out.x_shape[0][i] = -out.x_z[i]
@@ -270,8 +271,8 @@ cdef inline void slopes(
         return
     for i in range(n):
         out.log_sigma_h[i] = root / h[i]
-    for i in range(n if m.power_moves and m.kind in (POWER, GIVEN) else 0):
-        out.log_sigma_power[i] = -root * root * fast_log(h[i])
+    if m.power_moves and m.kind in (POWER, GIVEN):
+        logs(h, -root * root, out.log_sigma_power, n)
     if m.kind == GIVEN:
         return
     if m.kind == POWER:

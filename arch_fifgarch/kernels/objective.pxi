@@ -120,8 +120,8 @@ cdef class Objective(Surface):
             self.start, steps = self.route.resids(self.point), NULL
             expect_length("resids", self.start.shape[0], self.kernel.nobs)
         self.kernel.load(&self.columns[0, 0], self.columns.shape[1])
-        cdef double logs = self.kernel.filter(&self.start[0], steps, self.least)
-        cdef double value = self.density() - logs
+        cdef double spread = self.kernel.filter(&self.start[0], steps, self.least)
+        cdef double value = self.density() - spread
         self.log_likelihood = value if isfinite(value) else -INFINITY
         self.is_filtered = True
         return self.log_likelihood

@@ -4,18 +4,24 @@
 cdef double total_log(const double* sigma, Py_ssize_t n) noexcept nogil:
     """The sum of their logs. A product of four volatilities cannot overflow."""
     cdef Py_ssize_t i, t = 0, part
-    cdef double[BLOCK] logs
+    cdef double[BLOCK] four
     cdef double total = 0.0
     while n - t >= 4:
         part = min(BLOCK, (n - t) // 4)
         for i in range(t, t + part):
-            logs[i - t] = fast_log(
+            four[i - t] = (
                 sigma[i] * sigma[i + part] * sigma[i + 2 * part] * sigma[i + 3 * part]
             )
-        total, t = total + total_of(logs, part), t + 4 * part
+        logs(four, 1.0, four, part)
+        total, t = total + total_of(four, part), t + 4 * part
     for i in range(t, n):
         total += fast_log(sigma[i])
     return total
+
+
+def sum_of_logs(const double[::1] sigma not None):
+    """`total_log`, for the volatilities of a Filter."""
+    return total_log(&sigma[0], sigma.shape[0]) if sigma.shape[0] else 0.0
 
 
 cdef inline void unwind(

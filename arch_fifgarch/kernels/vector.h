@@ -14,6 +14,7 @@
 
 #define WIDTH 4  /* doubles in a vector */
 #define LANES 32 /* forecast paths advanced together */
+#define BLOCK 64 /* the most values in one call of a function of many */
 
 static CYTHON_INLINE uint64_t to_bits(double x) {
     uint64_t bits;
@@ -49,17 +50,36 @@ static CYTHON_INLINE double fast_exp(double x) {
     return ((low + r4 * mid) + (r4 * r4) * high) * from_bits((to_bits(shifted) + 1023) << 52);
 }
 
-/* log(x) for a positive, normal x, as 2 atanh((m - 1) / (m + 1)) of its mantissa m. */
-static CYTHON_INLINE double fast_log(double x) {
+/* log(x) for a positive, normal x is k log(2) + 2 atanh(s), with s = (m - 1) / (m + 1)
+ * of its mantissa m. */
+static CYTHON_INLINE double log_reduce(double x, double *k) {
     const uint64_t root_half = 0x3fe6a09e667f3bcdULL;
     const uint64_t bits = to_bits(x) + (0x3ff0000000000000ULL - root_half);
-    const double k = from_bits(0x4330000000000000ULL | (bits >> 52)) - 4503599627371519.0;
     const double m = from_bits((bits & 0x000fffffffffffffULL) + root_half);
-    const double s = (m - 1.0) / (m + 1.0), s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
+    *k = from_bits(0x4330000000000000ULL | (bits >> 52)) - 4503599627371519.0;
+    return (m - 1.0) / (m + 1.0);
+}
+
+static CYTHON_INLINE double log_series(double s, double k) {
+    const double s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
     const double low = (2.0 + s2 * (2.0 / 3)) + s4 * (2.0 / 5 + s2 * (2.0 / 7));
     const double mid = (2.0 / 9 + s2 * (2.0 / 11)) + s4 * (2.0 / 13 + s2 * (2.0 / 15));
     const double high = 2.0 / 17 + s2 * (2.0 / 19);
     return (k * 0.6931471805599453 + s * low) + (s * s8) * (mid + s8 * high);
+}
+
+static CYTHON_INLINE double fast_log(double x) {
+    double k;
+    const double s = log_reduce(x, &k);
+    return log_series(s, k);
+}
+
+/* Up to BLOCK logs, each times `factor`. Two short loops overlap better than one long
+ * one, and `out` may be x. */
+static CYTHON_INLINE void logs(const double *x, double factor, double *out, ptrdiff_t n) {
+    double s[BLOCK], k[BLOCK];
+    for (ptrdiff_t i = 0; i < n; i++) s[i] = log_reduce(x[i], k + i);
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = factor * log_series(s[i], k[i]);
 }
 
 /* A filter waits for each power before it can start the next, so there latency is all

@@ -2,10 +2,12 @@ cdef extern from "vector.h" nogil:
     enum:
         WIDTH
         LANES
+        BLOCK
     double at_least(double x, double low)
     double clamp(double x, double low, double high)
     double fast_exp(double x)
     double fast_log(double x)
+    void logs(const double* x, double factor, double* out, Py_ssize_t n)
     void fill_tables()
     ctypedef struct Power:
         pass

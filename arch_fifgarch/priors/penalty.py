@@ -26,7 +26,6 @@ class Penalty:
         bases, triangles = np.linalg.qr(whiten @ reach)
         self._slopes = triangles @ reach.T @ slopes
         self._offsets = np.einsum("kij,ki->kj", bases, offsets)
-        self._precisions = np.einsum("kij,kil->jlk", self._slopes, self._slopes)
         sharpness = np.log(np.abs(np.diagonal(triangles, axis1=1, axis2=2))).sum(axis=1)
         heights = np.log(mixture.weights) + sharpness
         maps = np.concatenate((self._slopes, self._offsets[..., None]), axis=2)
@@ -54,11 +53,6 @@ class Penalty:
     def shares(self, free: Array) -> Array:
         """The probability of each component, given the parameters."""
         return np.asarray(self._parts(free)[0])
-
-    def precision(self, free: Array) -> Array:
-        """That of the normal density which touches this one from below at `free`."""
-        shares, stiffness, _ = self._parts(free)
-        return np.asarray(self._precisions.dot(shares * stiffness))
 
     def slack(self, free: Array) -> float:
         """How far out in the tails `free` is: the mean squared gap, 1 if typical."""

@@ -1,6 +1,7 @@
 """arch's ``VolatilityProcess`` protocol, written once for every model."""
 
 from copy import copy
+from functools import cache
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -24,6 +25,13 @@ from arch_fifgarch.search.peaks import find_peak
 
 # The residuals that arch's backcast reads.
 _BACKCAST = 75
+
+
+@cache
+def _backcast_weights(count: int) -> Array:
+    """arch's, which take it longer to work out than a filter takes to run."""
+    weights = 0.94 ** np.arange(count)
+    return np.asarray(weights / sum(weights))
 
 
 class Outlook(NamedTuple):
@@ -128,7 +136,8 @@ class Process(Specification):
         if self._outlook.presample is not None:
             return self._outlook.presample
         if self.presample == "backcast":
-            return float(super().backcast(resids[:_BACKCAST]))
+            first = resids[:_BACKCAST]
+            return float((first**2.0 * _backcast_weights(len(first))).sum())
         if self.presample == "sample":
             return float(np.var(resids))
         return 0.0 if self.presample == "zero" else float(self.presample)

@@ -96,7 +96,7 @@ class Climber(Ascent):
 
     def _renew(self) -> Array:
         blunt = _BLUNT if self.is_kinked else SHARP
-        information = self.likelihood.information(self.point, blunt)
+        information = self.likelihood.information(self.point, blunt, quick=True)
         if not isfinite(information.sum()):
             information = np.eye(len(self.point)) * self.likelihood.nobs
         # The ridge keeps steps in an unidentified direction to about one unit.

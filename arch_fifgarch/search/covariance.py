@@ -1,12 +1,13 @@
 """Covariances of the estimates, from analytic scores."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.linalg import null_space
 
 from arch_fifgarch._typing import Array, Batch
-from arch_fifgarch.search.climb import edges
+from arch_fifgarch.search.climb import Climber, edges
 from arch_fifgarch.search.likelihood import (
     BLUNT,
     KINKED,
@@ -35,6 +36,27 @@ class Covariance:
     unidentified: list[int]
     on_edge: bool
     expected_hessian: bool
+
+
+class Peak:
+    """What a search hands on, so that a covariance need not set it up again."""
+
+    def __init__(self, likelihood: Likelihood, best: Climber) -> None:
+        twin, self._point = best.likelihood, best.point
+        self._likelihood = likelihood.bare()
+        self._twin = (
+            twin.bare() if twin.rough and twin.process is likelihood.process else None
+        )
+        if not likelihood.gap(twin, best.point, best.value) < SKETCH_ERROR:
+            self._twin = None
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return self
+
+    def covariance(self, cov_type: str) -> Covariance:
+        """The covariance there; threads may ask at once."""
+        twin = self._twin and self._twin.bare()
+        return covariance(self._likelihood.bare(), self._point, cov_type, twin)
 
 
 def _free_directions(
@@ -66,18 +88,22 @@ def _observed_hessian(
     room = np.minimum(point - likelihood.lower, likelihood.upper - point)
     smooth = likelihood.smoothness(point) > ROUGH and not likelihood.is_peaked(point)
     blunt = SHARP if smooth else BLUNT
-    centre = likelihood.gradient(point, blunt) if smooth else np.zeros(len(point))
-    columns = []
-    for direction in directions.T:
-        moving = direction != 0
-        reach = np.minimum(room, 0.02)[moving] / np.abs(direction[moving])
-        step = min(_STEP if smooth else _WIDE_STEP, reach.min() / 2)
-        change = -centre
-        for sign in (1,) if smooth else (1, -1):
-            end = point + sign * step * direction
-            change = change + sign * likelihood.gradient(end, blunt)
-        columns.append(-change @ directions / (step if smooth else 2 * step))
-    hessian = np.array(columns).reshape(len(columns), len(columns))
+    reach = np.minimum(room, 0.02)[:, None] / np.abs(directions)
+    reach[directions == 0] = np.inf
+    steps = np.minimum(
+        reach.min(axis=0, initial=np.inf) / 2, _STEP if smooth else _WIDE_STEP
+    )
+    moves = (directions * steps).T
+
+    def gradients(points: Array) -> Array:
+        rows = [
+            likelihood.gradient(point, blunt) for point in np.ascontiguousarray(points)
+        ]
+        return np.reshape(rows, points.shape)
+
+    behind = gradients(point[None] if smooth else point - moves)
+    hessian = (behind - gradients(point + moves)) @ directions
+    hessian /= steps[:, None] * (1 if smooth else 2)
     hessian = (hessian + hessian.T) / 2
     # The expected Hessian is the identity here.
     sound = np.isfinite(hessian).all() and (np.linalg.eigvalsh(hessian) > 1e-3).all()
@@ -85,12 +111,20 @@ def _observed_hessian(
 
 
 @np.errstate(all="ignore")
-def covariance(likelihood: Likelihood, point: Array, cov_type: str) -> Covariance:
-    """The covariance in the user's units, given the bounds and edges that bind."""
+def covariance(
+    likelihood: Likelihood, point: Array, cov_type: str, twin: Likelihood | None = None
+) -> Covariance:
+    """The covariance in the user's units, given the bounds and edges that bind.
+
+    A `twin` that is given is known to stand in for the likelihood at this point.
+    """
+    jacobian = likelihood.params_jacobian(point)
+    if twin is None:
+        twin = likelihood.standardized()
+        if not likelihood.gap(twin, point, twin.value(point)) < SKETCH_ERROR:
+            twin = likelihood
+    likelihood = twin
     blunt = BLUNT if likelihood.is_kinked(point) else SHARP
-    jacobian, twin = likelihood.params_jacobian(point), likelihood.standardized()
-    if likelihood.gap(twin, point, twin.value(point)) < SKETCH_ERROR:
-        likelihood = twin
     information = likelihood.information(point, blunt)
     bounds, region = edges(likelihood, point)
     on_bound = bounds.any(axis=0)

@@ -1,9 +1,10 @@
 """The log-likelihood at a point, and its exact derivatives."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cache, cached_property, partial
 from math import inf, isfinite, log
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 from weakref import proxy
 
 import numpy as np
@@ -20,6 +21,7 @@ from arch_fifgarch.kernels import (
     Objective,
     Program,
     Shocks,
+    sum_of_logs,
 )
 from arch_fifgarch.search.densities import density_of
 from arch_fifgarch.search.region import Region
@@ -71,7 +73,7 @@ def _links(means: int, size: int, shapes: int) -> Positions:
 class Likelihood(Region):
     """The likelihood of one model on one sample."""
 
-    _last_tangents: tuple[tuple[bytes, float], Array] | None = None
+    _last_tangents: tuple[tuple[bytes, float, bool], Array] | None = None
     _last_fit: tuple[bytes, Fit] | None = None
     # The jets of the regressors' term and of given news.
     _drive: Array | None = None
@@ -92,6 +94,19 @@ class Likelihood(Region):
         """The residuals' slopes, which `_resids` renews if they are not constant."""
         moves = self.mean.jacobian(self.mean.start, self.mean.first_resids)
         return np.asarray(moves * self._units[:, None])
+
+    def bare(self) -> Self:
+        """A copy without the kernel's buffers, which it makes anew if it needs them."""
+        twin = copy(self)
+        for name in (
+            "objective",
+            "_kernel",
+            "_log_prior",
+            "_last_tangents",
+            "_last_fit",
+        ):
+            vars(twin).pop(name, None)
+        return twin
 
     @property
     def _log_prior(self) -> LogPrior | None:
@@ -177,7 +192,10 @@ class Likelihood(Region):
 
     def precision(self, point: Array) -> Array:
         """What a prior adds to the information."""
-        return np.zeros((self.size, self.size))
+        precision = np.zeros((self.size, self.size))
+        if self._log_prior:
+            self._log_prior.add_precision(point, precision)
+        return precision
 
     def value(self, point: Array) -> float:
         """What estimation maximises."""
@@ -204,7 +222,7 @@ class Likelihood(Region):
             sigma, sound = self._filtered(point, resids, self.presample)
             slopes = np.empty((1 + self.distribution.num_params, self.nobs))
             value = self._density(point, resids / sigma[:-1], slopes)
-            value -= float(np.log(sigma[:-1]).sum())
+            value -= sum_of_logs(sigma[:-1])
             least = float(sigma[:-1].min()) / (_LEAST_VOLATILITY * self.scale)
             sound = sound and isfinite(value) and least > 0.99
             found = resids, sigma[:-1], sigma[-1] ** 2, value if sound else -inf
@@ -226,10 +244,10 @@ class Likelihood(Region):
         """The gradient, by one backward pass."""
         return self.objective.gradient(point, blunt)
 
-    def _tangents(self, point: Array, blunt: float) -> Array:
+    def _tangents(self, point: Array, blunt: float, quick: bool = False) -> Array:
         """The rows that `_links` describes."""
         self.objective.record(point, blunt)
-        key = point.tobytes(), blunt
+        key = point.tobytes(), blunt, quick
         if self._last_tangents and self._last_tangents[0] == key:
             return self._last_tangents[1]
         kernel, (mean, free, _) = self._kernel, self.parts
@@ -239,7 +257,13 @@ class Likelihood(Region):
         rows[-2] = 1.0
         seen = self._moves if self._news is None else self._news[1:]
         drive = None if self._drive is None else self._drive[1:]
-        kernel.tape.tangents(kernel.jet[1 : 1 + moving], seen, drive, rows[:moving])
+        # The kernel takes four at a time, and the mean hardly moves the volatility.
+        spare = moving % 4
+        first = spare if quick and spare <= mean.stop and moving > 4 else 0
+        jets = kernel.jet[1 + first : 1 + moving], seen[first:]
+        kernel.tape.tangents(
+            *jets, None if drive is None else drive[first:], rows[first:moving]
+        )
         self._last_tangents = key, rows
         return rows
 
@@ -262,9 +286,11 @@ class Likelihood(Region):
         scores[self.parts[0]] += rows[self.size : -2] * slopes[0]
         return np.asarray(scores)
 
-    def information(self, point: Array, blunt: float = SHARP) -> Array:
-        """The expected negative Hessian given the past: first derivatives suffice."""
-        rows, weights = self._tangents(point, blunt), _NORMAL_INFORMATION
+    def information(
+        self, point: Array, blunt: float = SHARP, quick: bool = False
+    ) -> Array:
+        """The expected negative Hessian given the past; if `quick`, a near one."""
+        rows, weights = self._tangents(point, blunt, quick), _NORMAL_INFORMATION
         if type(self.distribution) is not Normal:
             slopes = self._period_slopes()
             weights = slopes.dot(slopes.T).ravel() / self.nobs

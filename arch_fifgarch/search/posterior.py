@@ -53,18 +53,13 @@ class Posterior(Likelihood):
             self.size, density, self.parts[1].start, tails, self.parts[2].start
         )
 
-    def precision(self, point: Array) -> Array:
-        """What the prior adds to the information."""
-        precision, free = super().precision(point), self.parts[1]
-        if self.penalty:
-            precision[free, free] = self.penalty.precision(point[free])
-        for i in self._degrees:
-            precision[i, i] = degrees.precision(point[i])
-        return precision
-
-    def information(self, point: Array, blunt: float = SHARP) -> Array:
+    def information(
+        self, point: Array, blunt: float = SHARP, quick: bool = False
+    ) -> Array:
         """The data's information and the prior's."""
-        return super().information(point, blunt) + self.precision(point)
+        information = super().information(point, blunt, quick)
+        self._log_prior.add_precision(point, information)
+        return information
 
     @cached_property
     def _covered(self) -> Array:
@@ -73,20 +68,21 @@ class Posterior(Likelihood):
         covered[self._degrees] = 1
         return covered
 
-    def data_shares(self, point: Array, variances: Array | None = None) -> Array:
+    def data_shares(self, point: Array, information: Array | None = None) -> Array:
         """The part of each parameter's prior variance that the data remove.
 
-        It is 1 without a prior. `variances` are the posterior's, if they are at hand.
+        It is 1 without a prior. `information` is the posterior's, if it is at hand.
         """
         # A parameter without a prior has a vast variance beforehand.
         ridge = 1e-8 * np.eye(self.size)
-        if variances is None:
+        if information is None:
             blunt = BLUNT if self.is_kinked(point) else SHARP
-            variances = np.diag(np.linalg.inv(self.information(point, blunt) + ridge))
-        before = np.diag(np.linalg.inv(self.precision(point) + ridge))
-        return np.where(self._covered, np.clip(1 - variances / before, 0, 1), 1.0)
+            information = self.information(point, blunt)
+        both = np.array([information, self.precision(point)]) + ridge
+        after, before = np.linalg.inv(both).diagonal(0, 1, 2)
+        return np.where(self._covered, np.clip(1 - after / before, 0, 1), 1.0)
 
-    def is_tamed(self, point: Array, variances: Array) -> bool:
+    def is_tamed(self, point: Array, information: Array) -> bool:
         """Whether the prior leaves no peak but those beside its centres."""
         free, rows = self.parts[1], self.process.table.free
         unscaled = np.array([not row.scaled for row in rows])
@@ -94,7 +90,7 @@ class Posterior(Likelihood):
             self.penalty and unscaled.any() and self._covered[free][unscaled].all()
         ):
             return False
-        share = self.data_shares(point, variances)[free][unscaled].mean()
+        share = self.data_shares(point, information)[free][unscaled].mean()
         return bool(share < _DATA_RULE and self.penalty.slack(point[free]) < _CONFLICT)
 
 

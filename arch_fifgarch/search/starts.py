@@ -14,6 +14,7 @@ import numpy as np
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.contract.specification import Restriction, Specification, Start
+from arch_fifgarch.priors import Penalty
 from arch_fifgarch.search.climb import (
     Climber,
     Settings,
@@ -30,6 +31,9 @@ _IMPLAUSIBLE = 8.0
 _OUT_OF_REACH = 25.0
 # A second peak so close shows that the likelihood is flat.
 _CLOSE = 5.0
+# A prior holds all climbs from its centres about as short. So a centre gets none if it
+# trails by this much beyond so many times what the climbs before it gained.
+_CENTRE_LAG, _CENTRE_GAINS = 15.0, 3.0
 
 
 @Shared
@@ -45,6 +49,12 @@ def _settled(process: Specification, *free: float) -> Array:
     return process.settle(table.expand(np.array(free))).take(table.positions)
 
 
+@Shared
+def _centres(process: Specification, penalty: Penalty) -> Array:
+    near = process.table.moved(np.zeros(process.num_params), process.starts()[0])
+    return penalty.centres(near)
+
+
 def transplant(source: Likelihood, point: Array, target: Likelihood) -> Array:
     """A point of one model, as a point of another with the same table."""
     full = source.process.table.expand(point[source.parts[1]])
@@ -56,7 +66,8 @@ def place(likelihood: Likelihood, base: Array, start: Start) -> Array:
     """`base` with the values of a start, in the region and with a fitting intercept."""
     table, free = likelihood.process.table, likelihood.parts[1]
     point = base.copy()
-    point[free] = table.moved(base[free], start)
+    if start:
+        point[free] = table.moved(base[free], start)
     if (inside := repair(likelihood, point)) is not None:
         point = inside
     point[free] = _settled(likelihood.process, *point[free].tolist())
@@ -102,19 +113,24 @@ class Search(Race):
             return False
         process, penalty = likelihood.process, likelihood.penalty
         free, climbers, point = likelihood.parts[1], [], likelihood.plain_start.copy()
-        near = process.table.moved(point[free], process.starts()[0])
         for kind, centre in zip(
-            penalty.mixture.kinds, penalty.centres(near), strict=True
+            penalty.mixture.kinds, _centres(process, penalty), strict=True
         ):
             point[free] = centre
             start = place(likelihood, point, {})
             climbers.append(begin(likelihood, start, f"prior: {kind}"))
-        for climber in sorted(filter(None, climbers), key=lambda c: -c.value):
-            self.admit(climber)
-        if not self.found:
+        starts = sorted(filter(None, climbers), key=lambda c: -c.value)
+        if not starts:
             return False
+        highest = starts[0].value
+        for climber in starts:
+            top = self.found[0].value if self.found else highest
+            if top - climber.value < _CENTRE_LAG + _CENTRE_GAINS * (top - highest):
+                self.admit(climber)
+            else:
+                self.found.append(climber)
         best = self.found[0]
-        return likelihood.is_tamed(best.point, (best.frame**2).sum(axis=1))
+        return likelihood.is_tamed(best.point, best.information)
 
     def follow_ups(self) -> None:
         """Try the starts that the best peak so far suggests."""
