@@ -68,6 +68,11 @@ def set_window(model: MeanModel, first: int, stop: int, presample: object) -> No
     model._backcast = presample
 
 
+def set_presample(model: MeanModel, presample: float) -> None:
+    """Settle the variance before a private model's window."""
+    model._backcast = presample
+
+
 def series_of(model: MeanModel) -> pd.Series:
     """A model's returns, in the user's units."""
     series: pd.Series = model._y_series
@@ -102,10 +107,19 @@ def set_scale(model: MeanModel, scale: float) -> None:
     model._scale_changed()
 
 
+def _twin(distribution: Distribution) -> Distribution:
+    """A shallow copy; of one of arch's, without the detour that `copy` takes."""
+    if not type(distribution).__module__.startswith("arch."):
+        return copy(distribution)
+    twin = object.__new__(type(distribution))
+    vars(twin).update(vars(distribution))
+    return twin
+
+
 def set_parts(model: MeanModel, process: VolatilityProcess) -> None:
     """Give a private model its own copies of a process and of its distribution."""
     # The copy draws from the same generator, but at its own parameters.
-    model._distribution = copy(model.distribution)
+    model._distribution = _twin(model.distribution)
     in_mean = isinstance(model, ARCHInMean)
     model._volatility = deepcopy(process) if in_mean else copy(process)
     if in_mean:
@@ -142,10 +156,9 @@ def fit_data(model: MeanModel) -> tuple[Array, Array | None]:
 
 def mean_start(model: MeanModel) -> Array:
     """The mean's starting values, which for a constant need no pseudo-inverse."""
-    plain = isinstance(model, ConstantMean)
-    start: Array = (
-        model._fit_y.mean(keepdims=True) if plain else model.starting_values()
-    )
+    if isinstance(model, ConstantMean):
+        return np.array([np.add.reduce(model._fit_y) / len(model._fit_y)])
+    start: Array = model.starting_values()
     return start
 
 
@@ -203,7 +216,7 @@ def sampled_distribution(rng: object) -> tuple[Distribution, Array] | None:
 
 def reseeded(distribution: Distribution, seed: ArrayLike) -> Distribution:
     """A copy of a distribution that draws from its own seeded generator."""
-    twin = copy(distribution)
+    twin = _twin(distribution)
     twin._generator = np.random.default_rng(np.asarray(seed).tolist())
     return twin
 

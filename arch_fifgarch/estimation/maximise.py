@@ -47,7 +47,7 @@ class Problem:
                 "the residuals must vary; the mean fits y exactly, as it does a "
                 "constant series"
             )
-        _arch.set_window(view, sample.first, sample.stop, self.likelihood.presample)
+        _arch.set_presample(view, self.likelihood.presample)
         self.view, self.sample = view, sample_of(view)
 
     def _warm_start(self, params: Array, settings: Settings) -> list[Climber] | str:

@@ -79,7 +79,10 @@ def sample_of(model: MeanModel) -> Sample:
         if isinstance(model, Adopted):
             model.__dict__.setdefault("_sample", sample)
     assert isinstance(sample, Sample)
-    return sample.but(**_arch.window_of(still)._asdict())
+    first, stop, hold_back, scale, presample = _arch.window_of(still)
+    return sample.but(
+        first=first, stop=stop, hold_back=hold_back, scale=scale, presample=presample
+    )
 
 
 def read_again(model: MeanModel) -> Sample:

@@ -44,6 +44,7 @@ class Evaluation:
     sigma: Array
     z: Array
     slopes: Array
+    by_drive: Array
     def __init__(
         self,
         layout: Layout,
@@ -70,6 +71,7 @@ class Objective(Surface):
     ) -> None: ...
     def plain(self, point: Array) -> float: ...
     def record(self, point: Array, blunt: float) -> None: ...
+    def frozen_gradient(self, point: Array) -> Array: ...
     def full_at(self, point: Array) -> Array: ...
 
 class Tape:
@@ -83,6 +85,7 @@ class Tape:
         drive: Array | None,
         log_sigma: Array,
     ) -> None: ...
+    def spread_back(self, coefficients: Array, s_bar: Array) -> Array: ...
     def tangent(
         self,
         coefficients: Array,

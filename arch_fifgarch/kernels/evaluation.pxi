@@ -18,6 +18,8 @@ cdef class Evaluation:
         # The coefficients' jet. An `Objective` writes `slopes`: those of each period's
         # log-density in z, then in each of the last parameters.
         readonly object jet, resids, sigma, z, slopes
+        # The last gradient's slopes in each period's drive.
+        readonly object by_drive
 
     def __cinit__(
         self, layout, Py_ssize_t nobs, Py_ssize_t size, Py_ssize_t shapes,
@@ -38,7 +40,8 @@ cdef class Evaluation:
         self.resids, self.sigma, self.z = np.empty((3, nobs))
         self.resids_view, self.tape.sigma, self.tape.z = self.resids, self.sigma, self.z
         self.slopes_view = self.slopes = np.empty((1 + shapes, nobs))
-        self.store = np.empty(self.tape.room(self.source))
+        self.store = store = np.zeros(self.tape.room(self.source))
+        self.by_drive = store[self.source.size + nobs :][:nobs]
         self.moves = np.empty((0, nobs))
 
     def move_with(
@@ -122,6 +125,12 @@ cdef class Evaluation:
         self.tape.linearise(blunt)
         return 0
 
+    cdef void chain(self, double* out) noexcept:
+        """The last gradient's slopes in the coefficients, through the jet."""
+        cdef Py_ssize_t k
+        for k in range(self.size):
+            out[k] = dot(&self.jet_view[1 + k, 0], &self.store[0], self.source.size)
+
     cdef int gradient(self, double* out) except -1:
         """That of the sum of log-densities less log(sigma), in the parameters."""
         cdef Py_ssize_t k, t, n = self.nobs, count = self.source.size
@@ -131,8 +140,8 @@ cdef class Evaluation:
         cdef double* by_resid = by_coefficient + count
         cdef const double* by_drive = by_resid + n
         self.tape.backward(by_z, by_coefficient)
+        self.chain(out)
         for k in range(self.size):
-            out[k] = dot(&self.jet_view[1 + k, 0], by_coefficient, count)
             if self.drive is not None:
                 out[k] += dot(&self.drive[1 + k, 0], by_drive, n)
             if self.news is not None:

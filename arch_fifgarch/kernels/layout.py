@@ -9,7 +9,7 @@ from arch_fifgarch._typing import Array, Batch
 
 # The first coefficients, as `pack` lays them out.
 LEVEL, DRIVE, CENTRE = range(3)
-_HEAD = 8
+SHAPE, WEIGHTS = 4, 8
 
 
 class News(IntEnum):
@@ -37,7 +37,7 @@ class Layout(NamedTuple):
     @property
     def size(self) -> int:
         """The number of coefficients."""
-        return _HEAD + self.taps + self.feedback + len(self.rates) + self.far
+        return WEIGHTS + self.taps + self.feedback + len(self.rates) + self.far
 
 
 class Memory(NamedTuple):

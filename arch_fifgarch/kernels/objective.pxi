@@ -160,6 +160,17 @@ cdef class Objective(Surface):
         """Put a point's slopes on the tape."""
         self.record_at(self.checked(point), blunt)
 
+    def frozen_gradient(self, const double[::1] point):
+        """That of the prior and the coefficients, each at its last slope."""
+        cdef double* out = &self.store[0]
+        self.map(self.checked(point))
+        self.is_filtered, self.kernel.tape.source = False, None
+        self.kernel.load(&self.columns[0, 0], self.columns.shape[1])
+        self.kernel.chain(out)
+        if self.prior is not None:
+            self.prior.at(&self.last[0], out)
+        return self.array(out)
+
     def full_at(self, const double[::1] point):
         """A point's full vector, until the next point is mapped."""
         self.map(self.checked(point))

@@ -39,6 +39,17 @@ cdef inline void unwind(
         r += 1
 
 
+cdef inline void transpose(
+    const Memory* m, double* backwards, double* out, Py_ssize_t n
+) noexcept nogil:
+    """Weigh n values in reverse order, which are followed by a state of zeros."""
+    cdef Py_ssize_t r
+    cdef double older
+    for r in range(n):
+        older = earlier(m, backwards + n, backwards, r)
+        out[n - 1 - r] = recall(m, backwards[r - 1], older)
+
+
 cdef inline void push_with(
     const Memory* moved, double* state, const double* x, const double* s, Py_ssize_t t,
     double* push, Py_ssize_t n,
@@ -294,6 +305,30 @@ cdef class Tape:
                         memcpy(&log_sigma[top + j, t], push, lanes * sizeof(double))
                     t += lanes
                 top += parts
+
+    def spread_back(
+        self, const double[::1] coefficients not None, const double[::1] s_bar not None
+    ):
+        """How the sum of s_bar times s moves with each period's news, under the weights
+        in `coefficients` and before any feedback."""
+        cdef Filter f = self.recorded()
+        cdef Memory copy = f.memory
+        cdef Memory* m = &copy
+        cdef Py_ssize_t t, n = self.nobs
+        expect_length("coefficients", coefficients.shape[0], f.size)
+        expect_length("s_bar", s_bar.shape[0], n)
+        result, store = np.empty(n), np.zeros(f.pad + n + m.n_nodes)
+        cdef double* out = first(result)
+        cdef double* backwards = first(store) + f.pad
+        f.point(m, &coefficients[0])
+        with nogil:
+            for t in range(n):
+                backwards[t] = s_bar[n - 1 - t]
+            if is_sketch(m):
+                transpose(m, backwards, out, n)
+            else:
+                transpose(m, backwards, out, n)
+        return result
 
     def tangent(self, coefficients, resids, drive, log_sigma):
         """`tangents` in one direction, as it was released."""

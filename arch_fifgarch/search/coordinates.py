@@ -22,6 +22,8 @@ from arch_fifgarch.search.mean_equation import MeanEquation
 class Coordinates:
     """One model on one sample. With `standard`, the sample is in standard units."""
 
+    _last_full: tuple[bytes, Array] | None = None
+
     def __init__(
         self,
         mean: MeanEquation,
@@ -115,6 +117,13 @@ class Coordinates:
         full = table.expand(rescaled[:, table.positions])
         return self.process.centred(full) if "omega" in table.held else full
 
+    def full_at(self, point: Array) -> Array:
+        """The same for one point, which a fit asks for several times."""
+        if (last := self._last_full) is None or last[0] != point.tobytes():
+            last = point.tobytes(), self.full(point[None, self.parts[1]])[0]
+        self._last_full = last
+        return last[1]
+
     def _free(self, full: Batch) -> Batch:
         return self.process.centred(full, -1)[:, self.process.table.positions]
 
@@ -172,5 +181,4 @@ class Coordinates:
 
     def persistence(self, point: Array) -> float:
         """The process's persistence at a point."""
-        full = self.full(point[None, self.parts[1]])[0]
-        return self.process.persistence_at(full, self.shocks(point))
+        return self.process.persistence_at(self.full_at(point), self.shocks(point))

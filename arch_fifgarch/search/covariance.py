@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.search import curvature
 from arch_fifgarch.search.climb import Climber, edges
 from arch_fifgarch.search.likelihood import (
     BLUNT,
@@ -81,29 +82,35 @@ def _free_directions(
     return directions, vectors[:, flat] * (moving / size)[:, None]
 
 
+def _differences(
+    likelihood: Likelihood, point: Array, directions: Array, steps: Array, smooth: bool
+) -> Array:
+    """Minus the Hessian, from gradients a step ahead and here or a step behind."""
+    blunt, moves = SHARP if smooth else BLUNT, (directions * steps).T.copy()
+
+    def gradients(points: Array) -> Array:
+        return np.reshape([likelihood.gradient(p, blunt) for p in points], points.shape)
+
+    behind = gradients(point[None] if smooth else point - moves)
+    falls = (behind - gradients(point + moves)) @ directions
+    return np.asarray(falls / (steps[:, None] * (1 if smooth else 2)))
+
+
 def _observed_hessian(
     likelihood: Likelihood, point: Array, directions: Array
 ) -> Array | None:
     """Minus the Hessian along `directions`, if it is soundly positive definite."""
     room = np.minimum(point - likelihood.lower, likelihood.upper - point)
     smooth = likelihood.smoothness(point) > ROUGH and not likelihood.is_peaked(point)
-    blunt = SHARP if smooth else BLUNT
     reach = np.minimum(room, 0.02)[:, None] / np.abs(directions)
     reach[directions == 0] = np.inf
     steps = np.minimum(
         reach.min(axis=0, initial=np.inf) / 2, _STEP if smooth else _WIDE_STEP
     )
-    moves = (directions * steps).T
-
-    def gradients(points: Array) -> Array:
-        rows = [
-            likelihood.gradient(point, blunt) for point in np.ascontiguousarray(points)
-        ]
-        return np.reshape(rows, points.shape)
-
-    behind = gradients(point[None] if smooth else point - moves)
-    hessian = (behind - gradients(point + moves)) @ directions
-    hessian /= steps[:, None] * (1 if smooth else 2)
+    if not smooth and curvature.has_formula(likelihood, point):
+        hessian = -curvature.hessian(likelihood, point, directions, steps)
+    else:
+        hessian = _differences(likelihood, point, directions, steps, smooth)
     hessian = (hessian + hessian.T) / 2
     # The expected Hessian is the identity here.
     sound = np.isfinite(hessian).all() and (np.linalg.eigvalsh(hessian) > 1e-3).all()

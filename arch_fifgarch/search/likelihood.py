@@ -8,7 +8,7 @@ from typing import NamedTuple, Self, TypeVar
 from weakref import proxy
 
 import numpy as np
-from arch.univariate import GeneralizedError, Normal, StudentsT
+from arch.univariate import GeneralizedError, Normal, SkewStudent, StudentsT
 
 from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.paths import advance
@@ -25,7 +25,7 @@ from arch_fifgarch.kernels import (
 )
 from arch_fifgarch.search.densities import density_of
 from arch_fifgarch.search.region import Region
-from arch_fifgarch.search.sketch import sketch, whole
+from arch_fifgarch.search.sketch import Sketch, sketch, whole
 
 # Below these values of f, the slope of f^nu is taken as constant. The second keeps one
 # observation that sits on a cusp from ruling the scores.
@@ -80,8 +80,14 @@ class Likelihood(Region):
     _news: Array | None = None
 
     @cached_property
-    def _kernel(self) -> Evaluation:
-        memory = sketch(self.process, self.nobs) if self.rough else whole(self.process)
+    def memory(self) -> Sketch:
+        """The kernel's layout, which is the process's own unless this is `rough`."""
+        return sketch(self.process, self.nobs) if self.rough else whole(self.process)
+
+    @cached_property
+    def kernel(self) -> Evaluation:
+        """The filter and its tape, at the last point evaluated."""
+        memory = self.memory
         sizes = self.nobs, self.size, self.distribution.num_params
         kernel = Evaluation(
             memory.layout, *sizes, self._count + memory.places, memory.mix
@@ -100,7 +106,7 @@ class Likelihood(Region):
         twin = copy(self)
         for name in (
             "objective",
-            "_kernel",
+            "kernel",
             "_log_prior",
             "_last_tangents",
             "_last_fit",
@@ -122,6 +128,13 @@ class Likelihood(Region):
         methods = Region._mapped, Region.rules, Likelihood._resids
         return Indirect(self._count, *map(self._weakly, methods))
 
+    @property
+    def is_usual(self) -> bool:
+        """Whether the model is Hentschel's news, a linear mean and a smooth density."""
+        smooth = type(self.distribution) in (Normal, StudentsT, SkewStudent)
+        power = self.process.layout.news == News.POWER
+        return smooth and power and isinstance(self._route(), Direct)
+
     def _weakly(self, method: Callable[..., T]) -> Callable[..., T]:
         """A method that does not keep this object, and so its buffers, alive."""
         return partial(method, proxy(self))
@@ -132,10 +145,10 @@ class Likelihood(Region):
         kind = type(self.distribution)
         shocks = Shocks(
             self._weakly(Likelihood._is_kinked),
-            None if kind in (Normal, StudentsT) else self._weakly(Likelihood._density),
+            None if kind in (Normal, StudentsT) else self._weakly(Likelihood.density),
             self._weakly(Likelihood._soften) if kind is GeneralizedError else None,
         )
-        parts = self._kernel, self._route(), shocks, self._log_prior
+        parts = self.kernel, self._route(), shocks, self._log_prior
         return Objective(self.limits, *parts, _LEAST_VOLATILITY * self.scale)
 
     def smoothness(self, point: Array) -> float:
@@ -166,19 +179,20 @@ class Likelihood(Region):
         if given := process.given_news(full[0], resids):
             self._news = np.vstack((given.values, full[1:] @ given.by_parameter))
             self._news[1 : 1 + len(mean)] = self._moves * given.by_resid
-        self._kernel.move_with(self._moves, self._drive, self._news)
+        self.kernel.move_with(self._moves, self._drive, self._news)
         return resids
 
-    def _density(self, point: Array, z: Array, slopes: Array) -> float:
+    def density(self, point: Array, z: Array, slopes: Array) -> float:
+        """The summed log-density of any shocks; it writes their slopes."""
         shape = self._shape(point[self.parts[2]])
         return density_of(self.distribution)(shape, z, slopes)
 
     def _soften(self, point: Array, blunt: float) -> None:
         """Round off the slope of a peaked density."""
         if self.is_peaked(point):
-            z, slopes = self._kernel.z, self._kernel.slopes
-            self._density(point, z, slopes)
-            self._density(point, np.array([_PEAK_WIDTH]), edge := np.empty((2, 1)))
+            z, slopes = self.kernel.z, self.kernel.slopes
+            self.density(point, z, slopes)
+            self.density(point, np.array([_PEAK_WIDTH]), edge := np.empty((2, 1)))
             near = (np.abs(z) < _PEAK_WIDTH) & (blunt > SHARP)
             np.copyto(slopes[0], edge[0] / _PEAK_WIDTH * z, where=near)
 
@@ -205,7 +219,7 @@ class Likelihood(Region):
         self, point: Array, resids: Array, presample: float
     ) -> tuple[Array, bool]:
         """The volatilities of any residuals and the next, and if they are in range."""
-        full, drive = self.full(point[None, self.parts[1]])[0], None
+        full, drive = self.full_at(point), None
         if self.exog is not None:
             drive = self.exog @ self.process.table.columns(full, "exog")
             drive = np.append(drive, drive[-1])
@@ -221,7 +235,7 @@ class Likelihood(Region):
             resids = self.mean.resids(point[self.parts[0]] * self._units)
             sigma, sound = self._filtered(point, resids, self.presample)
             slopes = np.empty((1 + self.distribution.num_params, self.nobs))
-            value = self._density(point, resids / sigma[:-1], slopes)
+            value = self.density(point, resids / sigma[:-1], slopes)
             value -= sum_of_logs(sigma[:-1])
             least = float(sigma[:-1].min()) / (_LEAST_VOLATILITY * self.scale)
             sound = sound and isfinite(value) and least > 0.99
@@ -244,13 +258,13 @@ class Likelihood(Region):
         """The gradient, by one backward pass."""
         return self.objective.gradient(point, blunt)
 
-    def _tangents(self, point: Array, blunt: float, quick: bool = False) -> Array:
+    def tangents(self, point: Array, blunt: float, quick: bool = False) -> Array:
         """The rows that `_links` describes."""
         self.objective.record(point, blunt)
         key = point.tobytes(), blunt, quick
         if self._last_tangents and self._last_tangents[0] == key:
             return self._last_tangents[1]
-        kernel, (mean, free, _) = self._kernel, self.parts
+        kernel, (mean, free, _) = self.kernel, self.parts
         moving = self.size if self.process.follows_shocks else free.stop
         rows = np.zeros((self.size + mean.stop + 2, self.nobs))
         np.divide(self._moves, kernel.sigma, out=rows[self.size : -2])
@@ -269,8 +283,8 @@ class Likelihood(Region):
 
     def _period_slopes(self) -> Array:
         """Each period's slopes in e / sigma, log(sigma) and the shape."""
-        own = self._kernel.slopes
-        return np.concatenate((own[:1], -1 - self._kernel.z * own[:1], own[1:]))
+        own = self.kernel.slopes
+        return np.concatenate((own[:1], -1 - self.kernel.z * own[:1], own[1:]))
 
     def misfit(self, point: Array) -> float:
         """The variance of the scores in log(sigma), over what normal shocks have."""
@@ -280,7 +294,7 @@ class Likelihood(Region):
 
     def scores(self, point: Array, blunt: float = SHARP) -> Array:
         """Each period's gradient, a row for each parameter."""
-        rows, slopes = self._tangents(point, blunt), self._period_slopes()
+        rows, slopes = self.tangents(point, blunt), self._period_slopes()
         scores = rows[: self.size] * slopes[1]
         scores[self.parts[2]] += slopes[2:]
         scores[self.parts[0]] += rows[self.size : -2] * slopes[0]
@@ -290,7 +304,7 @@ class Likelihood(Region):
         self, point: Array, blunt: float = SHARP, quick: bool = False
     ) -> Array:
         """The expected negative Hessian given the past; if `quick`, a near one."""
-        rows, weights = self._tangents(point, blunt, quick), _NORMAL_INFORMATION
+        rows, weights = self.tangents(point, blunt, quick), _NORMAL_INFORMATION
         if type(self.distribution) is not Normal:
             slopes = self._period_slopes()
             weights = slopes.dot(slopes.T).ravel() / self.nobs

@@ -167,6 +167,6 @@ class Region(Coordinates):
         a, b = self.mean.constraints
         if (a @ (point[self.parts[0]] * self._units) < b).any():
             return "the moving average must be invertible"
-        if not self.process.is_positive(self.full(point[None, self.parts[1]])[0]):
+        if not self.process.is_positive(self.full_at(point)):
             return f"they {self.process.breach}"
         return "the intercept must be positive, and the lags must sum to less than 1"
