@@ -27,10 +27,10 @@ _RIVAL, _KINKED_RIVAL = 0.2, 1.0
 # The lengths of a sidestep and of hops, in standard errors.
 _SIDESTEP, _HOPS = 0.3, (1.5, 2.5, 1.0)
 # Hops start from so many peaks, within so much of the best.
-_POOL, _POOL_GAP = 3, 3.0
+_POOL, _POOL_GAP = 6, 6.0
 # Hops end after so many in vain, more where cusps are sharper; or after so many
 # evaluations, fewer of a long sample.
-_IN_VAIN, _SHARPEST, _MOST_EVALUATIONS, _MOST_DAYS = 1.25, 0.25, 1500, 1.5e6
+_IN_VAIN, _SHARPEST, _MOST_EVALUATIONS, _MOST_DAYS = 2.5, 0.25, 3000, 3e6
 
 
 class Race:
@@ -70,9 +70,10 @@ class Race:
         if climber := begin(self.likelihood, point, origin):
             self.admit(climber)
 
-    def admit(self, climber: Climber) -> None:
-        """The same for a climber."""
-        mark = max(self.found[0].value if self.found else -inf, self.bar) - self._margin
+    def admit(self, climber: Climber, margin: float = 0.0) -> None:
+        """The same for a climber, which may have a wider margin."""
+        mark = max(self.found[0].value if self.found else -inf, self.bar)
+        mark -= max(self._margin, margin)
         first_steps = _WILD_STEPS if self.is_wild else _FIRST_STEPS
 
         def is_lost(climber: Climber) -> bool:

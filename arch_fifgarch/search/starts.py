@@ -34,6 +34,8 @@ _CLOSE = 5.0
 # A prior holds all climbs from its centres about as short. So a centre gets none if it
 # trails by this much beyond so many times what the climbs before it gained.
 _CENTRE_LAG, _CENTRE_GAINS = 15.0, 3.0
+# The climbs that it does get have this part of that gain as their margin.
+_CENTRE_MARGIN = 0.3
 
 
 @Shared
@@ -126,7 +128,7 @@ class Search(Race):
         for climber in starts:
             top = self.found[0].value if self.found else highest
             if top - climber.value < _CENTRE_LAG + _CENTRE_GAINS * (top - highest):
-                self.admit(climber)
+                self.admit(climber, _CENTRE_MARGIN * (top - highest))
             else:
                 self.found.append(climber)
         best = self.found[0]

@@ -128,6 +128,11 @@ class BoxCoxFIFGARCH(Logarithmic):
     def smoothness(self, full: Array) -> float:
         return float(full[-1])
 
+    def follow_ups(self, full: Array) -> list[Start]:
+        # A large shift has a second peak, at a high power.
+        free = not {"power", "news_power"} & self.held.keys()
+        return [shape(2.5, -0.64, 3.0, 2.0)] * bool(free and full[-4] > 1.5)
+
     def starts(self) -> list[Start]:
         first, *others = self.memory_starts()
         starts = [first | {"alpha": 0.06} | shape(0.1, 0.2, 0.2, 1.2), *others]

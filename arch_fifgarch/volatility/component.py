@@ -161,6 +161,7 @@ class ComponentGARCH(Quadratic):
             {"alpha": 0.1, "beta": 0.8, "rho": 1.0, "phi": 0.001},
             {"alpha": 0.12, "beta": 0.05, "rho": 0.97, "phi": 0.02},
             {"alpha": 0.001, "beta": 0.98, "rho": 1.0, "phi": 0.5},
+            {"alpha": 0.001, "beta": 0.99, "rho": 1.0, "phi": 0.9},
         ]
 
     def nested(self) -> list[Restriction]:
