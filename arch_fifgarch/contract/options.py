@@ -3,10 +3,11 @@
 from abc import ABCMeta, abstractmethod
 from collections.abc import Hashable, Mapping
 from copy import copy, deepcopy
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import ClassVar, Self, TypeAlias
 
 import pandas as pd
+from arch.univariate import Normal
 from arch.univariate.volatility import VolatilityProcess
 
 from arch_fifgarch._arch import check_bool, check_float, check_int
@@ -59,15 +60,23 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
 
     def _open(self, options: State) -> None:
         theirs = set(vars(self))
-        VolatilityProcess.__init__(self)
-        self._name = type(self).__name__
         if _is_ours(self) and all(type(v) in _SIMPLE for v in options.values()):
             vars(self).update(_configured(type(self), **options))
             self.options, self.requested = dict(self.options), dict(self.requested)
         else:
-            self._configure(options)
+            self._begin_with(options)
         # Any other attribute is a subclass's, and is stored as it is.
-        self._derived = vars(self).keys() - theirs - {"_name"} | {"_derived"}
+        self._derived = vars(self).keys() - theirs - {"_name"} | {"_derived", "_normal"}
+
+    def _begin_with(self, options: State) -> None:
+        VolatilityProcess.__init__(self)
+        self._name = type(self).__name__
+        self._configure(options)
+
+    @cached_property
+    def _normal(self) -> Normal:  # type: ignore[override]
+        """arch's own source of shocks, which is slow to seed and seldom used."""
+        return Normal()
 
     def _configure(self, options: State) -> None:
         self.p = check_int("p", options["p"], lower=0, upper=MAX_ORDER)
@@ -221,8 +230,8 @@ def _is_ours(process: Configured) -> bool:
 def _configured(kind: type[Configured], /, **options: object) -> State:
     """What follows from some options; a panel builds one process for every series."""
     process = object.__new__(kind)
-    process._name = kind.__name__
-    process._configure(options)
+    process._begin_with(options)
+    del process._normal
     return vars(process)
 
 

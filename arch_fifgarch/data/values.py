@@ -147,6 +147,9 @@ def one_column(given: Data, name: str) -> pd.Series:
 
 def as_series(given: Data, name: str) -> pd.Series:
     """A private series of finite floats."""
+    plain = type(given) is np.ndarray and given.ndim == 1 and given.dtype == np.float64
+    if plain and np.isfinite(given).all():
+        return pd.Series(given, copy=True)
     data = one_column(given, name)
     values = as_floats(data, name)
     _check_finite(data, values, name)

@@ -6,12 +6,14 @@ from math import isinf
 from typing import NamedTuple
 
 import numpy as np
+from arch.univariate import ConstantMean, ZeroMean
 from arch.utility.exceptions import StartingValueWarning
 from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._arch import FIT_LOCK, MeanModel, accepts_start
 from arch_fifgarch._notices import Notice, collected, in_words
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.runaway import FLOOR, runaway
 from arch_fifgarch.estimation.doubts import warn_about, warn_of_outcome
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import outcome
@@ -35,6 +37,8 @@ class Refit(NamedTuple):
     message: str = ""
     # What the fit would have warned of, apart from its status.
     notices: tuple[Notice, ...] = ()
+    # The next return's mean and variance, where the fit has them already.
+    ahead: tuple[float, float] | None = None
 
     def also(self, notices: Sequence[Notice]) -> "Refit":
         """With further warnings."""
@@ -50,13 +54,25 @@ class _Fitted(NamedTuple):
     loglikelihood: float
     start: str
     peak: Climber | None = None
+    ahead: tuple[float, float] | None = None
+
+
+def _ahead(problem: Problem, point: Array, params: Array) -> tuple[float, float] | None:
+    """The one-step forecast of a plain model, unless a `Block` might refuse it."""
+    if problem.sample.exog or not isinstance(problem.view, (ConstantMean, ZeroMean)):
+        return None
+    fit = problem.likelihood.fit_at(point)
+    variances = np.concatenate((fit.sigma[1:] ** 2, (fit.next_variance,)))
+    if not fit.next_variance > FLOOR or runaway(fit.resids, variances)[-1]:
+        return None
+    return float(params[0]) if problem.view.constant else 0.0, fit.next_variance
 
 
 class _Chain:
     """Fits of one model on one window after another, each from the last good one."""
 
-    def __init__(self, model: MeanModel, start: Array | None) -> None:
-        self.model, self.start = model, start
+    def __init__(self, model: MeanModel, start: Array | None, one_step: bool) -> None:
+        self.model, self.start, self.one_step = model, start, one_step
         self._peak: Climber | None = None
 
     def _ours(self, span: Span, warm: bool) -> _Fitted:
@@ -69,8 +85,10 @@ class _Chain:
             kind = "warm" if found or start is not None else "search"
             found = found or problem.peaks(start, Settings())
             output = outcome(problem.likelihood, found)
+            wanted = self.one_step and span.last == span.origin
+            ahead = _ahead(problem, found[0].point, output.x) if wanted else None
         warn_of_outcome(problem.view, output)
-        return _Fitted(output, output.x, -output.fun, kind, found[0])
+        return _Fitted(output, output.x, -output.fun, kind, found[0], ahead)
 
     def _theirs(self, span: Span, warm: bool) -> _Fitted:
         model, start = self.model, self.start if warm else None
@@ -98,7 +116,7 @@ class _Chain:
         fit = self._ours if ours else self._theirs
         try:
             with collected() as notices:
-                output, params, value, kind, peak = fit(span, warm)
+                output, params, value, kind, peak, ahead = fit(span, warm)
         except Exception as error:  # one bad window must not cost the others
             message = f"{type(error).__name__}: {error}"
             return Refit(None, "failed", "warm" if warm else "search", message=message)
@@ -110,7 +128,7 @@ class _Chain:
         # The start was ours, and a search has taken its place.
         kept = tuple(n for n in notices if n.category is not StartingValueWarning)
         kind = kind if len(kept) == len(notices) else "search"
-        return Refit(params, "ok", kind, value).also(kept)
+        return Refit(params, "ok", kind, value, ahead=ahead).also(kept)
 
     def refit(self, span: Span) -> Refit:
         """The next fit; a whole search if a warm one fails."""
@@ -121,12 +139,18 @@ class _Chain:
 
 
 def refit_chain(
-    model: MeanModel, spans: Sequence[Span], start: Array | None = None
+    model: MeanModel,
+    spans: Sequence[Span],
+    start: Array | None = None,
+    one_step: bool = False,
 ) -> list[Refit]:
-    """Fit each sample, starting from the last good estimates of this chain."""
+    """Fit each sample, starting from the last good estimates of this chain.
+
+    With `one_step`, a refit that serves one origin may bring its forecast.
+    """
     if not isinstance(model, ALMSV):
         model = on_sample(model, sample_of(model))
-    return list(map(_Chain(model, start).refit, spans))
+    return list(map(_Chain(model, start, one_step).refit, spans))
 
 
 def in_force(refits: Sequence[Refit]) -> list[Array | None]:

@@ -1,7 +1,7 @@
 """Out-of-sample forecasts with periodic refits."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from functools import partial
 from math import ceil
 from typing import Any
@@ -96,7 +96,7 @@ class RollingForecast(Stored):
         rows = [missing if params is None else params for _, params in self._tasks]
         self.params = pd.DataFrame(rows, index=when, columns=names)
         self.status = pd.DataFrame(refits, index=when).drop(
-            columns=["params", "notices"]
+            columns=["params", "notices", "ahead"]
         )
         self.status.insert(2, "nobs", [s.origin + 1 - s.first for s in spans])
         held_back = 0 if latent else sample_of(model).hold_back
@@ -105,7 +105,13 @@ class RollingForecast(Stored):
         )
 
         count = len(Forecasts._fields)
-        values, findings = self._compute(side_by_side, count * plan.horizon, plan)
+        known = {i: refit.ahead for i, refit in enumerate(refits) if refit.ahead}
+        values, findings = self._compute(
+            side_by_side, count * plan.horizon, plan, known
+        )
+        for i, (level, variance) in known.items():
+            row = spans[i].origin - spans[0].origin
+            values[row], findings[i] = [level] + [variance] * (count - 1), Findings()
         self._faults = {k: v for found in findings for k, v in found.faults.items()}
         self._noisy = sum(found.noisy for found in findings)
         self.status["forecast_error"] = [_in_words(found.faults) for found in findings]
@@ -124,13 +130,20 @@ class RollingForecast(Stored):
         return pd.DataFrame(values, index=self.y.index[self._origins], columns=columns)
 
     def _compute(
-        self, function: Callable[[Any], Array], width: int, plan: Plan
+        self,
+        function: Callable[[Any], Array],
+        width: int,
+        plan: Plan,
+        skipped: Container[int] = (),
     ) -> tuple[Array, list[Findings]]:
-        span = self._tasks[0][0]
+        tasks = [
+            (s, None if i in skipped else p) for i, (s, p) in enumerate(self._tasks)
+        ]
+        span = tasks[0][0]
         size = ceil(_JOB / (span.last + 1 - span.origin))
         jobs = [
-            (function, width, self._model, plan, self._tasks[i : i + size])
-            for i in range(0, len(self._tasks), size)
+            (function, width, self._model, plan, tasks[i : i + size])
+            for i in range(0, len(tasks), size)
         ]
         parts = run(over_blocks, jobs, *self._workers, "forecasts")
         rows, findings = zip(*(pair for part in parts for pair in part), strict=True)
@@ -318,7 +331,10 @@ def rolling_forecast(
     # Chains are cut by the schedule alone, so that workers cannot change a result.
     step = spans[0].last + 1 - spans[0].origin
     size = ceil(check_int("search_every", search_every, lower=1) / step)
-    jobs = [(model, spans[i : i + size]) for i in range(0, len(spans), size)]
+    jobs = [
+        (model, spans[i : i + size], None, plan.horizon == 1)
+        for i in range(0, len(spans), size)
+    ]
     refits = [r for chain in run(refit_chain, jobs, *workers, "refits") for r in chain]
     refits = [refit.also(shared) for refit in refits]
     if all(refit.params is None for refit in refits):

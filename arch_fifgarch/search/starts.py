@@ -141,8 +141,9 @@ class Search(Race):
         for start in process.follow_ups(full):
             self.enter(place(likelihood, self.found[0].point, start), "follow-up")
         close = self.found[1:] and self.found[1].value > self.found[0].value - _CLOSE
-        for start in process.long_shots(self.is_wild) if close or self.is_wild else ():
-            self.enter(place(likelihood, self.found[0].point, start), "long shot")
+        if process.long_shots(True) and (close or self.is_wild):
+            for start in process.long_shots(self.is_wild):
+                self.enter(place(likelihood, self.found[0].point, start), "long shot")
 
     def _cost(self, holds: Mapping[str, float | str]) -> float:
         """The Wald approximation to what a restriction costs at the best peak."""
