@@ -7,8 +7,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, kernels
+from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, arch_model, kernels
+from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.kernels import Filter, Layout, Series, Tape, _portable
+from arch_fifgarch.search.climb import Climber
 from tests import oracle
 from tests.cases import every_process
 from tests.support import reference, variances
@@ -194,3 +196,38 @@ def test_kernel_refuses_wrong_lengths():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_climb_refuses_wrong_lengths(sp500):
+    likelihood = likelihood_of(arch_model(sp500[:100], vol=FGARCH(o=0)))
+    point = likelihood.point(np.array([0, 0.1, 0.1, 0.8, 1.5, 1.5]))
+    climber = Climber(likelihood, point, "")
+    for call, message in [
+        (lambda: likelihood.value(point[1:]), "point must have length 6"),
+        (lambda: Climber(likelihood, point[1:], ""), "point must have length 6"),
+        (climber.aim, "needs a curvature"),
+        (lambda: climber.borrow(np.eye(5)), "a row and a column a parameter"),
+        (lambda: climber.spread(np.eye(5), climber), "of one size"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            call()
+
+
+def test_released_names_that_nothing_else_calls(resids):
+    values = np.array([9.0, 3.0, 1.0, 0.5, 0.2, 0.3])
+    assert kernels.band_minima(values, np.array([1, 3])).tolist() == [2, 4]
+    term, rule = np.array([0.4, -1.0, 0.2, 0.5]), np.ones((3, 4))
+    expected = kernels.Weights(2, 1, 30, 16, 1, rule, False)(term)
+    assert_allclose(Series(term, 1, 30).memory(16, 1, rule, False), expected)
+
+    def volatility(coefficients):
+        state, sigma = Filter(Layout(1, 1), coefficients, 50), np.empty(50)
+        state.observe(resids[:50], sigma)
+        return state, sigma
+
+    coefficients, way = np.array([1, 0, 1, 0, 0, 0, 2, 2, 0.1, 0.8]), np.eye(10)[8]
+    (state, sigma), tape, found = volatility(coefficients), Tape(50), np.empty(50)
+    tape.record(state, resids[:50] / sigma, sigma, 1e-9)
+    tape.tangent(way, None, None, found)
+    moved = volatility(coefficients + 1e-7 * way)[1]
+    assert_allclose(found, np.log(moved / sigma) / 1e-7, atol=1e-5)
