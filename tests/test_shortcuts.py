@@ -37,7 +37,7 @@ def test_tabled_powers_are_exact_at_any_size(resids, scale, powers, rotation):
 @pytest.mark.parametrize(
     ("process", "model"),
     [
-        (FIFGARCH(o=0, prior="daily"), {}),
+        (FIFGARCH(news_power=1.3, prior="daily"), {}),
         (FIFGARCH(prior="daily", truncation=None), {"dist": "t", "mean": "zero"}),
         (FIFGARCH(2, 1, 2, prior="daily"), {"dist": "skewt"}),
         (FIFGARCH(shift=0, news_power="power", prior="daily"), {"dist": "t"}),

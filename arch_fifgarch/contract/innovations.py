@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import pairwise
 from math import gamma, log, pi, sqrt
 
@@ -79,18 +80,9 @@ class Innovations:
         breaks = {kink, 0.0, -(3**0.5), 3**0.5}
         if isinstance(self.distribution, SkewStudent):
             breaks.add(_skewed_mode(*self.params))
-        edges = sorted(breaks)
-        pieces = [
-            (edges[0] - _OUTER, _OUTER_WEIGHT),
-            (edges[-1] + _OUTER, _OUTER_WEIGHT),
-            *(
-                (a + (b - a) * _INNER, (b - a) * _INNER_WEIGHT)
-                for a, b in pairwise(edges)
-            ),
-        ]
-        z, width = np.concatenate(pieces, axis=1)
+        z, log_width = _pieces(*sorted(breaks))
         with np.errstate(all="ignore"):
-            log_mass = np.log(width) + self._log_density(z)
+            log_mass = log_width + self._log_density(z)
         keep = np.isfinite(log_mass)
         return z[keep], log_mass[keep]
 
@@ -175,6 +167,19 @@ class Innovations:
         if not (np.isfinite(at) and order < self.tail_index):
             return shift + np.inf
         return _rotated(self._sides(shift, power), rotation, power)
+
+
+@lru_cache(maxsize=4)
+def _pieces(*edges: float) -> tuple[Array, Array]:
+    """The nodes of a rule on each piece between edges, and their log-weights."""
+    pieces = [
+        (edges[0] - _OUTER, _OUTER_WEIGHT),
+        (edges[-1] + _OUTER, _OUTER_WEIGHT),
+        *((a + (b - a) * _INNER, (b - a) * _INNER_WEIGHT) for a, b in pairwise(edges)),
+    ]
+    z, width = np.concatenate(pieces, axis=1)
+    with np.errstate(all="ignore"):
+        return z, np.log(width)
 
 
 def _skewed_mode(eta: float, skew: float) -> float:

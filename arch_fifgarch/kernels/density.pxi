@@ -2,7 +2,9 @@
 
 from scipy.special import digamma
 
-from libc.math cimport M_PI, lgamma, log
+from libc.math cimport M_PI, fabs, lgamma, log
+
+from .vector cimport fast_exp
 
 
 cdef double normal_at(const double* z, Py_ssize_t n, double* slopes) noexcept:
@@ -61,3 +63,35 @@ def student(const double[::1] z not None, double nu, double[:, ::1] slopes not N
     expect_length("slopes", slopes.shape[0], 2)
     expect_length("a row of slopes", slopes.shape[1], n)
     return student_at(&z[0], n, nu, &slopes[0, 0]) if n else 0.0
+
+
+def generalized_error(
+    const double[::1] z not None, double nu, double[:, ::1] slopes not None
+):
+    """The GED with a variance of 1, with its slopes in z and in 1 / nu."""
+    cdef Py_ssize_t i, t = 0, lanes, n = z.shape[0]
+    cdef double[BLOCK] off, log_size, size
+    cdef double total = 0.0, first = digamma(1 / nu), third = digamma(3 / nu)
+    cdef double log_scale = (lgamma(1 / nu) - lgamma(3 / nu)) / 2
+    cdef double scale_rise = (3 * third - first) / (2 * nu * nu)
+    cdef double rise = 1 / nu - scale_rise + first / (nu * nu)
+    expect_length("slopes", slopes.shape[0], 2)
+    expect_length("a row of slopes", slopes.shape[1], n)
+    with nogil:
+        while t < n:
+            lanes = min(BLOCK, n - t)
+            for i in range(lanes):
+                off[i] = clamp(fabs(z[t + i]), 1e-300, 1e300)
+            logs(off, 1.0, log_size, lanes)
+            for i in range(lanes):
+                log_size[i] -= log_scale
+                size[i] = fast_exp(nu * log_size[i])
+            for i in range(lanes):
+                slopes[0, t + i] = -nu * size[i] / z[t + i] if off[i] > 1e-300 else 0.0
+                slopes[1, t + i] = nu * nu * (
+                    size[i] * (log_size[i] - nu * scale_rise) - rise
+                )
+            # The saturation of fast_exp must not hide a shock that is no number.
+            total += total_of(size, lanes) + 0.0 * total_of(&z[t], lanes)
+            t += lanes
+    return n * (log(nu / 2) - log_scale - lgamma(1 / nu)) - total

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from math import exp, lgamma, log, sqrt
+from math import exp, log, sqrt
 from typing import TypeAlias
 
 import numpy as np
@@ -13,10 +13,9 @@ from arch.univariate import (
     SkewStudent,
     StudentsT,
 )
-from scipy.special import digamma
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.kernels import normal, student, student_constant
+from arch_fifgarch.kernels import generalized_error, normal, student, student_constant
 
 # Takes the parameters and the shocks, and gives the summed log-density. It writes each
 # shock's slopes: a row for z, then one for each parameter, or for the reciprocal of
@@ -52,17 +51,7 @@ def _skew_student(params: Array, z: Array, slopes: Array) -> float:
 
 
 def _generalized_error(params: Array, z: Array, slopes: Array) -> float:
-    nu = params[0]
-    log_scale = (lgamma(1 / nu) - lgamma(3 / nu)) / 2
-    log_scale_nu = float(3 * digamma(3 / nu) - digamma(1 / nu)) / (2 * nu**2)
-    z = np.where(z == 0, 1e-300, z)
-    log_size = np.log(np.abs(z)) - log_scale
-    size = np.exp(nu * log_size)
-    constant = log(nu / 2) - log_scale - lgamma(1 / nu)
-    constant_nu = 1 / nu - log_scale_nu + float(digamma(1 / nu)) / nu**2
-    by_nu = constant_nu - size * (log_size - nu * log_scale_nu)
-    slopes[0], slopes[1] = -nu * size / z, -(nu**2) * by_nu
-    return float((constant - size).sum())
+    return generalized_error(z, params[0], slopes)
 
 
 def _by_differences(

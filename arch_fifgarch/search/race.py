@@ -29,7 +29,7 @@ _SIDESTEP, _HOPS = 0.3, (1.5, 2.5, 1.0)
 # Hops start from so many peaks, within so much of the best.
 _POOL, _POOL_GAP = 6, 6.0
 # Hops end after so many in vain, more where cusps are sharper; or after so many
-# evaluations, fewer of a long sample.
+# evaluations, fewer of a long sample or of a model that is slow to evaluate.
 _IN_VAIN, _SHARPEST, _MOST_EVALUATIONS, _MOST_DAYS = 2.5, 0.25, 3000, 3e6
 
 
@@ -128,6 +128,7 @@ class Race:
         """Look about the best peaks that are among cusps, where others crowd them."""
         likelihood, rng = self.likelihood, np.random.default_rng(0)
         budget = min(_MOST_EVALUATIONS, _MOST_DAYS / likelihood.nobs)
+        budget /= 1 if likelihood.is_compiled else 3
         last, count, in_vain = likelihood.objective.evaluations + budget, 0, 0
         while likelihood.objective.evaluations < last and (pool := self._among_cusps()):
             if in_vain >= _IN_VAIN / max(min(pool.values()), _SHARPEST) ** 1.5:

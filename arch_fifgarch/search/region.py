@@ -31,6 +31,11 @@ class Region(Coordinates):
     def _compiled(self) -> Mapping | None:
         return compiled(self.process, not self.presample)
 
+    @property
+    def is_compiled(self) -> bool:
+        """Whether the map to the coefficients runs without numpy."""
+        return self._compiled is not None
+
     @cached_property
     def _mapping(self) -> Mapping:
         return self._compiled or InNumpy(self.process, not self.presample)
