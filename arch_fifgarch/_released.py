@@ -12,6 +12,7 @@ _MOVED = {
     "analysis.fitted": "implied.specified",
     "analysis.implied": "implied.figures",
     "estimation.future": "data.future",
+    "estimation.likelihood": "search.likelihood search.binding",
     "estimation.means": "search.mean_equation",
     "estimation.search": "search.peaks search.starts",
     "forecasting.latent": "forecasting.almsv_block",
@@ -28,7 +29,7 @@ for _old, _new, _names in [
     ("analysis", "implied", "arch_infinity chain exponential first_order latent"),
     ("analysis", "implied", "responses simulated theory translation"),
     ("analysis", "inference", "comparison family nesting resampling tables"),
-    ("estimation", "search", "climb covariance densities likelihood"),
+    ("estimation", "search", "climb covariance densities"),
     ("volatility", "contract", "fractional innovations parameters paths"),
     ("volatility", "process", "in_mean logarithmic quadratic"),
 ]:

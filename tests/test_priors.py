@@ -17,6 +17,7 @@ import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIEGARCH, FIFGARCH, HYGARCH, QGARCH, Prior, arch_model
 from arch_fifgarch.contract.belief import penalty
 from arch_fifgarch.estimation.views import likelihood_of
+from arch_fifgarch.kernels import LogPrior
 from arch_fifgarch.volatility import PROCESSES
 from examples import calibrate
 from tests.cases import every_process
@@ -170,7 +171,8 @@ def test_a_held_value_conditions_each_component():
         joint = stats.multivariate_t(mean, scale, prior.tails).pdf(values)
         density += weight * joint / margin
     free = np.append(0.05, np.delete(values, at))
-    assert penalty(prior, process.table).value(free) == pytest.approx(np.log(density))
+    log_prior = LogPrior(len(free), penalty(prior, process.table).density, 0, None, 0)
+    assert log_prior(free) == pytest.approx(np.log(density))
 
 
 def test_the_prior_gives_way_to_much_data():

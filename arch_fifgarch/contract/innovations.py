@@ -119,13 +119,10 @@ class Innovations:
         if power == 2 and rotation == 0:
             return 1 + shift**2
         wide = type(self.distribution) is StudentsT and self.tail_index >= 3
-        if abs(rotation) <= 1 and abs(shift) <= (
-            5 if self.is_normal else 3 if wide else -1
-        ):
-            above, below = self._smooth_sides(shift, power).tolist()
-            return float(
-                above * (1 - rotation) ** power + below * (1 + rotation) ** power
-            )
+        reach = 5 if self.is_normal else 3 if wide else -1
+        if abs(rotation) <= 1 and abs(shift) <= reach:
+            slopes = (1 - rotation) ** power, (1 + rotation) ** power
+            return float(self._smooth_sides(shift, power).dot(slopes))
         return float(self.expect(lambda z: news(z, shift, rotation, power), shift))
 
     def _smooth_sides(self, shift: float, power: float) -> Array:

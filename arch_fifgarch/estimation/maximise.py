@@ -101,21 +101,12 @@ class Problem:
         view = on_sample(self.view, sample, process_at(self.view, params))
         rsquared = _arch.rsquared(view, params[likelihood.parts[0]], fitted[0])
         y = _arch.series_of(view)
-        return (
-            Result(
-                *(params, None, rsquared, resids, volatility, cov_type, y, self.names),
-                *(
-                    -output.fun,
-                    _arch.is_pandas(view),
-                    output,
-                    sample.start,
-                    sample.stop,
-                ),
-                _arch.detach(view),
-            )
-            .settled()
-            .at_peak(Peak(likelihood, found[0]))
+        result = Result(
+            *(params, None, rsquared, resids, volatility, cov_type, y, self.names),
+            *(-output.fun, _arch.is_pandas(view), output, sample.start, sample.stop),
+            _arch.detach(view),
         )
+        return result.settled().at_peak(Peak(likelihood, found[0]))
 
 
 def fit_from(

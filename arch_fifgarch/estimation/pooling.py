@@ -15,8 +15,9 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.specification import Start
 from arch_fifgarch.priors import Mixture
 from arch_fifgarch.process import Process
+from arch_fifgarch.search.binding import BLUNT
 from arch_fifgarch.search.climb import Climber, Settings, begin
-from arch_fifgarch.search.likelihood import BLUNT, Likelihood
+from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
 from arch_fifgarch.search.posterior import Posterior
 from arch_fifgarch.search.starts import place

@@ -207,9 +207,13 @@ class Result(PlainResult):
 
     @cached_property
     def _covariance(self) -> Covariance:
-        if peak := vars(self).get("_peak"):
-            return cast(Peak, peak).covariance(self.cov_type)
-        return errors_at(self._fitted, self._params, self.cov_type)
+        state = vars(self)
+        if (peak := state.get("_peak")) is None:
+            return errors_at(self._fitted, self._params, self.cov_type)
+        # Stored before the peak's copies of the data go, for another thread to find.
+        found = state["_covariance"] = cast(Peak, peak).covariance(self.cov_type)
+        state.pop("_peak", None)
+        return found
 
     @cached_property
     def param_cov(self) -> pd.DataFrame:

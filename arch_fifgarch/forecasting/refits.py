@@ -85,8 +85,7 @@ class _Chain:
             kind = "warm" if found or start is not None else "search"
             found = found or problem.peaks(start, Settings())
             output = outcome(problem.likelihood, found)
-            wanted = self.one_step and span.last == span.origin
-            ahead = _ahead(problem, found[0].point, output.x) if wanted else None
+            ahead = _ahead(problem, found[0].point, output.x) if self.one_step else None
         warn_of_outcome(problem.view, output)
         return _Fitted(output, output.x, -output.fun, kind, found[0], ahead)
 
@@ -146,7 +145,7 @@ def refit_chain(
 ) -> list[Refit]:
     """Fit each sample, starting from the last good estimates of this chain.
 
-    With `one_step`, a refit that serves one origin may bring its forecast.
+    With `one_step`, each serves one origin at one horizon, and may bring its forecast.
     """
     if not isinstance(model, ALMSV):
         model = on_sample(model, sample_of(model))

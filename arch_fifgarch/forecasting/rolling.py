@@ -331,9 +331,9 @@ def rolling_forecast(
     # Chains are cut by the schedule alone, so that workers cannot change a result.
     step = spans[0].last + 1 - spans[0].origin
     size = ceil(check_int("search_every", search_every, lower=1) / step)
+    one_step = refit_every == plan.horizon == 1
     jobs = [
-        (model, spans[i : i + size], None, plan.horizon == 1)
-        for i in range(0, len(spans), size)
+        (model, spans[i : i + size], None, one_step) for i in range(0, len(spans), size)
     ]
     refits = [r for chain in run(refit_chain, jobs, *workers, "refits") for r in chain]
     refits = [refit.also(shared) for refit in refits]

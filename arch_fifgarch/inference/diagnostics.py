@@ -22,8 +22,8 @@ from arch_fifgarch.implied.correlations import (
     lead_correlations,
 )
 from arch_fifgarch.implied.specified import check_result, has_prior, in_sample
+from arch_fifgarch.search.binding import BLUNT
 from arch_fifgarch.search.covariance import covariance
-from arch_fifgarch.search.likelihood import BLUNT
 
 
 def _residuals(data: Data | ARCHModelFixedResult) -> Array:

@@ -12,8 +12,8 @@
 # Here f(z) = |z - shift| - rotation (z - shift). EXPONENTIAL, QUADRATIC and
 # SIGNED read the shape as (a, b, c, d). BOX_COX multiplies sigma by a scale.
 #
-# Each function works on up to BLOCK lanes and branches outside its loops. The filter calls it
-# with one lane, since each period needs the last; paths and slopes call it with many.
+# Each function works on up to BLOCK lanes and branches outside its loops. The filter
+# calls it with one, since each period needs the last; paths and slopes with many.
 
 from libc.math cimport INFINITY, expm1, fabs, log, pow, sqrt
 

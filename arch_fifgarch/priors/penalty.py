@@ -5,7 +5,7 @@ from math import lgamma, log, pi
 import numpy as np
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.kernels import LogPrior, Mixed
+from arch_fifgarch.kernels import Mixed
 from arch_fifgarch.priors.mixture import Mixture
 
 
@@ -45,10 +45,6 @@ class Penalty:
     def _parts(self, free: Array) -> Array:
         """Each component's share, stiffness and squared gap."""
         return self.density.parts(free)
-
-    def value(self, free: Array) -> float:
-        """The log-density."""
-        return LogPrior(len(free), self.density, 0, None, 0)(free)
 
     def shares(self, free: Array) -> Array:
         """The probability of each component, given the parameters."""

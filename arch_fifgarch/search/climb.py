@@ -16,7 +16,8 @@ import numpy as np
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.kernels import Ascent
-from arch_fifgarch.search.likelihood import SHARP, Likelihood
+from arch_fifgarch.search.binding import SHARP
+from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.region import ON_EDGE
 
 CONVERGED, STALLED, OUT_OF_ITERATIONS, UNSTABLE, COLLAPSED = 0, 8, 9, 10, 11

@@ -8,15 +8,9 @@ from scipy.linalg import null_space
 
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.search import curvature
+from arch_fifgarch.search.binding import BLUNT, KINKED, ROUGH, SHARP
 from arch_fifgarch.search.climb import Climber, edges
-from arch_fifgarch.search.likelihood import (
-    BLUNT,
-    KINKED,
-    ROUGH,
-    SHARP,
-    SKETCH_ERROR,
-    Likelihood,
-)
+from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
 
 COV_TYPES = ("robust", "classic", "opg")
 
@@ -45,11 +39,9 @@ class Peak:
     def __init__(self, likelihood: Likelihood, best: Climber) -> None:
         twin, self._point = best.likelihood, best.point
         self._likelihood = likelihood.bare()
-        self._twin = (
-            twin.bare() if twin.rough and twin.process is likelihood.process else None
-        )
-        if not likelihood.gap(twin, best.point, best.value) < SKETCH_ERROR:
-            self._twin = None
+        same = twin.rough and twin.process is likelihood.process
+        same = same and likelihood.gap(twin, best.point, best.value) < SKETCH_ERROR
+        self._twin = twin.bare() if same else None
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self

@@ -13,7 +13,8 @@ import numpy as np
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.kernels import CENTRE, LEVEL, SHAPE, WEIGHTS
-from arch_fifgarch.search.likelihood import BLUNT, SHARP, Likelihood
+from arch_fifgarch.search.binding import BLUNT, SHARP
+from arch_fifgarch.search.likelihood import Likelihood
 
 _STEP = 1e-6
 # A shock this many steps from the kink has a second derivative that a step resolves.

@@ -79,9 +79,8 @@ def _peaks(
     found = Search(likelihood.standardized(), settings).run(seeds, explore)
     if found and not _error(likelihood, found[0]) < SKETCH_ERROR:
         exact = Search(likelihood.standardized(rough=False), settings)
-        exact.likelihood.objective.evaluations = found[
-            0
-        ].likelihood.objective.evaluations
+        count = found[0].likelihood.objective.evaluations
+        exact.likelihood.objective.evaluations = count
         found = exact.run([(c.origin, c.point) for c in found], explore=False)
     while found and not _error(likelihood, found[0]) < _CHAOS:
         del found[0]

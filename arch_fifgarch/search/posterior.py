@@ -12,7 +12,8 @@ from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.contract.specification import Specification
 from arch_fifgarch.kernels import LogPrior
 from arch_fifgarch.priors import Mixture, Penalty, degrees
-from arch_fifgarch.search.likelihood import BLUNT, SHARP, Likelihood
+from arch_fifgarch.search.binding import BLUNT, SHARP
+from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
 
 # Beyond this mean share of the data, or this mean squared gap from every centre, the

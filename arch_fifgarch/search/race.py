@@ -6,8 +6,9 @@ from math import inf
 import numpy as np
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.search.binding import BLUNT
 from arch_fifgarch.search.climb import CONVERGED, Climber, Settings, begin
-from arch_fifgarch.search.likelihood import BLUNT, Likelihood
+from arch_fifgarch.search.likelihood import Likelihood
 
 _ROUGH_TOL = 1e-3
 # A climber is dropped when it trails by this much beyond twice what it promises, or

@@ -31,8 +31,8 @@ _IMPLAUSIBLE = 8.0
 _OUT_OF_REACH = 25.0
 # A second peak so close shows that the likelihood is flat.
 _CLOSE = 5.0
-# A prior holds all climbs from its centres about as short. So a centre gets none if it
-# trails by this much beyond so many times what the climbs before it gained.
+# Under a prior, climbs from its centres gain alike. So a centre gets none if it trails
+# by this much beyond so many times what the climbs before it gained.
 _CENTRE_LAG, _CENTRE_GAINS = 15.0, 3.0
 # The climbs that it does get have this part of that gain as their margin.
 _CENTRE_MARGIN = 0.3
@@ -115,9 +115,8 @@ class Search(Race):
             return False
         process, penalty = likelihood.process, likelihood.penalty
         free, climbers, point = likelihood.parts[1], [], likelihood.plain_start.copy()
-        for kind, centre in zip(
-            penalty.mixture.kinds, _centres(process, penalty), strict=True
-        ):
+        kinds = penalty.mixture.kinds
+        for kind, centre in zip(kinds, _centres(process, penalty), strict=True):
             point[free] = centre
             start = place(likelihood, point, {})
             climbers.append(begin(likelihood, start, f"prior: {kind}"))
@@ -126,7 +125,7 @@ class Search(Race):
             return False
         highest = starts[0].value
         for climber in starts:
-            top = self.found[0].value if self.found else highest
+            top = max(self.found[0].value, highest) if self.found else highest
             if top - climber.value < _CENTRE_LAG + _CENTRE_GAINS * (top - highest):
                 self.admit(climber, _CENTRE_MARGIN * (top - highest))
             else:
