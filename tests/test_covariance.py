@@ -1,12 +1,13 @@
 """Standard errors."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from arch import univariate as u
 from numpy.testing import assert_allclose
 
-from arch_fifgarch import FGARCH, FIFGARCH, arch_model
-from tests.support import fit
+from arch_fifgarch import FGARCH, FIFGARCH, HYGARCH, arch_model
+from tests.support import fit, percent_returns, shared
 
 
 @pytest.mark.parametrize("cov_type", ["robust", "classic"])
@@ -58,3 +59,19 @@ def test_errors_at_a_kink_cover_the_truth(power, dist, shape):
     # A normal's median distance is 0.674, and 95% of its distances are below 1.96.
     assert 0.55 < np.nanmedian(distances) < 0.85
     assert 0.88 < np.mean(distances < 1.96) < 0.99
+
+
+def test_a_climb_ends_on_a_curved_edge_that_binds():
+    y = pd.read_csv(next(shared("data").glob("*/eustock*")))["DAX"][774:1024]
+    process = HYGARCH(shift=0, power=2, news_power=2)
+    result = fit(y.to_numpy(), process, {"mean": "AR", "lags": 2, "dist": "t"})
+    assert "constraint binds" in str(result.summary())
+    assert_allclose(result.std_err[["phi", "d", "tau"]], [0.072, 0.093, 0.067], 0.02)
+
+
+def test_an_intercept_that_regressors_pin_has_no_error():
+    y = percent_returns("dem_usd_hwang_1973_1998")[655:5655].to_numpy()
+    process = FIFGARCH(shift=0, news_power="power", exog=np.r_[0, 0, np.abs(y[:-2])])
+    result = fit(y, process, {"dist": "t"})
+    assert result.on_bound == ["omega"]
+    assert result.std_err.isna().sum() == 1

@@ -114,7 +114,7 @@ def test_the_backcast_is_archs(resids, nobs):
     )
 
 
-@pytest.mark.parametrize("nu", [None, 2.6, 3.0, 8.0, 400.0])
+@pytest.mark.parametrize("nu", [None, 2.3, 3.1, 8.0, 400.0])
 @pytest.mark.parametrize("shape", [(0.0, 0.3, 0.1), (-2.9, 1.0, 1.4), (4.0, -0.6, 2.0)])
 def test_the_mean_of_the_news_is_scipys(nu, shape):
     shocks = (

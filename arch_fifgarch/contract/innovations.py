@@ -1,6 +1,6 @@
 """Expectations under the distribution of the standardized shocks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
@@ -26,6 +26,7 @@ from arch_fifgarch._arch import (
     split_params,
 )
 from arch_fifgarch._typing import Array, Batch, Params
+from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.data.named import by_name
 from arch_fifgarch.kernels import student_constant
 
@@ -55,6 +56,12 @@ class Innovations:
         """The distribution from which a sampler draws, if that can be told."""
         found = sampled_distribution(rng)
         return None if found is None else cls(*found)
+
+    @property
+    def signature(self) -> Hashable:
+        """What `Shared` knows them by; None for a user's distribution."""
+        kind = type(self.distribution)
+        return (kind, *self.params) if kind.__module__.startswith("arch.") else None
 
     @property
     def tail_index(self) -> float:
@@ -118,24 +125,7 @@ class Innovations:
             return np.inf
         if power == 2 and rotation == 0:
             return 1 + shift**2
-        wide = type(self.distribution) is StudentsT and self.tail_index >= 3
-        reach = 5 if self.is_normal else 3 if wide else -1
-        if abs(rotation) <= 1 and abs(shift) <= reach:
-            slopes = (1 - rotation) ** power, (1 + rotation) ** power
-            return float(self._smooth_sides(shift, power).dot(slopes))
-        return float(self.expect(lambda z: news(z, shift, rotation, power), shift))
-
-    def _smooth_sides(self, shift: float, power: float) -> Array:
-        """`_sides` of the normal or a t, whose peak is wide enough to need no break."""
-        if self.is_normal:
-            logs = (_BOTH_WAYS[:, :_NEAR] + shift) ** 2 / -2 - log(2 * pi) / 2
-        else:
-            nu = self.tail_index
-            logs = np.log1p((_BOTH_WAYS + shift) ** 2 / (nu - 2)) * (-(nu + 1) / 2)
-            logs += student_constant(nu)[0]
-        count = logs.shape[1]
-        logs += power * _LOG_OUTER[:count]
-        return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT[:count]))
+        return _news_moment(self, float(shift), float(rotation), float(power))
 
     def _sides(self, shift: Batch, power: Batch) -> Batch:
         """E |z - shift|^power above the shift and below it, as two columns."""
@@ -164,6 +154,32 @@ class Innovations:
         if not (np.isfinite(at) and order < self.tail_index):
             return shift + np.inf
         return _rotated(self._sides(shift, power), rotation, power)
+
+
+@Shared
+def _news_moment(
+    shocks: Innovations, shift: float, rotation: float, power: float
+) -> float:
+    """Differences of a persistence ask for most of these several times."""
+    nu, reach = shocks.tail_index, 5.0 if shocks.is_normal else -1.0
+    if type(shocks.distribution) is StudentsT:
+        reach = min(2.8 * sqrt(max(nu - 2, 0)), 4.0)
+    if abs(rotation) <= 1 and abs(shift) < reach:
+        slopes = (1 - rotation) ** power, (1 + rotation) ** power
+        return float(_smooth_sides(nu, shift, power).dot(slopes))
+    return float(shocks.expect(lambda z: news(z, shift, rotation, power), shift))
+
+
+def _smooth_sides(nu: float, shift: float, power: float) -> Array:
+    """`_sides` of a t or the normal, whose peak is near enough to need no break."""
+    if nu == np.inf:
+        logs = (_BOTH_WAYS[:, :_NEAR] + shift) ** 2 / -2 - log(2 * pi) / 2
+    else:
+        logs = np.log1p((_BOTH_WAYS + shift) ** 2 / (nu - 2)) * (-(nu + 1) / 2)
+        logs += student_constant(nu)[0]
+    count = logs.shape[1]
+    logs += power * _LOG_OUTER[:count]
+    return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT[:count]))
 
 
 @lru_cache(maxsize=4)

@@ -9,7 +9,7 @@ _MOST = 128
 
 
 class Shared(Generic[T]):
-    """A function of a process and hashable arguments, whose results nobody changes."""
+    """A function of a thing with a `signature`, whose results nobody changes."""
 
     def __init__(self, function: Callable[..., T]) -> None:
         self.afresh, self.__doc__ = function, function.__doc__

@@ -12,6 +12,7 @@ class Ascent:
     promise: float
     length: float
     blunt: float
+    room: float
     curvature: Array | None
     def __init__(
         self, surface: Surface, point: Array, sharp: float, blunt: float

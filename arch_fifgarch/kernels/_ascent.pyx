@@ -152,6 +152,15 @@ cdef class Ascent:
         return self.seen
 
     @property
+    def room(self):
+        """The least value of the region's rules here."""
+        cdef Py_ssize_t j
+        cdef double least = INFINITY
+        for j in range(0 if self.here is None else self.here.count):
+            least = min(least, self.here.rules[j])
+        return least
+
+    @property
     def curvature(self):
         """Minus the Hessian, as far as it is known. Steps change it in place."""
         return None if self.bends is None else self.bends.base

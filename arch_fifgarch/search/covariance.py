@@ -156,6 +156,9 @@ def covariance(
     lost = np.abs(jacobian @ idle) > 1e-4 * np.abs(jacobian) @ np.abs(idle)
     flat = lost.any(axis=1) & ~on_bound
     moves = jacobian @ directions
+    # So can an edge pin a sum of them, such as the intercept where regressors are zero.
+    sizes = np.linalg.norm(np.abs(jacobian) @ np.abs(directions), axis=1)
+    on_bound = on_bound | (~flat & (np.linalg.norm(moves, axis=1) < 1e-6 * sizes))
     matrix = moves @ inner @ moves.T
     matrix[on_bound | flat] = matrix[:, on_bound | flat] = np.nan
     free = len(point) - bounds.any(axis=0).sum()

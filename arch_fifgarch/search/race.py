@@ -129,7 +129,7 @@ class Race:
         """Look about the best peaks that are among cusps, where others crowd them."""
         likelihood, rng = self.likelihood, np.random.default_rng(0)
         budget = min(_MOST_EVALUATIONS, _MOST_DAYS / likelihood.nobs)
-        budget /= 1 if likelihood.is_compiled else 3
+        budget /= 3 if likelihood.is_slow else 1
         last, count, in_vain = likelihood.objective.evaluations + budget, 0, 0
         while likelihood.objective.evaluations < last and (pool := self._among_cusps()):
             if in_vain >= _IN_VAIN / max(min(pool.values()), _SHARPEST) ** 1.5:

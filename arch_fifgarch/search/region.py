@@ -32,9 +32,9 @@ class Region(Coordinates):
         return compiled(self.process, not self.presample)
 
     @property
-    def is_compiled(self) -> bool:
-        """Whether the map to the coefficients runs without numpy."""
-        return self._compiled is not None
+    def is_slow(self) -> bool:
+        """Whether the coefficients or the rules cost several filters at each point."""
+        return self._compiled is None or self.process.stationary
 
     @cached_property
     def _mapping(self) -> Mapping:
