@@ -25,6 +25,15 @@ every_object = pytest.mark.parametrize(
 )
 
 
+def opened(data):
+    try:
+        return pickle.loads(data)
+    except NotImplementedError as error:
+        if not (pd.__version__.startswith("2.") and "M8[" in str(error)):
+            raise
+        pytest.skip("these dates were pickled by pandas 3, which pandas 2 cannot read")
+
+
 def assert_same_figures(found, expected):
     assert found.keys() == expected.keys()
     for key, value in expected.items():
@@ -38,7 +47,7 @@ def assert_same_figures(found, expected):
 
 @every_object
 def test_format_1_opens_with_its_figures(kind, name, data, expected):
-    assert_same_figures(figures(kind, name, pickle.loads(data)), expected)
+    assert_same_figures(figures(kind, name, opened(data)), expected)
 
 
 class _Recorder(pickle.Unpickler):
@@ -66,7 +75,7 @@ def reopened(item):
 
 @every_object
 def test_format_1_can_be_stored_again(kind, name, data, expected):
-    assert_same_figures(figures(kind, name, reopened(pickle.loads(data))), expected)
+    assert_same_figures(figures(kind, name, reopened(opened(data))), expected)
 
 
 def test_every_new_object_keeps_what_it_has_reported():
@@ -96,7 +105,7 @@ def test_errors_are_stored_and_not_worked_out_again(sp500, monkeypatch):
     result = arch_model(sp500[:300], vol=QGARCH()).fit(disp="off")
     data, expected = pickle.dumps(result), result.std_err
     monkeypatch.delattr("arch_fifgarch.estimation.result.covariance")
-    assert pickle.loads(data).std_err.equals(expected)
+    assert opened(data).std_err.equals(expected)
 
 
 def load(name):
