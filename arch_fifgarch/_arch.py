@@ -25,6 +25,7 @@ from arch.utility._validation import (
 from numpy.random import PCG64, SeedSequence
 from numpy.typing import ArrayLike
 
+from arch_fifgarch._stored import Copied
 from arch_fifgarch._typing import Array, Data
 
 __all__ = [
@@ -111,9 +112,7 @@ def _twin(distribution: Distribution) -> Distribution:
     """A shallow copy; of one of arch's, without the detour that `copy` takes."""
     if not type(distribution).__module__.startswith("arch."):
         return copy(distribution)
-    twin = object.__new__(type(distribution))
-    vars(twin).update(vars(distribution))
-    return twin
+    return cast(Distribution, Copied.__copy__(cast(Copied, distribution)))
 
 
 def set_parts(model: MeanModel, process: VolatilityProcess) -> None:

@@ -106,7 +106,7 @@ class Problem:
             *(-output.fun, _arch.is_pandas(view), output, sample.start, sample.stop),
             _arch.detach(view),
         )
-        return result.settled().at_peak(Peak(likelihood, found[0]))
+        return result.settled()._at_peak(Peak(likelihood, found[0]))
 
 
 def fit_from(

@@ -195,7 +195,7 @@ class Result(PlainResult):
 
     _transient = ("_peak",)
 
-    def at_peak(self, peak: Peak) -> Self:
+    def _at_peak(self, peak: Peak) -> Self:
         """A new result, once it knows where its search ended."""
         vars(self)["_peak"] = peak
         return self
