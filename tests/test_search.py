@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from arch import univariate
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import OptimizeWarning, minimize
@@ -12,8 +12,10 @@ import arch_fifgarch as af
 from arch_fifgarch import FIEGARCH, FIFGARCH, HYGARCH, BoxCoxFIFGARCH, arch_model
 from arch_fifgarch.contract.mapping import InNumpy, compiled
 from arch_fifgarch.estimation.views import likelihood_of
-from arch_fifgarch.kernels import Program, best_step, learn
+from arch_fifgarch.kernels import Program
+from arch_fifgarch.search.climb import begin
 from arch_fifgarch.search.sketch import sketch
+from arch_fifgarch.search.starts import place
 from tests.cases import every_process
 from tests.support import fit, forecast, variances
 
@@ -95,39 +97,62 @@ def test_where_a_sketch_is_wrong_the_exact_memory_decides(sp500):
     assert result.std_err.notna().all()
 
 
-@given(st.integers(0, 10**6), st.integers(1, 6), st.integers(0, 9))
-def test_the_best_step_is_scipys(seed, size, rules):
-    rng = np.random.default_rng(seed)
-    root = rng.standard_normal((size + 2, size))
-    curvature, gradient = root.T @ root, 3 * rng.standard_normal(size)
-    limits = np.array([-rng.random(size), rng.random(size)])
-    region = np.vstack((rng.random(rules), rng.standard_normal((size, rules))))
-    end, gain = best_step(curvature, gradient, np.zeros(size), limits, region)
+@pytest.fixture(scope="module")
+def surface(sp500):
+    model = arch_model(sp500[:300], vol=FIFGARCH(2, 1, 1, news_power=2, power=2))
+    return likelihood_of(model).standardized()
+
+
+def somewhere(surface, rng):
+    """A climber at a random point, which is often on an edge of the region."""
+    start = {"phi": rng.uniform(-0.5, 1), "d": rng.random(), "beta": rng.random()}
+    return begin(surface, place(surface, surface.plain_start, start), "")
+
+
+@given(st.integers(0, 10**6))
+def test_the_best_step_is_scipys(surface, seed):
+    climber = somewhere(surface, rng := np.random.default_rng(seed))
+    assume(climber)
+    point, root = climber.point, rng.standard_normal((surface.size + 2, surface.size))
+    gradient, (room, slopes) = surface.gradient(point), surface.region(point)
+    size = np.abs(gradient).max()
+    curvature, gradient = root.T @ root, gradient / size
+    climber.borrow(size * curvature)
+    climber.aim()
     theirs = minimize(
         lambda p: (p @ curvature @ p / 2 - gradient @ p, curvature @ p - gradient),
-        np.zeros(size),
+        np.zeros(surface.size),
         jac=True,
-        bounds=limits.T,
-        constraints={"type": "ineq", "fun": lambda p: region[0] + p @ region[1:]},
+        bounds=(surface.limits - point).T,
+        constraints={"type": "ineq", "fun": lambda p: room + slopes @ p},
         tol=1e-12,
     )
-    assert gain == pytest.approx(-theirs.fun, abs=1e-6)
-    assert gain == pytest.approx(gradient @ end - end @ curvature @ end / 2)
-    assert (region[0] + end @ region[1:] > -1e-12).all()
-    assert (end == end.clip(*limits)).all()
+    assert climber.promise / size == pytest.approx(-theirs.fun, abs=1e-6)
 
 
-def test_rules_that_nothing_meets_give_no_step():
-    limits, region = np.array([[-1.0], [1.0]]), np.array([[-2.0], [1.0]])
-    assert best_step(np.eye(1), np.zeros(1), np.zeros(1), limits, region) is None
+@given(st.integers(0, 10**6))
+def test_steps_climb_inside_the_region_and_keep_the_curvature_definite(surface, seed):
+    climber = somewhere(surface, np.random.default_rng(seed))
+    assume(climber)
+    climber.reconsider(0)
+    for _ in range(5):
+        before = climber.value
+        assert climber.advance(12) == (climber.value > before)
+        assert (surface.region(climber.point)[0] > -1e-12).all()
+        assert (climber.point == climber.point.clip(*surface.limits)).all()
+        assert np.linalg.eigvalsh(climber.curvature).min() > 0
+        climber.aim()
 
 
-def test_a_lesson_fits_its_step_and_keeps_the_curvature_definite():
-    curvature, step = np.diag([2.0, 3.0]), np.array([1.0, -0.5])
-    learn(curvature, step, np.array([1.0, -2.0]))
-    assert_allclose(curvature @ step, [1.0, -2.0])
-    learn(curvature, step, -step)
-    assert np.linalg.eigvalsh(curvature).min() > 0
+def test_a_step_teaches_the_curvature_along_it(sp500):
+    garch = af.FGARCH(o=0, power=2, news_power=2)
+    twin = likelihood_of(arch_model(sp500, vol=garch)).standardized()
+    climber = begin(twin, place(twin, twin.plain_start, garch.starts()[0]), "")
+    climber.reconsider(0)
+    before = climber.point
+    assert climber.advance(12)
+    fall = twin.gradient(before) - twin.gradient(climber.point)
+    assert_allclose(climber.curvature @ (climber.point - before), fall, rtol=1e-6)
 
 
 def test_a_program_reads_only_what_it_has_filled():

@@ -139,14 +139,15 @@ def test_a_centre_that_is_skipped_would_not_have_won(monkeypatch, name):
     assert_allclose(quick.params, slow.params, rtol=1e-6)
 
 
-@pytest.mark.parametrize("mean", ["constant", "zero"])
+@pytest.mark.parametrize("mean", ["constant", "zero", "HAR", "MA", "ARX"])
 @pytest.mark.parametrize("window", [500, None])
 def test_a_refits_own_forecast_is_a_blocks(sp500, mean, window):
     process = FIEGARCH() if window else FIFGARCH(prior="daily")
-    model = arch_model(
-        sp500[:620] / 100, mean=mean, vol=process, dist="t", rescale=True
-    )
+    y, lags = sp500[:620] / 100, {"HAR": [1, 5], "MA": 2, "ARX": 1}.get(mean, 0)
+    x = 1.0 * (y.index.day_of_week == 0) if mean == "ARX" else None
+    model = arch_model(y, x, mean, lags, process, dist="t", rescale=True)
     options = {"window": window, "progress": False, "method": "bootstrap"}
+    options["x"] = None if x is None else "known"
     one, two = (af.rolling_forecast(model, -6, horizon=h, **options) for h in (1, 2))
     for name in ("mean", "variance", "residual_variance", "cumulative_variance"):
         assert_allclose(getattr(one, name)["h.1"], getattr(two, name)["h.1"], 1e-11)

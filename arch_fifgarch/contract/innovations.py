@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
-from math import gamma, log, pi, sqrt
+from math import gamma, pi, sqrt
 
 import numpy as np
 from arch.univariate import (
@@ -166,20 +166,24 @@ def _news_moment(
         reach = min(2.8 * sqrt(max(nu - 2, 0)), 4.0)
     if abs(rotation) <= 1 and abs(shift) < reach:
         slopes = (1 - rotation) ** power, (1 + rotation) ** power
-        return float(_smooth_sides(nu, shift, power).dot(slopes))
+        if shocks.is_normal:
+            return float(_normal_sides(shift, power)[0].dot(slopes))
+        return float(_student_sides(nu, shift, power).dot(slopes))
     return float(shocks.expect(lambda z: news(z, shift, rotation, power), shift))
 
 
-def _smooth_sides(nu: float, shift: float, power: float) -> Array:
-    """`_sides` of a t or the normal, whose peak is near enough to need no break."""
-    if nu == np.inf:
-        logs = (_BOTH_WAYS[:, :_NEAR] + shift) ** 2 / -2 - log(2 * pi) / 2
-    else:
-        logs = np.log1p((_BOTH_WAYS + shift) ** 2 / (nu - 2)) * (-(nu + 1) / 2)
-        logs += student_constant(nu)[0]
-    count = logs.shape[1]
-    logs += power * _LOG_OUTER[:count]
-    return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT[:count]))
+def _student_sides(nu: float, shift: float, power: float) -> Array:
+    """`_sides` of a t whose peak is near enough to need no break."""
+    logs = np.log1p((_BOTH_WAYS + shift) ** 2 / (nu - 2)) * (-(nu + 1) / 2)
+    logs += student_constant(nu)[0] + power * _LOG_OUTER
+    return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT))
+
+
+def _normal_sides(shift: Batch | float, power: Batch | float) -> Batch:
+    """The same for the normal, at numbers or at columns, in which it is analytic."""
+    shifted = _BOTH_WAYS[:, None, :_NEAR] + shift
+    logs = power * _LOG_OUTER[:_NEAR] - shifted**2 / 2
+    return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT[:_NEAR]).T / sqrt(2 * pi))
 
 
 @lru_cache(maxsize=4)
@@ -224,14 +228,7 @@ def _rotated(sides: Batch, rotation: Batch, power: Batch) -> Batch:
 
 def normal_news(shift: Batch, rotation: Batch, power: Batch) -> Batch:
     """E f(z)^power for a normal z, analytic in all three columns."""
-    u, width = _OUTER[:_NEAR], _OUTER_WEIGHT[:_NEAR]
-    sides = [
-        np.exp(power * _LOG_OUTER[:_NEAR] - (u + sign * shift) ** 2 / 2) @ width
-        for sign in (1, -1)
-    ]
-    return np.asarray(
-        _rotated(np.column_stack(sides), rotation, power) / np.sqrt(2 * np.pi)
-    )
+    return _rotated(_normal_sides(shift, power), rotation, power)
 
 
 def check_shocks(distribution: Distribution | None, params: Params) -> Innovations:

@@ -6,6 +6,7 @@ the data or the random numbers of another.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, simulation_method
 from arch_fifgarch.process.protocol import Outlook
+from arch_fifgarch.search.likelihood import Fit
 
 # The most values of origins x paths x horizon that are alive at once.
 _BATCH = 2**19
@@ -81,19 +83,27 @@ class Findings:
 
 
 class Block:
-    """An arch model at fixed parameters, filtered from the start of its sample."""
+    """An arch model at fixed parameters, filtered from the start of its sample.
 
-    def __init__(self, model: MeanModel, params: Array, span: Span, plan: Plan) -> None:
+    A refit that serves one origin at one horizon has done that already. It gives its
+    view as `model`, and its `fit`.
+    """
+
+    def __init__(
+        self,
+        model: MeanModel,
+        params: Array,
+        span: Span,
+        plan: Plan,
+        fit: Fit | None = None,
+    ) -> None:
         self.span, self.plan = span, plan
         self.mean_params, self.volatility_params, self.shocks = split(model, params)
-        process = process_at(model, params)
-        if isinstance(process, Process):
-            process = process.expecting(Outlook(self.shocks, plan.exog))
-        sample = sample_of(model).window(span.first, span.origin + 1)
-        self.sample = sample = sample.but(presample=plan.backcast)
-        self.model = model = on_sample(model, sample, process)
-        self.process, self.offset = model.volatility, sample.start
-        known, self.backcast = extend(model, span.last)
+        if fit is None:
+            known = self._view(model, params)
+        else:
+            self.model, self.sample = model, sample_of(model)
+        self.process, self.offset = self.model.volatility, self.sample.start
         self.method = plan.method if plan.horizon > 1 else "analytic"
         if self.method == "auto":
             at = self.process, self.volatility_params, self.shocks
@@ -104,15 +114,39 @@ class Block:
         if plan.exog is not None:
             missing = np.isnan(plan.exog[span.origin : span.last + 1]).any(axis=2)
             self.unknown += blank_from(np.asarray(missing))
-        variances = self._filter(params, known)
-        self.z = self.resids / np.sqrt(variances)
-        _, self.ar, self.ma = mean_polynomials(model, self.mean_params)
-        self.impulse = carrying.impulse(self.ma, self.ar, plan.horizon)
+        if fit is None:
+            variances = self._filter(params, known)
+        else:
+            self.resids, variances = fit.resids, fit.sigma**2
+            self._next = np.array([[fit.next_variance]])
+        self._filtered = variances
+        _, self.ar, self.ma = mean_polynomials(self.model, self.mean_params)
         past = variances[1 : span.origin + 1 - self.offset]
         coming = np.fmax(self._next[:, 0], 0)
         lost = runaway(self.resids, np.concatenate((past, coming)))
         self._strike(self.origins, self._next[:, 0] <= FLOOR, NOT_POSITIVE)
         self._strike(self.origins, lost[len(past) :], RAN_AWAY)
+
+    @cached_property
+    def z(self) -> Array:
+        """The standardized residuals."""
+        return np.asarray(self.resids / np.sqrt(self._filtered))
+
+    @cached_property
+    def impulse(self) -> Array:
+        """What a unit shock adds to each return from its own on."""
+        return carrying.impulse(self.ma, self.ar, self.plan.horizon)
+
+    def _view(self, model: MeanModel, params: Array) -> Array:
+        """Set a private model that reaches the last origin; return `extend`'s first."""
+        process = process_at(model, params)
+        if isinstance(process, Process):
+            process = process.expecting(Outlook(self.shocks, self.plan.exog))
+        sample = sample_of(model).window(self.span.first, self.span.origin + 1)
+        self.sample = sample.but(presample=self.plan.backcast)
+        self.model = on_sample(model, self.sample, process)
+        known, self.backcast = extend(self.model, self.span.last)
+        return known
 
     def _filter(self, params: Array, known: Array) -> Array:
         """Set the residuals and each origin's next variance; return their variances."""
@@ -228,7 +262,7 @@ class Block:
         """The expected returns."""
         model, horizon = self.model, self.plan.horizon
         origins = np.arange(self.span.origin, self.span.last + 1)
-        params, y = self.mean_params, self.sample.y.to_numpy() * self.sample.scale
+        params, scale = self.mean_params, self.sample.scale
         mean = np.full((len(origins), horizon), params[: int(model.constant)].sum())
         if isinstance(model, ARCHInMean):
             premium = _premium(model.form, self._next) + self.unknown
@@ -237,18 +271,25 @@ class Block:
         if self.plan.x is not None:
             slopes = params[len(params) - self.plan.x.shape[2] :]
             mean += (self.plan.x[origins] * slopes).sum(axis=2)
+        if len(self.ar) == len(self.ma) == 1:
+            return mean
+        y = self.sample.y.to_numpy()
         padded = np.append(np.zeros(len(self.ma)), self.resids)
         for h in range(horizon):
             for lag in range(h + 1, len(self.ma)):
                 at = origins + h + 1 - lag - self.offset + len(self.ma)
                 mean[:, h] += self.ma[lag] * padded[at]
             for lag in range(1, len(self.ar)):
-                past = mean[:, h - lag] if lag <= h else y[origins + h + 1 - lag]
+                past = (
+                    mean[:, h - lag] if lag <= h else scale * y[origins + h + 1 - lag]
+                )
                 mean[:, h] -= self.ar[lag] * past
         return mean
 
     def _variances(self, residual: Array) -> list[Array]:
         """Those of `Forecasts`, from the residuals', with the horizon last."""
+        if self.plan.horizon == 1:
+            return [residual] * 3
         own = carrying.variance(self.impulse, residual)
         return [own, residual, carrying.cumulative_variance(self.impulse, residual)]
 

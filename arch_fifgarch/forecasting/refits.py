@@ -6,14 +6,12 @@ from math import isinf
 from typing import NamedTuple
 
 import numpy as np
-from arch.univariate import ConstantMean, ZeroMean
 from arch.utility.exceptions import StartingValueWarning
 from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._arch import FIT_LOCK, MeanModel, accepts_start
 from arch_fifgarch._notices import Notice, collected, in_words
 from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.runaway import FLOOR, runaway
 from arch_fifgarch.estimation.doubts import warn_about, warn_of_outcome
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import outcome
@@ -22,7 +20,8 @@ from arch_fifgarch.estimation.views import (
     on_sample,
     sample_of,
 )
-from arch_fifgarch.forecasting.blocks import Span
+from arch_fifgarch.forecasting.blocks import Block, Findings, Plan, Span
+from arch_fifgarch.forecasting.jobs import side_by_side
 from arch_fifgarch.search.climb import Climber, Settings
 from arch_fifgarch.stochastic import ALMSV
 
@@ -37,8 +36,8 @@ class Refit(NamedTuple):
     message: str = ""
     # What the fit would have warned of, apart from its status.
     notices: tuple[Notice, ...] = ()
-    # The next return's mean and variance, where the fit has them already.
-    ahead: tuple[float, float] | None = None
+    # Its forecasts, where they come from the fit's own pass of the filter.
+    forecasts: tuple[Array, Findings] | None = None
 
     def also(self, notices: Sequence[Notice]) -> "Refit":
         """With further warnings."""
@@ -54,26 +53,27 @@ class _Fitted(NamedTuple):
     loglikelihood: float
     start: str
     peak: Climber | None = None
-    ahead: tuple[float, float] | None = None
-
-
-def _ahead(problem: Problem, point: Array, params: Array) -> tuple[float, float] | None:
-    """The one-step forecast of a plain model, unless a `Block` might refuse it."""
-    if problem.sample.exog or not isinstance(problem.view, (ConstantMean, ZeroMean)):
-        return None
-    fit = problem.likelihood.fit_at(point)
-    variances = np.concatenate((fit.sigma[1:] ** 2, (fit.next_variance,)))
-    if not fit.next_variance > FLOOR or runaway(fit.resids, variances)[-1]:
-        return None
-    return float(params[0]) if problem.view.constant else 0.0, fit.next_variance
+    forecasts: tuple[Array, Findings] | None = None
 
 
 class _Chain:
     """Fits of one model on one window after another, each from the last good one."""
 
-    def __init__(self, model: MeanModel, start: Array | None, one_step: bool) -> None:
-        self.model, self.start, self.one_step = model, start, one_step
+    def __init__(
+        self, model: MeanModel, start: Array | None, plan: Plan | None
+    ) -> None:
+        self.model, self.start, self.plan = model, start, plan
         self._peak: Climber | None = None
+
+    def _forecasts(
+        self, problem: Problem, point: Array, params: Array, span: Span
+    ) -> tuple[Array, Findings] | None:
+        # A fit knows the next variance only with the last regressors.
+        if self.plan is None or problem.sample.exog:
+            return None
+        fit = problem.likelihood.fit_at(point)
+        block = Block(problem.view, params, span, self.plan, fit)
+        return side_by_side(block), block.findings
 
     def _ours(self, span: Span, warm: bool) -> _Fitted:
         """As ``fit``, without making a result."""
@@ -85,7 +85,7 @@ class _Chain:
             kind = "warm" if found or start is not None else "search"
             found = found or problem.peaks(start, Settings())
             output = outcome(problem.likelihood, found)
-            ahead = _ahead(problem, found[0].point, output.x) if self.one_step else None
+            ahead = self._forecasts(problem, found[0].point, output.x, span)
         warn_of_outcome(problem.view, output)
         return _Fitted(output, output.x, -output.fun, kind, found[0], ahead)
 
@@ -127,7 +127,7 @@ class _Chain:
         # The start was ours, and a search has taken its place.
         kept = tuple(n for n in notices if n.category is not StartingValueWarning)
         kind = kind if len(kept) == len(notices) else "search"
-        return Refit(params, "ok", kind, value, ahead=ahead).also(kept)
+        return Refit(params, "ok", kind, value, forecasts=ahead).also(kept)
 
     def refit(self, span: Span) -> Refit:
         """The next fit; a whole search if a warm one fails."""
@@ -141,15 +141,15 @@ def refit_chain(
     model: MeanModel,
     spans: Sequence[Span],
     start: Array | None = None,
-    one_step: bool = False,
+    plan: Plan | None = None,
 ) -> list[Refit]:
     """Fit each sample, starting from the last good estimates of this chain.
 
-    With `one_step`, each serves one origin at one horizon, and may bring its forecast.
+    With a `plan`, each serves one origin at one horizon, and may bring its forecasts.
     """
     if not isinstance(model, ALMSV):
         model = on_sample(model, sample_of(model))
-    return list(map(_Chain(model, start, one_step).refit, spans))
+    return list(map(_Chain(model, start, plan).refit, spans))
 
 
 def in_force(refits: Sequence[Refit]) -> list[Array | None]:

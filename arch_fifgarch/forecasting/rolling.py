@@ -1,8 +1,9 @@
 """Out-of-sample forecasts with periodic refits."""
 
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Callable, Mapping
 from functools import partial
+from itertools import chain
 from math import ceil
 from typing import Any
 
@@ -96,7 +97,7 @@ class RollingForecast(Stored):
         rows = [missing if params is None else params for _, params in self._tasks]
         self.params = pd.DataFrame(rows, index=when, columns=names)
         self.status = pd.DataFrame(refits, index=when).drop(
-            columns=["params", "notices", "ahead"]
+            columns=["params", "notices", "forecasts"]
         )
         self.status.insert(2, "nobs", [s.origin + 1 - s.first for s in spans])
         held_back = 0 if latent else sample_of(model).hold_back
@@ -105,13 +106,10 @@ class RollingForecast(Stored):
         )
 
         count = len(Forecasts._fields)
-        known = {i: refit.ahead for i, refit in enumerate(refits) if refit.ahead}
+        known = {i: r.forecasts for i, r in enumerate(refits) if r.forecasts}
         values, findings = self._compute(
             side_by_side, count * plan.horizon, plan, known
         )
-        for i, (level, variance) in known.items():
-            row = spans[i].origin - spans[0].origin
-            values[row], findings[i] = [level] + [variance] * (count - 1), Findings()
         self._faults = {k: v for found in findings for k, v in found.faults.items()}
         self._noisy = sum(found.noisy for found in findings)
         self.status["forecast_error"] = [_in_words(found.faults) for found in findings]
@@ -134,19 +132,20 @@ class RollingForecast(Stored):
         function: Callable[[Any], Array],
         width: int,
         plan: Plan,
-        skipped: Container[int] = (),
+        known: Mapping[int, tuple[Array, Findings]] | None = None,
     ) -> tuple[Array, list[Findings]]:
-        tasks = [
-            (s, None if i in skipped else p) for i, (s, p) in enumerate(self._tasks)
-        ]
-        span = tasks[0][0]
+        """Every block's rows and findings; those `known` are not made again."""
+        done = dict(known or {})
+        left = [i for i in range(len(self._tasks)) if i not in done]
+        tasks, span = [self._tasks[i] for i in left], self._tasks[0][0]
         size = ceil(_JOB / (span.last + 1 - span.origin))
         jobs = [
             (function, width, self._model, plan, tasks[i : i + size])
             for i in range(0, len(tasks), size)
         ]
-        parts = run(over_blocks, jobs, *self._workers, "forecasts")
-        rows, findings = zip(*(pair for part in parts for pair in part), strict=True)
+        parts = run(over_blocks, jobs, *self._workers, "forecasts") if jobs else []
+        done.update(zip(left, chain.from_iterable(parts), strict=True))
+        rows, findings = zip(*(done[i] for i in sorted(done)), strict=True)
         values = np.concatenate(rows)
         faults = {k: v for found in findings for k, v in found.faults.items()}
         if len(faults) == len(values) and not {RAN_AWAY} & set(faults.values()):
@@ -331,12 +330,12 @@ def rolling_forecast(
     # Chains are cut by the schedule alone, so that workers cannot change a result.
     step = spans[0].last + 1 - spans[0].origin
     size = ceil(check_int("search_every", search_every, lower=1) / step)
-    one_step = refit_every == plan.horizon == 1
+    one_step = plan if refit_every == plan.horizon == 1 else None
     jobs = [
         (model, spans[i : i + size], None, one_step) for i in range(0, len(spans), size)
     ]
-    refits = [r for chain in run(refit_chain, jobs, *workers, "refits") for r in chain]
-    refits = [refit.also(shared) for refit in refits]
+    fitted = chain.from_iterable(run(refit_chain, jobs, *workers, "refits"))
+    refits = [refit.also(shared) for refit in fitted]
     if all(refit.params is None for refit in refits):
         raise ValueError(f"every refit failed, the first with {refits[0].message}")
     if bad := [refit for refit in refits if refit.status != "ok"]:

@@ -8,7 +8,6 @@ from arch_fifgarch.kernels._cpu import has_avx2
 from arch_fifgarch.kernels._mixture import LogPrior, Mixed
 from arch_fifgarch.kernels._program import Program
 from arch_fifgarch.kernels._series import Lowest, Rows, Series, Weights, band_minima
-from arch_fifgarch.kernels._steps import best_step, learn
 from arch_fifgarch.kernels.layout import (
     CENTRE,
     DRIVE,
@@ -80,9 +79,7 @@ __all__ = [
     "Tape",
     "Weights",
     "band_minima",
-    "best_step",
     "generalized_error",
-    "learn",
     "normal",
     "pack",
     "student",

@@ -10,8 +10,6 @@ class Ascent:
     value: float
     is_kinked: bool
     promise: float
-    length: float
-    blunt: float
     room: float
     curvature: Array | None
     def __init__(

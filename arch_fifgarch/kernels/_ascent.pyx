@@ -116,10 +116,10 @@ cdef class Ascent:
         double sharp
         readonly bint is_kinked
         readonly double value
-        # What the next step should gain, and the part of it that is tried first.
-        public double promise, length
+        readonly double promise  # what the next step should gain
+        double length  # the part of it that is tried first
         # Within how much of a kink the gradient is rounded off, when among kinks.
-        readonly double blunt
+        double blunt
 
     def __init__(
         self, Surface surface not None, const double[::1] point, double sharp,

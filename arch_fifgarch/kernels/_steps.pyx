@@ -1,7 +1,5 @@
 """The small dense algebra of a climb: its next step, and what the last one taught."""
 
-import numpy as np
-
 from libc.math cimport INFINITY, isfinite, sqrt
 from libc.string cimport memcpy, memset
 
@@ -208,36 +206,3 @@ cdef bint solve(
             out.prices[j - 2 * n] = p.prices[i]
     out.gain = dot(free, u, n) - dot(u, u, n) / 2
     return True
-
-
-def learn(
-    double[:, ::1] curvature not None, const double[::1] step not None,
-    const double[::1] fall not None,
-):
-    """`update`, for arrays."""
-    cdef Py_ssize_t n = step.shape[0]
-    if not curvature.shape[0] == curvature.shape[1] == fall.shape[0] == n > 0:
-        raise ValueError(f"inconsistent sizes {curvature.shape[0]} and {n}")
-    cdef double[::1] store = np.empty(store_size(n))
-    update(n, &curvature[0, 0], &step[0], &fall[0], &store[0])
-
-
-def best_step(
-    const double[:, ::1] curvature not None, const double[::1] gradient not None,
-    const double[::1] point not None, const double[:, ::1] limits not None,
-    const double[:, ::1] region not None,
-):
-    """`solve`, for arrays: the point reached and the gain, or None."""
-    cdef Py_ssize_t n = point.shape[0], m = region.shape[1]
-    if not (
-        n and limits.shape[0] == 2 and limits.shape[1] == n and region.shape[0] == n + 1
-        and gradient.shape[0] == curvature.shape[0] == curvature.shape[1] == n
-    ):
-        raise ValueError(f"inconsistent sizes for a point of {n}")
-    cdef double[::1] end = np.empty(n), store = np.empty(store_size(n))
-    cdef Step step = Step(&end[0], NULL, 0.0)
-    if solve(
-        n, &curvature[0, 0], &gradient[0], &point[0], &limits[0, 0], m,
-        &region[0, 0] if m else NULL, &step, &store[0],
-    ):
-        return np.asarray(end), step.gain

@@ -171,7 +171,7 @@ cdef class Objective(Surface):
             self.prior.at(&self.last[0], out)
         return self.array(out)
 
-    def full_at(self, const double[::1] point):
+    def mapped(self, const double[::1] point):
         """A point's full vector, until the next point is mapped."""
         self.map(self.checked(point))
         return self.full

@@ -113,7 +113,7 @@ class Binding(Region):
 
     def smoothness(self, point: Array) -> float:
         """The power with which the news leaves its kink."""
-        return self.process.smoothness(self.objective.full_at(point))
+        return self.process.smoothness(self.objective.mapped(point))
 
     def is_peaked(self, point: Array) -> bool:
         """Whether the density's slope is all but a jump at zero, as a GED's can be."""
@@ -127,7 +127,7 @@ class Binding(Region):
 
     def is_kinked(self, point: Array) -> bool:
         """Whether the gradient jumps, or all but jumps, at some observations."""
-        return self._is_kinked(point, self.objective.full_at(point))
+        return self._is_kinked(point, self.objective.mapped(point))
 
     def _resids(self, point: Array) -> Array:
         """The residuals, once the kernel is told how they and its other inputs move."""

@@ -140,7 +140,7 @@ class Search(Race):
         for start in process.follow_ups(full):
             self.enter(place(likelihood, self.found[0].point, start), "follow-up")
         close = self.found[1:] and self.found[1].value > self.found[0].value - _CLOSE
-        if process.long_shots(True) and (close or self.is_wild):
+        if close or self.is_wild:
             for start in process.long_shots(self.is_wild):
                 self.enter(place(likelihood, self.found[0].point, start), "long shot")
 

@@ -1,6 +1,0 @@
-from arch_fifgarch._typing import Array
-
-def learn(curvature: Array, step: Array, fall: Array) -> None: ...
-def best_step(
-    curvature: Array, gradient: Array, point: Array, limits: Array, region: Array
-) -> tuple[Array, float] | None: ...
