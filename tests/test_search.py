@@ -1,6 +1,7 @@
 """The parts that make a search quick give the numbers of the plain ones."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from arch import univariate
 from hypothesis import assume, given
@@ -17,7 +18,7 @@ from arch_fifgarch.search.climb import begin
 from arch_fifgarch.search.sketch import sketch
 from arch_fifgarch.search.starts import place
 from tests.cases import every_process
-from tests.support import fit, forecast, variances
+from tests.support import fit, forecast, percent_returns, shared, variances
 
 USUAL = [0.05, 0.2, 0.4, 0.5, 0.3, 0.2, 1.5, 1.4]
 
@@ -219,3 +220,20 @@ def test_a_chain_of_refits_reaches_each_windows_own_peak(sp500):
         assert rolling.status["start"].iloc[i] == "warm"
         gaps = (rolling.params.iloc[i] - result.params) / result.std_err
         assert gaps.abs().max() < 0.01
+
+
+def test_with_barely_two_degrees_of_freedom_a_far_start_may_catch_up():
+    y = percent_returns("illiquid_teva_1982_1991")[:2497]
+    process = FIFGARCH(o=0, power=2, news_power=2)
+    model = {"mean": "zero", "dist": "t"}
+    corner = fit(y, process, model, starting_values=[1e-4, 9, 0, 0.07, 2.07])
+    assert fit(y, process, model).loglikelihood > corner.loglikelihood - 0.01
+
+
+def test_a_rotation_on_its_bound_is_tried_on_the_other_side():
+    table = pd.read_csv(shared("data/studies/eustock_1991_1998.csv"))
+    y = table["CAC"][1361:1611]
+    process = FIFGARCH(truncation=None, shift=0, news_power="power")
+    result = fit(y, process, {"dist": "t"})
+    assert result.params["rotation"] == -1
+    assert result.peaks["rotation"].iloc[1] == 1

@@ -20,12 +20,12 @@ from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import SHAPE
 from arch_fifgarch.search.climb import CONVERGED, Climber
 from arch_fifgarch.search.likelihood import Fit, Likelihood
+from arch_fifgarch.search.race import FEWEST_DEGREES
 from arch_fifgarch.search.region import ON_EDGE
 
 # A peak so little lower fits as well, and matters if its forecast is so far off.
 _RIVAL, _APART = 2.0, 1.2
 _POWERS = {row.name: row for row in SHAPE[2:]}
-_FEWEST_DEGREES = 2.5
 _TRIAL = 10_000
 # A posterior mode's persistence warns from here, even if its variance may be finite.
 _WELL_ABOVE = 1.25
@@ -46,7 +46,7 @@ def fragility(likelihood: Likelihood, found: Sequence[Climber], fit: Fit) -> lis
             high = row.upper >= usual.upper and values[row.name] > row.upper - 1e-4
             if low or high:
                 reasons.append(f"{row.name} is on its bound of {values[row.name]:.3g}")
-    if (tails := likelihood.shocks(best.point).tail_index) < _FEWEST_DEGREES:
+    if (tails := likelihood.shocks(best.point).tail_index) < FEWEST_DEGREES:
         reasons.append(
             f"the errors have {tails:.2f} degrees of freedom, which leaves the size of "
             "the variance all but undetermined"

@@ -83,10 +83,14 @@ class Family(PowerLevel):
         return [Restriction(held, thorough=cheap) for held in holds]
 
     def follow_ups(self, full: Array) -> list[Start]:
+        rotation, starts = full[-3], list[Start]()
+        # A rotation that is weakly identified may have a peak on the other side.
+        if self.is_free("rotation") and (self.is_free("shift") or abs(rotation) > 0.99):
+            starts.append({"rotation": -0.9 if rotation > 0 else 0.9})
         if full[-1] > 1.15 or not self.is_free("shift", "rotation", "news_power"):
-            return []
+            return starts
         # A concave response to bad news alone.
-        starts = [
+        starts += [
             {"shift": -0.55, "rotation": 0.93, "news_power": nu} for nu in (0.7, 0.4)
         ]
         # As both powers vanish, the model nears one of logarithms.

@@ -17,6 +17,8 @@ _MARGIN, _HOPE, _LAST_STEPS, _FIRST_STEPS = 2.0, 2.0, 4, 2
 # Beyond this misfit, a kurtosis of 8 under normal errors, outliers make the likelihood
 # far from quadratic. Promises then mean little, so a climber gets more first steps.
 _WILD, _WILD_STEPS = 3.5, 8
+# The same holds of t errors with fewer degrees of freedom than this.
+FEWEST_DEGREES = 2.5
 # The long ridges of a short sample's likelihood hide more, unless a prior bends them.
 _SHORT, _SHORT_MARGIN = 2000, 3.5
 # A climber this many standard errors from a higher peak is on its slope; among kinks,
@@ -63,7 +65,9 @@ class Race:
     def is_wild(self) -> bool:
         """Whether outliers rule the sample, as its first peak shows."""
         if self.wild is None and self.found:
-            self.wild = self.likelihood.misfit(self.found[0].point) > _WILD
+            likelihood, point = self.likelihood, self.found[0].point
+            heavy = likelihood.shocks(point).tail_index < FEWEST_DEGREES
+            self.wild = heavy or likelihood.misfit(point) > _WILD
         return bool(self.wild)
 
     def enter(self, point: Array, origin: str) -> None:
@@ -116,11 +120,15 @@ class Race:
                 if climber.status == CONVERGED and climber.value > self.found[0].value:
                     self.found[0] = climber
 
+    @property
+    def _is_unshifted(self) -> bool:
+        """Then only the mean meets the cusps: mild ones do not stop it, and few do."""
+        return self.likelihood.process.held.get("shift") == 0
+
     def _among_cusps(self) -> dict[Climber, float]:
         """The best few peaks that are among cusps, with the power of their news."""
         likelihood, low = self.likelihood, self.found[0].value - _POOL_GAP
-        # With no shift, only the mean meets the cusps, and mild ones do not stop it.
-        cusp = 0.5 if likelihood.process.held.get("shift") == 0 else 1.0
+        cusp = 0.5 if self._is_unshifted else 1.0
         near = [c for c in self.found if c.is_kinked and c.value > low]
         powers = [(c, likelihood.smoothness(c.point)) for c in near]
         return dict([(c, power) for c, power in powers if power < cusp][:_POOL])
@@ -129,7 +137,7 @@ class Race:
         """Look about the best peaks that are among cusps, where others crowd them."""
         likelihood, rng = self.likelihood, np.random.default_rng(0)
         budget = min(_MOST_EVALUATIONS, _MOST_DAYS / likelihood.nobs)
-        budget /= 3 if likelihood.is_slow else 1
+        budget /= 3 if likelihood.is_slow or self._is_unshifted else 1
         last, count, in_vain = likelihood.objective.evaluations + budget, 0, 0
         while likelihood.objective.evaluations < last and (pool := self._among_cusps()):
             if in_vain >= _IN_VAIN / max(min(pool.values()), _SHARPEST) ** 1.5:

@@ -8,6 +8,7 @@ centres climb first, and the rest follows only if the data outweigh it.
 
 from collections.abc import Mapping, Sequence
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -76,6 +77,13 @@ def place(likelihood: Likelihood, base: Array, start: Start) -> Array:
     return point
 
 
+class _Top(NamedTuple):
+    """A peak without its climber, who would keep a likelihood's buffers alive."""
+
+    value: float
+    point: Array
+
+
 class Search(Race):
     """One model's search. A nested one need only be exact near its parent's `bar`."""
 
@@ -83,12 +91,17 @@ class Search(Race):
         self,
         likelihood: Likelihood,
         settings: Settings,
-        memo: dict[str, list[Climber]] | None = None,
+        memo: dict[str, list[_Top]] | None = None,
         bar: float = -inf,
     ) -> None:
         super().__init__(likelihood, settings, bar)
-        # The peaks of nested models, by what they hold.
+        # The best peak of each nested model, by what it holds.
         self.memo = {} if memo is None else memo
+
+    @property
+    def top(self) -> list[_Top]:
+        """The best peak, if there is one."""
+        return [_Top(climber.value, climber.point) for climber in self.found[:1]]
 
     def own_starts(self, hint: Array | None = None) -> None:
         """Try the process's starts; `hint` supplies what the first leaves open."""
@@ -183,6 +196,7 @@ class Search(Race):
                 bool(inner.found) and inner.found[0].value > best.value - _IMPLAUSIBLE
             )
             thorough = restriction.distant and close
+        tops = inner.top
         if thorough:
             key = str(sorted(smaller.process.held.items()))
             if key not in self.memo:
@@ -191,12 +205,13 @@ class Search(Race):
                 own.explore(nested=restriction.thorough)
                 if restriction.thorough and restriction.distant:
                     own.conclude()
-                self.memo[key] = own.found
-            inner.found = sorted(inner.found + self.memo[key], key=lambda c: -c.value)
+                self.memo[key] = own.top
+            tops += self.memo[key]
         likelihood.objective.evaluations += smaller.objective.evaluations
-        if inner.found:
+        if tops:
+            point = max(tops, key=lambda top: top.value).point
             origin = ", ".join(f"{name}={value}" for name, value in holds.items())
-            self.enter(transplant(smaller, inner.found[0].point, likelihood), origin)
+            self.enter(transplant(smaller, point, likelihood), origin)
         return True
 
     def explore(self, nested: bool) -> None:
