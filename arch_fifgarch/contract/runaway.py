@@ -20,11 +20,12 @@ def _last(values: Array, times: Batch, count: int) -> Array:
 
 def _too_high(sizes: Array, sigma: Array, usual: Array) -> Flags:
     beyond = np.asarray(sigma > 5 * np.maximum.accumulate(sizes))
-    if not len(times := (sigma > 3 * usual).nonzero()[0]):
+    if len(times := (sigma > 3 * usual).nonzero()[0]):
+        month = np.sqrt((_last(sizes, times, _MONTH) ** 2).mean(axis=1))
+        times = times[sigma[times] > 4 * month]
+    if not len(times):
         return beyond
     drifted = np.zeros(len(sizes), dtype=bool)
-    month = np.sqrt((_last(sizes, times, _MONTH) ** 2).mean(axis=1))
-    times = times[sigma[times] > 4 * month]
     drifted[times] = sigma[times] > _last(sizes, times, 6 * _MONTH).max(axis=1)
     # A regressor may rightly raise it so for a day or two.
     drifted[times] = _last(drifted * 1.0, times, _WEEK).all(axis=1)

@@ -120,7 +120,6 @@ class Block:
             self.resids, variances = fit.resids, fit.sigma**2
             self._next = np.array([[fit.next_variance]])
         self._filtered = variances
-        _, self.ar, self.ma = mean_polynomials(self.model, self.mean_params)
         past = variances[1 : span.origin + 1 - self.offset]
         coming = np.fmax(self._next[:, 0], 0)
         lost = runaway(self.resids, np.concatenate((past, coming)))
@@ -133,9 +132,14 @@ class Block:
         return np.asarray(self.resids / np.sqrt(self._filtered))
 
     @cached_property
+    def _lags(self) -> tuple[Array, Array]:
+        """The mean's autoregressive and moving-average polynomials."""
+        return mean_polynomials(self.model, self.mean_params)[1:]
+
+    @cached_property
     def impulse(self) -> Array:
         """What a unit shock adds to each return from its own on."""
-        return carrying.impulse(self.ma, self.ar, self.plan.horizon)
+        return carrying.impulse(*self._lags[::-1], self.plan.horizon)
 
     def _view(self, model: MeanModel, params: Array) -> Array:
         """Set a private model that reaches the last origin; return `extend`'s first."""
@@ -269,21 +273,21 @@ class Block:
             mean += params[-1] * premium
             params = params[:-1]
         if self.plan.x is not None:
-            slopes = params[len(params) - self.plan.x.shape[2] :]
+            params, slopes = np.split(params, [len(params) - self.plan.x.shape[2]])
             mean += (self.plan.x[origins] * slopes).sum(axis=2)
-        if len(self.ar) == len(self.ma) == 1:
+        if len(params) == model.constant:
             return mean
-        y = self.sample.y.to_numpy()
-        padded = np.append(np.zeros(len(self.ma)), self.resids)
+        y, (ar, ma) = self.sample.y.to_numpy(), self._lags
+        padded = np.append(np.zeros(len(ma)), self.resids)
         for h in range(horizon):
-            for lag in range(h + 1, len(self.ma)):
-                at = origins + h + 1 - lag - self.offset + len(self.ma)
-                mean[:, h] += self.ma[lag] * padded[at]
-            for lag in range(1, len(self.ar)):
+            for lag in range(h + 1, len(ma)):
+                at = origins + h + 1 - lag - self.offset + len(ma)
+                mean[:, h] += ma[lag] * padded[at]
+            for lag in range(1, len(ar)):
                 past = (
                     mean[:, h - lag] if lag <= h else scale * y[origins + h + 1 - lag]
                 )
-                mean[:, h] -= self.ar[lag] * past
+                mean[:, h] -= ar[lag] * past
         return mean
 
     def _variances(self, residual: Array) -> list[Array]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import nullcontext
+from functools import cached_property
 from math import isinf
 from typing import NamedTuple
 
@@ -12,6 +13,7 @@ from scipy.optimize import OptimizeResult
 from arch_fifgarch._arch import FIT_LOCK, MeanModel, accepts_start
 from arch_fifgarch._notices import Notice, collected, in_words
 from arch_fifgarch._typing import Array
+from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.doubts import warn_about, warn_of_outcome
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import outcome
@@ -65,6 +67,10 @@ class _Chain:
         self.model, self.start, self.plan = model, start, plan
         self._peak: Climber | None = None
 
+    @cached_property
+    def _sample(self) -> Sample:
+        return sample_of(self.model)
+
     def _forecasts(
         self, problem: Problem, point: Array, params: Array, span: Span
     ) -> tuple[Array, Findings] | None:
@@ -77,7 +83,7 @@ class _Chain:
 
     def _ours(self, span: Span, warm: bool) -> _Fitted:
         """As ``fit``, without making a result."""
-        sample = sample_of(self.model).window(span.first, span.origin + 1)
+        sample = self._sample.window(span.first, span.origin + 1)
         problem = Problem(self.model, sample, self.model.volatility)
         with np.errstate(all="ignore"):
             found = problem.follow(self._peak) if warm and self._peak else []
@@ -93,7 +99,7 @@ class _Chain:
         model, start = self.model, self.start if warm else None
         window, latent = (span.first, span.origin + 1), isinstance(model, ALMSV)
         if not latent and start is not None:
-            view = on_sample(model, sample_of(model).window(*window))
+            view = on_sample(model, self._sample.window(*window))
             start = start if accepts_start(view, start) else None
         with nullcontext() if latent else FIT_LOCK:
             result = model.fit(

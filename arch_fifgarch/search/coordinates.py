@@ -137,7 +137,9 @@ class Coordinates:
         params[:, mean] *= self._units
         if self.mean.origins is not None:
             params[:, mean] = params[:, mean] @ self.mean.to_user().T
-        params[:, free] = self._free(self.full(params[:, free]))
+        one = len(params) == 1
+        full = self.full_at(points.ravel())[None] if one else self.full(params[:, free])
+        params[:, free] = self._free(full)
         if self._inverted:
             params[:, shape.start] = 1 / params[:, shape.start]
         return params.reshape(points.shape)
