@@ -1,13 +1,22 @@
 """Implied moments against Hwang's formulas, published figures and simulation."""
 
+from functools import partial
+
 import numpy as np
 import pytest
-from arch.univariate import GeneralizedError, Normal, SkewStudent, StudentsT
+from arch.univariate import (
+    GARCH,
+    GeneralizedError,
+    Normal,
+    SkewStudent,
+    StudentsT,
+    ZeroMean,
+)
 from arch.utility.exceptions import ValueWarning
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
-from arch_fifgarch import FGARCH, FIFGARCH, moments
+from arch_fifgarch import FGARCH, FIEGARCH, FIFGARCH, HYGARCH, QGARCH, moments
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.implied.first_order import FirstOrder
 
@@ -117,18 +126,70 @@ def test_any_asymmetry_and_distribution_against_simulation(power, news_power):
     assert_near_simulation(found, ["squared", "variance", "cross", *absolute])
 
 
-def test_simulated_moments_are_marked_seeded_and_right():
-    # So small a d is GARCH, but gets none of its formulas.
-    process, params = FIFGARCH(o=0, d=1e-6, power=2, news_power=2), [0.05, 0.93, 0.85]
-    found, again = (moments(process, params, paths=30) for _ in range(2))
-    exact = moments(SQUARES, [0.05, 0.08, 0.85, 0, 0])
-    assert found.simulated
-    assert "simulated, std err" in repr(found)
+def test_simulated_moments_are_labelled_as_a_samples_and_are_that():
+    # So near a power of 2 is GARCH, but gets none of its formulas.
+    process = FGARCH(o=0, power=2 + 1e-9, news_power=2)
+    found, again = (moments(process, [0.02, 0.09, 0.89], nobs=2000) for _ in range(2))
+    assert "sample moment at 2,000 periods" in repr(found)
+    assert found.sample_length == found.acf(1).attrs["sample_length"] == 2000
     assert found.kurtosis == again.kurtosis
-    assert abs(found.kurtosis - exact.kurtosis) < 4 * found.std_err["kurtosis"]
-    assert abs(found.variance - exact.variance) < 4 * found.std_err["variance"]
-    assert found.acf(5).attrs["method"] == "simulated"
-    assert_allclose(found.acf(5), exact.acf(5), atol=0.01)
+    model = ZeroMean(volatility=GARCH(), distribution=Normal(seed=1))
+    samples = [model.simulate([0.02, 0.09, 0.89], 2000)["data"] for _ in range(100)]
+    kurtosis = np.mean([stats.kurtosis(y, fisher=False) for y in samples])
+    assert abs(found.kurtosis - kurtosis) < 4 * found.std_err["kurtosis"]
+    assert moments(SQUARES, [0.02, 0.09, 0.89, 0, 0]).sample_length is None
+
+
+@pytest.mark.parametrize(
+    ("power", "kinds"), [(2, ["squared", "variance"]), (1, ["absolute"])]
+)
+def test_long_memory_against_simulation(power, kinds):
+    process = HYGARCH(truncation=50, power=power, news_power=1.5)
+    params = [0.1, 0.1, 0.2, 0.2, 0.8, 0.2, 0.2]
+    found = moments(process, params, SkewStudent(), [25, -0.2], paths=15, nobs=40_000)
+    assert found.std_err["variance"] == 0
+    assert_near_simulation(found, kinds)
+
+
+def test_nelsons_strict_stationarity():
+    def closed(a, b):  # Degiannakis and Xekalaki's (2004) eq. 10
+        x, k = b / (2 * a), np.arange(120)
+        series = np.sum(x**k / ((k + 1) * special.poch(1.5, k)))
+        root = np.sqrt(2 * np.pi * b / a) * special.hyp1f1(0.5, 1.5, x)
+        return np.log(2 * a) + special.digamma(0.5) + root - b / a * series
+
+    for a, b in [(0.1, 0.85), (0.3, 0.72), (3.5, 0.0), (3.6, 0.0), (0.3, 0.9)]:
+        found = moments(SQUARES, [0.05, a, b, 0, 0])
+        assert found.lyapunov == pytest.approx(closed(a, b), abs=1e-8)
+        assert found.strictly_stationary is bool(closed(a, b) < 0)
+    assert np.isnan(found.tail_index)
+    assert moments(QGARCH(), [0.05, 0.1, -0.1, 0.85]).lyapunov == pytest.approx(
+        closed(0.1, 0.85)
+    )
+
+
+def test_tail_indexes():
+    # De Haan, Resnick, Rootzen and de Vries (1989) tabulate half of ARCH(1)'s.
+    for a, half in [(0.3, 4.180), (0.5, 2.365), (0.9, 1.152), (1.0, 1.0)]:
+        found = moments(SQUARES, [0.05, a, 0, 0, 0])
+        assert found.tail_index == pytest.approx(2 * half, abs=2e-3)
+    heavy = moments(SQUARES, [0.05, 0.1, 0.9, 0, 0], StudentsT(), [5])
+    assert heavy.tail_index == pytest.approx(2)
+    assert moments(SQUARES, [0.05, 0, 0.9, 0, 0], StudentsT(), [5]).tail_index == 5
+    egarch = partial(moments, FIEGARCH(d=0), [0, 0.1, -0.05, 0.9])
+    assert (egarch().tail_index, egarch(StudentsT(), [9]).tail_index) == (np.inf, 0)
+    assert egarch(StudentsT(), [9]).strictly_stationary
+    long = moments(FIFGARCH(o=0, power=2, news_power=2), [0.1, 0.2, 0.4, 0.5])
+    assert long.strictly_stationary
+    assert np.isnan([long.lyapunov, long.tail_index]).all()
+
+
+@pytest.mark.parametrize("power", [0.8, 1.0, 1.5, 1.9])
+def test_the_whole_of_an_endless_memory_counts(power):
+    process = FIFGARCH(truncation=None, power=power, news_power=power)
+    found = moments(process, [0.1, 0.0, 0.1, 0.0, 0.9, 0.0])
+    assert found.persistence > 1
+    assert (found.stationary, found.variance) == (False, np.inf)
 
 
 @pytest.mark.parametrize("power", [0.8, 1.0, 1.5, 2.0, 3.0])

@@ -25,6 +25,8 @@ class WeightsForm(NamedTuple):
     weights: Array
     gain: float
     shape: Array
+    # The level when all past news is zero.
+    floor: float = np.nan
 
 
 class ExponentialForm(NamedTuple):
@@ -52,4 +54,4 @@ def simplest(floor: float, weights: Array, gain: float, shape: Array) -> Form:
         gaps = weights - alpha * beta ** np.arange(len(weights))
         if np.abs(gaps).sum() < 1e-9:
             return FirstOrderForm(np.array([floor * (1 - beta), alpha, beta, *shape]))
-    return WeightsForm(weights, gain, shape)
+    return WeightsForm(weights, gain, shape, floor)

@@ -60,7 +60,7 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
 
     def _open(self, options: State) -> None:
         theirs = set(vars(self))
-        if _is_ours(self) and all(type(v) in _SIMPLE for v in options.values()):
+        if self.is_ours and all(type(v) in _SIMPLE for v in options.values()):
             vars(self).update(_configured(type(self), **options))
             self.options, self.requested = dict(self.options), dict(self.requested)
         else:
@@ -115,7 +115,7 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         self.table = ParameterTable(rows, given | implied, bounds) if implied else table
         self._num_params = len(self.table.free)
         # Another's subclass, or regressors, may bring anything else to bear.
-        plain = frame is None and _is_ours(self)
+        plain = frame is None and self.is_ours
         rest = {
             k: v for k, v in self.options.items() if k not in ("prior", "presample")
         }
@@ -170,6 +170,10 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         return [row.name for row in self.table.free]
 
     @property
+    def is_ours(self) -> bool:
+        return type(self).__module__.startswith("arch_fifgarch.")
+
+    @property
     def signature(self) -> Hashable:
         # Equal where processes differ only in prior and presample; see `Shared`.
         return self._signature
@@ -220,10 +224,6 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         self._open(state["options"])
         vars(self).update(state.get("attributes", {}))
         self._belief = state.get("prior") or self._belief
-
-
-def _is_ours(process: Configured) -> bool:
-    return type(process).__module__.startswith("arch_fifgarch.")
 
 
 @lru_cache(maxsize=128, typed=True)

@@ -1,5 +1,6 @@
 """What a model must say about itself. ``docs/extending.md`` is its guide."""
 
+import pickle
 from abc import abstractmethod
 from collections.abc import Hashable
 from copy import copy
@@ -21,6 +22,9 @@ from arch_fifgarch.kernels import Filter
 
 # How far below zero a weight may be from rounding alone.
 REGION_TOLERANCE = 1e-8
+
+# Polynomials whose only coefficient may go without its lag.
+_LAGS = ("alpha", "beta", "phi", "psi")
 
 # Values in standard units by name or group; a group's goes to its first lag.
 Start: TypeAlias = dict[str, float]
@@ -150,6 +154,21 @@ class Specification(Lent):
         """The simplest form with known moments that is this model, if there is one."""
         return None
 
+    @property
+    def family(self) -> Hashable:
+        """What the processes share whose `terms` mean the same."""
+        return type(self), self.is_ours or pickle.dumps(self.own_attributes())
+
+    def terms(self, full: Array) -> dict[str, float]:
+        """The model in its family's terms, which must be affine in `full`.
+
+        One that is absent is zero, and one that is NaN plays no part.
+        """
+        return {
+            f"{row.name}[1]" if row.name in _LAGS else row.name: float(value)
+            for row, value in zip(self.table.rows, full, strict=True)
+        }
+
     def unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
         """What fails at a persistence above 1, and whether the variance is finite."""
         return "the long-run variance is infinite", False
@@ -229,6 +248,10 @@ class Specification(Lent):
     def news_slope(self, full: Array, shocks: Innovations) -> float:
         """How much expected news rises with the level h."""
         return 0.0
+
+    def news_size(self, full: Array, shocks: Innovations) -> float:
+        """The expected news, over what it is for the same power without asymmetry."""
+        return 1.0
 
     def smoothness(self, full: Array) -> float:
         """The power with which the news leaves its kink."""

@@ -13,7 +13,8 @@ from numpy.polynomial.chebyshev import chebvander
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
-from arch_fifgarch.implied.theory import VARIABLES, Theory, Weight
+from arch_fifgarch.implied.recurrence import Multiplier, Recurrence
+from arch_fifgarch.implied.theory import VARIABLES, Weight
 
 _POINTS = 96
 
@@ -81,11 +82,16 @@ class Chain:
         return np.asarray(covariances * (self.mass @ late[1](self.z)) / np.sqrt(spread))
 
 
-class QuadraticFirstOrder(Theory):
+class QuadraticFirstOrder(Recurrence):
     """QGARCH(1, 1), given omega, alpha, gamma and beta."""
 
     def __init__(self, full: Array, shocks: Innovations) -> None:
         self.full, self.shocks = full, shocks
+
+    @property
+    def multiplier(self) -> Multiplier:
+        _, alpha, _, beta = self.full
+        return Multiplier(lambda z: alpha * z**2 + beta, 0.0, 2.0 * bool(alpha), 2.0)
 
     def exists(self, order: int) -> bool:
         _, alpha, _, beta = self.full

@@ -48,18 +48,38 @@ class Exponential(Theory):
     def vanishes(self) -> bool:
         return bool(self.d > 0 and self.mean < -1e-9)
 
-    def exists(self, order: int) -> bool:
+    @property
+    def lyapunov(self) -> float:
+        if self.d or self.process.truncation:
+            return np.nan
+        return float(np.log(self.root)) if self.root else -np.inf
+
+    @property
+    def strictly_stationary(self) -> bool:
         if not self.process.truncation and (self.root >= 1 or self.d >= 0.5):
             return False
         # Endless memory adds up the mean of the news, unless that is zero.
-        if self.d > 0 and abs(self.mean) > 1e-9:
-            return False
-        if np.isinf(self.shocks.tail_index):
-            return True
-        rates = np.outer(
-            self.weights, [self.alpha + self.gamma, self.alpha - self.gamma]
-        )
-        return bool(order < self.shocks.tail_index and rates.max() <= 1e-14)
+        return not (self.d > 0 and abs(self.mean) > 1e-9)
+
+    @property
+    def tail_index(self) -> float:
+        if not self.strictly_stationary:
+            return np.nan
+        own = self.shocks.tail_index
+        if self._steepest <= 1e-14 or self.shocks.tail_decay > 1:
+            return own
+        if self.shocks.tail_decay == 1:  # Laplace's tail is exp(-sqrt(2) |z|)
+            return float(8**0.5 / self._steepest)
+        return 0.0
+
+    @property
+    def _steepest(self) -> float:
+        """The most that the log variance ever rises with the size of a shock."""
+        slopes = [self.alpha + self.gamma, self.alpha - self.gamma]
+        return float(np.outer(self.weights, slopes).max())
+
+    def exists(self, order: int) -> bool:
+        return order < self.tail_index
 
     @cached_property
     def _curvature(self) -> Callable[[Array], Array]:

@@ -1,6 +1,5 @@
 """The moments that a model implies: derived where we can, simulated elsewhere."""
 
-from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -42,8 +41,8 @@ def _theory(process: Process, full: Array, shocks: Innovations) -> Theory:
             return FirstOrder(values, shocks)
         case QuadraticForm(values):
             return QuadraticFirstOrder(values, shocks)
-        case WeightsForm(weights, gain, shape):
-            return ArchInfinity(weights, gain, shape, shocks)
+        case WeightsForm(weights, gain, shape, floor):
+            return ArchInfinity(weights, gain, shape, shocks, floor)
         case ExponentialForm() as form:
             return Exponential(form, shocks)
     return Theory() if process.has_moment(full, shocks, 2) else NoVariance()
@@ -53,7 +52,8 @@ class Moments(Stored):
     """
     The moments of a model's residuals, from :func:`moments`.
 
-    A moment that is infinite is ``inf``, and one that is undefined is NaN.
+    A moment that is infinite is ``inf``, and one that is undefined is NaN. Where there
+    is no formula, a figure is the mean of a sample moment: see `sample_length`.
 
     Attributes
     ----------
@@ -86,6 +86,22 @@ class Moments(Stored):
         if self.stationary is False:
             self.finite_fourth_moment = False
 
+    @property
+    def lyapunov(self) -> float:
+        """Nelson's (1990) E ln A in a first-order model; NaN in any other."""
+        return self._theory.lyapunov
+
+    @property
+    def strictly_stationary(self) -> bool | None:
+        """Whether the residuals settle into one distribution; None if not decided."""
+        known = self._theory.strictly_stationary
+        return None if known is None else bool(known)
+
+    @property
+    def tail_index(self) -> float:
+        """The order from which the residuals' moments are infinite; NaN if unknown."""
+        return self._theory.tail_index
+
     def _absent(self, order: int) -> bool:
         known = self.stationary if order == 2 else self.finite_fourth_moment
         # An undecided moment is simulated only if the paths can settle down.
@@ -99,13 +115,15 @@ class Moments(Stored):
             infinite = self.stationary is False and not self._theory.vanishes
             variance = np.inf if infinite else np.nan
             return {"variance": (variance, 0.0), "kurtosis": (np.nan, 0.0)}
+        figures = {}
         if (second := self._theory.moment(2)) is not None:
-            fourth = None if self._absent(4) else self._theory.moment(4)
-            kurtosis = np.nan if fourth is None else fourth / second**2
-            figures = {"variance": (second, 0.0), "kurtosis": (kurtosis, 0.0)}
-        else:
+            figures["variance"] = second, 0.0
+            fourth = np.nan if self._absent(4) else self._theory.moment(4)
+            if fourth is not None:
+                figures["kurtosis"] = fourth / second**2, 0.0
+        if len(figures) < 2:
             assert self._simulation is not None
-            figures = self._simulation.moments()
+            figures = self._simulation.moments() | figures
         value, error = figures["variance"]
         figures["variance"] = value / self._scale**2, error / self._scale**2
         if self._absent(4):
@@ -132,13 +150,21 @@ class Moments(Stored):
 
     @property
     def simulated(self) -> bool:
-        """Whether the variance and kurtosis come from simulation."""
+        """Whether the variance or the kurtosis comes from simulation."""
         return bool(self.std_err.any())
+
+    @property
+    def sample_length(self) -> int | None:
+        """The length of the samples whose mean moment a simulated figure is.
+
+        Its `std_err` is that mean's. The model's own moment may be far higher.
+        """
+        return self._simulation.nobs if self._simulation and self.simulated else None
 
     def _series(self, kind: str, lags: int, approximate: bool = False) -> pd.Series:
         lags = check_int("lags", lags, lower=1, upper=10**6)
         order = 2 if "absolute" in kind else 4
-        errors, method = np.zeros(lags), "exact"
+        errors, method, length = np.zeros(lags), "exact", None
         if self._absent(order):
             values, method = self._theory.limits(kind, lags, approximate), "limit"
             if values is None:
@@ -151,9 +177,11 @@ class Moments(Stored):
         elif (values := self._theory.correlations(kind, lags)) is None:
             assert self._simulation is not None
             values, errors = self._simulation.correlations(kind, lags)
-            method = "simulated"
-        series = pd.Series(values, index=lag_index(lags), name=f"{kind} ({method})")
+            method, length = "simulated", self._simulation.nobs
+        label = f"{method}: in samples of {length:,}" if length else method
+        series = pd.Series(values, index=lag_index(lags), name=f"{kind} ({label})")
         series.attrs = {"method": method, "std_err": errors.tolist()}
+        series.attrs["sample_length"] = length
         return series
 
     def acf(
@@ -176,7 +204,8 @@ class Moments(Stored):
         -------
         Series
             ``attrs["method"]`` is "exact", "simulated", "limit" or "does not exist",
-            and ``attrs["std_err"]`` has the Monte Carlo errors. For IGARCH they are the
+            and ``attrs["std_err"]`` has the Monte Carlo errors. Simulated ones are the
+            means over samples of ``attrs["sample_length"]``. For IGARCH they are the
             limits of the correlations from a fixed start (Hwang, 1998).
         """
         kind = check_choice("of", of, ("squared", "absolute", "variance"))
@@ -209,13 +238,22 @@ class Moments(Stored):
         rows = {
             "persistence": f"{self.persistence:.4f}",
             "positive": _WORDS[self.positive],
+            "strictly stationary": _WORDS[self.strictly_stationary],
             "finite variance": _WORDS[self.stationary],
             "finite fourth moment": _WORDS[self.finite_fourth_moment],
         }
+        for name, value in (
+            ("lyapunov", self.lyapunov),
+            ("tail index", self.tail_index),
+        ):
+            rows |= {} if np.isnan(value) else {name: f"{value:.4g}"}
         for name, (value, error) in self._figures.items():
-            rows[name] = f"{value:.5g}" + (
-                f" (simulated, std err {error:.2g})" if error else ""
-            )
+            rows[name] = f"{value:.5g}"
+            if error:
+                rows[name] += (
+                    f" (sample moment at {self.sample_length:,} periods; "
+                    f"simulated, std err {error:.2g})"
+                )
             if not np.isfinite(value):
                 rows[name] = "infinite" if np.isinf(value) else "not defined"
         lines = (f"  {name:<22}{text}" for name, text in rows.items())
@@ -273,7 +311,8 @@ def moments(
         else:
             raise TypeError("params go with a model; a result has its own")
         persistence = max(abs(values["phi"]), 2 * values["d"])
-        return Moments("A-LMSV", persistence, True, Latent(**values), None)
+        latent = Latent(**{name: v for name, v in values.items() if name != "mu"})
+        return Moments("A-LMSV with normal shocks", persistence, True, latent, None)
     model = Specified.of(source, params, distribution, distribution_params, True)
     simulation = Simulation(
         model,
@@ -285,14 +324,14 @@ def moments(
     process, full = model.ours()
     if process.regressors:
         raise TypeError("moments needs a process without exog, whose law is unknown")
-    return Moments(
-        model.process.name,
-        float(process.persistence_at(full, model.shocks)),
-        process.is_positive(full),
-        _theory(process, full, model.shocks),
-        simulation,
-        scale_of(source),
-    )
+    theory = _theory(process, full, model.shocks)
+    # Each class has its own measure, but one model must have one.
+    if isinstance(theory, FirstOrder):
+        persistence = theory.persistence
+    else:
+        persistence = float(process.persistence_at(full, model.shocks))
+    name, positive = model.process.name, process.is_positive(full)
+    return Moments(name, persistence, positive, theory, simulation, scale_of(source))
 
 
 def comparable_acf(
@@ -300,20 +339,10 @@ def comparable_acf(
 ) -> pd.Series:
     """A result's autocorrelations of squared residuals, to set beside the sample's.
 
-    Without a formula they are the mean over simulated samples of the data's length,
-    which exists even where the fourth moment does not.
+    They are the mean over simulated samples of the data's length. That has the sample's
+    own bias, which is large, and exists even where the fourth moment does not.
     """
     paths, seed = check_int("paths", paths, lower=2), check_int("seed", seed, lower=0)
     simulation = Simulation(Specified.of(result), paths, result.nobs, 6000, seed)
-    values = None
-    with suppress(TypeError):  # a process of which we have no theory
-        found = moments(result)
-        theory = found._theory
-        values = (
-            theory.limits("squared", lags, approximate=True)
-            if found._absent(4)
-            else theory.correlations("squared", lags)
-        )
-    if values is None:
-        values = simulation.correlations("squared", lags)[0]
+    values = simulation.correlations("squared", lags)[0]
     return pd.Series(values, index=lag_index(lags), name="squared")

@@ -13,10 +13,10 @@ import numpy as np
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations, news
 from arch_fifgarch.implied.chain import Chain
-from arch_fifgarch.implied.theory import Theory
+from arch_fifgarch.implied.recurrence import Multiplier, Recurrence
 
 
-class FirstOrder(Theory):
+class FirstOrder(Recurrence):
     """FGARCH(1, 1), given omega, alpha, beta and the news function."""
 
     def __init__(self, full: Array, shocks: Innovations) -> None:
@@ -27,6 +27,19 @@ class FirstOrder(Theory):
     def _multiplier(self, z: Array) -> Array:
         impact = news(z, self.shift, self.rotation, self.news_power)
         return np.asarray(self.alpha * impact + self.beta)
+
+    @property
+    def multiplier(self) -> Multiplier:
+        growth = self.news_power if self.alpha else 0.0
+        return Multiplier(self._multiplier, self.shift, growth, self.power)
+
+    @property
+    def persistence(self) -> float:
+        """E A."""
+        if not self.alpha:
+            return float(self.beta)
+        mean = self.shocks.news_moment(self.shift, self.rotation, self.news_power)
+        return float(self.beta + self.alpha * mean)
 
     def _mean(
         self, order: float, weight: Callable[[Array], Array] | None = None

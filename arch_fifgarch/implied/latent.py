@@ -28,6 +28,14 @@ class Latent(Theory):
         self.sigma, self.phi, self.d = sigma, phi, d
         self.size, self.delta = sigma_eta, delta
 
+    @property
+    def strictly_stationary(self) -> bool:
+        return self.d < 0.5
+
+    @property
+    def tail_index(self) -> float:
+        return np.inf if self.strictly_stationary else np.nan
+
     def exists(self, order: int) -> bool:
         return self.d < 0.5
 

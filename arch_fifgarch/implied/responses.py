@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelFixedResult
+from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.optimize import brentq
@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from arch_fifgarch._arch import check_array, check_float, check_int
 from arch_fifgarch._typing import Array, Params
-from arch_fifgarch.estimation.views import fitted_model
+from arch_fifgarch.estimation.views import fitted_model, has_our_estimator
 from arch_fifgarch.implied.correlations import lag_index
 from arch_fifgarch.implied.specified import (
     Source,
@@ -106,7 +106,23 @@ def _response(model: Specified, lags: int) -> Array:
     echo = process.news_slope(full, model.shocks)
     if np.isinf(echo):
         raise ValueError("the expected news must be finite; the tails are too heavy")
-    return np.asarray(lfilter([1.0], np.append(1, -echo * weights), weights))
+    size = process.news_size(full, model.shocks)
+    return np.asarray(lfilter([size], np.append(1, -echo * weights), weights))
+
+
+def _covariance(result: ARCHModelResult) -> Array:
+    """That of the estimates, given those on a bound, to which arch gives errors."""
+    cov: Array = np.nan_to_num(result.param_cov.to_numpy())
+    if has_our_estimator(model := fitted_model(result)):
+        return cov
+    bounds = model.volatility.bounds(in_sample(result)[0] * scale_of(result))
+    rows = model.num_params + np.arange(len(bounds))
+    gaps = np.abs(result.params.to_numpy()[rows, None] - bounds).min(axis=1)
+    known = rows[gaps < 1e-3 * np.sqrt(np.abs(cov[rows, rows]))]
+    explained = np.linalg.pinv(cov[np.ix_(known, known)]) @ cov[known]
+    cov -= cov[:, known] @ explained
+    cov[known], cov[:, known] = 0.0, 0.0
+    return cov
 
 
 def impulse_response(
@@ -116,7 +132,9 @@ def impulse_response(
     The cumulative impulse response of Baillie, Bollerslev and Mikkelsen (1996).
 
     It is the change in the expected level h, k periods on, from a unit surprise in the
-    news. In GARCH and FIGARCH those are the variance and the squared residual.
+    news. In GARCH and FIGARCH those are the variance and the squared residual. An
+    asymmetric model's unit is the symmetric one's, at its average effect: GJR's first
+    response is alpha + gamma / 2, however the model is written.
 
     Parameters
     ----------
@@ -139,19 +157,19 @@ def impulse_response(
     params = result.params.to_numpy()
     response = _response(Specified.at(model, params), lags)
     width = np.full(lags, np.nan)
-    if hasattr(result, "param_cov"):
-        cov = np.nan_to_num(result.param_cov.to_numpy())
+    if isinstance(result, ARCHModelResult):
+        cov = _covariance(result)
         slopes = np.zeros((len(params), lags))
         for i in range(model.num_params, len(params)):
-            step = 1e-5 * np.sqrt(cov[i, i]) * np.eye(len(params))[i]
+            step = 1e-5 * np.sqrt(max(cov[i, i], 0)) * np.eye(len(params))[i]
             if step[i]:
                 moved = _response(Specified.at(model, params + step), lags)
                 slopes[i] = (moved - response) / step[i]
         spread = np.einsum("ik,ij,jk->k", slopes, cov, slopes)
         width = stats.norm.ppf((1 + level) / 2) * np.sqrt(np.maximum(spread, 0))
-    columns = {
-        "response": response,
-        "lower": response - width,
-        "upper": response + width,
-    }
+    lower, upper = response - width, response + width
+    if (response > 0).all():  # it decays by a factor, so its logarithm is nearer normal
+        with np.errstate(over="ignore"):
+            lower, upper = response * np.exp(np.outer([-1, 1], width / response))
+    columns = {"response": response, "lower": lower, "upper": upper}
     return pd.DataFrame(columns, index=lag_index(lags))

@@ -1,4 +1,8 @@
-"""Moments by simulation, with their Monte Carlo errors."""
+"""The means of sample moments over simulated paths, with their Monte Carlo errors.
+
+Under heavy tails or long memory a sample moment is far below the model's own, at any
+length that can be simulated. So these are never passed off as that.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -44,16 +48,13 @@ class Simulation:
 
     def moments(self) -> dict[str, tuple[float, float]]:
         """The variance and kurtosis, each with its standard error."""
-        # Averaging powers of sigma, not of the residuals, leaves less noise.
-        rows = np.array([(v.mean(), np.mean(v**2)) for _, v in self._paths()])
-        second, fourth = rows.mean(axis=0)
-        kurtosis = self.model.shocks.moment(4) * fourth / second**2
-        relative = rows[:, 1] / fourth - 2 * rows[:, 0] / second
-        root = np.sqrt(self.paths - 1)
-        return {
-            "variance": (second, rows[:, 0].std() / root),
-            "kurtosis": (kurtosis, kurtosis * relative.std() / root),
-        }
+        # sigma^2 has the expectation of a squared residual, and less noise.
+        rows = np.array(
+            [(v.mean(), np.mean(e**4) / np.mean(e**2) ** 2) for e, v in self._paths()]
+        )
+        errors = rows.std(axis=0) / np.sqrt(self.paths - 1)
+        pairs = zip(rows.mean(axis=0), errors, strict=True)
+        return dict(zip(("variance", "kurtosis"), pairs, strict=True))
 
     def correlations(self, kind: str, lags: int) -> tuple[Array, Array]:
         """The mean of the paths' sample correlations, and its standard error."""

@@ -21,12 +21,29 @@ VARIABLES: dict[str, tuple[tuple[int, Weight], tuple[int, Weight]]] = {
 class Theory(Stored):
     """A model about which nothing is known; None means "not derived"."""
 
-    _transient = ("chain", "_curvature")
+    _transient = ("chain", "_curvature", "_logs")
 
     @property
     def vanishes(self) -> bool:
         """Whether the variance has no long-run value because it drifts to zero."""
         return False
+
+    @property
+    def lyapunov(self) -> float:
+        """The rate at which the log of a change in the level grows."""
+        return np.nan
+
+    @property
+    def strictly_stationary(self) -> bool | None:
+        """Whether the residuals settle into one distribution."""
+        if not np.isnan(self.lyapunov):
+            return self.lyapunov < 0
+        return self.exists(2) or None
+
+    @property
+    def tail_index(self) -> float:
+        """The order from which the residuals' moments are infinite."""
+        return np.nan
 
     def exists(self, order: int) -> bool | None:
         """Whether E |e|^order is finite."""

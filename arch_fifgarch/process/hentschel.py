@@ -7,6 +7,7 @@ from arch_fifgarch.contract.forms import Form, simplest
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import Restriction, Start, no_exact_forecast
+from arch_fifgarch.process.hwang import InHwangsFamily
 from arch_fifgarch.process.level import PowerLevel
 
 SHAPE = [
@@ -23,7 +24,7 @@ def shape(shift: float, rotation: float, power: float, news_power: float) -> Sta
     return {row.name: value for row, value in zip(SHAPE, values, strict=True)}
 
 
-class Family(PowerLevel):
+class Family(InHwangsFamily, PowerLevel):
     """A model of h = sigma^power, with `OMEGA` first and `SHAPE` last in its table."""
 
     carried = tuple(row.name for row in SHAPE)

@@ -84,6 +84,9 @@ class PowerLevel(Process):
         total = self.total_weight(full)
         return total * self.news_slope(full, shocks) if total else 0.0
 
+    def news_size(self, full: Array, shocks: Innovations) -> float:
+        return self.news_slope(full, shocks) / shocks.moment(self.shape(full)[3])
+
     def floor(self, full: Batch) -> Batch:
         """The level when all past news is zero."""
         beta = self.table.columns(full, "beta")

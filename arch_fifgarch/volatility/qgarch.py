@@ -10,11 +10,12 @@ from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
 from arch_fifgarch.contract.specification import Start
 from arch_fifgarch.kernels import Layout, Memory, News, pack
+from arch_fifgarch.process.hwang import InHwangsFamily
 from arch_fifgarch.process.level import OMEGA
 from arch_fifgarch.process.quadratic import Quadratic
 
 
-class QGARCH(Quadratic):
+class QGARCH(InHwangsFamily, Quadratic):
     r"""
     Quadratic GARCH (Sentana, 1995).
 
