@@ -125,3 +125,71 @@ def test_rolling_beside_garch_without_look_ahead(sp500):
     found = af.evaluate({"flat": flat, "sv": rolling})
     assert found.diebold_mariano().loc["sv", "statistic"] < -3
     assert 0.03 < found.backtest(0.05, "historical").loc["sv", "rate"] < 0.07
+
+
+def test_a_mean_is_estimated_and_forecast(path):
+    y = path["data"] + 0.3
+    result, plain = ALMSV(y, mean="constant").fit(), ALMSV(path["data"]).fit()
+    assert result.params["mu"] == pytest.approx(y.mean())
+    assert result.std_err["mu"] == pytest.approx(y.sem(), rel=1e-3)
+    assert (np.abs(result.params[1:] - plain.params) < plain.std_err).all()
+    assert_allclose(result.forecast(3).mean, y.mean())
+    assert_allclose(ALMSV(y, mu=0.3).fit().params, plain.params, rtol=1e-4)
+    rolling = af.rolling_forecast(result.model, -2, progress=False)
+    assert_allclose(rolling.mean["h.1"], rolling.params["mu"])
+    drawn = result.model.simulate([0.3, *TRUE], 8000, seed=0)
+    assert_allclose(drawn["data"], y)
+
+
+def test_unchanged_prices_are_found_after_a_mean_is_taken(path):
+    y = path["data"].mask(np.arange(8000) % 25 == 0, 0.0)
+    raw = ALMSV(y).fit()
+    for model in (ALMSV(y - 0.02), ALMSV(y - 0.02, mean="constant")):
+        result = model.fit()
+        assert result.num_zeros == 320
+        assert (np.abs(result.params[-5:] - raw.params) < raw.std_err).all()
+    assert ALMSV(y.round(2)).fit().num_zeros == (y.round(2) == 0).sum()
+
+
+def test_sigma_does_not_assume_normal_shocks():
+    y = ALMSV(d=0).simulate([1, 0.95, 0.2, -0.6], 30_000, seed=0)["data"]
+    y *= np.sqrt(3 / np.random.default_rng(1).chisquare(5, len(y)))
+    result = ALMSV(y, d=0).fit()
+    assert result.params["sigma"] == pytest.approx(1, abs=0.04)
+    assert af.moments(result).variance == pytest.approx(y.var(), rel=0.06)
+
+
+def test_a_held_sigma_sets_the_long_run_forecast(path):
+    model = ALMSV(path["data"], phi=0.9, d=0, sigma_eta=0.3, delta=-0.5)
+    result = model.fit()
+    assert_allclose(
+        model.fix(result.params).forecast(5).variance, result.forecast(5).variance
+    )
+    far = model.fix([2.0])
+    forecast = far.forecast(300).variance.iloc[0]
+    assert forecast.iloc[-1] == pytest.approx(af.moments(far).variance, rel=1e-3)
+    assert forecast.iloc[0] < 0.7 * forecast.iloc[-1]
+    rolling = af.rolling_forecast(far.model, -1, horizon=300, progress=False)
+    assert_allclose(rolling.variance.iloc[0], forecast)
+
+
+@pytest.mark.parametrize("method", ["distribution", "historical"])
+def test_risk_over_ten_periods_is_breached_as_often_as_it_says(method):
+    model = ALMSV(phi=0.9, d=0, sigma_eta=0.35, delta=-0.7)
+    model = ALMSV(model.simulate([1], 5000, seed=0)["data"], **model.held)
+    options = {
+        "horizon": 10,
+        "refit_every": None,
+        "simulations": 200,
+        "progress": False,
+    }
+    rolling = af.rolling_forecast(model, 2000, **options)
+    came = rolling.realized.sum(axis=1, skipna=False).dropna()
+    var = rolling.value_at_risk(0.1, 10, method)[came.index]
+    assert (came < -var).mean() == pytest.approx(0.1, abs=0.03)
+    result = model.fit()
+    risk = af.risk_measures(result, 0.01, 10, method)
+    normal = 2.33 * np.sqrt(result.forecast(10).variance.sum().sum())
+    assert (
+        1.1 * normal < risk["value_at_risk"] < risk["expected_shortfall"] < 2 * normal
+    )

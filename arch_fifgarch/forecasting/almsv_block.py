@@ -8,21 +8,27 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.forecasting.blocks import Findings, Forecasts, Plan, Span
 from arch_fifgarch.stochastic import ALMSV
 
+_FEWEST_DRAWS = 100_000
+
 
 class LatentBlock:
     """Forecasts from a run of origins, by the linear predictor."""
 
     def __init__(self, model: ALMSV, params: Array, span: Span, plan: Plan) -> None:
         result = model.fix(params, span.first, span.origin + 1)
-        self.span, self.plan, self.y = span, plan, np.asarray(model.y)
-        self.predictor = result.predictor(span.last + 1, plan.horizon)
+        self.span, self.plan = span, plan
+        self.mu = result.all_params.get("mu", 0.0)
+        self.resids = np.asarray(model.y)[span.first : span.last + 1] - self.mu
+        free = "sigma" not in model.held
+        self.predictor = result.predictor(span.last + 1, plan.horizon, free)
         self.findings = Findings()
         self.origins = range(span.origin - span.first, span.last + 1 - span.first)
 
     def forecasts(self) -> Forecasts:
-        """The means, which are zero, and variances."""
+        """The means and variances."""
         variance = self.predictor.forecasts(self.origins)
-        return Forecasts(0 * variance, variance, variance, variance.cumsum(axis=1))
+        mean = np.full_like(variance, self.mu)
+        return Forecasts(mean, variance, variance, variance.cumsum(axis=1))
 
     def over_paths(self, statistic: object) -> Array:
         """Refuse, since the predictor has no paths."""
@@ -32,22 +38,27 @@ class LatentBlock:
         """The Monte Carlo errors of the three variances, which are exact."""
         return np.zeros((len(self.origins), 3 * self.plan.horizon))
 
+    def _mixture(self) -> Array:
+        """Paths of normal shocks, times what the past does not tell of volatility."""
+        plan, spread = self.plan, self.predictor.spread[0]
+        count = max(plan.simulations, _FEWEST_DRAWS // plan.horizon)
+        generator = np.random.default_rng(plan.seed)
+        z, level = generator.standard_normal((2, count, plan.horizon))
+        return self.predictor.paths(
+            z * np.exp(np.sqrt(spread) * level / 2 - spread / 4)
+        )
+
     def returns(self, historical: bool) -> Iterator[Array]:
-        """For each origin, draws of the next return."""
-        if self.plan.horizon > 1:
-            raise ValueError(
-                f"horizon must be 1 for ALMSV's risk; got {self.plan.horizon}"
-            )
-        past = self.y[self.span.first : self.span.last + 1] / np.sqrt(
-            self.predictor.fitted
-        )
-        generator, spread = (
-            np.random.default_rng(self.plan.seed),
-            self.predictor.spread[0],
-        )
-        z, level = generator.standard_normal((2, max(self.plan.simulations, 100_000)))
-        mixture = z * np.exp(np.sqrt(spread) * level / 2 - spread / 4)
-        for t, variance in zip(
-            self.origins, self.forecasts().variance[:, 0], strict=True
-        ):
-            yield np.sqrt(variance) * (past[: t + 1] if historical else mixture)
+        """For each origin, draws of the return summed over the horizon."""
+        plan, past = self.plan, self.resids / np.sqrt(self.predictor.fitted)
+        paths = past if historical else self._mixture()
+        for t, variances in zip(self.origins, self.forecasts().variance, strict=True):
+            if historical and plan.horizon == 1:
+                paths = past[: t + 1, None]
+            elif historical:
+                generator = np.random.default_rng((plan.seed, self.span.first + t))
+                shocks = generator.choice(
+                    past[: t + 1], (plan.simulations, plan.horizon)
+                )
+                paths = self.predictor.paths(shocks)
+            yield plan.horizon * self.mu + paths @ np.sqrt(variances)

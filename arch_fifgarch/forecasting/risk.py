@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
 from arch_fifgarch.forecasting.plans import lacks_moment, plan_for
 from arch_fifgarch.implied.specified import check_result
+from arch_fifgarch.stochastic import ALMSV, ALMSVResult
 
 METHODS = ("distribution", "historical")
 _MEASURES = ["value_at_risk", "expected_shortfall", "median_shortfall"]
@@ -104,8 +106,18 @@ def latest_block(
     return block
 
 
+def _latent_block(
+    result: ALMSVResult, plan: Plan, x: Future, exog: Future
+) -> LatentBlock:
+    """As `latest_block`."""
+    model, rows = cast(ALMSV, result.model), result.window
+    span = Span(rows.start, rows.stop - 1, rows.stop - 1)
+    plan = plan_for(model, model.sample, plan, range(span.origin, rows.stop), x, exog)
+    return LatentBlock(model, np.asarray(result.params, float), span, plan)
+
+
 def risk_measures(
-    result: ARCHModelFixedResult,
+    result: ARCHModelFixedResult | ALMSVResult,
     level: float = 0.01,
     horizon: int = 1,
     method: str = "distribution",
@@ -121,8 +133,8 @@ def risk_measures(
 
     Parameters
     ----------
-    result : ARCHModelResult
-        Any arch result.
+    result : ARCHModelResult or ALMSVResult
+        Any arch result, or A-LMSV's.
     level : float, default 0.01
         The probability of a breach.
     horizon : int, default 1
@@ -146,8 +158,12 @@ def risk_measures(
     """
     level, method = check_level(level), check_choice("method", method, METHODS)
     plan = Plan(horizon, "auto", simulations, seed)
-    full, block = check_bool("full", full), latest_block(result, plan, x=x, exog=exog)
-    values = pd.Series(tails(block, level, method)[0] / block.sample.scale, COLUMNS)
+    shown = COLUMNS if check_bool("full", full) else COLUMNS[:2]
+    if isinstance(result, ALMSVResult):
+        row = tails(_latent_block(result, plan, x, exog), level, method)[0]
+        return pd.Series(row, COLUMNS)[shown]
+    block = latest_block(result, plan, x=x, exog=exog)
+    row = tails(block, level, method)[0] / block.sample.scale
     block.raise_faults()
     warn_of_shortfall(block.model, [result.params.to_numpy()], horizon, method)
-    return values if full else values.iloc[:2]
+    return pd.Series(row, COLUMNS)[shown]

@@ -1,18 +1,21 @@
 """Ruiz and Veiga's long-memory stochastic volatility with leverage."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from arch.utility.exceptions import ConvergenceWarning
 
 from arch_fifgarch._arch import check_int
-from arch_fifgarch._checks import check_disp
+from arch_fifgarch._checks import check_choice, check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Params, When
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.estimates import ALMSVResult
-from arch_fifgarch.stochastic.terms import LIMITS, Terms, check_value
+from arch_fifgarch.stochastic.stale import moves, point_mass
+from arch_fifgarch.stochastic.terms import LIMITS, MEANS, Terms, check_value
 from arch_fifgarch.stochastic.whittle import LOG_VARIANCE, Whittle
 
 _FEWEST = 50
@@ -24,7 +27,8 @@ class ALMSV(Terms):
 
     .. math::
 
-        y_t = \sigma e^{h_t / 2} \epsilon_t, \qquad (1 - \phi L) (1 - L)^d h_t = \eta_t
+        y_t = \mu + \sigma e^{h_t / 2} \epsilon_t, \qquad
+        (1 - \phi L) (1 - L)^d h_t = \eta_t
 
     where :math:`\eta_{t+1}` has standard deviation ``sigma_eta`` and correlation
     ``delta`` with :math:`\epsilon_t`.
@@ -32,8 +36,10 @@ class ALMSV(Terms):
     Parameters
     ----------
     y : array_like, optional
-        Returns with a mean near zero; None for a model that only simulates.
-    sigma, phi, d, sigma_eta, delta : float, optional
+        The returns; None for a model that only simulates.
+    mean : {"zero", "constant"}, default "zero"
+        "constant" adds ``mu``, before the other parameters. So does holding it.
+    mu, sigma, phi, d, sigma_eta, delta : float, optional
         A value at which to hold a parameter. ``delta=0`` is the symmetric LMSV, and
         ``d=0`` is short memory with leverage.
     """
@@ -47,22 +53,28 @@ class ALMSV(Terms):
         d: float | None = None,
         sigma_eta: float | None = None,
         delta: float | None = None,
+        mean: str = "zero",
+        mu: float | None = None,
     ) -> None:
         self.y = None if y is None else Sample.read(y).y
-        given = zip(LIMITS, (sigma, phi, d, sigma_eta, delta), strict=True)
+        mean = check_choice("mean", mean, MEANS)
+        self.mean = mean if mu is None else "constant"
+        given = zip(("mu", *LIMITS), (mu, sigma, phi, d, sigma_eta, delta), strict=True)
         self.held = {name: check_value(name, v) for name, v in given if v is not None}
 
     def _estimate(
         self, start: Array | None, first_obs: When, last_obs: When
     ) -> ALMSVResult:
         rows = self.sample.window(first_obs, last_obs).used
-        y = np.asarray(self.y)[rows]
+        y = np.asarray(self.y, dtype=float)[rows]
+        mu = self.held.get("mu", float(y.mean()) if self.mean == "constant" else 0.0)
+        y = moves(y, mass := point_mass(y), mu)
         if np.count_nonzero(y) < _FEWEST or np.ptp(np.abs(y[y != 0])) == 0:
             raise ValueError(
                 f"the sample must have at least {_FEWEST} returns that are not zero, "
                 f"and their size must vary; got {np.count_nonzero(y)}"
             )
-        return ALMSVResult(self, rows, Whittle(y).minimise(self.held, start))
+        return ALMSVResult(self, rows, Whittle(y).minimise(self.held, start), mu, mass)
 
     def fit(
         self,
@@ -84,7 +96,7 @@ class ALMSV(Terms):
         disp : {"off", "final"} or bool, default "off"
             Whether to print the optimiser's last word.
         show_warning : bool, default True
-            Warn of a failure to converge, and of more than 5% of zero returns.
+            Warn of a failure to converge, and of more than 5% of unchanged prices.
 
         Returns
         -------
@@ -93,8 +105,8 @@ class ALMSV(Terms):
         prints = check_disp(disp)
         start = None
         if starting_values is not None:
-            _, *values = self.complete("starting_values", starting_values).values()
-            start = np.array([*values, LOG_VARIANCE])
+            values = self.complete("starting_values", starting_values).values()
+            start = np.array([*values, LOG_VARIANCE][-5:])
         result = self._estimate(start, first_obs, last_obs)
         message = result.optimization_result.message
         if prints:
@@ -104,8 +116,8 @@ class ALMSV(Terms):
             warn(text, ConvergenceWarning)
         if show_warning and result.num_zeros > 0.05 * result.nobs:
             warn(
-                f"{result.num_zeros} of {result.nobs} returns are exactly zero. They "
-                "are treated as missing, which overstates sigma and the memory.",
+                f"{result.num_zeros} of {result.nobs} returns are of an unchanged "
+                "price. They are treated as missing, which overstates the memory.",
                 DataWarning,
             )
         return result
@@ -114,7 +126,8 @@ class ALMSV(Terms):
         self, params: Params, first_obs: When = None, last_obs: When = None
     ) -> ALMSVResult:
         """A result at the given parameters, whose model holds them all."""
-        fixed = ALMSV(**self.complete("params", params))
+        values: dict[str, Any] = self.complete("params", params)
+        fixed = ALMSV(**values)
         fixed.y = self.y
         return fixed._estimate(None, first_obs, last_obs)
 
@@ -136,9 +149,9 @@ class ALMSV(Terms):
         Returns
         -------
         DataFrame
-            The returns as ``data`` and ``errors``, and the latent ``volatility``.
+            The returns as ``data``, the latent ``volatility``, and the ``errors``.
         """
-        sigma, phi, d, size, delta = self.complete("params", params).values()
+        *mu, sigma, phi, d, size, delta = self.complete("params", params).values()
         nobs = check_int("nobs", nobs, lower=1, upper=2**24)
         generator = np.random.default_rng(seed)
         z, other = generator.standard_normal((2, nobs + 1))
@@ -148,4 +161,6 @@ class ALMSV(Terms):
             raise ValueError("the simulation explodes: its log variance passes 200")
         volatility = sigma * np.exp(level / 2)
         y = volatility * z[1:]
-        return pd.DataFrame({"data": y, "volatility": volatility, "errors": y})
+        return pd.DataFrame(
+            {"data": sum(mu) + y, "volatility": volatility, "errors": y}
+        )

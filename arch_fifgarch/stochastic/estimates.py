@@ -18,8 +18,9 @@ from arch_fifgarch.contract.paths import MAX_HORIZON
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.predictor import Predictor
+from arch_fifgarch.stochastic.stale import moves
 from arch_fifgarch.stochastic.terms import Terms
-from arch_fifgarch.stochastic.whittle import LOG_MEAN, NAMES, Whittle, on_bound
+from arch_fifgarch.stochastic.whittle import NAMES, Whittle, on_bound
 
 
 class ALMSVResult(Stored):
@@ -32,27 +33,45 @@ class ALMSVResult(Stored):
     Attributes
     ----------
     params : Series
-        Those of ``sigma``, ``phi``, ``d``, ``sigma_eta`` and ``delta`` that are free.
+        The free ones of ``mu``, ``sigma``, ``phi``, ``d``, ``sigma_eta`` and ``delta``.
     noise_variance : float
         The estimated variance of ln eps^2, which is 4.93 for normal shocks.
     nobs, num_zeros : int
-        The returns in the sample, and how many are exactly zero.
+        The returns in the sample, and how many are of an unchanged price.
     whittle_objective : float
         The minimised objective.
     convergence_flag : int
         0 if the optimiser converged.
     """
 
-    def __init__(self, model: Terms, sample: slice, output: OptimizeResult) -> None:
+    # As in format 1, which had no mean and took the level from the data alone.
+    _mu, _mass = 0.0, 0.0
+    _held_sigma: float | None = None
+    _level_noise: float | None = None
+
+    def __init__(
+        self,
+        model: Terms,
+        sample: slice,
+        output: OptimizeResult,
+        mu: float = 0.0,
+        mass: float = 0.0,
+    ) -> None:
         self.model, self._sample, self.optimization_result = model, sample, output
         self._values: Array = output.x
-        y = self._y[sample]
+        self._mu, self._mass, self._held_sigma = mu, mass, model.held.get("sigma")
+        y = self._moves[sample]
         self.nobs, self.num_zeros = len(y), int(np.sum(y == 0))
         self.noise_variance = float(output.x[-1])
         self.whittle_objective = float(output.fun)
         self.convergence_flag = int(output.status)
-        sigma = np.exp(np.log(np.abs(y[y != 0])).mean() - LOG_MEAN / 2)
-        self._all = {"sigma": sigma, **dict(zip(NAMES[:4], output.x, strict=False))}
+        if (sigma := self._held_sigma) is None:
+            # Not from the mean of ln y^2, since that of ln eps^2 depends on the tails.
+            predictor = Predictor(y, len(y), output.x, 1, quick=True)
+            sigma = predictor.level**0.5
+            self._level_noise = float(np.var(y**2 / predictor.fitted))
+        self._all = {"mu": mu} if model.mean == "constant" else {}
+        self._all |= {"sigma": sigma, **dict(zip(NAMES[:4], output.x, strict=False))}
         self._all |= model.held
         names = model.parameter_names()
         self.params = pd.Series([self._all[n] for n in names], names, float, "params")
@@ -63,7 +82,7 @@ class ALMSVResult(Stored):
 
     @property
     def all_params(self) -> dict[str, float]:
-        """All five parameters, held ones too."""
+        """All the parameters, held ones too."""
         return dict(self._all)
 
     @property
@@ -71,13 +90,23 @@ class ALMSVResult(Stored):
         return np.asarray(self.model.y, dtype=float)
 
     @property
+    def _moves(self) -> Array:
+        return moves(self._y, self._mass, self._mu)
+
+    @property
     def on_bound(self) -> list[str]:
         """The parameters that ended on a bound."""
         flags = zip(NAMES, on_bound(self._values), strict=True)
         return [name for name, flag in flags if flag and name in self.params]
 
+    @property
+    def window(self) -> slice:
+        """The positions of the estimation sample."""
+        return self._sample
+
     def _sigma_variance(self) -> float:
         phi, d, size, _, noise = self._values
+        noise = self._level_noise or noise
         if d >= 0.5:
             return np.nan
         terms = arfima.autocovariances(phi, d, self.nobs - 1)
@@ -90,15 +119,17 @@ class ALMSVResult(Stored):
     def param_cov(self) -> pd.DataFrame:
         """The covariance; NaN where a parameter is on a bound or has no error."""
         free = ~on_bound(self._values) & [name not in self.model.held for name in NAMES]
-        information = Whittle(self._y[self._sample]).information(self._values)
+        information = Whittle(self._moves[self._sample]).information(self._values)
         names = [name for name, flag in zip(NAMES, free, strict=True) if flag]
         inverse = np.linalg.pinv(
             information[np.ix_(free, free)], rcond=0, hermitian=True
         )
         table = pd.DataFrame(inverse, index=names, columns=names)
-        if not np.isnan(variance := self._sigma_variance()):
-            table.loc["sigma"], table["sigma"] = 0.0, 0.0
-            table.loc["sigma", "sigma"] = variance
+        levels = {"mu": self._y[self._sample].var() / self.nobs}
+        for name, variance in (levels | {"sigma": self._sigma_variance()}).items():
+            if not np.isnan(variance):
+                table.loc[name], table[name] = 0.0, 0.0
+                table.loc[name, name] = variance
         return table.reindex(index=self.params.index, columns=self.params.index)
 
     @property
@@ -127,10 +158,14 @@ class ALMSVResult(Stored):
             {"lower": self.params - width, "upper": self.params + width}
         )
 
-    def predictor(self, stop: int, horizon: int) -> Predictor:
-        """The linear predictor of the returns before position `stop`."""
-        y = self._y[self._sample.start : max(stop, self._sample.stop)]
-        return Predictor(y, self.nobs, self._values, horizon)
+    def predictor(self, stop: int, horizon: int, rescale: bool = False) -> Predictor:
+        """The linear predictor of the returns before position `stop`.
+
+        With `rescale`, the data set its level even if ``sigma`` is held.
+        """
+        y = self._moves[self._sample.start : max(stop, self._sample.stop)]
+        sigma = None if rescale else self._held_sigma
+        return Predictor(y, self.nobs, self._values, horizon, sigma)
 
     @cached_property
     def conditional_volatility(self) -> pd.Series:
@@ -141,8 +176,9 @@ class ALMSVResult(Stored):
 
     @property
     def std_resid(self) -> pd.Series:
-        """The returns over their conditional volatility."""
-        return (1 / self.conditional_volatility * self._y).rename("std_resid")
+        """The residuals over their conditional volatility."""
+        resids = self._y - self._mu
+        return (1 / self.conditional_volatility * resids).rename("std_resid")
 
     def forecast(self, horizon: int = 1, start: When = None) -> ARCHModelForecast:
         """
@@ -166,7 +202,8 @@ class ALMSVResult(Stored):
         start = check_int("start", start, lower=first, upper=nobs - 1)
         origins = range(start - first, nobs - first)
         variance = self.predictor(nobs, horizon).forecasts(origins)
-        found = ARCHModelForecast(dates.index, start, 0 * variance, variance, variance)
+        mean = np.full_like(variance, self._mu)
+        found = ARCHModelForecast(dates.index, start, mean, variance, variance)
         return Forecast(found, "analytic", "origin")
 
     def summary(self) -> Summary:
@@ -191,10 +228,13 @@ class ALMSVResult(Stored):
         notes = {
             f"Held: {held}": held,
             f"Zero returns: {self.num_zeros}, treated as missing.": True,
+            f"They are at {self._mass:.3g}, as if a mean had been taken.": self._mass,
             f"Variance of ln eps^2: {self.noise_variance:.3f} (4.935 if normal).": True,
             f"On a bound, so no std err: {', '.join(self.on_bound)}": self.on_bound,
             "With d >= 0.5 the volatility is not stationary, and sigma is only the "
             "sample's typical level.": self._all["d"] >= 0.5,
+            "With fewer than 30,000 returns, errors and intervals are too small under "
+            "long memory, except mu's.": self.nobs < 30_000 and self._all["d"] > 0,
             f"WARNING: no convergence: {message}": self.convergence_flag,
             "Whittle's objective cannot be compared with a GARCH likelihood.": True,
         }

@@ -12,15 +12,26 @@ from arch_fifgarch.stochastic.whittle import SIGN_SHARE, log_squares
 _DIRECT = 30_000
 
 
-def _causal(weights: Array, values: Array) -> Array:
-    convolve = np.convolve if len(values) <= _DIRECT else fftconvolve
+def _causal(weights: Array, values: Array, quick: bool) -> Array:
+    convolve = fftconvolve if quick or len(values) > _DIRECT else np.convolve
     return np.asarray(convolve(weights[: len(values)], values)[: len(values)])
 
 
 class Predictor:
-    """Forecasts of y^2 for a sample whose first `known` returns set the scale."""
+    """Forecasts of y^2 for a sample whose first `known` returns set the scale.
 
-    def __init__(self, y: Array, known: int, params: Array, horizon: int) -> None:
+    A `sigma` that is given sets it instead. If `quick`, later data may touch last bits.
+    """
+
+    def __init__(
+        self,
+        y: Array,
+        known: int,
+        params: Array,
+        horizon: int,
+        sigma: float | None = None,
+        quick: bool = False,
+    ) -> None:
         phi, d, size, delta, noise = params
         self.horizon, count = horizon, len(y) + horizon + 1
         kappa = delta * size * SIGN_SHARE
@@ -43,12 +54,19 @@ class Predictor:
 
         sizes = log_squares(y)
         gaps = sizes - sizes[:known].mean()
-        self.surprises = _causal(inverse, gaps - _causal(self.by_sign, self.signs))
+        unsigned = gaps - _causal(self.by_sign, self.signs, quick)
+        self.surprises = _causal(inverse, unsigned, quick)
         errors = np.exp(cepstrum[0]) * self.by_surprise**2 + self.by_sign**2
         self.spread = np.maximum(errors[:horizon].cumsum() - noise, 0)
         unscaled = np.exp(gaps - self.surprises + self.spread[0] / 2)
         # Log volatility is not normal given the past, so the level is set by the data.
         self.level = float(np.mean(y[:known] ** 2 / unscaled[:known]))
+        if sigma is not None:
+            # The sample's log variance is then this far above the model's, on average.
+            excess = np.log(self.level / sigma**2)
+            news = excess * inverse[: len(y)].cumsum()
+            self.surprises, self.level = self.surprises + news, sigma**2
+            unscaled *= np.exp(excess - news)
         self.fitted: Array = self.level * unscaled
 
     def forecasts(self, origins: range) -> Array:
@@ -62,3 +80,24 @@ class Predictor:
                 ahead = sliding_window_view(weights[1 : t + self.horizon + 1], t + 1)
                 row += np.einsum("kj,j->k", ahead, values[t::-1].copy())
         return np.asarray(self.level * np.exp(levels + self.spread / 2))
+
+    def paths(self, shocks: Array) -> Array:
+        """Later returns over the roots of their forecasts, a path in each row.
+
+        `shocks` are returns over the roots of their one-step forecasts. Each one's size
+        and sign move the later forecasts, as an observed return's would.
+        """
+        if self.horizon == 1:
+            return shocks
+        seen = shocks != 0
+        sizes = 2 * np.log(np.abs(np.where(seen, shocks, 1.0)))
+        surprises = seen * (sizes - sizes[seen].mean())
+        levels = np.zeros(shocks.shape)
+        for weights, values in (
+            (self.by_sign, np.sign(shocks)),
+            (self.by_surprise, surprises),
+        ):
+            later = fftconvolve(values[:, :-1], weights[None, 1 : self.horizon], axes=1)
+            levels[:, 1:] += later[:, : self.horizon - 1]
+        variances = np.exp(levels)
+        return np.asarray(shocks * np.sqrt(variances / variances.mean(axis=0)))

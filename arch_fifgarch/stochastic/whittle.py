@@ -14,8 +14,8 @@ from arch_fifgarch._typing import Array, Batch
 NAMES = ("phi", "d", "sigma_eta", "delta", "noise_variance")
 BOUNDS = np.array([(-0.999, 0.999), (0, 1), (1e-4, 10), (-1, 1), (0.01, 100)])
 SIGN_SHARE = np.sqrt(2 / np.pi)
-# The mean and variance of the log of a squared standard normal.
-LOG_MEAN, LOG_VARIANCE = -np.euler_gamma - np.log(2), np.pi**2 / 2
+# The variance of the log of a squared standard normal.
+LOG_VARIANCE = np.pi**2 / 2
 
 _STARTS = [(0.2, 0.4, 0.4), (0.9, 0.2, 0.1), (0.98, 0.02, 0.15), (0.0, 0.75, 0.2)]
 
