@@ -8,9 +8,14 @@ import pandas as pd
 import pytest
 from arch import univariate as u
 from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.optimize import minimize, minimize_scalar
+from scipy.signal import lfilter
 
 import arch_fifgarch as af
 from arch_fifgarch import FGARCH, DataWarning, arch_model, evaluate
+from arch_fifgarch.forecasting import accuracy, backtests
+from arch_fifgarch.forecasting.losses import fissler_ziegel, pinball
 
 roll = partial(af.rolling_forecast, refit_every=500, horizon=3, progress=False)
 
@@ -39,23 +44,115 @@ def test_origins_meet_their_targets(rollings, sp500):
 def test_tests_prefer_the_better_model(rollings):
     found = evaluate(rollings)
     gap = found.losses["qlike"]["garch"] - found.losses["qlike"]["flat"]
-    e, n = (gap - gap.mean()).to_numpy(), found._lags
-    variance = e @ e + 2 * sum(
-        (1 - k / (n + 1)) * e[k:] @ e[:-k] for k in range(1, n + 1)
-    )
-    statistic = found.diebold_mariano().loc["garch", "statistic"]
-    assert statistic == pytest.approx(gap.sum() / np.sqrt(variance))
+    count, terms = len(gap), int(0.4 * len(gap) ** (2 / 3))
+    angles = np.pi * np.outer(np.arange(1, terms + 1), np.arange(count) + 0.5) / count
+    variance = np.mean((np.sqrt(2 / count) * np.cos(angles) @ gap) ** 2)
+    _, statistic, pvalue = found.diebold_mariano().loc["garch"]
+    assert statistic == pytest.approx(gap.mean() / np.sqrt(variance / count))
+    assert pvalue == pytest.approx(2 * stats.t.cdf(statistic, terms))
+    assert found.giacomini_white().loc["garch", "pvalue"] < 0.01
     assert found.mcs()["included"].to_dict() == {
         "flat": False,
         "garch": False,
         "ours": True,
     }
     assert found.spa()["consistent"] < 0.01
-    slope = np.polyfit(found.forecasts["ours"], found.proxy, 1)[0]
-    assert found.mincer_zarnowitz().loc["ours", "slope"] == pytest.approx(slope)
+    forecast, table = found.forecasts["ours"], found.mincer_zarnowitz()
+    line = np.polyfit(forecast, found.proxy, 1, w=1 / forecast)
+    assert_allclose(table.loc["ours", ["slope", "intercept"]], line)
+    assert table.loc["flat", "pvalue"] < 1e-3
     assert "SPA test" in repr(found)
     twins = evaluate({"a": rollings["ours"], "b": rollings["ours"]})
     assert twins.mcs()["included"].all()
+    for test in (twins.diebold_mariano, twins.giacomini_white):
+        assert test()["pvalue"].item() == 1
+
+
+def test_mincer_zarnowitz_finds_a_wrong_level_or_slope():
+    rng = np.random.default_rng(0)
+    variance = np.exp(lfilter([0.15], [1, -0.97], rng.standard_normal(2000)))
+    proxy = variance * rng.standard_normal(2000) ** 2
+    assert accuracy.mincer_zarnowitz(proxy, variance, 1).pvalue > 0.05
+    flatter = variance**0.5 * np.mean(variance**0.5)
+    for forecast in (1.2 * variance, flatter):
+        assert accuracy.mincer_zarnowitz(proxy, forecast, 1).pvalue < 1e-3
+
+
+def test_giacomini_white_finds_what_is_even_on_average():
+    gaps = lfilter([1], [1, -0.5], np.random.default_rng(0).standard_normal(1000))
+    gaps -= gaps.mean()
+    assert accuracy.giacomini_white(gaps[1:], gaps[None, :-1], 1).pvalue < 1e-6
+
+
+def test_losses_of_risk_are_least_at_the_truth():
+    y, level = stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000), 0.025
+    var = stats.norm.isf(level)
+    truth = np.array([var, stats.norm.pdf(var) / level])
+    best = minimize(
+        lambda p: fissler_ziegel(y, *p, level).mean(), [1, 3], method="Nelder-Mead"
+    )
+    assert_allclose(best.x, truth, rtol=2e-3)
+    best = minimize_scalar(lambda v: pinball(y, v, level).mean(), (1, 3))
+    assert best.x == pytest.approx(var, rel=2e-3)
+
+
+@pytest.mark.parametrize("loss", ["pinball", "fz"])
+def test_losses_of_risk_enter_every_test(rollings, sp500, loss):
+    found = evaluate(rollings, loss=loss)
+    var, came = rollings["ours"].value_at_risk(0.05)[:-1], sp500.shift(-1)[3500:-1]
+    expected = np.where(came < -var, 0.95, 0.05) * np.abs(came + var)
+    assert_allclose(found.loss_table("pinball", level=0.05)["ours"], expected)
+    assert not found.mcs().loc["flat", "included"]
+    assert found.diebold_mariano().loc["ours", "statistic"] < -1.5
+    assert f"{loss}: of the risk measures" in repr(found)
+
+
+def test_the_confidence_set_is_archs_at_its_edge(rollings):
+    found = evaluate({k: rollings[k] for k in ("garch", "ours")}, horizon=3, loss="mse")
+    size = found.mcs(reps=100)["pvalue"].min()
+    assert 0 < size < 1
+    assert found.mcs(size, reps=100)["included"].sum() == 2
+
+
+def test_fewer_origins_than_the_horizon_print_without_tests(sp500):
+    models = {o: arch_model(sp500[:640], o=o) for o in (0, 1)}
+    short = {o: roll(model, 600, horizon=22) for o, model in models.items()}
+    found = evaluate(short, horizon=22)
+    assert "needs several times as many origins" in repr(found)
+    assert found.diebold_mariano()["pvalue"].isna().all()
+    with pytest.raises(ValueError, match="as many origins"):
+        found.mcs()
+
+
+def test_realized_variance_judges_the_residuals_forecast(sp500):
+    y = pd.Series(lfilter([1], [1, -0.4], sp500[:900]))
+    rolling = roll(arch_model(y, mean="AR", lags=1), 800)
+    for realized, name in ((y**2, "residual_variance"), (None, "variance")):
+        found = evaluate({"a": rolling}, realized, 3).forecasts["a"]
+        assert_allclose(found, getattr(rolling, name)["h.3"][:-3])
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.004, 0.05, 1.0])
+def test_the_statistics_of_simulated_backtests_are_archs_and_a_regressions(rate):
+    rng = np.random.default_rng(0)
+    hits, var = rng.random((4, 400)) < rate, 0.4 + 0.2 * rng.random(400)
+    markov, coverage = backtests._markov(hits), backtests._coverage(hits, 0.05)
+    for i, row in enumerate(hits):
+        theirs = u.christoffersen_conditional_coverage(-1.0 * row, var, 0.05)
+        assert markov[i] + coverage[i] == pytest.approx(theirs.stat)
+        assert coverage[i] == pytest.approx(u.kupiec_pof(-1.0 * row, var, 0.05).stat)
+        gaps = row - 0.05
+        design = np.array([var[4:] ** 0, var[4:], *(gaps[k : k - 4] for k in range(4))])
+        fitted = np.linalg.lstsq(design.T, gaps[4:], rcond=1e-10)[0] @ design
+        found = backtests._dynamic_quantile(hits, var, 0.05)[i]
+        assert found == pytest.approx(fitted @ fitted / (0.05 * 0.95))
+
+
+def test_backtests_find_clusters_and_thin_tails(rollings):
+    table = evaluate(rollings).backtest(0.025)
+    assert table.loc["flat", ["conditional", "dynamic_quantile"]].max() < 0.01
+    assert table.loc["garch", "shortfall_ratio"] > 1.1
+    assert table.loc["garch", "shortfall"] < 0.05
 
 
 def test_backtests_are_archs(rollings, sp500):

@@ -2,14 +2,12 @@
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from arch import univariate
 from arch.bootstrap import MCS, SPA
-from scipy import stats
-from statsmodels.regression.linear_model import OLS
+from statsmodels.regression.linear_model import OLS, WLS
 
 from arch_fifgarch._arch import check_bool, check_float, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
@@ -19,15 +17,26 @@ from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.future import ahead
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.forecasting import accuracy, backtests
+from arch_fifgarch.forecasting.losses import (
+    LOSSES,
+    RISK_LOSSES,
+    fissler_ziegel,
+    pinball,
+)
 from arch_fifgarch.forecasting.rolling import RollingForecast
 from arch_fifgarch.inference.tables import Report, formatted
 
-LOSSES = {
-    # Patton's (2011) QLIKE, less the terms that do not depend on the forecast.
-    "qlike": lambda forecast, proxy: np.log(forecast) + proxy / forecast,
-    "mse": lambda forecast, proxy: (forecast - proxy) ** 2,
-    "mae": lambda forecast, proxy: np.abs(forecast - proxy),
-}
+_LEVEL, _METHOD = 0.025, "distribution"
+# A bootstrap of fewer periods that do not overlap would only repeat the sample.
+_FEWEST_PERIODS = 2
+
+
+def _complete(table: pd.DataFrame) -> pd.DataFrame:
+    """The origins that have all their risk measures."""
+    if lacking := int(table.isna().any(axis=1).sum()):
+        warn(f"{lacking} origins lack a risk measure, and are left out.", DataWarning)
+    return table.dropna()
 
 
 def _common_data(rollings: Mapping[Hashable, RollingForecast]) -> pd.Series:
@@ -96,123 +105,208 @@ class Evaluation(Stored):
         )
         column = proxy.to_numpy()[:, None]
         self.losses = {name: f(forecasts, column) for name, f in LOSSES.items()}  # type: ignore[no-untyped-call]
-        # Overlapping targets are correlated over at least the horizon.
-        self._lags = max(
-            int(1.5 * (horizon - 1)), int(4 * (len(proxy) / 100) ** (2 / 9))
-        )
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The mean of each loss, a row a model."""
         return pd.DataFrame({name: part.mean() for name, part in self.losses.items()})
 
-    def _losses(self, loss: str | None) -> pd.DataFrame:
-        chosen: pd.DataFrame = self.losses[
-            check_choice("loss", loss or self.loss, LOSSES)
-        ]
-        return chosen
+    def _returns(self) -> pd.Series:
+        """The return summed over the horizon, by origin."""
+        came = next(iter(self.rollings.values())).realized.iloc[:, : self.horizon]
+        return came.loc[self.proxy.index].sum(axis=1, skipna=False)
 
-    def _robust_fit(self, outcome: pd.Series, regressors: Array) -> Any:
-        options = {"maxlags": self._lags}
-        return OLS(np.asarray(outcome), regressors).fit(
-            cov_type="HAC", cov_kwds=options
+    def _risk(self, name: str, level: float, method: str) -> pd.DataFrame:
+        """Each model's value at risk or expected shortfall."""
+        found = [
+            getattr(rolling, name)(level, self.horizon, method).loc[self.proxy.index]
+            for rolling in self.rollings.values()
+        ]
+        return pd.DataFrame(
+            np.column_stack(found), self.proxy.index, self.forecasts.columns
         )
+
+    def loss_table(
+        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+    ) -> pd.DataFrame:
+        """
+        One loss, by origin and model.
+
+        Parameters
+        ----------
+        loss : {"qlike", "mse", "mae", "pinball", "fz"}, optional
+            By default that given to :func:`evaluate`. "pinball" judges the value at
+            risk of the return summed over the horizon, and Fissler and Ziegel's "fz"
+            judges that and the expected shortfall together.
+        level, method
+            Those of the two risk measures, as in :func:`risk_measures`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        loss = check_choice("loss", loss or self.loss, (*LOSSES, *RISK_LOSSES))
+        if loss in LOSSES:
+            return pd.DataFrame(self.losses[loss])
+        table = self._risk("value_at_risk", level, method)
+        returns, var = self._returns().to_numpy()[:, None], table.to_numpy()
+        if loss == "pinball":
+            values = pinball(returns, var, level)
+        else:
+            shortfall = self._risk("expected_shortfall", level, method).to_numpy()
+            values = fissler_ziegel(returns, var, shortfall, level)
+        return _complete(pd.DataFrame(values, table.index, table.columns))
+
+    def _gaps(self, losses: pd.DataFrame) -> dict[Hashable, pd.Series]:
+        others = (label for label in self.rollings if label != self.benchmark)
+        return {label: losses[label] - losses[self.benchmark] for label in others}
 
     def _by_model(self, rows: dict[Any, Any], columns: list[str]) -> pd.DataFrame:
         index = pd.Index(list(rows), tupleize_cols=False)
         return pd.DataFrame(list(rows.values()), index=index, columns=columns)
 
-    def diebold_mariano(self, loss: str | None = None) -> pd.DataFrame:
-        """Each model against the benchmark; a negative statistic favours the model."""
-        losses, rows = self._losses(loss), {}
-        for label in losses.columns.drop([self.benchmark]):
-            gap = losses[label] - losses[self.benchmark]
-            fit = self._robust_fit(gap, np.ones(len(gap)))
-            statistic = fit.tvalues[0] if gap.any() else 0.0
-            rows[label] = gap.mean(), statistic, 2 * stats.norm.sf(abs(statistic))
+    def diebold_mariano(
+        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+    ) -> pd.DataFrame:
+        """Each model against the benchmark; a negative statistic favours the model.
+
+        The arguments here and in the other tests are those of :meth:`loss_table`.
+        """
+        losses = self.loss_table(loss, level=level, method=method)
+        rows = {
+            label: (gap.mean(), *accuracy.diebold_mariano(gap.to_numpy(), self.horizon))
+            for label, gap in self._gaps(losses).items()
+        }
+        return self._by_model(rows, ["difference", "statistic", "pvalue"])
+
+    def giacomini_white(
+        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+    ) -> pd.DataFrame:
+        """A test that the latest known loss difference does not tell which is better.
+
+        It also rejects if one is better on average (Giacomini and White, 2006).
+        """
+        losses, rows = self.loss_table(loss, level=level, method=method), {}
+        dates = next(iter(self.rollings.values())).y.index
+        for label, gap in self._gaps(losses).items():
+            # By date, since an origin that was left out would bring the future nearer.
+            known = gap.reindex(dates).shift(self.horizon).loc[gap.index].to_numpy()
+            kept = ~np.isnan(known)
+            pair = gap.to_numpy()[kept], known[None, kept]
+            found = accuracy.giacomini_white(*pair, self.horizon) if kept.any() else ()
+            rows[label] = gap.mean(), *(found or accuracy.Outcome())
         return self._by_model(rows, ["difference", "statistic", "pvalue"])
 
     def mincer_zarnowitz(self) -> pd.DataFrame:
-        """The proxy regressed on each forecast, and a test of intercept 0, slope 1."""
-        rows, unit = {}, self.proxy.mean()
-        for label, forecast in self.forecasts.items():
+        """The proxy regressed on each forecast by GLS, and a test that it is unbiased.
+
+        ``rsquared`` is the squared correlation of the two.
+        """
+        rows, proxy = {}, self.proxy.to_numpy()
+        for label, column in self.forecasts.items():
+            forecast, unit = column.to_numpy(), column.mean()
             design = np.column_stack((np.ones(len(forecast)), forecast / unit))
-            fit = self._robust_fit(self.proxy / unit, design)
-            gap = fit.params - [0, 1]
-            wald = gap @ np.linalg.pinv(fit.cov_params()) @ gap
-            intercept, slope = fit.params
-            rows[label] = (
-                intercept * unit,
-                slope,
-                fit.rsquared,
-                wald,
-                stats.chi2.sf(wald, 2),
-            )
+            intercept, slope = WLS(proxy / unit, design, forecast**-2.0).fit().params
+            test = accuracy.mincer_zarnowitz(proxy, forecast, self.horizon)
+            rsquared = OLS(proxy / unit, design).fit().rsquared
+            rows[label] = intercept * unit, slope, rsquared, *test
         return self._by_model(
             rows, ["intercept", "slope", "rsquared", "wald", "pvalue"]
         )
 
-    def _bootstrap(self, reps: int) -> dict[str, Any]:
+    def _bootstrap(self, losses: pd.DataFrame, reps: int) -> dict[str, Any]:
         if self.forecasts.shape[1] < 2:
             raise ValueError("this test needs at least two models; got one")
-        block = max(int(np.sqrt(len(self.proxy))), self.horizon)
+        if not self._can_resample:
+            raise ValueError(
+                f"this test needs at least {_FEWEST_PERIODS} times as many origins as "
+                f"the horizon of {self.horizon}; got {len(self.proxy)}"
+            )
+        block = min(max(int(np.sqrt(len(losses))), self.horizon), len(losses))
         return {"reps": reps, "block_size": block, "seed": self._seed}
 
+    @property
+    def _can_resample(self) -> bool:
+        return len(self.proxy) >= _FEWEST_PERIODS * self.horizon
+
     def mcs(
-        self, size: float = 0.1, loss: str | None = None, reps: int = 1000
+        self,
+        size: float = 0.1,
+        loss: str | None = None,
+        reps: int = 1000,
+        *,
+        level: float = _LEVEL,
+        method: str = _METHOD,
     ) -> pd.DataFrame:
         """arch's model confidence set: each model's ``pvalue``, and if ``included``."""
         size = check_float("size", size, lower=0, upper=1, inclusive="neither")
-        options, losses = self._bootstrap(reps), self._losses(loss)
+        losses = self.loss_table(loss, level=level, method=method)
+        options = self._bootstrap(losses, reps)
         # Identical forecasts have no variance to test with, so they go in as one.
         distinct, which = np.unique(losses.to_numpy(), axis=1, return_inverse=True)
-        pvalues = np.ones(1)
+        pvalues, included = np.ones(1), [0]
         if distinct.shape[1] > 1:
             test = MCS(distinct, size, **options)
             test.compute()
             pvalues = test.pvalues.sort_index().to_numpy()[:, 0]
-        pvalues = pvalues[which.ravel()]
-        return pd.DataFrame(
-            {"pvalue": pvalues, "included": pvalues > size}, losses.columns
-        )
+            included = cast(list[int], test.included)
+        which = which.ravel()
+        columns = {"pvalue": pvalues[which], "included": np.isin(which, included)}
+        return pd.DataFrame(columns, losses.columns)
 
-    def spa(self, loss: str | None = None, reps: int = 1000) -> pd.Series:
+    def spa(
+        self,
+        loss: str | None = None,
+        reps: int = 1000,
+        *,
+        level: float = _LEVEL,
+        method: str = _METHOD,
+    ) -> pd.Series:
         """arch's test of the null that no model beats the benchmark: its p-values."""
-        options, losses = self._bootstrap(reps), self._losses(loss)
-        test = SPA(
-            losses[self.benchmark], losses.drop(columns=[self.benchmark]), **options
-        )
+        losses = self.loss_table(loss, level=level, method=method)
+        others = losses.drop(columns=[self.benchmark])
+        test = SPA(losses[self.benchmark], others, **self._bootstrap(losses, reps))
         test.compute()
         return test.pvalues
 
-    def backtest(
-        self, level: float = 0.01, method: str = "distribution"
-    ) -> pd.DataFrame:
-        """arch's backtests of value at risk, on periods that do not overlap."""
-        rows, origins = {}, self.proxy.index[:: self.horizon]
-        for label, rolling in self.rollings.items():
-            var = rolling.value_at_risk(level, self.horizon, method).loc[origins]
-            summed = rolling.realized.iloc[:, : self.horizon].sum(axis=1, skipna=False)
-            returns = summed.loc[origins].dropna()
-            pair = returns, var.loc[returns.index]
-            breaches = np.asarray(univariate.var_exceptions(*pair))
-            light = univariate.traffic_light(*pair, level, min(250, len(returns)))
-            rows[label] = (
-                *(len(breaches), breaches.sum(), breaches.mean()),
-                univariate.kupiec_pof(*pair, level).pval,
-                univariate.christoffersen_independence(*pair).pval,
-                univariate.christoffersen_conditional_coverage(*pair, level).pval,
-                light.zone,
-            )
-        names = ["nobs", "breaches", "rate", "kupiec", "independence", "conditional"]
-        return self._by_model(rows, [*names, "zone"])
+    def backtest(self, level: float = 0.01, method: str = _METHOD) -> pd.DataFrame:
+        """
+        Backtests of each model's risk measures, on periods that do not overlap.
+
+        Parameters
+        ----------
+        level, method
+            As in :func:`risk_measures`.
+
+        Returns
+        -------
+        DataFrame
+            The breaches; the p-values of ``kupiec``, Christoffersen's ``independence``
+            and ``conditional`` coverage, and the ``dynamic_quantile`` test; the Basel
+            ``zone``; and the mean ratio of loss to expected shortfall at a breach, with
+            the p-value ``shortfall`` that it is 1, which needs five breaches.
+        """
+        names, rows = ("value_at_risk", "expected_shortfall"), {}
+        tables = [self._risk(name, level, method) for name in names]
+        for label in self.rollings:
+            columns = [self._returns(), *(table[label] for table in tables)]
+            both = _complete(pd.concat(columns, axis=1).iloc[:: self.horizon])
+            returns, var, shortfall = both.to_numpy().T
+            rows[label] = backtests.backtest(returns, var, shortfall, level, self._seed)
+        return self._by_model(rows, backtests.COLUMNS)
 
     def summary(self) -> Report:
         """The losses and the main tests, for a terminal, a notebook or LaTeX."""
         table = self.table.assign(mz_p=self.mincer_zarnowitz()["pvalue"])
         styles = {"qlike": ".4f", "mse": ".5g", "mae": ".5g", "mz_p": ".3f"}
         notes = ["mz_p: Mincer-Zarnowitz test that the forecast is unbiased."]
-        if len(table) > 1:
+        if self.loss in RISK_LOSSES:
+            table[self.loss] = self.loss_table().mean()
+            styles = {self.loss: ".5g"} | styles
+            notes.append(f"{self.loss}: of the risk measures at {_LEVEL:.1%}.")
+        if len(self.proxy) < 3 * self.horizon:
+            notes.append("A test needs several times as many origins as the horizon.")
+        if len(table) > 1 and self._can_resample:
             versus = self.diebold_mariano()
             table = table.assign(dm=versus["statistic"], dm_p=versus["pvalue"])
             table = table.assign(mcs_p=self.mcs()["pvalue"])
@@ -220,7 +314,7 @@ class Evaluation(Stored):
             notes += [
                 f"dm: Diebold-Mariano on {self.loss} against {self.benchmark}; "
                 "negative is better.",
-                "mcs_p: a model is in the 90% confidence set if this is above 0.1.",
+                "mcs_p: a model is in the 90% confidence set if this is at least 0.1.",
                 f"SPA test that none beats {self.benchmark}: "
                 f"p = {self.spa()['consistent']:.3f}.",
             ]
@@ -253,16 +347,17 @@ def evaluate(
         Results of :func:`rolling_forecast`, by label.
     realized : Series or array_like, optional
         Each period's realized variance, dated by that period and in the squared units
-        of the data. By default it is the squared residual, from the average of the
-        models' mean forecasts so that all face one proxy.
+        of the data; it judges ``residual_variance``. By default ``variance`` is judged
+        by one proxy for all: the squared error of the models' average mean forecast.
     horizon : int, default 1
         The periods from the origin to the target.
     cumulative : bool, default False
         Judge the sum of the variances up to the horizon, instead of the last.
     benchmark : label, optional
         The model to beat, by default the first.
-    loss : {"qlike", "mse", "mae"}, default "qlike"
-        The loss in the tests. MAE can prefer a wrong forecast when the proxy is noisy.
+    loss : {"qlike", "mse", "mae", "pinball", "fz"}, default "qlike"
+        The loss in the tests: see :meth:`Evaluation.loss_table`. MAE can prefer a wrong
+        forecast when the proxy is noisy.
     seed : int, default 0
         The seed of the bootstraps.
 
@@ -297,7 +392,10 @@ def evaluate(
     else:
         values = _realized(realized, y, next(iter(rollings.values())).y)
         proxy = ahead(values, horizon)[made, steps]
-    forecasts = np.array([aligned(r.variance).sum(axis=1) for r in rollings.values()]).T
+    # A day's realized variance has no echo of earlier days' shocks through the mean.
+    judged = "variance" if realized is None else "residual_variance"
+    tables = [aligned(getattr(r, judged)).sum(axis=1) for r in rollings.values()]
+    forecasts = np.array(tables).T
     target = proxy.sum(axis=1)
     usable = np.isfinite(target) & np.isfinite(forecasts).all(axis=1)
     if usable.sum() < 3:
@@ -322,6 +420,6 @@ def evaluate(
         pd.Series(target[usable], index=index, name="proxy"),
         horizon,
         benchmark,
-        check_choice("loss", loss, LOSSES),
+        check_choice("loss", loss, (*LOSSES, *RISK_LOSSES)),
         check_int("seed", seed, lower=0),
     )
