@@ -220,6 +220,19 @@ def reseeded(distribution: Distribution, seed: ArrayLike) -> Distribution:
     return twin
 
 
+def filtered(model: MeanModel, params: Array) -> tuple[Array, Array]:
+    """The residuals of a model's window and their variances, without arch's bounds."""
+    resids = first_resids(model)
+    if model._backcast is None:
+        model._backcast = model.volatility.backcast(resids)
+    return refilter(model, params, resids)[:2]
+
+
+def set_distribution(model: MeanModel, distribution: Distribution) -> None:
+    """Give a private model other shocks."""
+    model._distribution = distribution
+
+
 def period_loglikelihoods(model: MeanModel, params: Array) -> Array:
     """The log-likelihood of each period in a model's window."""
     resids = first_resids(model)

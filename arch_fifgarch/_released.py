@@ -8,7 +8,9 @@ from types import ModuleType
 # Where the names of each released module are now.
 _MOVED = {
     "analysis": "implied inference",
-    "analysis.diagnostics": "inference.diagnostics implied.correlations",
+    "analysis.diagnostics": "inference.diagnostics inference.evidence "
+    "inference.stability implied.correlations",
+    "analysis.nesting": "inference.nesting inference.restrictions",
     "analysis.fitted": "implied.specified",
     "analysis.implied": "implied.figures",
     "estimation.future": "data.future",
@@ -28,7 +30,7 @@ _MOVED = {
 for _old, _new, _names in [
     ("analysis", "implied", "arch_infinity chain exponential first_order latent"),
     ("analysis", "implied", "responses simulated theory translation"),
-    ("analysis", "inference", "comparison family nesting resampling tables"),
+    ("analysis", "inference", "comparison family resampling tables"),
     ("estimation", "search", "climb covariance densities"),
     ("volatility", "contract", "fractional innovations parameters paths"),
     ("volatility", "process", "in_mean logarithmic quadratic"),

@@ -1,4 +1,4 @@
-"""Comparisons, diagnostics, responses and their plots."""
+"""Comparisons, responses and their plots."""
 
 import pickle
 
@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 from arch import univariate as u
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import special
 
 import arch_fifgarch as af
-from arch_fifgarch import FGARCH, FIFGARCH, FINGARCH, FITGARCH, arch_model
-from arch_fifgarch.inference.diagnostics import nyblom_pvalue
-from arch_fifgarch.inference.nesting import nesting
+from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, arch_model
 from arch_fifgarch.inference.resampling import resampled
 from examples import hwang
 from tests import oracle
@@ -49,40 +47,6 @@ def test_the_twelve_and_their_table(family):
     assert pickle.loads(pickle.dumps(family)).table.equals(family.table)
 
 
-def test_tests(family):
-    tests = family.tests.set_index(["null", "alternative"])
-    assert tests[~tests["boundary"]]["lr"].min() > -1e-3
-    both = tests.loc["FIGARCH", "Asymmetric FIGARCH"]
-    assert (both["test"], both["df"]) == ("asymmetry", 2)
-    assert both["lr_pvalue"] == pytest.approx(stats.chi2.sf(both["lr"], 2), abs=0)
-    single = tests.loc["Asymmetric GARCH, shift=0", "Asymmetric GARCH"]
-    assert single["wald"] == pytest.approx(
-        family.results["Asymmetric GARCH"].tvalues["shift"] ** 2
-    )
-    memory = tests.loc["GARCH", "FIGARCH"]
-    assert memory["boundary"]
-    assert memory["wald_pvalue"] == pytest.approx(stats.chi2.sf(memory["wald"], 1) / 2)
-    assert tests.loc[("FINGARCH", "FIFGARCH"), "restriction"] == "news_power=power"
-
-
-@pytest.mark.parametrize(
-    ("small", "large", "holds"),
-    [
-        (FITGARCH(), FINGARCH(), "power=1"),
-        (FITGARCH(o=0), FIFGARCH(), "shift=0, rotation=0, power=1, news_power=1"),
-        (FGARCH(news_power="power"), FINGARCH(), "d=0"),
-        (FIFGARCH(power=1, news_power=2), FINGARCH(), "None"),
-        (FITGARCH(), FIFGARCH(power=2), "None"),
-        (FITGARCH(truncation=50), FIFGARCH(), "None"),
-        (FITGARCH(presample="zero"), FIFGARCH(), "None"),
-        (FGARCH(), FIFGARCH(bounds={"d": (0.1, 1)}), "None"),
-        (FINGARCH(), FINGARCH(), "None"),
-    ],
-)
-def test_nesting_follows_from_what_is_held(small, large, holds):
-    assert str(nesting(small, large)) == holds
-
-
 def test_summaries_fit_a_screen_and_escape_labels(family, garch):
     lines = str(family.summary()).splitlines()
     assert len(lines) <= 50
@@ -111,34 +75,15 @@ def test_compare_takes_any_results_of_one_sample(sp500, garch):
             af.compare({"a": garch, "b": other})
 
 
-def test_ssrho(family):
+def test_ssrho_sets_like_beside_like(family):
     pair = af.compare({k: family.results[k] for k in ("GARCH", "FIGARCH")})
-    table, result = pair.ssrho([1, 30], paths=10), family.results["GARCH"]
-    gaps = af.sample_correlations(result, 30)["squared"] - af.moments(result).acf(
-        30, approximate=True
-    )
-    assert table.loc["GARCH", 30] == pytest.approx((gaps**2).sum())
+    table, result = pair.ssrho([1, 30], paths=60), family.results["GARCH"]
+    model = u.ZeroMean(volatility=u.GARCH(), distribution=u.Normal(seed=1))
+    samples = (model.simulate(result.params[1:], 2000)["data"] for _ in range(100))
+    mean = np.mean([af.sample_correlations(y, 30)["squared"] for y in samples], axis=0)
+    gaps = af.sample_correlations(result, 30)["squared"] - mean
+    assert table.loc["GARCH", 30] == pytest.approx((gaps**2).sum(), rel=0.25)
     assert (table[30] > table[1]).all()
-
-
-def test_the_bootstrap_tells_short_from_long_memory():
-    pvalues = []
-    for process, params in [
-        (FGARCH(**SQUARES), [0, 0.1, 0.1, 0.8]),
-        (FIFGARCH(**SQUARES), [0, 0.05, 0.3, 0.4, 0.4]),
-    ]:
-        y = arch_model(None, vol=process, dist=u.Normal(seed=1)).simulate(
-            params, 2000, 3000
-        )
-        fits = {
-            "s": fit(y["data"], FGARCH(**SQUARES)),
-            "l": fit(y["data"], FIFGARCH(**SQUARES)),
-        }
-        pvalues.append(
-            af.compare(fits).bootstrap_test("s", "l", 19, progress=False)["pvalue"]
-        )
-    assert pvalues[0] > 0.1
-    assert pvalues[1] == 0.05
 
 
 @pytest.mark.parametrize(
@@ -191,27 +136,6 @@ def test_sample_evidence():
     assert_allclose(table.loc[3, ["cross", "squared", "absolute"]], expected, atol=1e-3)
 
 
-def test_nyblom_pvalues_match_hansens_table():
-    # Hansen's (1992) 5% values are simulated; 0.46136 is Anderson and Darling's (1952).
-    assert nyblom_pvalue(0.46136, 1) == pytest.approx(0.05, abs=1e-4)
-    assert nyblom_pvalue(1.47, 5) == pytest.approx(0.05, abs=0.006)
-
-
-def test_diagnostics_find_what_is_there(sp500, garch):
-    ours, theirs = af.diagnose(garch), af.diagnose(arch_model(sp500).fit(disp="off"))
-    assert_allclose(ours["statistic"], theirs["statistic"], rtol=0.01)
-    assert ours.loc["Joint sign bias", "pvalue"] < 1e-3
-    model = arch_model(None, vol=FGARCH(**SQUARES), dist=u.Normal(seed=2))
-    samples = [model.simulate([0, 0.1, 0.1, 0.8], 4000)["data"] for _ in range(30)]
-    pvalues = np.array(
-        [af.diagnose(fit(y, model.volatility))["pvalue"] for y in samples]
-    )
-    assert 0.02 < np.mean(pvalues < 0.05) < 0.09
-    y = samples[-1]
-    y[2000:] += 0.3
-    assert af.diagnose(fit(y, model.volatility)).loc["Nyblom, mu", "pvalue"] < 1e-4
-
-
 def test_news_impact_and_weights():
     shocks = np.array([-3.0, 0.0, 2.0])
     shape = [0.3, 0.2, 1.4, 1.6]
@@ -235,8 +159,9 @@ def test_impulse_responses_are_the_papers(sp500, garch):
     assert_allclose(table["response"], alpha * (alpha + beta) ** (k - 1))
     slope = alpha * 9 * (alpha + beta) ** 8 + np.array([(alpha + beta) ** 9, 0])
     width = 1.96 * np.sqrt(slope @ garch.param_cov.iloc[2:, 2:] @ slope)
-    assert table.loc[10, "upper"] - table.loc[10, "response"] == pytest.approx(
-        width, 1e-3
+    response, lower, upper = table.loc[10]
+    assert_allclose(
+        np.log([upper / response, response / lower]), width / response, 1e-3
     )
 
 

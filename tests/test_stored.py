@@ -18,6 +18,9 @@ from tests.support import ROOT
 
 FOLDER = ROOT / "tests" / "stored"
 FORMAT_1 = read(FOLDER / "format_1.txt")
+# Tests are worked out from what is stored, and format 1's release rejected too often.
+# These are the columns that do not depend on that.
+CORRECTED = {"test": [0], "tests": [0, 2]}
 every_object = pytest.mark.parametrize(
     ("kind", "name", "data", "expected"),
     FORMAT_1,
@@ -37,7 +40,14 @@ def opened(data):
 def assert_same_figures(found, expected):
     assert found.keys() == expected.keys()
     for key, value in expected.items():
-        if np.asarray(value).dtype.kind != "f":
+        if key in CORRECTED:
+            kept = CORRECTED[key]
+            actual = np.array(found[key])
+            assert_allclose(
+                actual[:, kept], np.array(value)[:, kept], 1e-3, err_msg=key
+            )
+            assert np.isfinite(actual).all()
+        elif np.asarray(value).dtype.kind != "f":
             assert found[key] == value, key
         else:
             # Format 1 has no errors, and their differences vary with the processor.

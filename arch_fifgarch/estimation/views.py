@@ -139,14 +139,20 @@ def fitted_model(result: ARCHModelFixedResult) -> MeanModel:
     return getattr(result, "_fitted", None) or on_resids(result.model, result)
 
 
+def lag_names(model: MeanModel) -> list[str]:
+    """The names of a mean's autoregressive and moving-average coefficients."""
+    lags = [name for name in model.parameter_names() if name.endswith("]")]
+    return [name for name in lags if name not in _arch.x_of(model)[1]]
+
+
 def named(
     what: str, params: Params, model: MeanModel, names: list[str] | None = None
 ) -> ArrayLike:
     """A user's parameters in the order of a model's, or of `names`."""
-    lags = [name for name in model.parameter_names() if name.endswith("]")]
-    lags = [name for name in lags if name not in _arch.x_of(model)[1]]
     strict = isinstance(model.volatility, Process)
-    return by_name(what, params, names or _arch.parameter_names(model), lags, strict)
+    return by_name(
+        what, params, names or _arch.parameter_names(model), lag_names(model), strict
+    )
 
 
 def likelihood_of(view: MeanModel) -> Likelihood:

@@ -10,37 +10,32 @@ import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from arch.utility.exceptions import ValueWarning
 
-from arch_fifgarch._arch import check_bool, check_instance, check_int, reseeded
-from arch_fifgarch._checks import suggest
+from arch_fifgarch._arch import check_bool, check_instance, check_int
+from arch_fifgarch._checks import check_choice, suggest
 from arch_fifgarch._notices import warn
-from arch_fifgarch._parallel import run
 from arch_fifgarch._stored import Stored
-from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.doubts import warn_about
-from arch_fifgarch.estimation.maximise import fit_from
 from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.implied.figures import comparable_acf
 from arch_fifgarch.implied.specified import (
-    Specified,
     check_result,
     has_prior,
     in_sample,
     scale_of,
 )
-from arch_fifgarch.inference.diagnostics import sample_correlations
-from arch_fifgarch.inference.nesting import Nesting, lift, nesting_of_results, wald
-from arch_fifgarch.inference.resampling import resampled
+from arch_fifgarch.inference.bootstrap import METHODS, ratios
+from arch_fifgarch.inference.evidence import sample_correlations
+from arch_fifgarch.inference.nesting import Nesting, nesting_of_results
+from arch_fifgarch.inference.restrictions import nested_tests
 from arch_fifgarch.inference.tables import Report, formatted
-from arch_fifgarch.process import Process
 
 Fit: TypeAlias = ARCHModelFixedResult
 
 _TEST_COLUMNS = ["test", "null", "alternative", "restriction", "df"]
 _TEST_COLUMNS += ["lr", "lr_pvalue", "wald", "wald_pvalue", "boundary"]
+_TEST_COLUMNS += ["score", "score_pvalue", "note"]
 BOUNDARY_NOTE = (
-    "* The null is on a boundary, as d = 0 is, so p-values are from an even mixture of "
-    "two chi-squares. Short and long memory also start their recursions differently, "
-    "which moves LR, even below zero. bootstrap_test allows for both."
+    "* The null is on a boundary, so p-values are from an even mixture of two "
+    "chi-squares, or one-sided."
 )
 
 
@@ -71,19 +66,6 @@ def _refuse_priors(results: Mapping[Hashable, Fit]) -> None:
                 f"likelihood-ratio tests need maximum likelihood fits, and {label!r} "
                 "is a posterior mode: fit it again with prior=None"
             )
-
-
-def _one_bootstrap(null: Fit, larger: Process, seed: tuple[int, int]) -> float:
-    shocks = Specified.of(null).shocks
-    model = resampled(null, reseeded(shocks.distribution, seed).simulate(shocks.params))
-    fits = [null]
-    for process in (fitted_model(null).volatility, larger):
-        fit = fit_from(
-            model, sample_of(model), process, {"null": lift(fits[-1], process)}
-        )
-        warn_about(fit)
-        fits.append(fit)
-    return float(2 * (fits[2].loglikelihood - fits[1].loglikelihood))
 
 
 class Comparison(Stored):
@@ -168,7 +150,7 @@ class Comparison(Stored):
         ]
 
     @cached_property
-    def _plain_tests(self) -> pd.DataFrame:
+    def _test_table(self) -> pd.DataFrame:
         rows = [
             _test(*pair) for pair in self._pairs if not any(map(has_prior, pair[1:4:2]))
         ]
@@ -177,14 +159,18 @@ class Comparison(Stored):
 
     @property
     def tests(self) -> pd.DataFrame:
-        """Likelihood-ratio and robust Wald tests of each model against any it nests.
+        """Tests of each model against any that it nests, under any distribution.
+
+        ``lr`` is twice the gain in log-likelihood, and ``lr_pvalue`` allows for the
+        tails of the shocks. ``score`` is :func:`long_memory_test`. A test that does not
+        hold is NaN, and ``note`` says why.
 
         It is an error if such a pair has a fit with a prior.
         """
         priors = any(map(has_prior, self.results.values()))
         for null, small, other, large, _ in self._pairs if priors else ():
             _refuse_priors({null: small, other: large})
-        return self._plain_tests
+        return self._test_table
 
     def ssrho(
         self,
@@ -200,8 +186,8 @@ class Comparison(Stored):
         lags : sequence of int
             The last lag of each sum.
         paths, seed : int
-            Without a formula, a model's autocorrelations of the squared residuals are
-            averaged over so many simulated samples of the data's length.
+            Each model's autocorrelations of the squared residuals are averaged over so
+            many simulated samples of the data's length, from the same draws.
 
         Returns
         -------
@@ -225,9 +211,11 @@ class Comparison(Stored):
         seed: int = 0,
         n_jobs: int | None = None,
         progress: bool = True,
+        *,
+        method: str = "residuals",
     ) -> pd.Series:
         """
-        A likelihood-ratio test with a parametric bootstrap p-value.
+        A likelihood-ratio test with a bootstrap p-value.
 
         Parameters
         ----------
@@ -241,6 +229,9 @@ class Comparison(Stored):
             joblib's number of workers.
         progress : bool, default True
             Show a progress bar.
+        method : {"residuals", "distribution"}, default "residuals"
+            Draw the shocks from the null's standardized residuals, or from its fitted
+            distribution. A test of the distribution itself always draws from that.
 
         Returns
         -------
@@ -253,22 +244,13 @@ class Comparison(Stored):
                 raise ValueError(f"there is no model labelled {label!r}.{hint}")
         small, large = self.results[null], self.results[alternative]
         _refuse_priors({null: small, alternative: large})
-        if not nesting_of_results(small, large):
+        if not (found := nesting_of_results(small, large)):
             raise ValueError(f"{alternative!r} must nest {null!r}, and does not")
         count = check_int("replications", replications, lower=1)
         seed = check_int("seed", seed, lower=0)
-        jobs = [
-            (small, fitted_model(large).volatility, (seed, i)) for i in range(count)
-        ]
-        draws: Array = np.array(
-            run(
-                _one_bootstrap,
-                jobs,
-                n_jobs,
-                check_bool("progress", progress),
-                "bootstrap",
-            )
-        )
+        method = check_choice("method", method, METHODS)
+        workers = n_jobs, check_bool("progress", progress)
+        draws = ratios(small, large, found, method, count, seed, workers)
         statistic = 2 * (loglikelihood(large) - loglikelihood(small))
         pvalue = (1 + np.sum(draws >= statistic)) / (1 + count)
         critical = np.quantile(draws, 0.95)
@@ -278,7 +260,7 @@ class Comparison(Stored):
 
     def _headline_tests(self) -> pd.DataFrame:
         """The tests of one step, against the model that BIC prefers or above it."""
-        best, tests = self.table["bic"].idxmin(), self._plain_tests
+        best, tests = self.table["bic"].idxmin(), self._test_table
         tests = tests[(tests["null"] == best) | (tests["alternative"] == best)]
         return tests[~tests["test"].str.contains("+", regex=False)]
 
@@ -320,7 +302,7 @@ class Comparison(Stored):
         estimates = self._by_model(cells).loc[shown].dropna(axis=1, how="all")
         tables["Estimates (std err)"] = estimates.fillna("").T
         notes = [f"BIC prefers {best}, and AIC {table['aic'].idxmin()}."]
-        tests = self._plain_tests if full else self._headline_tests()
+        tests = self._test_table if full else self._headline_tests()
         for topic, group in tests.groupby("test") if full else [("", tests)]:
             if len(group):
                 tables[f"Tests: {topic!s}" if topic else f"Tests around {best}"] = (
@@ -329,7 +311,9 @@ class Comparison(Stored):
         if tests["boundary"].any():
             notes.append(BOUNDARY_NOTE)
         if len(tests):
-            notes.append("LR trusts the distribution; Wald is robust to it.")
+            reasons = [f"{note}." for note in tests["note"].unique() if note]
+            cure = ["bootstrap_test needs none of these conditions."] * bool(reasons)
+            notes.append(" ".join(["All allow for any distribution.", *reasons, *cure]))
         if modes := [str(k) for k, result in self.results.items() if has_prior(result)]:
             notes.append(
                 "Fitted with a prior, so left out of the tests, and with fewer "
@@ -359,29 +343,24 @@ def _test(
             f"{other!r} scores below {null!r}, which it nests: it missed its peak.",
             ValueWarning,
         )
+    assert isinstance(small, ARCHModelResult)
     assert isinstance(large, ARCHModelResult)
-    statistic = wald(large, found)
+    tests = nested_tests(small, large, found, ratio)
     return [
-        *(found.topic, null, other, str(found), len(found.holds)),
-        *(ratio, found.pvalue(ratio), statistic, found.pvalue(statistic)),
-        bool(found.on_boundary),
+        *(found.topic, null, other, str(found), found.df, ratio),
+        *(*tests[:3], bool(found.on_boundary), *tests[3:]),
     ]
 
 
 def _show(tests: pd.DataFrame) -> pd.DataFrame:
-    styles = {
-        "df": "d",
-        "lr": ".1f",
-        "lr_pvalue": ".3f",
-        "wald": ".1f",
-        "wald_pvalue": ".3f",
-    }
+    styles = {"df": "d", "lr": ".1f", "lr_pvalue": ".3f"}
+    styles |= {"wald": ".1f", "wald_pvalue": ".3f", "score_pvalue": ".3f"}
     labels = [
         f"{row.null} in {row.alternative}{' *' if row.boundary else ''}"
         for row in tests.itertuples()
     ]
     table = formatted(tests, styles).set_axis(labels)
-    return table.set_axis(["df", "LR", "p(LR)", "Wald", "p(Wald)"], axis=1)
+    return table.set_axis(["df", "LR", "p(LR)", "Wald", "p(Wald)", "p(score)"], axis=1)
 
 
 def compare(results: Mapping[Hashable, Fit]) -> Comparison:
@@ -396,6 +375,6 @@ def compare(results: Mapping[Hashable, Fit]) -> Comparison:
     Returns
     -------
     Comparison
-        Its tests pair the results of our processes that differ only in what they hold.
+        Its tests pair each fit with any whose mean, process and distribution nest it.
     """
     return Comparison(results)

@@ -1,141 +1,93 @@
-"""Evidence from the data before a fit, and from the residuals after one."""
+"""Tests of what a fit has left in its standardized residuals.
+
+A fit takes out of them whatever its parameters can, so each test allows for that.
+"""
+
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelFixedResult
+from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
+from numpy.polynomial.hermite_e import hermevander
 from scipy import stats
-from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import acorr_ljungbox
-from statsmodels.tools.numdiff import approx_fprime
+from statsmodels.tsa.tsatools import lagmat
 
-from arch_fifgarch._arch import check_int, period_loglikelihoods
-from arch_fifgarch._typing import Array, Data
-from arch_fifgarch.data.sample import Sample
-from arch_fifgarch.estimation.views import (
-    fitted_model,
-    has_our_estimator,
-    likelihood_of,
-)
-from arch_fifgarch.implied.correlations import (
-    autocorrelations,
-    lag_index,
-    lead_correlations,
-)
-from arch_fifgarch.implied.specified import check_result, has_prior, in_sample
-from arch_fifgarch.search.binding import BLUNT
-from arch_fifgarch.search.covariance import covariance
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.estimation.views import fitted_model, lag_names
+from arch_fifgarch.implied.specified import check_result, has_prior
+from arch_fifgarch.inference.linearised import Linearised, basis, beyond, novel
+from arch_fifgarch.inference.stability import nyblom
+from arch_fifgarch.search.densities import density_of
+
+# A statistic, its degrees of freedom and its p-value.
+Row: TypeAlias = tuple[float, int, float]
+
+# A moment of which a fit leaves less variance than this is not tested.
+_LEFT = 0.02
 
 
-def _residuals(data: Data | ARCHModelFixedResult) -> Array:
-    if isinstance(data, ARCHModelFixedResult):
-        return in_sample(data)[0]
-    values = Sample.read(data, "data").y.to_numpy()
-    return np.asarray(values - values.mean())
+def _chi_squared(statistic: float, df: int) -> Row:
+    return statistic, max(df, 0), stats.chi2.sf(statistic, df)
 
 
-def shock_asymmetry(data: Data | ARCHModelFixedResult) -> pd.DataFrame:
+def _ljung_box(values: Array, lags: int, fitted: int) -> Row:
+    statistic = acorr_ljungbox(values, [lags])["lb_stat"].iloc[0]
+    return _chi_squared(statistic, lags - fitted)
+
+
+def _explained(squares: Array, rows: Array, known: Array) -> Row:
+    """The score test that rows add nothing to those `known`, in a regression."""
+    columns = novel(rows, known)
+    statistic = float(np.sum((squares @ columns) ** 2) / squares.var())
+    return _chi_squared(statistic, columns.shape[1])
+
+
+def _sign_bias(local: Linearised, known: Array) -> dict[str, Row]:
+    """Engle and Ng's (1993) tests, as their score form has them."""
+    before, squares = local.resids[:-1] / local.resids.std(), local.z[1:] ** 2
+    negative, known = before < 0, known[:, 1:]
+    rows, found = np.array([negative, negative * before, ~negative * before]), {}
+    for i, label in enumerate(("Sign", "Negative size", "Positive size")):
+        others = np.vstack((known, np.delete(rows, i, axis=0)))
+        square, df, pvalue = _explained(squares, rows[i : i + 1], others)
+        sign = np.sign(squares @ beyond(rows[i], others))
+        found[f"{label} bias"] = sign * np.sqrt(square), df, pvalue
+    return found | {"Joint sign bias": _explained(squares, rows, known)}
+
+
+def _density_terms(shocks: Innovations, z: Array) -> tuple[Array, Array]:
+    """Hermite polynomials of the normal scores; and the slopes that a fit can zero."""
+    distribution, params = shocks.distribution, shocks.params
+    scores = z
+    if not shocks.is_normal:
+        scores = stats.norm.ppf(np.clip(distribution.cdf(z, params), 1e-15, 1 - 1e-15))
+    slopes = np.empty((1 + len(params), len(z)))
+    density_of(distribution)(params, np.ascontiguousarray(z), slopes)
+    fitted = np.vstack((np.ones(len(z)), z * slopes[0], slopes))
+    return hermevander(scores, 4).T[1:] / np.sqrt([[1], [2], [6], [24]]), fitted
+
+
+def _berkowitz(local: Linearised, estimated: bool) -> Row:
+    """Whether the normal scores have the first four moments of a normal.
+
+    After a fit, each moment is taken net of what estimation moves (Bontemps, 2019).
     """
-    Hwang's (1998) mean squared error after negative and after positive shocks.
-
-    Parameters
-    ----------
-    data : array_like or result
-        Returns, which are demeaned, or a result, whose residuals are used.
-
-    Returns
-    -------
-    DataFrame
-        The count, sum and mean of the next squared residual, after each sign and as a
-        difference. Residuals of exactly zero belong to neither.
-    """
-    resids = _residuals(data)
-    rows = {}
-    for name, chosen in (("negative", resids[:-1] < 0), ("positive", resids[:-1] > 0)):
-        squares = pd.Series(resids[1:][chosen] ** 2)
-        rows[name] = np.array([len(squares), squares.sum(), squares.mean()])
-    rows["difference"] = rows["negative"] - rows["positive"]
-    table = pd.DataFrame(rows, index=["count", "sum", "mean"]).T
-    return table.astype({"count": int})
-
-
-def sample_correlations(
-    data: Data | ARCHModelFixedResult, lags: int | None = None
-) -> pd.DataFrame:
-    """
-    The sample's long memory and asymmetry, lag by lag.
-
-    Parameters
-    ----------
-    data : array_like or result
-        Returns, which are demeaned, or a result, whose residuals are used.
-    lags : int, optional
-        The last lag: by default 5,000, or as many as the sample has.
-
-    Returns
-    -------
-    DataFrame
-        Autocorrelations of the residuals (``level``), their squares (``squared``) and
-        absolute values (``absolute``); and the correlations of a residual with the
-        later square (``cross``) and absolute value (``cross_absolute``).
-    """
-    e = _residuals(data)
-    lags = min(5000, len(e) - 1) if lags is None else lags
-    lags = check_int("lags", lags, lower=1, upper=len(e) - 1)
-    columns = {
-        "level": autocorrelations(e, lags),
-        "squared": autocorrelations(e**2, lags),
-        "absolute": autocorrelations(np.abs(e), lags),
-        "cross": lead_correlations(e**2, e, lags),
-        "cross_absolute": lead_correlations(np.abs(e), e, lags),
-    }
-    return pd.DataFrame(columns, index=lag_index(lags))
-
-
-def nyblom_pvalue(statistic: float, df: int) -> float:
-    """The tail of sum_j chi2(df) / (j pi)^2, by Imhof's (1961) inversion."""
-    if statistic > df / 6 + 12 * np.sqrt(df / 45) + 2:
-        return 0.0
-    step = 0.1
-    u = np.arange(step / 2, 2500, step)
-    # log of prod_j (1 - i u / (j pi)^2) = sin(r) / r, without a branch cut.
-    r = np.sqrt(1j * u)
-    log_product = -1j * r + np.log((1 - np.exp(2j * r)) * 0.5j / r)
-    terms = np.exp(-df / 2 * log_product - 0.5j * statistic * u).imag / u
-    return float(np.clip(0.5 + step * terms.sum() / np.pi, 0, 1))
-
-
-def _scores(result: ARCHModelFixedResult) -> pd.DataFrame:
-    params, model, names = (
-        result.params.to_numpy(),
-        fitted_model(result),
-        result.params.index,
-    )
-    if has_our_estimator(model):
-        # In standard units, so that no test depends on those of the data.
-        likelihood = likelihood_of(model)
-        point = likelihood.inside(params)
-        table = pd.DataFrame(likelihood.scores(point, BLUNT).T, columns=names)
-        errors = covariance(likelihood, point, "opg")
-        return table.drop(columns=names[errors.on_bound + errors.unidentified])
-    least = np.where(names.isin(["omega", "sigma2"]), 1e-300, 0.1)
-    least[: model.num_params] *= np.nanstd(result.resid)
-    steps = 1.5e-8 * np.maximum(np.abs(params), least)
-    scores = approx_fprime(params, lambda p: period_loglikelihoods(model, p), steps)
-    return pd.DataFrame(scores.reshape(-1, len(params)), columns=names)
-
-
-def _nyblom(result: ARCHModelFixedResult) -> dict[str, tuple[float, int, float]]:
-    table = _scores(result)
-    table = ((table - table.mean()) / table.std()).dropna(axis=1)
-    groups = {"Nyblom, joint": list(table)} | {f"Nyblom, {n}": [n] for n in table}
-    rows = {}
-    for label, names in groups.items() if table.shape[1] else ():
-        scores = table[names].to_numpy()
-        sums = scores.cumsum(axis=0)
-        ratio = np.linalg.pinv(scores.T @ scores, hermitian=True) @ (sums.T @ sums)
-        statistic = float(np.trace(ratio)) / len(scores)
-        rows[label] = statistic, len(names), nyblom_pvalue(statistic, len(names))
-    return rows
+    terms, fitted = _density_terms(local.shocks, local.z)
+    covariance = np.eye(len(terms))
+    if estimated:
+        z, log_mass = local.shocks.nodes()
+        z, root = z[log_mass > -60], np.exp(log_mass[log_mass > -60] / 2)
+        terms_at, fitted_at = (rows * root for rows in _density_terms(local.shocks, z))
+        slopes = np.linalg.lstsq(fitted_at.T, terms_at.T, rcond=1e-9)[0].T
+        terms, left = terms - slopes @ fitted, terms_at - slopes @ fitted_at
+        covariance = left @ left.T
+    values, vectors = np.linalg.eigh(covariance)
+    kept = np.flatnonzero(values > _LEFT)
+    ratios = terms.sum(axis=1) @ vectors[:, kept] / np.sqrt(len(local.z) * values[kept])
+    return _chi_squared(float(ratios @ ratios), len(kept))
 
 
 def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
@@ -145,36 +97,43 @@ def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
     Parameters
     ----------
     result : ARCHModelResult
-        Any arch result.
+        Any arch result. One from ``fix`` is taken as not estimated from these data.
     lags : int, default 20
-        The lags in the Ljung-Box tests.
+        The lags in the tests of autocorrelation.
 
     Returns
     -------
     DataFrame
-        The statistic, degrees of freedom and p-value of Ljung-Box on z and its square,
-        Engle and Ng's (1993) sign-bias tests (t-ratios from their joint regression),
-        and Nyblom's (1989) test that the parameters off their bounds are constant.
-        That is left out with a prior, whose pull it would take for a change.
+        The statistic, degrees of freedom and p-value of each test. Ljung-Box and
+        ARCH-LM lose the degrees that the fit has used, and are NaN if none is left. Li
+        and Mak's (1994) test of z^2 and Engle and Ng's (1993) sign-bias tests, which
+        are t-ratios, allow for estimation exactly. Berkowitz's (2001) is of the whole
+        density. Nyblom's (1989), that the parameters off their bounds are constant, is
+        left out with a prior, whose pull it would take for a change.
     """
-    resids, variances = in_sample(check_result("result", result))
-    lags = check_int("lags", lags, lower=1, upper=len(resids) - 1)
-    z = resids / np.sqrt(variances)
-    rows = {}
-    for label, values in (("z", z), ("z^2", z**2)):
-        statistic, pvalue = acorr_ljungbox(values, [lags]).iloc[0]
-        rows[f"Ljung-Box, {label}"] = statistic, lags, pvalue
-
-    before = resids[:-1] / resids.std()
-    negative = before < 0
-    columns = [np.ones(len(before)), negative, negative * before, ~negative * before]
-    fit = OLS(z[1:] ** 2, np.column_stack(columns)).fit()
-    for i, label in enumerate(("Sign", "Negative size", "Positive size"), 1):
-        rows[f"{label} bias"] = fit.tvalues[i], 1, fit.pvalues[i]
-    joint = fit.nobs * fit.rsquared
-    rows["Joint sign bias"] = joint, 3, stats.chi2.sf(joint, 3)
-    if not has_prior(result):
-        with np.errstate(all="ignore"):
-            rows |= _nyblom(result)
-    columns_ = ["statistic", "df", "pvalue"]
-    return pd.DataFrame.from_dict(rows, orient="index", columns=columns_)
+    model = fitted_model(check_result("result", result))
+    local, estimated = (
+        Linearised(model, result.params.to_numpy()),
+        isinstance(result, ARCHModelResult),
+    )
+    z, squares = local.z, local.z**2
+    lags = check_int("lags", lags, lower=1, upper=len(z) - 1)
+    known = np.ones((1, len(z)))
+    if estimated:
+        known = np.vstack((known, local.slopes[model.num_params :, 1]))
+    lagged = lagmat(squares - squares.mean(), lags, "forward").T
+    # The degrees of freedom that the fit has used up (Satterthwaite, 1946).
+    dynamic = round(np.sum((basis(lagged).T @ basis(known)) ** 2))
+    arch_lm = result.arch_lm_test(lags, standardized=True)
+    rows = {
+        "Ljung-Box, z": _ljung_box(z, lags, estimated * len(lag_names(model))),
+        "Ljung-Box, z^2": _ljung_box(squares, lags, dynamic),
+        "Li-Mak": _explained(squares, lagged, known),
+        "ARCH-LM": _chi_squared(arch_lm.stat, arch_lm.df - dynamic),
+        **_sign_bias(local, known),
+    }
+    with np.errstate(all="ignore"):
+        rows["Berkowitz"] = _berkowitz(local, estimated)
+        rows |= nyblom(result) if result.num_params and not has_prior(result) else {}
+    columns = ["statistic", "df", "pvalue"]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

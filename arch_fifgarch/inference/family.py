@@ -132,18 +132,17 @@ def compare_family(
     model = arch_model(y, x, mean, lags, members["GARCH"], **options)
     sample = sample_of(model).window(first_obs, last_obs)
     results: dict[Hashable, Result] = {}
+    nests: dict[Hashable, list[Hashable]] = {}
     for label in bar(members, check_bool("progress", progress), "models"):
         process = members[label]
-        nested = [
-            name
-            for name in members
-            if name in results and nesting(members[name], process)
+        nested = nests[label] = [
+            k for k in results if nesting(members[str(k)], process)
         ]
         # Whatever a nested model nests has been a start of its own search.
         seeds = {
-            name: lift(results[name], process)
+            str(name): lift(results[name], process)
             for name in reversed(nested)
-            if not any(nesting(members[name], members[other]) for other in nested)
+            if not any(name in nests[other] for other in nested)
         }
         results[label] = fit_from(model, sample, process, seeds)
     if failed := [str(k) for k, result in results.items() if result.convergence_flag]:

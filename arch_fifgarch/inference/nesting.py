@@ -1,54 +1,113 @@
-"""Which model nests which, from what each holds, and tests between them."""
+"""Which model nests which, from what each is.
 
-import pickle
-from dataclasses import dataclass
+A model's terms are an affine function of its parameters, in a language that its family
+shares. One model nests another when its terms can take every value that the other's do.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+from arch import univariate
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from scipy import stats
+from scipy.linalg import block_diag, null_space
 
+from arch_fifgarch._arch import MeanModel, fit_data, split_params
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.views import fitted_model
-from arch_fifgarch.priors.daily import resolved
-from arch_fifgarch.process import NewsProcess
-from arch_fifgarch.volatility import FGARCH, FIFGARCH, Process
+from arch_fifgarch.contract.sharing import Shared
+from arch_fifgarch.estimation.views import fitted_model, on_sample, sample_of
+from arch_fifgarch.implied.translation import equivalent
+from arch_fifgarch.process import Process
+
+Holds = dict[str, float | str]
 
 _TOPICS = {
-    "shift": "asymmetry",
-    "rotation": "asymmetry",
-    "power": "functional form",
-    "news_power": "functional form",
-    "d": "long memory",
-    "gamma": "asymmetry",
-    "gamma[1]": "asymmetry",
-    "gamma_trend": "asymmetry",
-    "tau": "amplitude",
+    **dict.fromkeys(("shift", "rotation", "gamma", "gamma_trend"), "asymmetry"),
+    **dict.fromkeys(("power", "news_power"), "functional form"),
+    **dict.fromkeys(("alpha", "beta", "phi", "psi"), "lags"),
+    **{"d": "long memory", "tau": "amplitude", "exog": "regressors"},
 }
+# What the second distribution holds to be the first.
+_DISTRIBUTIONS: dict[tuple[type, type], Holds] = {
+    (univariate.Normal, univariate.StudentsT): {"nu": np.inf},
+    (univariate.Normal, univariate.GeneralizedError): {"nu": 2.0},
+    (univariate.Normal, univariate.SkewStudent): {"eta": np.inf, "lambda": 0.0},
+    (univariate.StudentsT, univariate.SkewStudent): {"lambda": 0.0},
+}
+
+
+class Affine(NamedTuple):
+    """A larger model's parameters, from a smaller one's."""
+
+    matrix: Array
+    offset: Array
+
+    def __call__(self, params: Array) -> Array:
+        return np.asarray(self.matrix @ params + self.offset)
+
+    @property
+    def rules(self) -> Array:
+        """A row for each restriction: a sum that the smaller model cannot change."""
+        if not self.matrix.size:
+            return np.eye(len(self.offset))
+        return np.asarray(null_space(self.matrix.T, 1e-9).T.round(12))
+
+    def holds(self, names: Sequence[str]) -> Holds:
+        """Those restrictions that hold a parameter, or tie it to an earlier one."""
+        holds: Holds = {}
+        for i, (row, offset) in enumerate(zip(*self, strict=True)):
+            twins = np.flatnonzero((self.matrix[:i] == row).all(axis=1))
+            if not row.any():
+                holds[names[i]] = float(offset)
+            elif len(twins):
+                gap = offset - self.offset[twins[0]]
+                holds[names[i]] = names[twins[0]] + f"{gap:+g}" * bool(gap)
+        return holds
 
 
 @dataclass(frozen=True)
 class Nesting:
-    """What a smaller process holds that a larger one estimates."""
+    """What a smaller model holds that a larger one estimates."""
 
-    holds: dict[str, float | str]
+    holds: Holds
     on_boundary: int
-    # The smaller one is a short-memory model, which starts its recursion differently.
+    # They start their recursions differently, as short and long memory do.
     other_start_up: bool
+    # Of the mean's parameters and the process's, or of the process's alone.
+    lift: Affine = field(default=Affine(np.empty((0, 0)), np.empty(0)), compare=False)
+    # Those of `holds` that are the mean's, and the distribution's.
+    of_mean: tuple[str, ...] = ()
+    of_shocks: tuple[str, ...] = ()
+
+    @property
+    def df(self) -> int:
+        """The number of restrictions."""
+        return max(len(self.lift.rules) + len(self.of_shocks), len(self.holds))
 
     @property
     def topic(self) -> str:
-        return " + ".join(dict.fromkeys(_TOPICS.get(n, "other") for n in self.holds))
+        others = dict.fromkeys(self.of_mean, "mean")
+        others |= dict.fromkeys(self.of_shocks, "distribution")
+        topics = (
+            others.get(name) or _TOPICS.get(name.partition("[")[0], "other")
+            for name in self.holds
+        )
+        return " + ".join(dict.fromkeys(topics)) or "other"
 
     def __str__(self) -> str:
         values = (v if isinstance(v, str) else f"{v:g}" for v in self.holds.values())
-        return ", ".join(f"{n}={v}" for n, v in zip(self.holds, values, strict=True))
+        parts = [f"{n}={v}" for n, v in zip(self.holds, values, strict=True)]
+        more = self.df - len(parts)
+        return ", ".join(parts + [f"{more} linear"] * bool(more))
 
     def pvalue(self, statistic: float) -> float:
         """Chi-squared, or an even mixture on a boundary (Self and Liang, 1987).
 
         With several boundaries the mixture is an upper bound (Kodde and Palm, 1986).
         """
-        df = len(self.holds)
+        df = self.df
         tail = float(stats.chi2.sf(statistic, df))
         if not self.on_boundary:
             return tail
@@ -56,109 +115,196 @@ class Nesting:
         return (tail + lower) / 2
 
 
-def _without_memory(small: Process, large: Process) -> dict[str, float | str] | None:
-    """What a first-order FGARCH holds, as the FIFGARCH with d = 0 that it is."""
-    orders = {small.p, large.p} == {1} and small.q == large.q <= 1
-    if not orders or "alpha[1]" in small.held:
+def _table(terms: Callable[[Array], dict[str, float]], size: int) -> dict[str, Array]:
+    """Each term's value at zero, then its slope in each parameter."""
+    origin, *moved = map(terms, np.eye(size + 1, size, -1))
+    return {
+        name: np.array([value, *(other[name] - value for other in moved)])
+        for name, value in origin.items()
+    }
+
+
+def _solve(small: Array, large: Array) -> Affine | None:
+    """The map under which rows laid out as in `_table` agree, if there is one."""
+    wanted = small.copy()
+    wanted[:, 0] -= large[:, 0]
+    sizes = np.abs(large[:, 1:]).max(axis=0, initial=1e-300)
+    found = np.linalg.lstsq(large[:, 1:] / sizes, wanted, rcond=1e-10)[0]
+    misses = np.abs(large[:, 1:] / sizes @ found - wanted).max(axis=0, initial=0)
+    if (misses > 1e-9 * np.abs(wanted).max(axis=0, initial=1e-300)).any():
         return None
-    return {n.removesuffix("[1]"): v for n, v in small.held.items()} | {"d": 0.0}
+    found[np.abs(found) < 1e-10 * np.abs(found).max(axis=0, initial=0)] = 0.0
+    # Twelve digits, so that a held value is the one that was given.
+    exact = [
+        [float(f"{value:.12g}") for value in row] for row in found / sizes[:, None]
+    ]
+    found = np.reshape(exact, found.shape)
+    return Affine(found[:, 1:], found[:, 0])
+
+
+def _matched(
+    tables: Sequence[dict[str, Array]], sizes: Sequence[int]
+) -> tuple[Array, Array]:
+    """Two tables with the same rows. An absent term is zero, and NaN is no matter."""
+    names = [
+        name
+        for name in tables[0] | tables[1]
+        if not any(np.isnan(table.get(name, 0.0)).any() for table in tables)
+    ]
+    small, large = (
+        np.reshape([t.get(name, np.zeros(1 + n)) for name in names], (-1, 1 + n))
+        for t, n in zip(tables, sizes, strict=True)
+    )
+    return small, large
+
+
+@Shared
+def _terms(process: Process) -> dict[str, Array]:
+    expand = process.table.expand
+    return _table(lambda free: process.terms(expand(free)), process.num_params)
+
+
+def _map(small: Process, large: Process) -> Affine | None:
+    sizes = small.num_params, large.num_params
+    found = _solve(*_matched([_terms(small), _terms(large)], sizes))
+    if found is None:
+        return None
+    # A parameter that plays no part in the smaller model takes its usual start.
+    for i, row in enumerate(large.table.free):
+        if np.isnan(_terms(small).get(row.name, 0.0)).any():
+            found.offset[i] = large.starts()[0][row.name]
+    return found
+
+
+def _same_regressors(small: Process, large: Process) -> bool:
+    if (ours := small.exog) is None or ours is large.exog:
+        return True
+    theirs = large.exog
+    return theirs is not None and ours.equals(theirs.reindex(columns=ours.columns))
+
+
+def _inside(small: Process, large: Process) -> Nesting | None:
+    """As `nesting`, but the two may be one model."""
+    if small.family != large.family or (large.stationary and not small.stationary):
+        return None
+    other_start_up = bool(small.layout.rates.size) != bool(large.layout.rates.size)
+    options = [(p.presample, p.layout.truncation) for p in (small, large)]
+    alike = other_start_up or options[0] == options[1]
+    if not (alike and _same_regressors(small, large)):
+        return None
+    if (lift := _map(small, large)) is None:
+        return None
+    holds, edges = lift.holds(large.parameter_names()), 0
+    for row in large.table.free:
+        if np.isnan(_terms(small).get(row.name, 0.0)).any():
+            continue
+        if isinstance(value := holds.get(row.name), float) and not row.scaled:
+            if not row.lower <= value <= row.upper:
+                return None
+            edges += value in (row.lower, row.upper)
+    return Nesting(holds, edges, other_start_up, lift)
 
 
 def nesting(small: object, large: object) -> Nesting | None:
-    """How `large` nests `small`, or None if it does not."""
+    """How the process `large` nests `small`, or None if it does not."""
     if not (isinstance(small, Process) and isinstance(large, Process)):
         return None
-    shortened = isinstance(small, FGARCH) and isinstance(large, FIFGARCH)
-    if isinstance(small, NewsProcess) or isinstance(large, NewsProcess):
-        # Only the class and its own attributes say what the news is.
-        same = type(small) is type(large) and small.presample == large.presample
-        same &= len({pickle.dumps(p.own_attributes()) for p in (small, large)}) == 1
-        shortened = large.curved and not small.curved
-        same &= (small.p, small.q) == (large.p, large.q)
-        same &= shortened or small.layout.truncation == large.layout.truncation
-        held = small.held if same else None
-    elif shortened:
-        held = _without_memory(small, large) if "tau" not in large.table.index else None
-    else:
-        extra: dict[str, float | str] = (
-            {"tau": 1.0}
-            if type(small) is not type(large) and "tau" in large.table.index
-            else {}
-        )
-        same = small.table.index.keys() | extra == large.table.index.keys()
-        same &= small.layout.news == large.layout.news
-        same &= small.layout.truncation == large.layout.truncation
-        same &= small.layout.taps == large.layout.taps
-        held = (
-            small.held | extra if same and small.presample == large.presample else None
-        )
-    ours, theirs = small.exog, large.exog
-    if ours is not theirs and (
-        ours is None or theirs is None or not ours.equals(theirs)
-    ):
+    found = _inside(small, large)
+    return found if found and found.df else None
+
+
+def _mean_terms(model: MeanModel) -> tuple[Array, list[Hashable]]:
+    """The regressors, and what each later parameter of the mean multiplies."""
+    y, regressors = fit_data(model)
+    if regressors is None:
+        regressors = np.ones((len(y), int(model.constant)))
+    names: list[Hashable] = list(model.parameter_names()[regressors.shape[1] :])
+    if isinstance(model, univariate.ARCHInMean):
+        names[-1] = {"vol": 1.0, "var": 2.0}.get(str(model.form), model.form)
+    return regressors, names
+
+
+def _mean_map(small: MeanModel, large: MeanModel) -> Affine | None:
+    (ours, own), (theirs, others) = _mean_terms(small), _mean_terms(large)
+    if len(ours) != len(theirs) or not set(own) <= set(others):
         return None
-    if held is None or (large.stationary and not small.stationary):
+    linear = _solve(*(np.pad(x, ((0, 0), (1, 0))) for x in (ours, theirs)))
+    if linear is None:
         return None
-    for name, value in large.held.items():
-        if resolved(held, name) != resolved(held, value):
-            return None
-    rows = {row.name: row for row in large.table.free}
-    holds = {name: resolved(held, name) for name in rows if name in held}
-    numbers = {n: v for n, v in holds.items() if not isinstance(v, str)}
-    numbers = {n: v for n, v in numbers.items() if not rows[n].scaled}
-    if not holds or any(
-        not rows[n].lower <= v <= rows[n].upper for n, v in numbers.items()
-    ):
-        return None
-    edges = sum(v in (rows[n].lower, rows[n].upper) for n, v in numbers.items())
-    return Nesting(holds, edges, shortened)
+    later = np.reshape([[a == b for b in own] for a in others], (len(others), len(own)))
+    return Affine(block_diag(linear.matrix, 1.0 * later), np.zeros(large.num_params))
+
+
+def as_ours(result: ARCHModelFixedResult) -> tuple[MeanModel, Array]:
+    """A result's model and parameters, with arch's process as ours that it equals."""
+    model, params = fitted_model(result), result.params.to_numpy()
+    if isinstance(model.volatility, Process):
+        return model, params
+    mean, free, shape = split_params(model, params)
+    process, free = equivalent(model.volatility, free)
+    # arch's own presample may be a power or a logarithm.
+    sample = sample_of(model).but(presample=None)
+    return on_sample(model, sample, process), np.concatenate((mean, free, shape))
+
+
+def in_units_of(model: MeanModel, other: MeanModel) -> MeanModel:
+    """A view of one model at another's scale."""
+    sample, scale = sample_of(model), sample_of(other).scale
+    if sample.scale == scale:
+        return model
+    return on_sample(model, sample.but(scale=scale, presample=None))
+
+
+def _may_nest(small: object, large: object) -> bool:
+    """arch keeps its processes to narrower regions than ours, above all FIGARCH."""
+    long = univariate.FIGARCH, univariate.FIAPARCH
+    if isinstance(large, Process):
+        return True
+    return not isinstance(small, Process) and (
+        isinstance(small, long) == isinstance(large, long)
+    )
 
 
 def nesting_of_results(
     small: ARCHModelFixedResult, large: ARCHModelFixedResult
 ) -> Nesting | None:
-    """As `nesting`, for fits that must also share their mean and distribution."""
-    a, b = fitted_model(small), fitted_model(large)
-    alike = a.parameter_names() == b.parameter_names()
-    alike &= type(a.distribution) is type(b.distribution)
-    alike &= hasattr(small, "param_cov") and hasattr(large, "param_cov")
-    alike &= np.array_equal(getattr(a, "x", ()), getattr(b, "x", ()))
-    return nesting(a.volatility, b.volatility) if alike else None
+    """As `nesting`, for whole fits: their means, processes and distributions."""
+    processes = [fitted_model(result).volatility for result in (small, large)]
+    fits = isinstance(small, ARCHModelResult) and isinstance(large, ARCHModelResult)
+    if not (fits and _may_nest(*processes)):
+        return None
+    try:
+        a, b = as_ours(small)[0], as_ours(large)[0]
+    except TypeError:  # a process of which nothing is known
+        return None
+    kinds = type(a.distribution), type(b.distribution)
+    shocks = {} if kinds[0] is kinds[1] else _DISTRIBUTIONS.get(kinds)
+    found = _inside(a.volatility, b.volatility)
+    if shocks is None or not found or not (mean := _mean_map(a, in_units_of(b, a))):
+        return None
+    of_mean = mean.holds(b.parameter_names())
+    found = replace(
+        found,
+        holds=of_mean | found.holds | shocks,
+        on_boundary=found.on_boundary + (np.inf in shocks.values()),
+        other_start_up=found.other_start_up
+        or not all(isinstance(process, Process) for process in processes),
+        lift=Affine(
+            block_diag(mean.matrix, found.lift.matrix),
+            np.append(mean.offset, found.lift.offset),
+        ),
+        of_mean=tuple(of_mean),
+        of_shocks=tuple(shocks),
+    )
+    return found if found.df else None
 
 
 def lift(result: ARCHModelFixedResult, process: Process) -> Array:
     """A result's parameters, as those of a model with a larger or smaller process."""
-    model, params = fitted_model(result), result.params.to_numpy()
-    own, first = model.volatility, model.num_params
-    last = first + own.num_params
-    values = dict(
-        zip(own.table.index, own.table.expand(params[first:last]), strict=True)
-    )
-    if isinstance(own, FGARCH) and not isinstance(process, FGARCH):
-        beta = values.get("beta[1]", 0.0)
-        values |= {"phi": values["alpha[1]"] + beta, "d": 0.0, "beta": beta}
-    values.setdefault("tau", 1.0)
-    free = [values[name] for name in process.parameter_names()]
-    return np.concatenate((params[:first], free, params[last:]))
-
-
-def wald(large: ARCHModelResult, found: Nesting) -> float:
-    """The robust Wald statistic; NaN if a tested parameter has no standard error."""
-    names = list(large.params.index)
-    rows, targets = np.zeros((len(found.holds), len(names))), []
-    for row, (name, value) in zip(rows, found.holds.items(), strict=True):
-        row[names.index(name)] = 1.0
-        if isinstance(value, str):
-            row[names.index(value)] = -1.0
-        targets.append(0.0 if isinstance(value, str) else value)
-    params = large.params.to_numpy()
-    robust = large.cov_type == "robust"
-    cov = np.asarray(
-        large.param_cov if robust else fitted_model(large).compute_param_cov(params)
-    )
-    used = rows.any(axis=0)
-    cov = rows[:, used] @ cov[np.ix_(used, used)] @ rows[:, used].T
-    if not np.isfinite(cov).all():
-        return np.nan
-    gaps = rows @ params - targets
-    return float(gaps @ np.linalg.pinv(cov) @ gaps)
+    model, params = as_ours(result)
+    mean, free, shape = split_params(model, params)
+    own = model.volatility.terms(model.volatility.table.expand(free))
+    tables = {name: np.array([value]) for name, value in own.items()}, _terms(process)
+    small, large = _matched(tables, (0, process.num_params))
+    found = np.linalg.lstsq(large[:, 1:], small[:, 0] - large[:, 0], rcond=None)[0]
+    return np.concatenate((mean, found, shape))

@@ -85,7 +85,7 @@ class Binding(Region):
             return Direct(
                 self._count, program, self._origin, self.mean.y, self._first_rule
             )
-        methods = Region._mapped, Region.rules, Binding._resids
+        methods = Region._mapped, type(self).rules, Binding._resids
         return Indirect(self._count, *map(self._weakly, methods))
 
     @property

@@ -133,7 +133,9 @@ def _of_comparison(name, found):
     figures = {key: getattr(found, key) for key in ("params", "std_err")}
     figures["table"] = found.table.drop(columns="persistence")
     if name == "plain":
-        figures["tests"] = found.tests[["lr", "lr_pvalue", "wald"]]
+        figures["tests"] = found.tests.query("null == 'GARCH'")[
+            ["lr", "lr_pvalue", "wald"]
+        ]
     return figures
 
 

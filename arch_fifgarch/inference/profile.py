@@ -1,0 +1,75 @@
+"""Confidence intervals from the profile likelihood."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from arch_fifgarch._arch import check_float
+from arch_fifgarch._checks import suggest
+from arch_fifgarch.estimation.result import Result
+from arch_fifgarch.estimation.views import (
+    fitted_model,
+    likelihood_of,
+    on_sample,
+    sample_of,
+)
+from arch_fifgarch.implied.specified import check_result, has_prior
+from arch_fifgarch.inference.linearised import Linearised
+from arch_fifgarch.search.profile import Profile
+
+
+def profile_intervals(
+    result: Result, level: float = 0.95, names: str | Sequence[str] | None = None
+) -> pd.DataFrame:
+    """
+    The values of each parameter that a likelihood-ratio test would not reject.
+
+    Unlike ``conf_int``, these follow a skewed likelihood, keep to the region, and take
+    in rival peaks. They allow for any distribution of the shocks.
+
+    Parameters
+    ----------
+    result : Result
+        A maximum likelihood fit from :func:`arch_model`, with one of our processes.
+    level : float, default 0.95
+        The coverage.
+    names : str or sequence of str, optional
+        The parameters, by default all.
+
+    Returns
+    -------
+    DataFrame
+        ``lower`` and ``upper``, by parameter.
+    """
+    if not isinstance(check_result("result", result), Result):
+        raise TypeError(
+            "result must be a fit from our arch_model, with one of our processes; got "
+            f"{type(result).__name__}"
+        )
+    if has_prior(result) or result.convergence_flag:
+        why = "it has a prior" if has_prior(result) else "it did not converge"
+        raise ValueError(f"result must be at the likelihood's maximum, but {why}")
+    level = check_float("level", level, lower=0, upper=1, inclusive="neither")
+    known = list(result.params.index)
+    names = known if names is None else [names] if isinstance(names, str) else names
+    for name in names:
+        if name not in known:
+            raise ValueError(f"there is no parameter {name!r}.{suggest(name, known)}")
+    model, peaks = fitted_model(result), result.peaks
+    if result.optimization_result.get("monotone"):
+        model = on_sample(model, sample_of(model), model.volatility.monotone())
+    likelihood, local = (
+        likelihood_of(model),
+        Linearised(model, result.params.to_numpy()),
+    )
+    rows = []
+    with np.errstate(all="ignore"):
+        points = [likelihood.inside(row) for row in peaks[known].to_numpy(dtype=float)]
+        profile = Profile(likelihood, np.array(points))
+        for i in map(known.index, names):
+            fall = stats.chi2.ppf(level, 1) / 2
+            fall *= local.inflation(local.own(i)[None]) if i < len(local.rows) else 1
+            rows.append([profile.end(i, side, fall) for side in (-1, 1)])
+    return pd.DataFrame(rows, index=list(names), columns=["lower", "upper"])

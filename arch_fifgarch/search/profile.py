@@ -1,0 +1,116 @@
+"""How far one parameter can go before the likelihood has fallen by so much."""
+
+from collections.abc import Callable
+from math import inf, sqrt
+
+import numpy as np
+
+from arch_fifgarch._typing import Array
+from arch_fifgarch.search.climb import Settings, begin
+from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
+
+_SETTINGS = Settings(tol=1e-4)
+# An end is found to this part of its distance.
+_CLOSE, _MOST_CLIMBS = 2e-3, 30
+
+
+class _Fenced(Likelihood):
+    """The likelihood where the value in the jet `fence` is at least `distance`."""
+
+    fence: Callable[[Array], Array]
+    distance: float
+    _is_plain = False
+
+    def rules(self, point: Array) -> Array:
+        rule = self.fence(point)
+        rule[0] -= self.distance
+        return np.column_stack((super().rules(point), rule))
+
+
+class Profile:
+    """The highest likelihood at or beyond each value of a parameter, in a user's units.
+
+    `peaks` are the points of the best peak and of its rivals.
+    """
+
+    def __init__(self, likelihood: Likelihood, peaks: Array) -> None:
+        self.likelihood, self.peaks = likelihood, peaks
+        twin = likelihood.standardized()
+        if not likelihood.gap(twin, peaks[0], twin.value(peaks[0])) < SKETCH_ERROR:
+            twin = likelihood
+        self._twin, self._heights = twin, np.array([twin.value(p) for p in peaks])
+        parts = twin.mean, twin.process, twin.distribution, twin.presample, twin.exog
+        self._fenced = _Fenced(*parts, twin.standard, twin.rough)
+
+    def _is_positive(self, i: int) -> bool:
+        """Whether a parameter is a size, whose profile is even in its logarithm."""
+        free, rows = self.likelihood.parts[1], self.likelihood.process.table.free
+        row = rows[i - free.start] if free.start <= i < free.stop else None
+        return bool(row and row.scaled and row.lower > 0 and not row.offset)
+
+    def _jet(self, i: int, side: int, point: Array) -> Array:
+        """The parameter or its logarithm, signed so that it rises towards the end."""
+        value = self.likelihood.params(point)[i]
+        slopes = self.likelihood.params_jacobian(point)[i]
+        if self._is_positive(i):
+            value, slopes = np.log(value), slopes / value
+        return np.asarray(side * np.append(value, slopes))
+
+    def _bound(self, i: int, point: Array, slopes: Array) -> Array | None:
+        """The point with a parameter on its bound, if it is one coordinate's alone."""
+        limit = self.likelihood.limits[int(slopes[i] > 0), i]
+        if np.count_nonzero(slopes) > 1 or not np.isfinite(limit):
+            return None
+        return np.where(np.arange(len(point)) == i, limit, point)
+
+    def end(self, i: int, side: int, fall: float) -> float:
+        """The lowest value (`side` -1), or the highest, within `fall` of the peak."""
+        near = self.peaks[self._heights > self._heights[0] - fall]
+        point = max(near, key=lambda peak: self._jet(i, side, peak)[0])
+        origin, *rest = self._jet(i, side, point)
+        information = self._twin.information(point) + np.eye(len(point))
+        way = np.linalg.solve(information, slopes := np.array(rest))
+        error, goal = sqrt(way @ slopes), sqrt(2 * fall)
+
+        def distance_of(at: Array) -> Array:
+            jet: Array = self._jet(i, side, at) - np.append(origin, 0 * at)
+            return jet / error
+
+        self._fenced.fence, bound = distance_of, self._bound(i, point, slopes)
+        farthest = inf if bound is None else distance_of(bound)[0] - 1e-9
+        # Distances in standard errors, each with the root of twice its fall.
+        inside, outside, distance = (0.0, 0.0), (inf, inf), goal
+        for _ in range(_MOST_CLIMBS):
+            self._fenced.distance = distance = min(distance, farthest)
+            found, root = self._climb(point, way / error * (distance - inside[0]))
+            if root < goal and bound is not None and distance == farthest:
+                return float(self.likelihood.params(bound)[i])
+            if root < goal * (1 + _CLOSE):
+                inside, point = (distance, root), found
+            else:
+                outside = distance, root
+            narrow = outside[0] - inside[0] < _CLOSE * max(inside[0], 0.1)
+            if narrow or inside[1] > goal * (1 - _CLOSE):
+                break
+            distance = _next(inside, outside, goal)
+        return float(self.likelihood.params(point)[i])
+
+    def _climb(self, point: Array, step: Array) -> tuple[Array, float]:
+        """The best point behind the fence, from two starts; infinite without any."""
+        climbers = [begin(self._fenced, start, "") for start in (point + step, point)]
+        if not any(climbers):
+            return point, inf
+        best = max(filter(None, climbers), key=lambda climber: climber.value)
+        best.climb(_SETTINGS)
+        return best.point, sqrt(2 * max(self._heights[0] - best.value, 0))
+
+
+def _next(
+    inside: tuple[float, float], outside: tuple[float, float], goal: float
+) -> float:
+    """The distance to try next; the root is nearly in proportion to it."""
+    (low, below), (high, above) = inside, outside
+    if high == inf:
+        return low * min(goal / max(below, 1e-9), 3.0)
+    share = 0.5 if above == inf else (goal - below) / (above - below)
+    return low + (high - low) * min(max(share, 0.05), 0.98)

@@ -1,0 +1,147 @@
+"""Tests of residuals, estimates of memory, and profile intervals."""
+
+import numpy as np
+import pytest
+from arch import univariate as u
+from numpy.testing import assert_allclose
+from scipy import stats
+from scipy.signal import fftconvolve, lfilter
+from statsmodels.stats.diagnostic import acorr_ljungbox
+
+import arch_fifgarch as af
+from arch_fifgarch import FGARCH, FIFGARCH, arch_model
+from arch_fifgarch.inference.stability import nyblom_pvalue
+from arch_fifgarch.stochastic import arfima
+from tests.support import fit
+
+GARCH = FGARCH(o=0, power=2, news_power=2)
+
+
+@pytest.fixture(scope="module")
+def garch(sp500):
+    return fit(sp500, GARCH)
+
+
+def test_nyblom_pvalues_match_hansens_table():
+    # Hansen's (1992) 5% values are simulated; 0.46136 is Anderson and Darling's (1952).
+    assert nyblom_pvalue(0.46136, 1) == pytest.approx(0.05, abs=1e-4)
+    assert nyblom_pvalue(1.47, 5) == pytest.approx(0.05, abs=0.006)
+
+
+def test_diagnostics_find_what_is_there(sp500, garch):
+    ours = af.diagnose(garch)
+    for other in (arch_model(sp500).fit(disp="off"), fit(sp500 / 1e4, GARCH)):
+        assert_allclose(ours[["statistic", "df"]], af.diagnose(other).iloc[:, :2], 0.01)
+    assert ours.loc[["Joint sign bias", "Berkowitz"], "pvalue"].max() < 1e-3
+    short = af.diagnose(fit(sp500, GARCH.replace(q=0)))["pvalue"]
+    assert short[["Ljung-Box, z^2", "Li-Mak", "ARCH-LM"]].max() < 1e-6
+    shifted = sp500 + 0.3 * (np.arange(len(sp500)) > 2500)
+    assert af.diagnose(fit(shifted, GARCH)).loc["Nyblom, mu", "pvalue"] < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("model", "used"),
+    [
+        ({"mean": "AR", "lags": 5}, 5),
+        ({"mean": "MA", "lags": 2}, 2),
+        ({"mean": "HARX", "lags": [1, 5], "x": np.cos(np.arange(1000))}, 2),
+    ],
+)
+def test_ljung_box_loses_the_means_lags(sp500, model, used):
+    result = fit(sp500[:1000], GARCH, model)
+    theirs = acorr_ljungbox(result.std_resid.dropna(), [20], model_df=used).iloc[0]
+    expected = [theirs["lb_stat"], 20 - used, theirs["lb_pvalue"]]
+    assert_allclose(af.diagnose(result).loc["Ljung-Box, z"], expected)
+    assert np.isnan(af.diagnose(result, used).loc["Ljung-Box, z", "pvalue"])
+    assert af.diagnose(result.model.fix(result.params))["df"].iloc[0] == 20
+
+
+def test_a_model_without_parameters(sp500):
+    result = u.ZeroMean(sp500, volatility=u.EWMAVariance()).fit(disp="off")
+    assert af.diagnose(result)["df"].tolist() == [20, 20, 20, 20, 1, 1, 1, 3, 2]
+
+
+def test_li_mak_is_its_formula(garch):
+    variance, e = garch.conditional_volatility.to_numpy() ** 2, garch.resid.to_numpy()
+    inputs = np.array([e**0, e**2, variance])[:, :-1]
+    slopes = lfilter([1], [1, -garch.params["beta[1]"]], inputs) / variance[1:]
+    v = (e**2 / variance)[1:]
+    v = (v - v.mean()) / v.std()
+    lagged = np.array([np.append(np.zeros(k), v[:-k]) for k in range(1, 21)])
+    cross = lagged @ slopes.T
+    covariance = lagged @ lagged.T - cross @ np.linalg.solve(slopes @ slopes.T, cross.T)
+    expected = lagged @ v @ np.linalg.solve(covariance, lagged @ v)
+    table = af.diagnose(garch)
+    assert table.loc["Li-Mak", "statistic"] == pytest.approx(expected, rel=0.03)
+    assert table.loc["ARCH-LM", "statistic"] == garch.arch_lm_test(20, True).stat
+
+
+def test_berkowitz_sees_the_whole_density(sp500):
+    result = fit(sp500, "constant")
+    expected = stats.jarque_bera(result.std_resid).statistic
+    assert_allclose(af.diagnose(result).loc["Berkowitz"][:2], [expected, 2], rtol=1e-3)
+    model = arch_model(None, vol=GARCH, dist=u.SkewStudent(seed=0))
+    y = model.simulate([0, 0.05, 0.1, 0.85, 6, -0.2], 3000)["data"]
+    pvalues = [
+        af.diagnose(fit(y, GARCH, {"dist": dist})).loc["Berkowitz", "pvalue"]
+        for dist in ("t", "skewt")
+    ]
+    assert pvalues[0] < 1e-6 < 0.05 < pvalues[1]
+
+
+@pytest.mark.parametrize("d", [-0.2, 0.0, 0.4])
+def test_estimates_of_memory(d):
+    shocks = np.random.default_rng(0).standard_normal(60_000)
+    y = fftconvolve(shocks, arfima.weights(0, d, 20_000), "valid")
+    table = af.estimate_memory(y, "level", bandwidth=2000)
+    assert_allclose(table["d"][:2], d, atol=0.035)
+    assert table.loc["rescaled range", "d"] == pytest.approx(d, abs=0.09)
+    assert_allclose(table["std_err"][:2] * 2000**0.5, [0.5, np.pi / 24**0.5], 0.02)
+    assert_allclose(af.estimate_memory(1e-6 * y, "level", 2000), table, atol=1e-6)
+
+
+def test_the_rescaled_range_is_the_reviews(sp500):
+    sizes = (sp500 - sp500.mean()).abs()
+    sums = (sizes - sizes.mean()).cumsum()
+    found = af.rescaled_range(sp500)
+    assert found[5030] == pytest.approx((sums.max() - sums.min()) / sizes.std(ddof=0))
+    for data in (sp500[:50], np.tile([1.0, -1.0], 50)):
+        with pytest.raises(ValueError, match="at least 64"):
+            af.estimate_memory(data)
+
+
+@pytest.mark.parametrize("name", ["omega", "d", "rotation", "power"])
+def test_a_profile_ends_where_a_fit_that_holds_it_has_fallen(name):
+    process = FIFGARCH(shift=0, news_power="power")
+    model = arch_model(None, vol=process, dist=u.Normal(seed=0))
+    y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 8000)["data"] / 100
+    result = fit(y, process)
+    falls = []
+    for end in af.profile_intervals(result, names=name).loc[name]:
+        start = result.params.drop(name)
+        if name == "power":
+            start["omega"] *= 0.01 ** (end - result.params[name])
+        held = fit(y, process.replace(**{name: end}), starting_values=start)
+        falls.append(2 * (result.loglikelihood - held.loglikelihood))
+    assert falls[0] == pytest.approx(falls[1], rel=0.015)
+    assert falls[0] == pytest.approx(stats.chi2.ppf(0.95, 1), rel=0.2)
+
+
+def test_profiles_keep_to_the_bounds_and_follow_the_units(sp500):
+    process, model = FGARCH(shift=0, power=2, news_power=2), {"dist": "t"}
+    result = fit(sp500[:1500], process, model)
+    table = af.profile_intervals(result)
+    assert table.loc["rotation", "upper"] == 1
+    assert result.params.between(table["lower"], table["upper"]).all()
+    assert_allclose(table.loc["mu"], result.conf_int().loc["mu"], atol=0.003)
+    small = af.profile_intervals(fit(sp500[:1500] / 100, process, model))
+    assert_allclose(small.mul([100, 1e4, 1, 1, 1, 1], axis=0), table, rtol=1e-3)
+
+
+def test_profiles_refuse(sp500, garch):
+    with pytest.raises(ValueError, match=r"no parameter 'omgea'.*omega"):
+        af.profile_intervals(garch, names="omgea")
+    with pytest.raises(ValueError, match="has a prior"):
+        af.profile_intervals(fit(sp500[:500], FGARCH(prior="daily")))
+    with pytest.raises(TypeError, match="one of our processes"):
+        af.profile_intervals(fit(sp500[:500], "garch"))
