@@ -58,7 +58,9 @@ def test_panel_study(capsys, tmp_path):
 
 
 def test_coverage_study():
-    assert monte_carlo.coverage(2, 1, nobs=1500)["RMSE"].gt(0).all()
+    table = monte_carlo.coverage(6, 1)
+    assert (table["bias"].abs() < 2 * table["median std err"]).all()
+    assert table["coverage"].mean() > 0.8
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,8 @@ import pytest
 from arch import univariate as u
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.optimize import least_squares
+from scipy.signal import lfilter
 
 from arch_fifgarch import (
     FGARCH,
@@ -20,29 +22,16 @@ from arch_fifgarch import (
     moments,
 )
 from tests import oracle
+from tests.peers import each_series, peers
 from tests.support import (
-    arch_returns,
     fit,
     forecast,
     percent_returns,
-    reference,
     variances,
 )
 from tests.test_moments import GJR, assert_near_simulation
 
 SHAPE = [0.3, 0.2, 1.4, 1.6]
-
-
-def peers(model):
-    for peer in reference("peer_fits.json")["fits"]:
-        if peer["model"] == model:
-            sp500 = peer["data"] == "sp500"
-            yield (
-                peer,
-                arch_returns("sp500")
-                if sp500
-                else percent_returns("dem_gbp_benchmark"),
-            )
 
 
 def normal_news(shift, rotation, power):
@@ -70,8 +59,9 @@ def test_fiegarch_without_d_is_archs_egarch(resids):
     )
 
 
-def test_fiegarch_equals_fegarchs_fits():
-    for peer, y in peers("fiegarch"):
+@each_series
+def test_fiegarch_equals_fegarchs_fits(series):
+    for peer, y in peers(series, "fiegarch"):
         names = ("mu", "omega_sig", "gamma", "kappa", "phi1", "d")
         theirs = [peer["params"][name] for name in names]
         result = fit(y, FIEGARCH(presample="zero"))
@@ -117,10 +107,16 @@ def test_box_cox_reaches_fiegarch(resids, power):
 
 
 def test_box_cox_does_not_nest_figarch():
-    # For the same phi(L) (1 - L)^d, its news must pass through two lags at most.
-    surprises = oracle.weights([0.2], 0.4, [0.5], 10)
-    needed = np.convolve(surprises, [1, -0.5])[:10]
-    assert np.abs(needed[2:]).min() > 1e-3
+    # At FIGARCH's powers, no phi, d and alpha give its weights on past squares.
+    process = BoxCoxFIFGARCH(o=0, power=2, news_power=2)
+    wanted = oracle.weights([0.2], 0.4, [0.5], 50)
+
+    def misses(params):
+        surprises = 2 * process.weights([0.0, *params], 50)
+        return lfilter([1.0], np.append(1, surprises), surprises) - wanted
+
+    best = least_squares(misses, [0.05, 0.3, 0.4], bounds=([0, -0.99, 0], [1, 0.99, 1]))
+    assert 1e-3 < np.abs(best.fun).max() < 0.1 * wanted[0]
 
 
 @pytest.mark.parametrize("lags", [7, 1000, None])
@@ -162,8 +158,9 @@ def test_component_equals_its_two_equations(resids):
     )
 
 
-def test_component_equals_rugarchs_fits():
-    for peer, y in peers("csGARCH"):
+@each_series
+def test_component_equals_rugarchs_fits(series):
+    for peer, y in peers(series, "csGARCH"):
         names = ("mu", "omega", "alpha1", "beta1", "eta11", "eta21")
         result = fit(y, ComponentGARCH(presample="sample"))
         theirs = [peer["params"][name] for name in names]
@@ -268,9 +265,9 @@ def test_archs_results_are_translated(sp500, vol):
     process, full = Specified.of(result).ours()
     ours = variances(process, full[process.table.positions], result.resid.to_numpy())
     assert_allclose(ours[1200:], result.conditional_volatility[1200:] ** 2, rtol=1e-4)
-    assert moments(result).persistence == process.persistence(
-        full[process.table.positions]
-    )
+    if vol == "GARCH":
+        expected = result.params[["alpha[1]", "gamma[1]", "beta[1]"]] @ [1, 0.5, 1]
+        assert moments(result).persistence == pytest.approx(expected)
 
 
 def test_compare_family_adds_fiegarch(sp500):

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import arch_fifgarch
 from arch_fifgarch import FGARCH, FIFGARCH, ComponentGARCH
+from tests.peers import each_series, peers
 from tests.support import arch_returns, fit, percent_returns, reference
 
 SQUARES = {"o": 0, "power": 2, "news_power": 2}
@@ -34,12 +35,24 @@ def test_best_known_optima():
         assert result.convergence_flag == 0, row
 
 
-def test_rugarch_fits_are_reached():
-    peers = [p for p in reference("peer_fits.json")["fits"] if p["model"] in RUGARCH]
-    assert len(peers) == 18
-    for peer in peers:
-        sp500 = peer["data"] == "sp500"
-        y = arch_returns("sp500") if sp500 else percent_returns("dem_gbp_benchmark")
+@pytest.mark.parametrize(
+    ("name", "short", "long"),
+    [
+        ("sp500", -6782.786, -6736.26),
+        ("nasdaq", -8176.52, -8137.61),
+        ("wti", -18159.56, -18153.129),
+    ],
+)
+def test_best_known_optima_of_archs_series(name, short, long):
+    for process, best in ((FGARCH(), short), (FIFGARCH(), long)):
+        assert fit(arch_returns(name), process).loglikelihood > best - 0.5
+
+
+@each_series
+def test_rugarch_fits_are_reached(series):
+    found = peers(series, *RUGARCH)
+    assert len(found) == (10 if series == "sp500" else 8)
+    for peer, y in found:
         options = {"dist": "t" if peer["dist"] == "std" else "normal"}
         options |= {"mean": "MA", "lags": 1} if peer["mean"] == "MA(1)" else {}
         held, values = RUGARCH[peer["model"]], peer["params"]
