@@ -7,7 +7,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint .ci/tools.txt --edit
 BUILD_INPUTS = pyproject.toml setup.py .ci/tools.txt \
 	$(wildcard $(addprefix arch_fifgarch/kernels/*.,pyx pxd pxi h))
 
-.PHONY: demo test lint bench soak drop-in calibrate study package lowest sanitize clean
+.PHONY: demo test lint bench soak drop-in calibrate study sizes package lowest sanitize clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/quickstart.py
@@ -36,6 +36,9 @@ calibrate: $(VENV)/installed
 study: $(VENV)/installed
 	$(BIN)/python -m examples.panel_study $(DATA)
 	$(BIN)/python -m examples.horse_race
+
+sizes: $(VENV)/installed
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes
 
 package lowest sanitize: $(VENV)/installed
 	PYTHON=$(abspath $(BIN)/python) bash .ci/$@

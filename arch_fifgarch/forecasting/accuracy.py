@@ -1,8 +1,8 @@
 """Tests on forecast errors and loss differences, which may overlap.
 
 A long-run variance is the mean square of a few cosine transforms, so a ratio to it is t
-or F (Lazarus, Lewis, Stock and Watson, 2018). Newey-West errors reject up to twice as
-often as they should, even with Harvey, Leybourne and Newbold's (1997) correction.
+or F (Lazarus, Lewis, Stock and Watson, 2018). With Newey-West errors, overlapping
+targets make a test reject up to twice as often as it should.
 """
 
 from typing import NamedTuple

@@ -28,6 +28,7 @@ VANISHING = (
 BOUNDARIES = "The null is on several boundaries, so no chi-square applies"
 CUSP = "The smaller fit is on cusps, where scores have no variance, so no chi-square"
 WEAK = "A tested parameter's bounds are within two errors, so no chi-square applies"
+ON_BOUND = "A tested parameter is on a bound or has no robust error, so no Wald test"
 RIVAL = "The larger model has another peak that is nearly as high, so no Wald test"
 BENT = "Wald tests of powers, and of shift beside rotation, reject far too often"
 
@@ -173,11 +174,10 @@ def nested_tests(
         row = local.rows[parameter_names(larger).index("d")]
         score, pvalue = _score_test(local, row, nuisance, larger.volatility)
         tests = tests._replace(score=score, score_pvalue=pvalue)
-    if found.on_boundary:
-        return tests
     if _has_rival(large):
         return tests._replace(note=RIVAL)
-    statistic = wald(large, found)
+    if np.isnan(statistic := wald(large, found)):
+        return tests._replace(note=ON_BOUND)
     if _is_bent(larger, found):
         return tests._replace(wald=statistic, note=BENT)
     return tests._replace(wald=statistic, wald_pvalue=found.pvalue(statistic))

@@ -1,0 +1,277 @@
+"""How often each test rejects a true null at 5%, and each 95% interval covers.
+
+Every design has normal or t(5) shocks, which are fitted as normal unless the test is of
+the distribution itself. It prints the table of docs/inference.md.
+"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import Distribution, Normal, StudentsT
+from scipy.signal import fftconvolve, lfilter
+
+import arch_fifgarch as af
+from arch_fifgarch.forecasting import Evaluation
+from arch_fifgarch.forecasting.backtests import COLUMNS, backtest
+from arch_fifgarch.stochastic import arfima
+from examples.monte_carlo import QUIET, replicate
+
+# A p-value, whether an interval covered, or NaN if none was given.
+Outcomes = dict[str, Any]
+
+SQUARES: dict[str, Any] = {"power": 2, "news_power": 2}
+GARCH = pd.Series({"mu": 0.03, "omega": 0.02, "alpha[1]": 0.08, "beta[1]": 0.9})
+FIAPARCH = pd.Series(
+    {"mu": 0.03, "omega": 0.06, "phi": 0.2, "d": 0.4, "beta": 0.5}
+    | {"rotation": 0.4, "power": 1.5}
+)
+ALMSV = pd.Series(
+    {"mu": 0.03, "sigma": 1, "phi": 0.2, "d": 0.4, "sigma_eta": 0.5, "delta": -0.6}
+)
+garch = partial(af.FGARCH, o=0, **SQUARES)
+fiaparch = partial(af.FIFGARCH, shift=0, news_power="power")
+
+
+class Design:
+    """One replication's length, shocks and seed."""
+
+    def __init__(self, nobs: int, heavy: bool, seed: int) -> None:
+        self.nobs, self.heavy, self.seed = nobs, heavy, seed
+        self.shape = [5.0] * heavy
+        self.shocks: Distribution = (StudentsT if heavy else Normal)(seed=seed)
+
+    def draw(self, size: int) -> np.ndarray:
+        return self.shocks.simulate(self.shape)(size)
+
+    def path(
+        self, process: af.Process, params: pd.Series, more: int = 0
+    ) -> pd.DataFrame:
+        model = af.arch_model(None, vol=process, dist=self.shocks)
+        return model.simulate([*params, *self.shape], self.nobs + more, burn=2000)
+
+
+def fit(y: Any, vol: af.Process, **options: Any) -> Any:
+    return af.arch_model(y, vol=vol, hold_back=1, **options).fit(**QUIET)
+
+
+def covers(label: str, table: pd.DataFrame, truth: Any) -> Outcomes:
+    inside = (table["lower"] <= truth) & (truth <= table["upper"])
+    given = table["lower"].notna()
+    return {f"{label}, {k}": inside[k] if given[k] else np.nan for k in table.index}
+
+
+def nested(design: Design) -> Outcomes:
+    y = design.path(garch(), GARCH)["data"]
+    null, one = fit(y, garch()), fit(y, af.FGARCH(o=0, news_power="power"))
+    pairs = {
+        "GARCH in GJR": (null, fit(y, af.FGARCH(shift=0, **SQUARES))),
+        "shift and rotation": (null, fit(y, af.FGARCH(**SQUARES))),
+        "GARCH in QGARCH": (null, fit(y, af.QGARCH())),
+        "power = 2": (null, one),
+        "news_power = power": (one, fit(y, af.FGARCH(o=0))),
+        "a second alpha": (null, fit(y, garch(p=2))),
+        "an AR(1) mean": (null, fit(y, garch(), mean="AR", lags=1)),
+        "d = 0": (null, fit(y, af.FIFGARCH(o=0, **SQUARES))),
+    }
+    wider = fit(y, garch(), dist="t")
+    if design.heavy:
+        pairs["t in skewed t"] = wider, fit(y, garch(), dist="skewt")
+    else:
+        pairs["normal in t"] = null, wider
+        pairs["normal in GED"] = null, fit(y, garch(), dist="ged")
+    found = {}
+    for label, pair in pairs.items():
+        row = af.compare(dict(enumerate(pair))).tests.iloc[0]
+        found[f"LR, {label}"] = row["lr_pvalue"]
+        found[f"Wald, {label}"] = row["wald_pvalue"]
+    found["`long_memory_test`, GARCH"] = af.long_memory_test(null)["pvalue"]
+    return found
+
+
+def egarch(design: Design) -> Outcomes:
+    process = af.FIEGARCH(d=0)
+    y = design.path(process, pd.Series([0.03, 0.0, 0.15, -0.08, 0.97]))["data"]
+    return {"`long_memory_test`": af.long_memory_test(fit(y, process))["pvalue"]}
+
+
+def bootstrap(design: Design) -> Outcomes:
+    """One draw for each sample; `rates` pools them (Giacomini et al., 2013)."""
+    y = design.path(garch(), GARCH)["data"]
+    fits = {"": fit(y, garch()), "GARCH in GJR": fit(y, af.FGARCH(shift=0, **SQUARES))}
+    fits["d = 0"] = fit(y, af.FIFGARCH(o=0, **SQUARES))
+    test = partial(af.compare(fits).bootstrap_test, seed=design.seed, progress=False)
+    return {
+        f"`bootstrap_test`, {label}": tuple(
+            test("", label, 1)[["lr", "critical_value"]]
+        )
+        for label in list(fits)[1:]
+    }
+
+
+def diagnostics(design: Design) -> Outcomes:
+    y = lfilter([1], [1, -0.1], design.path(garch(), GARCH)["data"])
+    found = af.diagnose(fit(y, garch(), mean="AR", lags=1))["pvalue"]
+    if design.heavy:
+        heavy = fit(y, garch(), mean="AR", lags=1, dist="t")
+        found["Berkowitz"] = af.diagnose(heavy).loc["Berkowitz", "pvalue"]
+    return dict(found)
+
+
+def memory(design: Design) -> Outcomes:
+    found = covers("d = 0", af.estimate_memory(design.draw(design.nobs)), 0.0)
+    shocks = design.draw(5 * design.nobs)
+    y = fftconvolve(shocks, arfima.weights(0, 0.3, len(shocks)))[: len(shocks)]
+    table = af.estimate_memory(y[-design.nobs :], "level")
+    return found | covers("d = 0.3", table, 0.3)
+
+
+def _true_forecasts(design: Design, horizon: int) -> Any:
+    y = design.path(garch(), GARCH, 100 + horizon)["data"] - GARCH["mu"]
+    process = garch(
+        omega=GARCH["omega"], alpha=GARCH["alpha[1]"], beta=GARCH["beta[1]"]
+    )
+    model = af.arch_model(y, mean="zero", vol=process)
+    return af.rolling_forecast(model, 100, None, None, horizon, progress=False)
+
+
+def _rivals(true: Evaluation, seed: int, memory: float) -> Evaluation:
+    """Three forecasts that err by as much as each other, with or without a memory."""
+    noise = np.random.default_rng((1, seed)).normal(0, 0.2, (3, len(true.proxy)))
+    noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise).T
+    table = pd.DataFrame(true.forecasts.to_numpy() * np.exp(noise), true.proxy.index)
+    rollings = dict.fromkeys(table, true.rollings["true"])
+    return Evaluation(rollings, table, true.proxy, true.horizon, 0, "qlike", seed)
+
+
+def evaluation(design: Design) -> Outcomes:
+    rolling, found = _true_forecasts(design, 22), {}
+    for horizon in (1, 22):
+        true = af.evaluate({"true": rolling}, horizon=horizon, cumulative=True)
+        slow, quick = (_rivals(true, design.seed, memory) for memory in (0.9, 0.0))
+        pvalues = {
+            "Mincer-Zarnowitz": true.mincer_zarnowitz()["pvalue"].iloc[0],
+            "Diebold-Mariano": slow.diebold_mariano()["pvalue"].iloc[0],
+            "Giacomini-White": quick.giacomini_white()["pvalue"].iloc[0],
+            "confidence set": slow.mcs(reps=200)["pvalue"].min(),
+            "SPA": slow.spa(reps=200)["consistent"],
+        }
+        found |= {f"{name}, horizon {horizon}": p for name, p in pvalues.items()}
+    return found
+
+
+def backtests(design: Design) -> Outcomes:
+    path, found = design.path(garch(), GARCH), {}
+    for level in (0.01, 0.05):
+        quantile = design.shocks.ppf(level, design.shape)
+        below = design.shocks.partial_moment(1, quantile, design.shape) / level
+        var, shortfall = np.outer([-quantile, -below], path["volatility"])
+        row = backtest(path["errors"].to_numpy(), var, shortfall, level, design.seed)
+        named = dict(zip(COLUMNS, row, strict=True))
+        for name in COLUMNS[3:6] + COLUMNS[7::2]:
+            found[f"`{name}` at {level:.0%}"] = named[name]
+    return found
+
+
+def _intervals(design: Design, process: af.Process, truth: pd.Series) -> Outcomes:
+    result = fit(design.path(process, truth)["data"], process)
+    found = covers("`conf_int`", result.conf_int(), truth)
+    if not result.convergence_flag:
+        found |= covers("profile", af.profile_intervals(result), truth)
+    lags = [1, 22, 100]
+    true = af.impulse_response(result.model.fix(truth), 100).loc[lags, "response"]
+    bands = af.impulse_response(result, 100, 0.95).loc[lags]
+    return found | covers("impulse response", bands, true)
+
+
+def almsv(design: Design) -> Outcomes:
+    path = af.ALMSV().simulate(ALMSV[1:], design.nobs, design.seed)["data"]
+    if design.heavy:
+        path *= np.sqrt(
+            3 / np.random.default_rng((1, design.seed)).chisquare(5, len(path))
+        )
+    result = af.ALMSV(ALMSV["mu"] + path, mean="constant").fit()
+    return covers("`conf_int`", result.conf_int(), ALMSV)
+
+
+def prediction(design: Design) -> Outcomes:
+    path = design.path(garch(), GARCH, 10)
+    result = fit(path["data"][: design.nobs], garch())
+    table = af.prediction_intervals(
+        result, 10, 0.95, 79, seed=design.seed, progress=False
+    )
+    came = path[design.nobs :].set_axis(table.index)
+    truths = {"return": came["data"], "variance": came["volatility"] ** 2}
+    truths["cumulative_return"] = came["data"].cumsum()
+    found: Outcomes = {}
+    for name, truth in truths.items():
+        found |= covers(f"`{name}`", table[name].loc[[1, 10]], truth[[1, 10]])
+    return found
+
+
+GROUPS: dict[str, Callable[[Design], Outcomes]] = {
+    **{job.__name__: job for job in (nested, egarch, bootstrap, diagnostics)},
+    **{job.__name__: job for job in (evaluation, backtests, memory)},
+    "GARCH": partial(_intervals, process=garch(), truth=GARCH),
+    "FIAPARCH": partial(_intervals, process=fiaparch(), truth=FIAPARCH),
+    **{job.__name__: job for job in (almsv, prediction)},
+}
+
+
+def _rate(outcomes: pd.Series) -> float:
+    """The percentage that reject or cover, of those that were given."""
+    if isinstance(first := outcomes.iloc[0], tuple):
+        ratios, draws = np.array(outcomes.tolist()).T
+        return 100 * np.mean(ratios > np.quantile(draws, 0.95))
+    values = outcomes.to_numpy(dtype=float)
+    return 100 * np.mean(values if isinstance(first, np.bool_) else values <= 0.05)
+
+
+def rates(
+    group: str, nobs: int, heavy: bool, count: int, jobs: int = 1
+) -> pd.DataFrame:
+    """Each row's percentage, and the percentage of samples in which it was given."""
+
+    def job(seed: int) -> Any:
+        return GROUPS[group](Design(nobs, heavy, seed))
+
+    table = pd.DataFrame(list(replicate(job, count, jobs, group)))
+    table = table.dropna(axis=1, how="all")
+    found = {name: _rate(column.dropna()) for name, column in table.items()}
+    return pd.DataFrame({"rate": found, "given": 100 * table.notna().mean()})
+
+
+def _cell(rate: float, given: float) -> str:
+    if np.isnan(rate):
+        return ""
+    text = (
+        f"{rate:.1f}"
+        if 2.5 <= min(rate, 100 - rate) <= 8 or 92 <= rate <= 98
+        else f"**{rate:.1f}**"
+    )
+    return text + f" ({given:.0f})" * bool(given < 95)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--groups", nargs="+", choices=GROUPS, default=list(GROUPS))
+    parser.add_argument("--lengths", nargs="+", type=int, default=[1000, 5000])
+    parser.add_argument("--replications", type=int, default=500)
+    parser.add_argument("--jobs", type=int, default=-1)
+    args = parser.parse_args(arguments)
+    designs = [(nobs, heavy) for nobs in args.lengths for heavy in (False, True)]
+    heads = [f"{nobs:,}, {'t(5)' if heavy else 'normal'}" for nobs, heavy in designs]
+    print("| | " + " | ".join(heads) + " |\n" + "|---" * (1 + len(heads)) + "|")
+    for group in args.groups:
+        parts = [rates(group, *d, args.replications, args.jobs) for d in designs]
+        print(f"| **{group}** |" + " |" * len(heads))
+        for name, row in pd.concat(parts, axis=1).iterrows():
+            cells = map(_cell, row["rate"], row["given"])
+            print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
