@@ -225,6 +225,9 @@ def filtered(model: MeanModel, params: Array) -> tuple[Array, Array]:
     resids = first_resids(model)
     if model._backcast is None:
         model._backcast = model.volatility.backcast(resids)
+    # Differences magnify its last bits, in which a fit and a fixed result may differ.
+    fraction, exponent = np.frexp(model._backcast)
+    model._backcast = np.ldexp(fraction.round(12), exponent)
     return refilter(model, params, resids)[:2]
 
 

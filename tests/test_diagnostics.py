@@ -53,7 +53,6 @@ def test_ljung_box_loses_the_means_lags(sp500, model, used):
     expected = [theirs["lb_stat"], 20 - used, theirs["lb_pvalue"]]
     assert_allclose(af.diagnose(result).loc["Ljung-Box, z"], expected)
     assert np.isnan(af.diagnose(result, used).loc["Ljung-Box, z", "pvalue"])
-    assert af.diagnose(result.model.fix(result.params))["df"].iloc[0] == 20
 
 
 def test_a_model_without_parameters(sp500):
@@ -125,6 +124,21 @@ def test_a_profile_ends_where_a_fit_that_holds_it_has_fallen(name):
         falls.append(2 * (result.loglikelihood - held.loglikelihood))
     assert falls[0] == pytest.approx(falls[1], rel=0.015)
     assert falls[0] == pytest.approx(stats.chi2.ppf(0.95, 1), rel=0.2)
+
+
+def test_a_rival_peak_never_shortens_a_profile():
+    process = FIFGARCH(shift=0, news_power="power")
+    model, rivals = arch_model(None, vol=process, dist=u.Normal(seed=0)), 0
+    for _ in range(3):
+        y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 1000)["data"]
+        result = fit(y, process)
+        alone = fit(y, process, starting_values=result.params)
+        rivals += (result.peaks["loglikelihood"] > result.loglikelihood - 1.5).sum() - 1
+        wide, narrow = (
+            af.profile_intervals(r, names=["mu", "rotation"]) for r in (result, alone)
+        )
+        assert ((wide - narrow) * [-1, 1] > -2e-3).all(axis=None)
+    assert rivals
 
 
 def test_profiles_keep_to_the_bounds_and_follow_the_units(sp500):

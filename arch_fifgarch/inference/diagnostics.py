@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
+from arch.univariate.base import ARCHModelFixedResult
 from numpy.polynomial.hermite_e import hermevander
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
@@ -70,20 +70,18 @@ def _density_terms(shocks: Innovations, z: Array) -> tuple[Array, Array]:
     return hermevander(scores, 4).T[1:] / np.sqrt([[1], [2], [6], [24]]), fitted
 
 
-def _berkowitz(local: Linearised, estimated: bool) -> Row:
+def _berkowitz(local: Linearised) -> Row:
     """Whether the normal scores have the first four moments of a normal.
 
-    After a fit, each moment is taken net of what estimation moves (Bontemps, 2019).
+    Each moment is taken net of what estimation moves (Bontemps, 2019).
     """
     terms, fitted = _density_terms(local.shocks, local.z)
-    covariance = np.eye(len(terms))
-    if estimated:
-        z, log_mass = local.shocks.nodes()
-        z, root = z[log_mass > -60], np.exp(log_mass[log_mass > -60] / 2)
-        terms_at, fitted_at = (rows * root for rows in _density_terms(local.shocks, z))
-        slopes = np.linalg.lstsq(fitted_at.T, terms_at.T, rcond=1e-9)[0].T
-        terms, left = terms - slopes @ fitted, terms_at - slopes @ fitted_at
-        covariance = left @ left.T
+    z, log_mass = local.shocks.nodes()
+    z, root = z[log_mass > -60], np.exp(log_mass[log_mass > -60] / 2)
+    terms_at, fitted_at = (rows * root for rows in _density_terms(local.shocks, z))
+    slopes = np.linalg.lstsq(fitted_at.T, terms_at.T, rcond=1e-9)[0].T
+    terms, left = terms - slopes @ fitted, terms_at - slopes @ fitted_at
+    covariance = left @ left.T
     values, vectors = np.linalg.eigh(covariance)
     kept = np.flatnonzero(values > _LEFT)
     ratios = terms.sum(axis=1) @ vectors[:, kept] / np.sqrt(len(local.z) * values[kept])
@@ -97,7 +95,7 @@ def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
     Parameters
     ----------
     result : ARCHModelResult
-        Any arch result. One from ``fix`` is taken as not estimated from these data.
+        Any arch result. One from ``fix`` is taken as fitted to these data.
     lags : int, default 20
         The lags in the tests of autocorrelation.
 
@@ -112,28 +110,23 @@ def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
         left out with a prior, whose pull it would take for a change.
     """
     model = fitted_model(check_result("result", result))
-    local, estimated = (
-        Linearised(model, result.params.to_numpy()),
-        isinstance(result, ARCHModelResult),
-    )
+    local = Linearised(model, result.params.to_numpy())
     z, squares = local.z, local.z**2
     lags = check_int("lags", lags, lower=1, upper=len(z) - 1)
-    known = np.ones((1, len(z)))
-    if estimated:
-        known = np.vstack((known, local.slopes[model.num_params :, 1]))
+    known = np.vstack((np.ones(len(z)), local.slopes[model.num_params :, 1]))
     lagged = lagmat(squares - squares.mean(), lags, "forward").T
     # The degrees of freedom that the fit has used up (Satterthwaite, 1946).
     dynamic = round(np.sum((basis(lagged).T @ basis(known)) ** 2))
     arch_lm = result.arch_lm_test(lags, standardized=True)
     rows = {
-        "Ljung-Box, z": _ljung_box(z, lags, estimated * len(lag_names(model))),
+        "Ljung-Box, z": _ljung_box(z, lags, len(lag_names(model))),
         "Ljung-Box, z^2": _ljung_box(squares, lags, dynamic),
         "Li-Mak": _explained(squares, lagged, known),
         "ARCH-LM": _chi_squared(arch_lm.stat, arch_lm.df - dynamic),
         **_sign_bias(local, known),
     }
     with np.errstate(all="ignore"):
-        rows["Berkowitz"] = _berkowitz(local, estimated)
+        rows["Berkowitz"] = _berkowitz(local)
         rows |= nyblom(result) if result.num_params and not has_prior(result) else {}
     columns = ["statistic", "df", "pvalue"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

@@ -65,8 +65,18 @@ class Profile:
 
     def end(self, i: int, side: int, fall: float) -> float:
         """The lowest value (`side` -1), or the highest, within `fall` of the peak."""
-        near = self.peaks[self._heights > self._heights[0] - fall]
-        point = max(near, key=lambda peak: self._jet(i, side, peak)[0])
+        best, *rivals = self.peaks[self._heights >= self._heights[0] - fall]
+        point = self._furthest(best, i, side, fall)
+        for peak in rivals:
+            known = self._jet(i, side, point)[0]
+            found = self._furthest(peak, i, side, fall, known)
+            point = found if self._jet(i, side, found)[0] > known else point
+        return float(self.likelihood.params(point)[i])
+
+    def _furthest(
+        self, point: Array, i: int, side: int, fall: float, known: float = -inf
+    ) -> Array:
+        """The end that one peak leads to; the peak, if that is short of `known`."""
         origin, *rest = self._jet(i, side, point)
         information = self._twin.information(point) + np.eye(len(point))
         way = np.linalg.solve(information, slopes := np.array(rest))
@@ -79,12 +89,15 @@ class Profile:
         self._fenced.fence, bound = distance_of, self._bound(i, point, slopes)
         farthest = inf if bound is None else distance_of(bound)[0] - 1e-9
         # Distances in standard errors, each with the root of twice its fall.
-        inside, outside, distance = (0.0, 0.0), (inf, inf), goal
+        inside, outside, to_beat = (0.0, 0.0), (inf, inf), (known - origin) / error
+        distance = to_beat if to_beat > 0 else goal
         for _ in range(_MOST_CLIMBS):
             self._fenced.distance = distance = min(distance, farthest)
             found, root = self._climb(point, way / error * (distance - inside[0]))
             if root < goal and bound is not None and distance == farthest:
-                return float(self.likelihood.params(bound)[i])
+                return bound
+            if root >= goal and 0 < distance <= to_beat:
+                break
             if root < goal * (1 + _CLOSE):
                 inside, point = (distance, root), found
             else:
@@ -93,7 +106,7 @@ class Profile:
             if narrow or inside[1] > goal * (1 - _CLOSE):
                 break
             distance = _next(inside, outside, goal)
-        return float(self.likelihood.params(point)[i])
+        return point
 
     def _climb(self, point: Array, step: Array) -> tuple[Array, float]:
         """The best point behind the fence, from two starts; infinite without any."""
