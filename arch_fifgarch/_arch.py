@@ -148,9 +148,12 @@ def recommended_scale(model: MeanModel, resids: Array) -> float:
     return float(probe.scale)
 
 
-def fit_data(model: MeanModel) -> tuple[Array, Array | None]:
-    """The returns in a model's window, and their regressors unless it is an MA."""
-    return model._fit_y, getattr(model, "_fit_regressors", None)
+def fit_data(model: MeanModel) -> tuple[Array, Array]:
+    """The returns in a model's window, and their regressors; an MA has a constant."""
+    y, regressors = model._fit_y, getattr(model, "_fit_regressors", None)
+    if regressors is None:
+        regressors = np.ones((len(y), int(model.constant)))
+    return y, regressors
 
 
 def mean_start(model: MeanModel) -> Array:
@@ -220,13 +223,17 @@ def reseeded(distribution: Distribution, seed: ArrayLike) -> Distribution:
     return twin
 
 
+def _backcast(model: MeanModel, resids: Array) -> Any:
+    """The model's own, or else its process's for the window's first residuals."""
+    own = model._backcast
+    return model.volatility.backcast(resids) if own is None else own
+
+
 def filtered(model: MeanModel, params: Array) -> tuple[Array, Array]:
     """The residuals of a model's window and their variances, without arch's bounds."""
     resids = first_resids(model)
-    if model._backcast is None:
-        model._backcast = model.volatility.backcast(resids)
     # Differences magnify its last bits, in which a fit and a fixed result may differ.
-    fraction, exponent = np.frexp(model._backcast)
+    fraction, exponent = np.frexp(_backcast(model, resids))
     model._backcast = np.ldexp(fraction.round(12), exponent)
     return refilter(model, params, resids)[:2]
 
@@ -240,9 +247,7 @@ def period_loglikelihoods(model: MeanModel, params: Array) -> Array:
     """The log-likelihood of each period in a model's window."""
     resids = first_resids(model)
     bounds = model.volatility.variance_bounds(resids)
-    backcast = model._backcast
-    backcast = model.volatility.backcast(resids) if backcast is None else backcast
-    sigma2 = np.empty(len(resids))
+    backcast, sigma2 = _backcast(model, resids), np.empty(len(resids))
     return -np.asarray(model._loglikelihood(params, sigma2, backcast, bounds, True))
 
 
@@ -265,8 +270,7 @@ def extend(model: MeanModel, last: int) -> tuple[Array, Any]:
     Returns the residuals that the window had before a fit, and the backcast.
     """
     known, window = first_resids(model), window_of(model)
-    backcast = window.presample
-    backcast = model.volatility.backcast(known) if backcast is None else backcast
+    backcast = _backcast(model, known)
     if window.stop != last + 1:
         set_window(model, window.first, last + 1, backcast)
     model._backcast = backcast

@@ -160,8 +160,6 @@ def likelihood_of(view: MeanModel) -> Likelihood:
     sample, process = sample_of(view), view.volatility
     y, regressors = _arch.fit_data(view)
     y = np.ascontiguousarray(y)
-    if regressors is None:  # a moving average
-        regressors = np.ones((len(y), int(view.constant)))
     start = _arch.mean_start(view)
     mean = MeanEquation(y, regressors, start, view.bounds(), view.constraints())
     if sample.x and sample.x.columns and view.constant:

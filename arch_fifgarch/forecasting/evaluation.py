@@ -193,8 +193,10 @@ class Evaluation(Stored):
             known = gap.reindex(dates).shift(self.horizon).loc[gap.index].to_numpy()
             kept = ~np.isnan(known)
             pair = gap.to_numpy()[kept], known[None, kept]
-            found = accuracy.giacomini_white(*pair, self.horizon) if kept.any() else ()
-            rows[label] = gap.mean(), *(found or accuracy.Outcome())
+            found = accuracy.Outcome()
+            if kept.any():
+                found = accuracy.giacomini_white(*pair, self.horizon)
+            rows[label] = gap.mean(), *found
         return self._by_model(rows, ["difference", "statistic", "pvalue"])
 
     def mincer_zarnowitz(self) -> pd.DataFrame:
@@ -287,9 +289,9 @@ class Evaluation(Stored):
             the p-value ``shortfall`` that it is 1, which needs five breaches.
         """
         names, rows = ("value_at_risk", "expected_shortfall"), {}
-        tables = [self._risk(name, level, method) for name in names]
+        came, tables = self._returns(), [self._risk(n, level, method) for n in names]
         for label in self.rollings:
-            columns = [self._returns(), *(table[label] for table in tables)]
+            columns = [came, *(table[label] for table in tables)]
             both = _complete(pd.concat(columns, axis=1).iloc[:: self.horizon])
             returns, var, shortfall = both.to_numpy().T
             rows[label] = backtests.backtest(returns, var, shortfall, level, self._seed)

@@ -1,8 +1,5 @@
 """Prediction intervals that include the uncertainty of the parameters."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
@@ -17,16 +14,18 @@ from arch_fifgarch.exceptions import RefitWarning
 from arch_fifgarch.forecasting.blocks import Block, Plan
 from arch_fifgarch.forecasting.refits import refit_chain
 from arch_fifgarch.forecasting.risk import latest_block
-from arch_fifgarch.inference.resampling import check_resampleable, resampled
+from arch_fifgarch.inference.resampling import (
+    check_resampleable,
+    from_residuals,
+    resampled,
+)
 
 _JOB = 10
 
 
 def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array | None:
     """Paths of the return, its running sum and the variance, under refitted values."""
-    generator = np.random.default_rng((block.plan.seed, number))
-    pool = (block.z - block.z.mean()) / block.z.std()
-    draw: Any = partial(generator.choice, pool)
+    draw = from_residuals(block.z, (block.plan.seed, number))
     try:
         model = resampled(result, draw)
         refit = refit_chain(model, [block.span], result.params.to_numpy())[0]

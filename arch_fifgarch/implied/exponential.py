@@ -65,18 +65,14 @@ class Exponential(Theory):
     def tail_index(self) -> float:
         if not self.strictly_stationary:
             return np.nan
-        own = self.shocks.tail_index
-        if self._steepest <= 1e-14 or self.shocks.tail_decay > 1:
-            return own
-        if self.shocks.tail_decay == 1:  # Laplace's tail is exp(-sqrt(2) |z|)
-            return float(8**0.5 / self._steepest)
-        return 0.0
-
-    @property
-    def _steepest(self) -> float:
-        """The most that the log variance ever rises with the size of a shock."""
+        # The most that the log variance ever rises with the size of a shock.
         slopes = [self.alpha + self.gamma, self.alpha - self.gamma]
-        return float(np.outer(self.weights, slopes).max())
+        steepest = np.outer(self.weights, slopes).max()
+        if steepest <= 1e-14 or self.shocks.tail_decay > 1:
+            return self.shocks.tail_index
+        if self.shocks.tail_decay == 1:  # Laplace's tail is exp(-sqrt(2) |z|)
+            return float(8**0.5 / steepest)
+        return 0.0
 
     def exists(self, order: int) -> bool:
         return order < self.tail_index

@@ -14,7 +14,11 @@ from arch_fifgarch.estimation.models import for_refits
 from arch_fifgarch.estimation.views import fitted_model, has_our_estimator, sample_of
 from arch_fifgarch.implied.specified import Specified, in_sample
 from arch_fifgarch.inference.nesting import Nesting, as_ours
-from arch_fifgarch.inference.resampling import check_resampleable, resampled
+from arch_fifgarch.inference.resampling import (
+    check_resampleable,
+    from_residuals,
+    resampled,
+)
 
 METHODS = ("residuals", "distribution")
 
@@ -24,9 +28,7 @@ def _sampler(null: ARCHModelFixedResult, method: str, seed: tuple[int, int]) -> 
         shocks = Specified.of(null).shocks
         return reseeded(shocks.distribution, seed).simulate(shocks.params)
     resids, variances = in_sample(null)
-    z = resids / np.sqrt(variances)
-    pool, generator = (z - z.mean()) / z.std(), np.random.default_rng(seed)
-    return lambda size: generator.choice(pool, size)
+    return from_residuals(resids / np.sqrt(variances), seed)
 
 
 def _refit(model: MeanModel, seeds: Mapping[str, Array]) -> ARCHModelResult:

@@ -164,15 +164,20 @@ def _terms(process: Process) -> dict[str, Array]:
     return _table(lambda free: process.terms(expand(free)), process.num_params)
 
 
+def _idle(process: Process) -> set[str]:
+    """The terms that play no part in a process."""
+    return {name for name, row in _terms(process).items() if np.isnan(row).any()}
+
+
 def _map(small: Process, large: Process) -> Affine | None:
     sizes = small.num_params, large.num_params
     found = _solve(*_matched([_terms(small), _terms(large)], sizes))
     if found is None:
         return None
     # A parameter that plays no part in the smaller model takes its usual start.
-    for i, row in enumerate(large.table.free):
-        if np.isnan(_terms(small).get(row.name, 0.0)).any():
-            found.offset[i] = large.starts()[0][row.name]
+    names = large.parameter_names()
+    for name in _idle(small).intersection(names):
+        found.offset[names.index(name)] = large.starts()[0][name]
     return found
 
 
@@ -194,9 +199,9 @@ def _inside(small: Process, large: Process) -> Nesting | None:
         return None
     if (lift := _map(small, large)) is None:
         return None
-    holds, edges = lift.holds(large.parameter_names()), 0
+    holds, edges, idle = lift.holds(large.parameter_names()), 0, _idle(small)
     for row in large.table.free:
-        if np.isnan(_terms(small).get(row.name, 0.0)).any():
+        if row.name in idle:
             continue
         if isinstance(value := holds.get(row.name), float) and not row.scaled:
             if not row.lower <= value <= row.upper:
@@ -215,9 +220,7 @@ def nesting(small: object, large: object) -> Nesting | None:
 
 def _mean_terms(model: MeanModel) -> tuple[Array, list[Hashable]]:
     """The regressors, and what each later parameter of the mean multiplies."""
-    y, regressors = fit_data(model)
-    if regressors is None:
-        regressors = np.ones((len(y), int(model.constant)))
+    regressors = fit_data(model)[1]
     names: list[Hashable] = list(model.parameter_names()[regressors.shape[1] :])
     if isinstance(model, univariate.ARCHInMean):
         names[-1] = {"vol": 1.0, "var": 2.0}.get(str(model.form), model.form)

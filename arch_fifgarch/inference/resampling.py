@@ -1,11 +1,12 @@
 """New samples from a fitted model, for the bootstrap."""
 
+import numpy as np
 from arch.univariate import ARCHInMean
 from arch.univariate.base import ARCHModelFixedResult
 from scipy.signal import lfilter, lfiltic
 
 from arch_fifgarch._arch import MeanModel, mean_polynomials, split_params
-from arch_fifgarch._typing import Sampler
+from arch_fifgarch._typing import Array, Sampler
 from arch_fifgarch.estimation.models import for_refits
 from arch_fifgarch.estimation.views import fitted_model, process_at, sample_of
 from arch_fifgarch.process import Process
@@ -15,6 +16,12 @@ def check_resampleable(result: ARCHModelFixedResult) -> None:
     """Refuse a model whose mean is not linear."""
     if isinstance(result.model, ARCHInMean):
         raise TypeError("the bootstrap needs a linear mean; got ARCHInMean")
+
+
+def from_residuals(z: Array, seed: tuple[int, int]) -> Sampler:
+    """Seeded draws from standardized residuals, with a mean of 0 and variance 1."""
+    pool, generator = (z - z.mean()) / z.std(), np.random.default_rng(seed)
+    return lambda size: generator.choice(pool, size)
 
 
 def resampled(result: ARCHModelFixedResult, rng: Sampler) -> MeanModel:

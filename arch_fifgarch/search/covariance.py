@@ -118,11 +118,7 @@ def covariance(
     A `twin` that is given is known to stand in for the likelihood at this point.
     """
     jacobian = likelihood.params_jacobian(point)
-    if twin is None:
-        twin = likelihood.standardized()
-        if not likelihood.gap(twin, point, twin.value(point)) < SKETCH_ERROR:
-            twin = likelihood
-    likelihood = twin
+    likelihood = twin or likelihood.stand_in(point)
     blunt = BLUNT if likelihood.is_kinked(point) else SHARP
     information = likelihood.information(point, blunt)
     bounds, region = edges(likelihood, point)

@@ -2,7 +2,7 @@
 
 from functools import cache
 from math import inf, isfinite, log
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from arch.univariate import Normal
@@ -104,6 +104,11 @@ class Likelihood(Binding):
         """How far a twin's value at a point is from the truth."""
         shift = self.nobs * log(self.scale) if twin.standard else 0.0
         return abs(self.fit_at(point).value + self.log_prior(point) + shift - value)
+
+    def stand_in(self, point: Array) -> Self:
+        """The quick twin, unless it is wrong at a point."""
+        twin = self.standardized()
+        return twin if self.gap(twin, point, twin.value(point)) < SKETCH_ERROR else self
 
     def variances(
         self, point: Array, resids: Array, presample: float | None = None

@@ -7,7 +7,7 @@ import numpy as np
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.search.climb import Settings, begin
-from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
+from arch_fifgarch.search.likelihood import Likelihood
 
 _SETTINGS = Settings(tol=1e-4)
 # An end is found to this part of its distance.
@@ -35,9 +35,7 @@ class Profile:
 
     def __init__(self, likelihood: Likelihood, peaks: Array) -> None:
         self.likelihood, self.peaks = likelihood, peaks
-        twin = likelihood.standardized()
-        if not likelihood.gap(twin, peaks[0], twin.value(peaks[0])) < SKETCH_ERROR:
-            twin = likelihood
+        twin = likelihood.stand_in(peaks[0])
         self._twin, self._heights = twin, np.array([twin.value(p) for p in peaks])
         parts = twin.mean, twin.process, twin.distribution, twin.presample, twin.exog
         self._fenced = _Fenced(*parts, twin.standard, twin.rough)
