@@ -237,3 +237,28 @@ def test_a_rotation_on_its_bound_is_tried_on_the_other_side():
     result = fit(y, process, {"dist": "t"})
     assert result.params["rotation"] == -1
     assert result.peaks["rotation"].iloc[1] == 1
+
+
+def test_under_thin_tails_a_crash_drops_no_centre_of_the_prior():
+    stocks = pd.read_csv(shared("data/wide/us_stocks.csv"), index_col="date")
+    y = stocks["MRK"]["2000-10-09":"2004-10-04"].to_numpy()
+    result = fit(y, FIFGARCH(prior="daily"), {"dist": "ged"})
+    start = [-0.039, 0.224, 0.237, 0.534, 0.633, 0.298, 0.2, 1.894, 1.324, 1.025]
+    warm = result.model.fit(disp="off", starting_values=start)
+    assert result.peaks["log_posterior"][0] > warm.peaks["log_posterior"][0] - 0.1
+
+
+def test_refits_after_a_crash_change_peak_as_a_fresh_fit_does():
+    stocks = pd.read_csv(shared("data/wide/us_stocks.csv"))
+    y = stocks["PG"].dropna().to_numpy()[2062:2587]
+    model = arch_model(y, mean="zero", vol=FIFGARCH(prior="daily"))
+    rolling = af.rolling_forecast(model, 500, window=500, progress=False)
+    fresh = model.fit(disp="off", first_obs=25).forecast()
+    assert_allclose(rolling.variance.iloc[-1], fresh.variance.iloc[-1], rtol=1e-3)
+
+
+def test_a_variance_that_fix_would_raise_has_collapsed():
+    y = percent_returns("illiquid_teva_1982_1991").iloc[92:2092]
+    result = fit(y, FIFGARCH(o=0, power=2, news_power=2), {"dist": "t"})
+    assert result.model.fix(result.params).loglikelihood < result.loglikelihood - 1
+    assert result.convergence_flag == 11

@@ -26,6 +26,9 @@ from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.peaks import climb_from, search
 
 _FOLLOWING = Settings(tol=1e-6)
+# A standardized return that is a crash, and the days for which it matters; and the gain
+# of a climb which shows that the sample has changed, as when a crash leaves it.
+_CRASH, _AFTERMATH, _UPSET = 5.0, 10, 2.0
 
 
 class Problem:
@@ -83,11 +86,23 @@ class Problem:
                 warn(message, StartingValueWarning)
             return search(self.likelihood, settings)
 
-    def follow(self, last: Climber) -> list[Climber]:
-        """The peak beside that of a sample which was nearly the same."""
+    def follow(self, last: Climber, new: int) -> list[Climber]:
+        """The peak beside that of a sample which lacked so many `new` returns.
+
+        A crash can reorder the peaks, so for some days after one there is a search too.
+        """
         # What a climb has learnt among kinks is of no use a day later.
         curvature = None if last.is_kinked else last.curvature
-        return climb_from(self.likelihood, last.point, _FOLLOWING, curvature)
+        likelihood = self.likelihood
+        found = climb_from(likelihood, last.point, _FOLLOWING, curvature)
+        if not found:
+            return found
+        fit, days = likelihood.fit_at(found[0].point), slice(-new - _AFTERMATH, None)
+        calm = np.abs(fit.resids[days] / fit.sigma[days]).max() < _CRASH
+        if calm and found[0].gain(len(found[0].trace)) < _UPSET:
+            return found
+        both = search(likelihood, Settings()), found
+        return max(both, key=lambda peaks: likelihood.value(peaks[0].point))
 
     def result(self, found: list[Climber], cov_type: str) -> Result:
         """The result at the first of some peaks."""

@@ -66,6 +66,7 @@ class _Chain:
     ) -> None:
         self.model, self.start, self.plan = model, start, plan
         self._peak: Climber | None = None
+        self._origin = 0
 
     @cached_property
     def _sample(self) -> Sample:
@@ -86,10 +87,11 @@ class _Chain:
         sample = self._sample.window(span.first, span.origin + 1)
         problem = Problem(self.model, sample, self.model.volatility)
         with np.errstate(all="ignore"):
-            found = problem.follow(self._peak) if warm and self._peak else []
+            new = span.origin - self._origin
+            found = problem.follow(self._peak, new) if warm and self._peak else []
             start = self.start if warm and not self._peak else None
-            kind = "warm" if found or start is not None else "search"
             found = found or problem.peaks(start, Settings())
+            kind = "warm" if found[0].origin == "starting_values" else "search"
             output = outcome(problem.likelihood, found)
             ahead = self._forecasts(problem, found[0].point, output.x, span)
         warn_of_outcome(problem.view, output)
@@ -129,7 +131,7 @@ class _Chain:
             return Refit(None, "failed", kind, message="the estimates are not finite")
         if output.status:
             return Refit(params, "not converged", kind, value, str(output.message))
-        self.start, self._peak = params, peak
+        self.start, self._peak, self._origin = params, peak, span.origin
         # The start was ours, and a search has taken its place.
         kept = tuple(n for n in notices if n.category is not StartingValueWarning)
         kind = kind if len(kept) == len(notices) else "search"

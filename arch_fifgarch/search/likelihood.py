@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from arch.univariate import Normal
+from arch.univariate.volatility import VolatilityProcess
 
 from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.paths import advance
@@ -18,6 +19,8 @@ from arch_fifgarch.search.binding import LEAST_VOLATILITY, SHARP, Binding
 SKETCH_ERROR = 1e-3
 # Bollerslev and Wooldridge (1992): right whatever the true distribution.
 _NORMAL_INFORMATION = np.array([1.0, 0.0, 0.0, 2.0])
+# No floor of arch's is as high as this part of the usual volatility.
+_LOW = 0.03
 _NOTHING = np.zeros(1)
 
 
@@ -28,7 +31,7 @@ class Fit(NamedTuple):
     sigma: Array
     next_variance: float
     value: float
-    # Whether the volatility comes near the least that is allowed.
+    # Whether a variance is under arch's floor, to which ``fix`` would raise it.
     collapses: bool
 
 
@@ -97,8 +100,14 @@ class Likelihood(Binding):
             least = float(sigma[:-1].min()) / (LEAST_VOLATILITY * self.scale)
             sound = sound and isfinite(value) and least > 0.99
             found = resids, sigma[:-1], sigma[-1] ** 2, value if sound else -inf
-            self._last_fit = point.tobytes(), Fit(*found, least < 10)
+            self._last_fit = point.tobytes(), Fit(*found, self._collapses(*found[:2]))
         return self._last_fit[1]
+
+    def _collapses(self, resids: Array, sigma: Array) -> bool:
+        if not sigma.min() < _LOW * self.scale:
+            return False
+        floors = VolatilityProcess.variance_bounds(self.process, resids)[:, 0]
+        return bool((sigma**2 < floors).any())
 
     def gap(self, twin: "Likelihood", point: Array, value: float) -> float:
         """How far a twin's value at a point is from the truth."""

@@ -137,7 +137,8 @@ class Search(Race):
         if not starts:
             return False
         highest = starts[0].value
-        for climber in starts:
+        for first in starts:
+            climber = self._in_step(first)
             top = max(self.found[0].value, highest) if self.found else highest
             if top - climber.value < _CENTRE_LAG + _CENTRE_GAINS * (top - highest):
                 self.admit(climber, _CENTRE_MARGIN * (top - highest))
@@ -145,6 +146,20 @@ class Search(Race):
                 self.found.append(climber)
         best = self.found[0]
         return likelihood.is_tamed(best.point, best.information)
+
+    def _in_step(self, climber: Climber) -> Climber:
+        """A start with the best peak's shape of errors, if their tails are thin.
+
+        There one crash can cost a start dozens of points until the shape has adapted.
+        """
+        likelihood, shape = self.likelihood, self.likelihood.parts[2]
+        if not (self.found and likelihood.distribution.num_params):
+            return climber
+        if likelihood.shocks(best := self.found[0].point).tail_index < inf:
+            return climber
+        point = climber.point.copy()
+        point[shape] = best[shape]
+        return begin(likelihood, point, climber.origin) or climber
 
     def follow_ups(self) -> None:
         """Try the starts that the best peak so far suggests."""
