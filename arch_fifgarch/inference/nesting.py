@@ -4,24 +4,22 @@ A model's terms are an affine function of its parameters, in a language that its
 shares. One model nests another when its terms can take every value that the other's do.
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 from arch import univariate
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from scipy import stats
-from scipy.linalg import block_diag, null_space
+from scipy.linalg import block_diag
 
 from arch_fifgarch._arch import MeanModel, fit_data, split_params
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.estimation.views import fitted_model, on_sample, sample_of
 from arch_fifgarch.implied.translation import equivalent
+from arch_fifgarch.inference.affine import Affine, Holds, matched, solve, tabulate
 from arch_fifgarch.process import Process
-
-Holds = dict[str, float | str]
 
 _TOPICS = {
     **dict.fromkeys(("shift", "rotation", "gamma", "gamma_trend"), "asymmetry"),
@@ -36,35 +34,6 @@ _DISTRIBUTIONS: dict[tuple[type, type], Holds] = {
     (univariate.Normal, univariate.SkewStudent): {"eta": np.inf, "lambda": 0.0},
     (univariate.StudentsT, univariate.SkewStudent): {"lambda": 0.0},
 }
-
-
-class Affine(NamedTuple):
-    """A larger model's parameters, from a smaller one's."""
-
-    matrix: Array
-    offset: Array
-
-    def __call__(self, params: Array) -> Array:
-        return np.asarray(self.matrix @ params + self.offset)
-
-    @property
-    def rules(self) -> Array:
-        """A row for each restriction: a sum that the smaller model cannot change."""
-        if not self.matrix.size:
-            return np.eye(len(self.offset))
-        return np.asarray(null_space(self.matrix.T, 1e-9).T.round(12))
-
-    def holds(self, names: Sequence[str]) -> Holds:
-        """Those restrictions that hold a parameter, or tie it to an earlier one."""
-        holds: Holds = {}
-        for i, (row, offset) in enumerate(zip(*self, strict=True)):
-            twins = np.flatnonzero((self.matrix[:i] == row).all(axis=1))
-            if not row.any():
-                holds[names[i]] = float(offset)
-            elif len(twins):
-                gap = offset - self.offset[twins[0]]
-                holds[names[i]] = names[twins[0]] + f"{gap:+g}" * bool(gap)
-        return holds
 
 
 @dataclass(frozen=True)
@@ -115,53 +84,10 @@ class Nesting:
         return (tail + lower) / 2
 
 
-def _table(terms: Callable[[Array], dict[str, float]], size: int) -> dict[str, Array]:
-    """Each term's value at zero, then its slope in each parameter."""
-    origin, *moved = map(terms, np.eye(size + 1, size, -1))
-    return {
-        name: np.array([value, *(other[name] - value for other in moved)])
-        for name, value in origin.items()
-    }
-
-
-def _solve(small: Array, large: Array) -> Affine | None:
-    """The map under which rows laid out as in `_table` agree, if there is one."""
-    wanted = small.copy()
-    wanted[:, 0] -= large[:, 0]
-    sizes = np.abs(large[:, 1:]).max(axis=0, initial=1e-300)
-    found = np.linalg.lstsq(large[:, 1:] / sizes, wanted, rcond=1e-10)[0]
-    misses = np.abs(large[:, 1:] / sizes @ found - wanted).max(axis=0, initial=0)
-    if (misses > 1e-9 * np.abs(wanted).max(axis=0, initial=1e-300)).any():
-        return None
-    found[np.abs(found) < 1e-10 * np.abs(found).max(axis=0, initial=0)] = 0.0
-    # Twelve digits, so that a held value is the one that was given.
-    exact = [
-        [float(f"{value:.12g}") for value in row] for row in found / sizes[:, None]
-    ]
-    found = np.reshape(exact, found.shape)
-    return Affine(found[:, 1:], found[:, 0])
-
-
-def _matched(
-    tables: Sequence[dict[str, Array]], sizes: Sequence[int]
-) -> tuple[Array, Array]:
-    """Two tables with the same rows. An absent term is zero, and NaN is no matter."""
-    names = [
-        name
-        for name in tables[0] | tables[1]
-        if not any(np.isnan(table.get(name, 0.0)).any() for table in tables)
-    ]
-    small, large = (
-        np.reshape([t.get(name, np.zeros(1 + n)) for name in names], (-1, 1 + n))
-        for t, n in zip(tables, sizes, strict=True)
-    )
-    return small, large
-
-
 @Shared
 def _terms(process: Process) -> dict[str, Array]:
     expand = process.table.expand
-    return _table(lambda free: process.terms(expand(free)), process.num_params)
+    return tabulate(lambda free: process.terms(expand(free)), process.num_params)
 
 
 def _idle(process: Process) -> set[str]:
@@ -171,7 +97,7 @@ def _idle(process: Process) -> set[str]:
 
 def _map(small: Process, large: Process) -> Affine | None:
     sizes = small.num_params, large.num_params
-    found = _solve(*_matched([_terms(small), _terms(large)], sizes))
+    found = solve(*matched([_terms(small), _terms(large)], sizes))
     if found is None:
         return None
     # A parameter that plays no part in the smaller model takes its usual start.
@@ -231,7 +157,7 @@ def _mean_map(small: MeanModel, large: MeanModel) -> Affine | None:
     (ours, own), (theirs, others) = _mean_terms(small), _mean_terms(large)
     if len(ours) != len(theirs) or not set(own) <= set(others):
         return None
-    linear = _solve(*(np.pad(x, ((0, 0), (1, 0))) for x in (ours, theirs)))
+    linear = solve(*(np.pad(x, ((0, 0), (1, 0))) for x in (ours, theirs)))
     if linear is None:
         return None
     later = np.reshape([[a == b for b in own] for a in others], (len(others), len(own)))
@@ -308,6 +234,6 @@ def lift(result: ARCHModelFixedResult, process: Process) -> Array:
     mean, free, shape = split_params(model, params)
     own = model.volatility.terms(model.volatility.table.expand(free))
     tables = {name: np.array([value]) for name, value in own.items()}, _terms(process)
-    small, large = _matched(tables, (0, process.num_params))
+    small, large = matched(tables, (0, process.num_params))
     found = np.linalg.lstsq(large[:, 1:], small[:, 0] - large[:, 0], rcond=None)[0]
     return np.concatenate((mean, found, shape))
