@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import univariate as u
+from arch.bootstrap import MCS
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.optimize import minimize, minimize_scalar
@@ -107,11 +108,16 @@ def test_losses_of_risk_enter_every_test(rollings, sp500, loss):
     assert f"{loss}: of the risk measures" in repr(found)
 
 
-def test_the_confidence_set_is_archs_at_its_edge(rollings):
-    found = evaluate({k: rollings[k] for k in ("garch", "ours")}, horizon=3, loss="mse")
-    size = found.mcs(reps=100)["pvalue"].min()
-    assert 0 < size < 1
-    assert found.mcs(size, reps=100)["included"].sum() == 2
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_the_confidence_set_is_archs_unless_targets_overlap(rollings, horizon):
+    pair = {k: rollings[k] for k in ("garch", "ours")}
+    found = evaluate(pair, horizon=horizon, loss="mse")
+    losses = found.loss_table().to_numpy()
+    theirs = MCS(losses, 0.1, 100, int(len(losses) ** 0.5), seed=0)
+    theirs.compute()
+    size, raw = found.mcs(reps=100)["pvalue"].min(), theirs.pvalues.to_numpy().min()
+    assert size == raw if horizon == 1 else raw < size < raw + 0.1
+    assert found.mcs(size, reps=100)["included"].sum() == 1
 
 
 def test_fewer_origins_than_the_horizon_print_without_tests(sp500):

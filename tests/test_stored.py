@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 from arch_fifgarch import FIFGARCH, QGARCH, arch_model, risk_measures
 from tests.stored.objects import figures, objects, read
@@ -47,6 +48,10 @@ def assert_same_figures(found, expected):
                 actual[:, kept], np.array(value)[:, kept], 1e-3, err_msg=key
             )
             assert np.isfinite(actual).all()
+        elif key == "set":
+            # The same bootstrap, allowing for the overlap: 18 origins in blocks of 4.
+            ratios = stats.norm.isf(np.array(value) / 2) * (7 / 8 * 9 / 13) ** 0.5
+            assert_allclose(found[key], 2 * stats.t.sf(ratios, 18 / 4), 1e-8)
         elif np.asarray(value).dtype.kind != "f":
             assert found[key] == value, key
         else:

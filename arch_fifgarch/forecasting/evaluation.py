@@ -2,20 +2,17 @@
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from arch.bootstrap import MCS, SPA
 from statsmodels.regression.linear_model import OLS, WLS
 
 from arch_fifgarch._arch import check_bool, check_float, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
-from arch_fifgarch._typing import Array, Data
-from arch_fifgarch.data.future import ahead
-from arch_fifgarch.data.sample import Sample
+from arch_fifgarch._typing import Data
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting import accuracy, backtests
 from arch_fifgarch.forecasting.losses import (
@@ -25,11 +22,11 @@ from arch_fifgarch.forecasting.losses import (
     pinball,
 )
 from arch_fifgarch.forecasting.rolling import RollingForecast
+from arch_fifgarch.forecasting.selection import FEWEST_PERIODS, Blocks
+from arch_fifgarch.forecasting.targets import targets
 from arch_fifgarch.inference.tables import Report, formatted
 
 _LEVEL, _METHOD = 0.025, "distribution"
-# A bootstrap of fewer periods that do not overlap would only repeat the sample.
-_FEWEST_PERIODS = 2
 
 
 def _complete(table: pd.DataFrame) -> pd.DataFrame:
@@ -37,39 +34,6 @@ def _complete(table: pd.DataFrame) -> pd.DataFrame:
     if lacking := int(table.isna().any(axis=1).sum()):
         warn(f"{lacking} origins lack a risk measure, and are left out.", DataWarning)
     return table.dropna()
-
-
-def _common_data(rollings: Mapping[Hashable, RollingForecast]) -> pd.Series:
-    """The data that all the forecasts share, from their first common origin."""
-    (first, base), *others = rollings.items()
-    y = base.y.iloc[base._origins.start :]
-    for label, other in others:
-        theirs = other.y.iloc[other._origins.start :]
-        a, b = y.index.isin(theirs.index), theirs.index.isin(y.index)
-        if not a.any():
-            raise ValueError(
-                f"{first!r} and {label!r} must share some origins; got none"
-            )
-        gaps = any((np.diff(np.flatnonzero(shared)) > 1).any() for shared in (a, b))
-        if gaps or not np.allclose(y[a], theirs[b], rtol=1e-9, atol=0):
-            raise ValueError(
-                f"{first!r} and {label!r} must forecast the same series, on the same "
-                "dates and in the same units; their data differ"
-            )
-        y = y[a]
-    return y
-
-
-def _realized(given: Data, y: pd.Series, whole: pd.Series) -> Array:
-    """A user's variance on each date of `y`, which is part of `whole`."""
-    values = Sample.of(whole).alongside(given, "realized")[whole.index.isin(y.index)]
-    if (values < 0).any() or np.isinf(values).any():
-        raise ValueError("realized must be a variance: finite and not negative")
-    if np.isnan(values[1:]).all():
-        raise ValueError(
-            f"realized must have values on the target dates, such as {y.index[-1]!r}"
-        )
-    return np.asarray(values)
 
 
 class Evaluation(Stored):
@@ -182,7 +146,7 @@ class Evaluation(Stored):
     def giacomini_white(
         self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
     ) -> pd.DataFrame:
-        """A test that the latest known loss difference does not tell which is better.
+        """A test that the latest known winner does not tell which will be better.
 
         It also rejects if one is better on average (Giacomini and White, 2006).
         """
@@ -192,7 +156,8 @@ class Evaluation(Stored):
             # By date, since an origin that was left out would bring the future nearer.
             known = gap.reindex(dates).shift(self.horizon).loc[gap.index].to_numpy()
             kept = ~np.isnan(known)
-            pair = gap.to_numpy()[kept], known[None, kept]
+            # Its sign, since a product of two differences has too heavy tails.
+            pair = gap.to_numpy()[kept], np.sign(known[None, kept])
             found = accuracy.Outcome()
             if kept.any():
                 found = accuracy.giacomini_white(*pair, self.horizon)
@@ -216,21 +181,6 @@ class Evaluation(Stored):
             rows, ["intercept", "slope", "rsquared", "wald", "pvalue"]
         )
 
-    def _bootstrap(self, losses: pd.DataFrame, reps: int) -> dict[str, Any]:
-        if self.forecasts.shape[1] < 2:
-            raise ValueError("this test needs at least two models; got one")
-        if not self._can_resample:
-            raise ValueError(
-                f"this test needs at least {_FEWEST_PERIODS} times as many origins as "
-                f"the horizon of {self.horizon}; got {len(self.proxy)}"
-            )
-        block = min(max(int(np.sqrt(len(losses))), self.horizon), len(losses))
-        return {"reps": reps, "block_size": block, "seed": self._seed}
-
-    @property
-    def _can_resample(self) -> bool:
-        return len(self.proxy) >= _FEWEST_PERIODS * self.horizon
-
     def mcs(
         self,
         size: float = 0.1,
@@ -243,18 +193,8 @@ class Evaluation(Stored):
         """arch's model confidence set: each model's ``pvalue``, and if ``included``."""
         size = check_float("size", size, lower=0, upper=1, inclusive="neither")
         losses = self.loss_table(loss, level=level, method=method)
-        options = self._bootstrap(losses, reps)
-        # Identical forecasts have no variance to test with, so they go in as one.
-        distinct, which = np.unique(losses.to_numpy(), axis=1, return_inverse=True)
-        pvalues, included = np.ones(1), [0]
-        if distinct.shape[1] > 1:
-            test = MCS(distinct, size, **options)
-            test.compute()
-            pvalues = test.pvalues.sort_index().to_numpy()[:, 0]
-            included = cast(list[int], test.included)
-        which = which.ravel()
-        columns = {"pvalue": pvalues[which], "included": np.isin(which, included)}
-        return pd.DataFrame(columns, losses.columns)
+        pvalues = Blocks(losses, self.horizon, reps, self._seed).confidence_set()
+        return pd.DataFrame({"pvalue": pvalues, "included": pvalues > size})
 
     def spa(
         self,
@@ -266,10 +206,8 @@ class Evaluation(Stored):
     ) -> pd.Series:
         """arch's test of the null that no model beats the benchmark: its p-values."""
         losses = self.loss_table(loss, level=level, method=method)
-        others = losses.drop(columns=[self.benchmark])
-        test = SPA(losses[self.benchmark], others, **self._bootstrap(losses, reps))
-        test.compute()
-        return test.pvalues
+        blocks = Blocks(losses, self.horizon, reps, self._seed)
+        return blocks.superiority(self.benchmark)
 
     def backtest(self, level: float = 0.01, method: str = _METHOD) -> pd.DataFrame:
         """
@@ -308,7 +246,7 @@ class Evaluation(Stored):
             notes.append(f"{self.loss}: of the risk measures at {_LEVEL:.1%}.")
         if len(self.proxy) < 3 * self.horizon:
             notes.append("A test needs several times as many origins as the horizon.")
-        if len(table) > 1 and self._can_resample:
+        if len(table) > 1 and len(self.proxy) >= FEWEST_PERIODS * self.horizon:
             versus = self.diebold_mariano()
             table = table.assign(dm=versus["statistic"], dm_p=versus["pvalue"])
             table = table.assign(mcs_p=self.mcs()["pvalue"])
@@ -380,46 +318,9 @@ def evaluate(
             f"benchmark must be one of the labels; got {benchmark!r}.{hint}"
         )
     steps = slice(0 if check_bool("cumulative", cumulative) else horizon - 1, horizon)
-
-    y = _common_data(rollings)
-    made = np.all([y.index.isin(r.mean.index) for r in rollings.values()], axis=0)
-    made[len(y) - horizon :] = False
-
-    def aligned(frame: pd.DataFrame) -> Array:
-        return frame.reindex(y.index).to_numpy()[made, steps]
-
-    if realized is None:
-        means = np.mean([aligned(r.mean) for r in rollings.values()], axis=0)
-        proxy = (ahead(y.to_numpy(), horizon)[made, steps] - means) ** 2
-    else:
-        values = _realized(realized, y, next(iter(rollings.values())).y)
-        proxy = ahead(values, horizon)[made, steps]
-    # A day's realized variance has no echo of earlier days' shocks through the mean.
-    judged = "variance" if realized is None else "residual_variance"
-    tables = [aligned(getattr(r, judged)).sum(axis=1) for r in rollings.values()]
-    forecasts = np.array(tables).T
-    target = proxy.sum(axis=1)
-    usable = np.isfinite(target) & np.isfinite(forecasts).all(axis=1)
-    if usable.sum() < 3:
-        raise ValueError(
-            f"at least 3 origins must have forecasts and a target; got {usable.sum()}"
-        )
-    if not usable.all():
-        message = (
-            f"{np.sum(~usable)} origins lack a forecast or a target, and are left out."
-        )
-        warn(message, DataWarning)
-    ratio = target[usable].mean() / np.median(forecasts[usable].mean(axis=0))
-    if realized is not None and not 0.05 < ratio < 20:
-        message = (
-            f"realized is {ratio:.3g} times the forecasts on average: check its units."
-        )
-        warn(message, DataWarning)
-    index, labels = y.index[made][usable], pd.Index(list(rollings), tupleize_cols=False)
     return Evaluation(
         rollings,
-        pd.DataFrame(forecasts[usable], index=index, columns=labels),
-        pd.Series(target[usable], index=index, name="proxy"),
+        *targets(rollings, realized, steps),
         horizon,
         benchmark,
         check_choice("loss", loss, (*LOSSES, *RISK_LOSSES)),

@@ -1,0 +1,65 @@
+"""arch's bootstrap tests of many forecasts at once, allowing for overlap."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.bootstrap import MCS, SPA
+from scipy import stats
+
+from arch_fifgarch._typing import Array
+
+# A bootstrap of fewer periods that do not overlap would only repeat the sample.
+FEWEST_PERIODS = 2
+
+
+class Blocks:
+    """The stationary bootstrap of some losses, a column a model."""
+
+    def __init__(
+        self, losses: pd.DataFrame, horizon: int, reps: int, seed: int
+    ) -> None:
+        if losses.shape[1] < 2:
+            raise ValueError("this test needs at least two models; got one")
+        if (nobs := len(losses)) < FEWEST_PERIODS * horizon:
+            raise ValueError(
+                f"this test needs at least {FEWEST_PERIODS} times as many origins as "
+                f"the horizon of {horizon}; got {nobs}"
+            )
+        block = max(int(np.sqrt(nobs)), horizon)
+        self._losses, self._blocks, self._horizon = losses, nobs / block, horizon
+        self._options: dict[str, Any] = {
+            "reps": reps,
+            "block_size": block,
+            "seed": seed,
+        }
+        # The share of a mean's variance that the blocks keep. They cut through targets
+        # that overlap, and are centred on the sample's own mean.
+        self._kept = (1 - (horizon - 1 / horizon) / (3 * block)) / (
+            1 + 2 * block / nobs
+        )
+
+    def _tails(self, tails: Array) -> Array:
+        """Where targets overlap, t's tails: a degree a block, and all the variance."""
+        if self._horizon == 1:
+            return tails
+        ratios = stats.norm.isf(tails) * np.sqrt(self._kept)
+        return np.asarray(stats.t.sf(ratios, self._blocks))
+
+    def confidence_set(self) -> pd.Series:
+        """Each model's p-value."""
+        # Identical forecasts have no variance to test with, so they go in as one.
+        distinct, which = np.unique(self._losses, axis=1, return_inverse=True)
+        pvalues = np.ones(1)
+        if distinct.shape[1] > 1:
+            test = MCS(distinct, 0.1, **self._options)
+            test.compute()
+            pvalues = 2 * self._tails(test.pvalues.sort_index().to_numpy()[:, 0] / 2)
+        return pd.Series(pvalues[which.ravel()], self._losses.columns)
+
+    def superiority(self, benchmark: Any) -> pd.Series:
+        """The p-values of the null that no model beats the benchmark."""
+        others = self._losses.drop(columns=[benchmark])
+        test = SPA(self._losses[benchmark], others, **self._options)
+        test.compute()
+        return pd.Series(self._tails(test.pvalues.to_numpy()), test.pvalues.index)

@@ -1,0 +1,92 @@
+"""Several rolling forecasts, beside what came, on the origins that they share."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.data.future import ahead
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.forecasting.rolling import RollingForecast
+
+
+def _common_data(rollings: Mapping[Hashable, RollingForecast]) -> pd.Series:
+    """The data that all the forecasts share, from their first common origin."""
+    (first, base), *others = rollings.items()
+    y = base.y.iloc[base._origins.start :]
+    for label, other in others:
+        theirs = other.y.iloc[other._origins.start :]
+        a, b = y.index.isin(theirs.index), theirs.index.isin(y.index)
+        if not a.any():
+            raise ValueError(
+                f"{first!r} and {label!r} must share some origins; got none"
+            )
+        gaps = any((np.diff(np.flatnonzero(shared)) > 1).any() for shared in (a, b))
+        if gaps or not np.allclose(y[a], theirs[b], rtol=1e-9, atol=0):
+            raise ValueError(
+                f"{first!r} and {label!r} must forecast the same series, on the same "
+                "dates and in the same units; their data differ"
+            )
+        y = y[a]
+    return y
+
+
+def _realized(given: Data, y: pd.Series, whole: pd.Series) -> Array:
+    """A user's variance on each date of `y`, which is part of `whole`."""
+    values = Sample.of(whole).alongside(given, "realized")[whole.index.isin(y.index)]
+    if (values < 0).any() or np.isinf(values).any():
+        raise ValueError("realized must be a variance: finite and not negative")
+    if np.isnan(values[1:]).all():
+        raise ValueError(
+            f"realized must have values on the target dates, such as {y.index[-1]!r}"
+        )
+    return np.asarray(values)
+
+
+def targets(
+    rollings: Mapping[Hashable, RollingForecast], realized: Data | None, steps: slice
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The variance forecasts and their proxy, each summed over some steps ahead."""
+    horizon = steps.stop
+    y = _common_data(rollings)
+    made = np.all([y.index.isin(r.mean.index) for r in rollings.values()], axis=0)
+    made[len(y) - horizon :] = False
+
+    def aligned(frame: pd.DataFrame) -> Array:
+        return frame.reindex(y.index).to_numpy()[made, steps]
+
+    if realized is None:
+        means = np.mean([aligned(r.mean) for r in rollings.values()], axis=0)
+        proxy = (ahead(y.to_numpy(), horizon)[made, steps] - means) ** 2
+    else:
+        values = _realized(realized, y, next(iter(rollings.values())).y)
+        proxy = ahead(values, horizon)[made, steps]
+    # A day's realized variance has no echo of earlier days' shocks through the mean.
+    judged = "variance" if realized is None else "residual_variance"
+    tables = [aligned(getattr(r, judged)).sum(axis=1) for r in rollings.values()]
+    forecasts = np.array(tables).T
+    target = proxy.sum(axis=1)
+    usable = np.isfinite(target) & np.isfinite(forecasts).all(axis=1)
+    if usable.sum() < 3:
+        raise ValueError(
+            f"at least 3 origins must have forecasts and a target; got {usable.sum()}"
+        )
+    if not usable.all():
+        message = (
+            f"{np.sum(~usable)} origins lack a forecast or a target, and are left out."
+        )
+        warn(message, DataWarning)
+    ratio = target[usable].mean() / np.median(forecasts[usable].mean(axis=0))
+    if realized is not None and not 0.05 < ratio < 20:
+        message = (
+            f"realized is {ratio:.3g} times the forecasts on average: check its units."
+        )
+        warn(message, DataWarning)
+    index, labels = y.index[made][usable], pd.Index(list(rollings), tupleize_cols=False)
+    return (
+        pd.DataFrame(forecasts[usable], index=index, columns=labels),
+        pd.Series(target[usable], index=index, name="proxy"),
+    )
