@@ -25,25 +25,34 @@ _JOB = 10
 
 def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array | None:
     """Paths of the return, its running sum and the variance, under refitted values."""
-    draw = from_residuals(block.z, (block.plan.seed, number))
+    seed, params = (block.plan.seed, number), result.params.to_numpy()
     try:
-        model = resampled(result, draw)
-        refit = refit_chain(model, [block.span], result.params.to_numpy())[0]
+        model = resampled(result, from_residuals(block.z, seed))
+        refit = refit_chain(model, [block.span], params)[0]
         for notice in refit.notices:
             warn(*notice)
         if refit.status != "ok" or refit.params is None:
             return None
-        # The new parameters, on the history that was observed.
-        observed = for_refits(block.model, block.sample)
-        moved = Block(observed, refit.params, block.span, block.plan)
+        # The new parameters and the fit's, on the history that was observed.
+        moved, own = (
+            Block(for_refits(block.model, block.sample), p, block.span, block.plan)
+            for p in (refit.params, params)
+        )
         origin = range(block.span.origin, block.span.origin + 1)
-        paths = moved.simulate(origin, draw)
+        paths, fitted = (
+            each.simulate(origin, from_residuals(block.z, (*seed, 1)))
+            for each in (moved, own)
+        )
     except (ValueError, ArithmeticError):
         return None
-    if moved.findings.faults:
+    if moved.findings.faults or own.findings.faults:
         return None
     returns = moved.mean() + lfilter(moved.impulse, [1.0], paths.shocks[0])
-    return np.array([returns, returns.cumsum(axis=1), paths.forecast_paths[0]])
+    # A refit is biased as the fit is, so the truth may be as far off the other way.
+    variances = paths.forecast_paths[0]
+    mirrored = fitted.forecast_paths[0] ** 2 / variances
+    found = np.array([returns, returns.cumsum(axis=1), variances])
+    return np.concatenate((found, [*found[:2], mirrored]), axis=1)
 
 
 def _replicates(
@@ -73,7 +82,8 @@ def prediction_intervals(
     Bootstrap prediction intervals, after Pascual, Romo and Ruiz (2006).
 
     Each replication resamples the standardized residuals, simulates a sample, refits
-    it, and forecasts with those estimates from the observed history.
+    it, and forecasts with those estimates from the observed history. The variance's
+    interval also takes each path's mirror image about the fit's own, in logarithms.
 
     Parameters
     ----------

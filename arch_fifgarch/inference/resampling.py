@@ -18,7 +18,7 @@ def check_resampleable(result: ARCHModelFixedResult) -> None:
         raise TypeError("the bootstrap needs a linear mean; got ARCHInMean")
 
 
-def from_residuals(z: Array, seed: tuple[int, int]) -> Sampler:
+def from_residuals(z: Array, seed: tuple[int, ...]) -> Sampler:
     """Seeded draws from standardized residuals, with a mean of 0 and variance 1."""
     pool, generator = (z - z.mean()) / z.std(), np.random.default_rng(seed)
     return lambda size: generator.choice(pool, size)
