@@ -16,7 +16,10 @@ from scipy.signal import fftconvolve, lfilter
 
 import arch_fifgarch as af
 from arch_fifgarch.forecasting import Evaluation
+from arch_fifgarch.forecasting.accuracy import diebold_mariano
 from arch_fifgarch.forecasting.backtests import COLUMNS, backtest
+from arch_fifgarch.forecasting.losses import fissler_ziegel, pinball
+from arch_fifgarch.forecasting.selection import Blocks
 from arch_fifgarch.stochastic import arfima
 from examples.monte_carlo import QUIET, replicate
 
@@ -66,13 +69,15 @@ def covers(label: str, table: pd.DataFrame, truth: Any) -> Outcomes:
 
 def nested(design: Design) -> Outcomes:
     y = design.path(garch(), GARCH)["data"]
-    null, one = fit(y, garch()), fit(y, af.FGARCH(o=0, news_power="power"))
+    null, one = fit(y, garch()), af.FGARCH(o=0, news_power="power")
+    # Only strong news tells the two powers apart.
+    strong = design.path(garch(), pd.Series([0.03, 0.1, 0.3, 0.6]))["data"]
     pairs = {
         "GARCH in GJR": (null, fit(y, af.FGARCH(shift=0, **SQUARES))),
         "shift and rotation": (null, fit(y, af.FGARCH(**SQUARES))),
         "GARCH in QGARCH": (null, fit(y, af.QGARCH())),
-        "power = 2": (null, one),
-        "news_power = power": (one, fit(y, af.FGARCH(o=0))),
+        "power = 2": (null, fit(y, one)),
+        "news_power = power": (fit(strong, one), fit(strong, af.FGARCH(o=0))),
         "a second alpha": (null, fit(y, garch(p=2))),
         "an AR(1) mean": (null, fit(y, garch(), mean="AR", lags=1)),
         "d = 0": (null, fit(y, af.FIFGARCH(o=0, **SQUARES))),
@@ -138,11 +143,15 @@ def _true_forecasts(design: Design, horizon: int) -> Any:
     return af.rolling_forecast(model, 100, None, None, horizon, progress=False)
 
 
+def _noise(nobs: int, seed: int, memory: float) -> np.ndarray:
+    logs = np.random.default_rng((1, seed)).normal(0, 0.2, (3, nobs))
+    return np.exp(lfilter([np.sqrt(1 - memory**2)], [1, -memory], logs).T)
+
+
 def _rivals(true: Evaluation, seed: int, memory: float) -> Evaluation:
     """Three forecasts that err by as much as each other, with or without a memory."""
-    noise = np.random.default_rng((1, seed)).normal(0, 0.2, (3, len(true.proxy)))
-    noise = lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise).T
-    table = pd.DataFrame(true.forecasts.to_numpy() * np.exp(noise), true.proxy.index)
+    noise = _noise(len(true.proxy), seed, memory)
+    table = pd.DataFrame(true.forecasts.to_numpy() * noise, true.proxy.index)
     rollings = dict.fromkeys(table, true.rollings["true"])
     return Evaluation(rollings, table, true.proxy, true.horizon, 0, "qlike", seed)
 
@@ -156,19 +165,23 @@ def evaluation(design: Design) -> Outcomes:
             "Mincer-Zarnowitz": true.mincer_zarnowitz()["pvalue"].iloc[0],
             "Diebold-Mariano": slow.diebold_mariano()["pvalue"].iloc[0],
             "Giacomini-White": quick.giacomini_white()["pvalue"].iloc[0],
-            "confidence set": slow.mcs(reps=200)["pvalue"].min(),
-            "SPA": slow.spa(reps=200)["consistent"],
+            "confidence set": slow.mcs(reps=199)["pvalue"].min(),
+            "SPA": slow.spa(reps=199)["consistent"],
         }
         found |= {f"{name}, horizon {horizon}": p for name, p in pvalues.items()}
     return found
 
 
+def _tail(design: Design, level: float) -> list[float]:
+    """The shocks' value at risk and expected shortfall."""
+    quantile = design.shocks.ppf(level, design.shape)
+    return [-quantile, -design.shocks.partial_moment(1, quantile, design.shape) / level]
+
+
 def backtests(design: Design) -> Outcomes:
     path, found = design.path(garch(), GARCH), {}
     for level in (0.01, 0.05):
-        quantile = design.shocks.ppf(level, design.shape)
-        below = design.shocks.partial_moment(1, quantile, design.shape) / level
-        var, shortfall = np.outer([-quantile, -below], path["volatility"])
+        var, shortfall = np.outer(_tail(design, level), path["volatility"])
         row = backtest(path["errors"].to_numpy(), var, shortfall, level, design.seed)
         named = dict(zip(COLUMNS, row, strict=True))
         for name in COLUMNS[3:6] + COLUMNS[7::2]:
@@ -176,15 +189,70 @@ def backtests(design: Design) -> Outcomes:
     return found
 
 
+def risk(design: Design) -> Outcomes:
+    """Three forecasts of the 2.5% tail that err by as much as each other."""
+    path, level = design.path(garch(), GARCH), 0.025
+    scales = path[["volatility"]].to_numpy() * _noise(design.nobs, design.seed, 0.0)
+    var, shortfall = (size * scales for size in _tail(design, level))
+    returns, found = path[["errors"]].to_numpy(), {}
+    for name, losses in (
+        ("pinball", pinball(returns, var, level)),
+        ("fz", fissler_ziegel(returns, var, shortfall, level)),
+    ):
+        gaps = losses[:, 1] - losses[:, 0]
+        blocks = Blocks(pd.DataFrame(losses), 1, 199, design.seed)
+        found[f"Diebold-Mariano, {name}"] = diebold_mariano(gaps, 1).pvalue
+        found[f"confidence set, {name}"] = blocks.confidence_set().min()
+    return found
+
+
+def _summary(result: Any, truth: pd.Series) -> Outcomes:
+    table = result.conf_int()
+    table.loc[result.unsound] = np.nan
+    return covers("summary", table, truth)
+
+
+def _printed(result: Any, truth: pd.Series) -> Outcomes:
+    if result.convergence_flag:
+        return _summary(result, truth)
+    profile = covers("profile", af.profile_intervals(result), truth)
+    return _summary(result, truth) | profile
+
+
 def _intervals(design: Design, process: af.Process, truth: pd.Series) -> Outcomes:
     result = fit(design.path(process, truth)["data"], process)
-    found = covers("`conf_int`", result.conf_int(), truth)
-    if not result.convergence_flag:
-        found |= covers("profile", af.profile_intervals(result), truth)
+    found = _printed(result, truth)
     lags = [1, 22, 100]
     true = af.impulse_response(result.model.fix(truth), 100).loc[lags, "response"]
     bands = af.impulse_response(result, 100, 0.95).loc[lags]
     return found | covers("impulse response", bands, true)
+
+
+def shape(design: Design) -> Outcomes:
+    """The errors' own parameter: GED's under normal shocks, and t's under t(5)."""
+    y = design.path(garch(), GARCH)["data"]
+    result = fit(y, garch(), dist="t" if design.heavy else "ged")
+    truth = pd.concat([GARCH, pd.Series({"nu": 5.0 if design.heavy else 2.0})])
+    found = _summary(result, truth)
+    if result.convergence_flag:
+        return found
+    profile = af.profile_intervals(result, names="nu")
+    return found | covers("profile", profile, truth[["nu"]])
+
+
+def prior(design: Design) -> Outcomes:
+    """FIAPARCH whose parameters are drawn from the prior that the fit is given."""
+    spreads = pd.Series(
+        {"phi": 0.05, "d": 0.05, "beta": 0.05, "rotation": 0.1, "power": 0.2}
+    )
+    generator, truth = np.random.default_rng((1, design.seed)), FIAPARCH.copy()
+    while True:
+        truth[spreads.index] = generator.normal(FIAPARCH[spreads.index], spreads)
+        if (af.arch_weights(fiaparch(), truth[1:]) > 0).all():
+            break
+    beliefs = af.Prior({name: (FIAPARCH[name], s) for name, s in spreads.items()})
+    y = design.path(fiaparch(), truth)["data"]
+    return _summary(fit(y, fiaparch(prior=beliefs)), truth)
 
 
 def almsv(design: Design) -> Outcomes:
@@ -194,7 +262,7 @@ def almsv(design: Design) -> Outcomes:
             3 / np.random.default_rng((1, design.seed)).chisquare(5, len(path))
         )
     result = af.ALMSV(ALMSV["mu"] + path, mean="constant").fit()
-    return covers("`conf_int`", result.conf_int(), ALMSV)
+    return _printed(result, ALMSV)
 
 
 def prediction(design: Design) -> Outcomes:
@@ -214,15 +282,17 @@ def prediction(design: Design) -> Outcomes:
 
 GROUPS: dict[str, Callable[[Design], Outcomes]] = {
     **{job.__name__: job for job in (nested, egarch, bootstrap, diagnostics)},
-    **{job.__name__: job for job in (evaluation, backtests, memory)},
+    **{job.__name__: job for job in (evaluation, risk, backtests, memory)},
     "GARCH": partial(_intervals, process=garch(), truth=GARCH),
     "FIAPARCH": partial(_intervals, process=fiaparch(), truth=FIAPARCH),
-    **{job.__name__: job for job in (almsv, prediction)},
+    **{job.__name__: job for job in (shape, prior, almsv, prediction)},
 }
 
 
 def _rate(outcomes: pd.Series) -> float:
     """The percentage that reject or cover, of those that were given."""
+    if outcomes.empty:
+        return np.nan
     if isinstance(first := outcomes.iloc[0], tuple):
         ratios, draws = np.array(outcomes.tolist()).T
         return 100 * np.mean(ratios > np.quantile(draws, 0.95))
@@ -239,14 +309,15 @@ def rates(
         return GROUPS[group](Design(nobs, heavy, seed))
 
     table = pd.DataFrame(list(replicate(job, count, jobs, group)))
-    table = table.dropna(axis=1, how="all")
     found = {name: _rate(column.dropna()) for name, column in table.items()}
     return pd.DataFrame({"rate": found, "given": 100 * table.notna().mean()})
 
 
 def _cell(rate: float, given: float) -> str:
-    if np.isnan(rate):
+    if np.isnan(given):
         return ""
+    if given < 10:
+        return f"too few ({given:.0f})"
     text = (
         f"{rate:.1f}"
         if 2.5 <= min(rate, 100 - rate) <= 8 or 92 <= rate <= 98
@@ -270,7 +341,8 @@ def main(arguments: list[str] | None = None) -> None:
         print(f"| **{group}** |" + " |" * len(heads))
         for name, row in pd.concat(parts, axis=1).iterrows():
             cells = map(_cell, row["rate"], row["given"])
-            print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
+            if row["given"].max() > 0:
+                print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
 
 
 if __name__ == "__main__":

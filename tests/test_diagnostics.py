@@ -9,7 +9,7 @@ from scipy.signal import fftconvolve, lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import arch_fifgarch as af
-from arch_fifgarch import FGARCH, FIFGARCH, arch_model
+from arch_fifgarch import FGARCH, arch_model
 from arch_fifgarch.inference.stability import nyblom_pvalue
 from arch_fifgarch.stochastic import arfima
 from tests.support import fit
@@ -107,55 +107,3 @@ def test_the_rescaled_range_is_the_reviews(sp500):
     for data in (sp500[:50], np.tile([1.0, -1.0], 50)):
         with pytest.raises(ValueError, match="at least 64"):
             af.estimate_memory(data)
-
-
-@pytest.mark.parametrize("name", ["omega", "d", "rotation", "power"])
-def test_a_profile_ends_where_a_fit_that_holds_it_has_fallen(name):
-    process = FIFGARCH(shift=0, news_power="power")
-    model = arch_model(None, vol=process, dist=u.Normal(seed=0))
-    y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 8000)["data"] / 100
-    result = fit(y, process)
-    falls = []
-    for end in af.profile_intervals(result, names=name).loc[name]:
-        start = result.params.drop(name)
-        if name == "power":
-            start["omega"] *= 0.01 ** (end - result.params[name])
-        held = fit(y, process.replace(**{name: end}), starting_values=start)
-        falls.append(2 * (result.loglikelihood - held.loglikelihood))
-    assert falls[0] == pytest.approx(falls[1], rel=0.015)
-    assert falls[0] == pytest.approx(stats.chi2.ppf(0.95, 1), rel=0.2)
-
-
-def test_a_rival_peak_never_shortens_a_profile():
-    process = FIFGARCH(shift=0, news_power="power")
-    model, rivals = arch_model(None, vol=process, dist=u.Normal(seed=0)), 0
-    for _ in range(3):
-        y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 1000)["data"]
-        result = fit(y, process)
-        alone = fit(y, process, starting_values=result.params)
-        rivals += (result.peaks["loglikelihood"] > result.loglikelihood - 1.5).sum() - 1
-        wide, narrow = (
-            af.profile_intervals(r, names=["mu", "rotation"]) for r in (result, alone)
-        )
-        assert ((wide - narrow) * [-1, 1] > -2e-3).all(axis=None)
-    assert rivals
-
-
-def test_profiles_keep_to_the_bounds_and_follow_the_units(sp500):
-    process, model = FGARCH(shift=0, power=2, news_power=2), {"dist": "t"}
-    result = fit(sp500[:1500], process, model)
-    table = af.profile_intervals(result)
-    assert table.loc["rotation", "upper"] == 1
-    assert result.params.between(table["lower"], table["upper"]).all()
-    assert_allclose(table.loc["mu"], result.conf_int().loc["mu"], atol=0.003)
-    small = af.profile_intervals(fit(sp500[:1500] / 100, process, model))
-    assert_allclose(small.mul([100, 1e4, 1, 1, 1, 1], axis=0), table, rtol=1e-3)
-
-
-def test_profiles_refuse(sp500, garch):
-    with pytest.raises(ValueError, match=r"no parameter 'omgea'.*omega"):
-        af.profile_intervals(garch, names="omgea")
-    with pytest.raises(ValueError, match="has a prior"):
-        af.profile_intervals(fit(sp500[:500], FGARCH(prior="daily")))
-    with pytest.raises(TypeError, match="one of our processes"):
-        af.profile_intervals(fit(sp500[:500], "garch"))

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pytest
 from arch.univariate import (
+    EGARCH,
     GARCH,
     GeneralizedError,
     Normal,
@@ -16,9 +17,11 @@ from arch.utility.exceptions import ValueWarning
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
+import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIEGARCH, FIFGARCH, HYGARCH, QGARCH, moments
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.implied.first_order import FirstOrder
+from arch_fifgarch.process.existence import has_moment
 
 SQUARES = FGARCH(power=2, news_power=2)
 K = np.arange(1, 21)
@@ -224,3 +227,11 @@ def test_moments_that_do_not_exist():
 def test_closed_absolute_moments_match_quadrature(distribution, shape, order):
     shocks = Innovations(distribution, np.array([shape]))
     assert shocks.moment(order) == pytest.approx(shocks.news_moment(0, 0, order), 1e-9)
+
+
+def test_egarch_has_no_variance_under_a_ged_with_tails_heavier_than_laplaces():
+    process, params = af.FIEGARCH(d=0), np.array([0.0, 0.1, -0.05, 0.9])
+    for shape, exists in ((0.9, False), (1.3, True)):
+        shocks = Innovations(GeneralizedError(), np.array([shape]))
+        assert has_moment(process, params, shocks, 2) is exists
+        assert has_moment(EGARCH(o=1), params, shocks, 2) is exists

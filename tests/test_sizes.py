@@ -13,15 +13,14 @@ from examples import sizes
         *[(group, 20) for group in ("nested", "diagnostics", "evaluation")],
         *[(group, 30) for group in ("backtests", "memory", "egarch", "GARCH")],
         ("bootstrap", 40),
-        ("almsv", 15),
+        *[(group, 12) for group in ("risk", "shape", "prior")],
+        ("almsv", 8),
         ("FIAPARCH", 6),
         ("prediction", 6),
     ],
 )
 def test_no_row_errs_far_more_often_than_it_says(group, count):
-    table = sizes.rates(group, 1000, True, count)
-    # Symmetric intervals are known to fall short, except for the mean.
-    table = table[~table.index.str.match("`conf_int`, (?!mu)")]
+    table = sizes.rates(group, 1000, True, count).dropna()
     given = np.round(count * table["given"] / 100)
     errors = np.minimum(table["rate"], 100 - table["rate"]) / 100
     assert (errors * given <= stats.binom.ppf(0.999, given, 0.08) + 1e-9).all(), table

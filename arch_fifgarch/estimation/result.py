@@ -11,12 +11,14 @@ from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from statsmodels.iolib.summary import Summary
 
 from arch_fifgarch._arch import MeanModel, rsquared, series_of
+from arch_fifgarch._notices import collected
 from arch_fifgarch._stored import State, Stored
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
 from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.notes import persistence_note, search_notes
 from arch_fifgarch.estimation.views import likelihood_of, named, on_resids, sample_of
+from arch_fifgarch.estimation.wald import Distrust, distrust, pvalues_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
 from arch_fifgarch.search.posterior import Posterior
@@ -188,12 +190,12 @@ class Result(PlainResult):
     The ``ARCHModelResult`` of a model from :func:`arch_model` with our processes.
 
     To :class:`FixedResult` it adds arch's errors and tests, `peaks`, `on_bound`,
-    `unidentified`, `fragility` and `data_share`, and notes on them in the summary. With
-    a prior, `params` is the posterior mode, the errors are the posterior's, and
+    `unidentified`, `unsound`, `fragility` and `data_share`, and notes on them in the
+    summary. With a prior, `params` and their errors are the posterior's, and
     ``loglikelihood`` leaves the prior out.
     """
 
-    _transient = ("_peak",)
+    _transient = ("_peak", "_distrust")
 
     def _at_peak(self, peak: Peak) -> Self:
         """A new result, once it knows where its search ended."""
@@ -226,6 +228,30 @@ class Result(PlainResult):
         """The standard errors; NaN for a parameter on a bound or unidentified."""
         errors = np.sqrt(np.diag(self._covariance.matrix))
         return pd.Series(errors, _labels(*self._names).view(), name="std_err")
+
+    @cached_property
+    def _distrust(self) -> Distrust:
+        if self._fitted.volatility.prior is not None:
+            return Distrust([])
+        cov = self.param_cov.to_numpy()
+        return distrust(likelihood_of(self._fitted), self.params, cov, self.peaks)
+
+    @property
+    def unsound(self) -> list[str]:
+        """The parameters whose t-ratios give no sound p-value or interval."""
+        return list(self._distrust.names)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Those of the t-ratios, as in arch; it warns if any is `unsound`."""
+        self._distrust.warn()
+        return pvalues_of(self.tvalues)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each estimate, plus and minus its error; it warns if any is `unsound`."""
+        table = super().conf_int(alpha)
+        self._distrust.warn()
+        return table
 
     @property
     def on_bound(self) -> list[str]:
@@ -286,7 +312,13 @@ class Result(PlainResult):
 
     def summary(self) -> Summary:
         """arch's summary, followed by notes on the estimates."""
-        summary = self._archs_summary()
+        unsound = self._distrust
+        with collected():
+            summary = self._archs_summary()
+        rows = (row for table in summary.tables[1:] for row in table[1:])
+        for name, row in zip(self._names, rows, strict=True):
+            if name in unsound.names:
+                row[4].data, row[5].data = "nan", "[    nan,    nan]"
         if "log_priors" in self._optim_output:
             summary.tables[0][4][1].data = "Posterior Mode"
         notes = [
@@ -295,5 +327,6 @@ class Result(PlainResult):
             *search_notes(
                 self._optim_output, self._covariance, self._names, self.peaks
             ),
+            *[str(unsound)] * bool(unsound.names),
         ]
         return _with_notes(summary, notes)

@@ -1,24 +1,28 @@
 """How volatility answers a shock: at once, and over time."""
 
+from math import sqrt
+
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from numpy.typing import ArrayLike
-from scipy import stats
 from scipy.optimize import brentq
 from scipy.signal import lfilter
 
-from arch_fifgarch._arch import check_array, check_float, check_int
+from arch_fifgarch._arch import MeanModel, check_array, check_float, check_int
 from arch_fifgarch._typing import Array, Params
+from arch_fifgarch.estimation.result import Result, errors_at
 from arch_fifgarch.estimation.views import fitted_model, has_our_estimator
 from arch_fifgarch.implied.correlations import lag_index
 from arch_fifgarch.implied.specified import (
     Source,
     Specified,
     check_result,
+    has_prior,
     in_sample,
     scale_of,
 )
+from arch_fifgarch.search.profile import falls
 
 
 def news_impact(
@@ -125,6 +129,39 @@ def _covariance(result: ARCHModelResult) -> Array:
     return cov
 
 
+def _peaks(result: ARCHModelResult, level: float) -> list[tuple[Array, Array, float]]:
+    """The estimate and its rivals, each with a covariance and a number of errors."""
+    own, rivals = falls(level)
+    found = [(result.params.to_numpy(), _covariance(result), sqrt(2 * own))]
+    if isinstance(result, Result) and not has_prior(result):
+        peaks = result.peaks
+        room = rivals - peaks["loglikelihood"].iloc[0] + peaks["loglikelihood"]
+        for i in np.flatnonzero(peaks["reached"] & (room > 0))[1:]:
+            params = peaks.loc[i, result.params.index].to_numpy(dtype=float)
+            cov = errors_at(fitted_model(result), params, result.cov_type).matrix
+            found.append((params, np.nan_to_num(cov), sqrt(2 * room[i])))
+    return found
+
+
+def _band(
+    model: MeanModel, params: Array, cov: Array, errors: float, lags: int
+) -> Array:
+    """The delta method's lower and upper end."""
+    response = _response(Specified.at(model, params), lags)
+    slopes = np.zeros((len(params), lags))
+    for i in range(model.num_params, len(params)):
+        step = 1e-5 * np.sqrt(max(cov[i, i], 0)) * np.eye(len(params))[i]
+        if step[i]:
+            moved = _response(Specified.at(model, params + step), lags)
+            slopes[i] = (moved - response) / step[i]
+    spread = np.einsum("ik,ij,jk->k", slopes, cov, slopes)
+    widths = np.outer([-errors, errors], np.sqrt(np.maximum(spread, 0)))
+    if (response > 0).all():  # it decays by a factor, so its logarithm is nearer normal
+        with np.errstate(over="ignore"):
+            return np.asarray(response * np.exp(widths / response))
+    return np.asarray(response + widths)
+
+
 def impulse_response(
     result: ARCHModelFixedResult, lags: int = 250, level: float = 0.9
 ) -> pd.DataFrame:
@@ -144,7 +181,7 @@ def impulse_response(
         The last lag.
     level : float, default 0.9
         The coverage of the delta-method bands, which take a parameter on a bound as
-        known.
+        known, and take in those of any peak that is nearly as high.
 
     Returns
     -------
@@ -154,22 +191,10 @@ def impulse_response(
     model = fitted_model(check_result("result", result))
     lags = check_int("lags", lags, lower=1, upper=20_000)
     level = check_float("level", level, lower=0, upper=1, inclusive="neither")
-    params = result.params.to_numpy()
-    response = _response(Specified.at(model, params), lags)
-    width = np.full(lags, np.nan)
+    response = _response(Specified.at(model, result.params.to_numpy()), lags)
+    lower = upper = np.full(lags, np.nan)
     if isinstance(result, ARCHModelResult):
-        cov = _covariance(result)
-        slopes = np.zeros((len(params), lags))
-        for i in range(model.num_params, len(params)):
-            step = 1e-5 * np.sqrt(max(cov[i, i], 0)) * np.eye(len(params))[i]
-            if step[i]:
-                moved = _response(Specified.at(model, params + step), lags)
-                slopes[i] = (moved - response) / step[i]
-        spread = np.einsum("ik,ij,jk->k", slopes, cov, slopes)
-        width = stats.norm.ppf((1 + level) / 2) * np.sqrt(np.maximum(spread, 0))
-    lower, upper = response - width, response + width
-    if (response > 0).all():  # it decays by a factor, so its logarithm is nearer normal
-        with np.errstate(over="ignore"):
-            lower, upper = response * np.exp(np.outer([-1, 1], width / response))
+        bands = np.array([_band(model, *peak, lags) for peak in _peaks(result, level)])
+        lower, upper = bands[:, 0].min(axis=0), bands[:, 1].max(axis=0)
     columns = {"response": response, "lower": lower, "upper": upper}
     return pd.DataFrame(columns, index=lag_index(lags))

@@ -14,7 +14,9 @@ from arch_fifgarch._arch import (
     split_params,
 )
 from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.result import Result
 from arch_fifgarch.estimation.views import fitted_model, on_sample, sample_of
+from arch_fifgarch.estimation.wald import has_rival
 from arch_fifgarch.implied.specified import Specified, check_result, has_prior
 from arch_fifgarch.inference.linearised import Linearised, basis, beyond, novel
 from arch_fifgarch.inference.nesting import Nesting, as_ours, in_units_of, lift, nesting
@@ -31,9 +33,6 @@ WEAK = "A tested parameter's bounds are within two errors, so no chi-square appl
 ON_BOUND = "A tested parameter is on a bound or has no robust error, so no Wald test"
 RIVAL = "The larger model has another peak that is nearly as high, so no Wald test"
 BENT = "Wald tests of powers, and of shift beside rotation, reject far too often"
-
-# A peak within so much log-likelihood would be inside a confidence region.
-_NEAR = 3.0
 
 
 class Tests(NamedTuple):
@@ -70,13 +69,6 @@ def wald(large: ARCHModelResult, found: Nesting) -> float:
     return float(gaps @ np.linalg.pinv(cov / np.outer(sizes, sizes)) @ gaps)
 
 
-def _has_rival(result: ARCHModelResult) -> bool:
-    if (peaks := getattr(result, "peaks", None)) is None:
-        return False
-    heights = peaks["loglikelihood"]
-    return bool((heights[1:][peaks["reached"][1:]] > heights[0] - _NEAR).any())
-
-
 def _score_test(
     local: Linearised, row: Array, nuisance: Array, process: Process
 ) -> tuple[float, float]:
@@ -87,11 +79,15 @@ def _score_test(
     # sample of any length. Two halves show how much (Dhaene and Jochmans, 2015).
     first = np.tile(np.arange(len(local.z)) < len(local.z) // 2, 2)
     parts = sum(beyond(row[h], nuisance[:, h]) @ errors[h] for h in (first, ~first))
-    ratio = float((2 * score - parts) / np.sqrt(local.variance(whole)))
-    # In a model of logarithms, long memory pulls d either way from a root near 1.
-    if isinstance(process, Logarithmic):
-        return ratio, float(2 * stats.norm.sf(abs(ratio)))
-    return ratio, float(stats.norm.sf(ratio))
+    score, variance = 2 * score - parts, local.variance(whole)
+    if not isinstance(process, Logarithmic):
+        ratio = float(score / np.sqrt(variance))
+        return ratio, float(stats.norm.sf(ratio))
+    # In a model of logarithms, long memory pulls d either way from a root near 1, and
+    # an outlier's slopes are as extreme as it is, so the periods' own scores count too.
+    periods = (whole * errors).reshape(2, -1).sum(axis=0)
+    ratio = float(score / np.sqrt(max(variance, periods @ periods)))
+    return ratio, float(2 * stats.norm.sf(abs(ratio)))
 
 
 def _at_null(
@@ -132,7 +128,8 @@ def _is_weak(local: Linearised, larger: MeanModel, found: Nesting) -> bool:
     """Whether the bounds on either side of a tested parameter cut its estimate off."""
     for i, row in enumerate(larger.volatility.table.free, larger.num_params):
         edges = row.lower, row.upper
-        if found.holds.get(row.name, row.lower) not in edges and not row.scaled:
+        held = found.holds.get(row.name, row.lower) not in edges
+        if (held or row.name in found.holds.values()) and not row.scaled:
             own = local.own(i)
             error = np.sqrt(local.variance(own)) / (own @ own)
             if row.upper - row.lower < 4 * error:
@@ -174,7 +171,7 @@ def nested_tests(
         row = local.rows[parameter_names(larger).index("d")]
         score, pvalue = _score_test(local, row, nuisance, larger.volatility)
         tests = tests._replace(score=score, score_pvalue=pvalue)
-    if _has_rival(large):
+    if isinstance(large, Result) and has_rival(large.peaks):
         return tests._replace(note=RIVAL)
     if np.isnan(statistic := wald(large, found)):
         return tests._replace(note=ON_BOUND)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from math import inf, sqrt
 
 import numpy as np
+from scipy import stats
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.search.climb import Settings, begin
@@ -12,6 +13,48 @@ from arch_fifgarch.search.likelihood import Likelihood
 _SETTINGS = Settings(tol=1e-4)
 # An end is found to this part of its distance.
 _CLOSE, _MOST_CLIMBS = 2e-3, 30
+
+
+def falls(level: float) -> tuple[float, float]:
+    """How far a log-likelihood may fall around its best peak, and around a rival.
+
+    A choice between two peaks is one more thing fitted, so it takes one more degree.
+    """
+    own, rivals = (float(stats.chi2.ppf(level, df)) / 2 for df in (1, 2))
+    return own, rivals
+
+
+class Bracket:
+    """A search for the distance at which the root of twice the fall is `goal`."""
+
+    def __init__(self, goal: float, close: float = _CLOSE) -> None:
+        self.goal, self._close, self._tries = goal, close, 0
+        # Distances in standard errors, each with its root.
+        self.inside, self._outside = (0.0, 0.0), (inf, inf)
+
+    def admits(self, distance: float, root: float) -> bool:
+        """Take in a trial; whether it is inside."""
+        self._tries += 1
+        if root < self.goal * (1 + self._close):
+            self.inside = distance, root
+            return True
+        self._outside = distance, root
+        return False
+
+    def next(self) -> float:
+        """The distance to try, or infinity; the root is nearly in proportion to it."""
+        (low, below), (high, above) = self.inside, self._outside
+        narrow = high - low < self._close * max(low, 0.1)
+        if (
+            narrow
+            or below > self.goal * (1 - self._close)
+            or self._tries >= _MOST_CLIMBS
+        ):
+            return inf
+        if high == inf:
+            return low * min(self.goal / max(below, 1e-9), 3.0)
+        share = 0.5 if above == inf else (self.goal - below) / (above - below)
+        return low + (high - low) * min(max(share, 0.05), 0.98)
 
 
 class _Fenced(Likelihood):
@@ -61,13 +104,13 @@ class Profile:
             return None
         return np.where(np.arange(len(point)) == i, limit, point)
 
-    def end(self, i: int, side: int, fall: float) -> float:
-        """The lowest value (`side` -1), or the highest, within `fall` of the peak."""
-        best, *rivals = self.peaks[self._heights >= self._heights[0] - fall]
+    def end(self, i: int, side: int, fall: float, wider: float) -> float:
+        """The lowest value (`side` -1), or the highest, within the `falls`."""
+        best, *rivals = self.peaks[self._heights >= self._heights[0] - wider]
         point = self._furthest(best, i, side, fall)
         for peak in rivals:
             known = self._jet(i, side, point)[0]
-            found = self._furthest(peak, i, side, fall, known)
+            found = self._furthest(peak, i, side, wider, known)
             point = found if self._jet(i, side, found)[0] > known else point
         return float(self.likelihood.params(point)[i])
 
@@ -86,24 +129,18 @@ class Profile:
 
         self._fenced.fence, bound = distance_of, self._bound(i, point, slopes)
         farthest = inf if bound is None else distance_of(bound)[0] - 1e-9
-        # Distances in standard errors, each with the root of twice its fall.
-        inside, outside, to_beat = (0.0, 0.0), (inf, inf), (known - origin) / error
+        bracket, to_beat = Bracket(goal), (known - origin) / error
         distance = to_beat if to_beat > 0 else goal
-        for _ in range(_MOST_CLIMBS):
+        while distance < inf:
             self._fenced.distance = distance = min(distance, farthest)
-            found, root = self._climb(point, way / error * (distance - inside[0]))
+            step = way / error * (distance - bracket.inside[0])
+            found, root = self._climb(point, step)
             if root < goal and bound is not None and distance == farthest:
                 return bound
             if root >= goal and 0 < distance <= to_beat:
                 break
-            if root < goal * (1 + _CLOSE):
-                inside, point = (distance, root), found
-            else:
-                outside = distance, root
-            narrow = outside[0] - inside[0] < _CLOSE * max(inside[0], 0.1)
-            if narrow or inside[1] > goal * (1 - _CLOSE):
-                break
-            distance = _next(inside, outside, goal)
+            point = found if bracket.admits(distance, root) else point
+            distance = bracket.next()
         return point
 
     def _climb(self, point: Array, step: Array) -> tuple[Array, float]:
@@ -114,14 +151,3 @@ class Profile:
         best = max(filter(None, climbers), key=lambda climber: climber.value)
         best.climb(_SETTINGS)
         return best.point, sqrt(2 * max(self._heights[0] - best.value, 0))
-
-
-def _next(
-    inside: tuple[float, float], outside: tuple[float, float], goal: float
-) -> float:
-    """The distance to try next; the root is nearly in proportion to it."""
-    (low, below), (high, above) = inside, outside
-    if high == inf:
-        return low * min(goal / max(below, 1e-9), 3.0)
-    share = 0.5 if above == inf else (goal - below) / (above - below)
-    return low + (high - low) * min(max(share, 0.05), 0.98)

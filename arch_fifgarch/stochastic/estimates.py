@@ -1,5 +1,6 @@
 """A fitted A-LMSV model."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from textwrap import fill
 
@@ -15,12 +16,14 @@ from arch_fifgarch._arch import check_float, check_int
 from arch_fifgarch._stored import State, Stored
 from arch_fifgarch._typing import Array, When
 from arch_fifgarch.contract.paths import MAX_HORIZON
+from arch_fifgarch.estimation import wald
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.predictor import Predictor
+from arch_fifgarch.stochastic.profile import WhittleProfile
 from arch_fifgarch.stochastic.stale import moves
 from arch_fifgarch.stochastic.terms import Terms
-from arch_fifgarch.stochastic.whittle import NAMES, Whittle, on_bound
+from arch_fifgarch.stochastic.whittle import BOUNDS, NAMES, Whittle, free_of, on_bound
 
 
 class ALMSVResult(Stored):
@@ -44,6 +47,7 @@ class ALMSVResult(Stored):
         0 if the optimiser converged.
     """
 
+    _transient = ("_distrust",)
     # As in format 1, which had no mean and took the level from the data alone.
     _mu, _mass = 0.0, 0.0
     _held_sigma: float | None = None
@@ -104,8 +108,12 @@ class ALMSVResult(Stored):
         """The positions of the estimation sample."""
         return self._sample
 
-    def _sigma_variance(self) -> float:
-        phi, d, size, _, noise = self._values
+    @property
+    def _whittle(self) -> Whittle:
+        return Whittle(self._moves[self._sample])
+
+    def _sigma_variance(self, values: Array) -> float:
+        phi, d, size, _, noise = values
         noise = self._level_noise or noise
         if d >= 0.5:
             return np.nan
@@ -118,15 +126,17 @@ class ALMSVResult(Stored):
     @cached_property
     def param_cov(self) -> pd.DataFrame:
         """The covariance; NaN where a parameter is on a bound or has no error."""
-        free = ~on_bound(self._values) & [name not in self.model.held for name in NAMES]
-        information = Whittle(self._moves[self._sample]).information(self._values)
+        free = ~on_bound(self._values) & free_of(self.model.held)
+        information = self._whittle.information(self._values)
         names = [name for name, flag in zip(NAMES, free, strict=True) if flag]
         inverse = np.linalg.pinv(
             information[np.ix_(free, free)], rcond=0, hermitian=True
         )
         table = pd.DataFrame(inverse, index=names, columns=names)
         levels = {"mu": self._y[self._sample].var() / self.nobs}
-        for name, variance in (levels | {"sigma": self._sigma_variance()}).items():
+        for name, variance in (
+            levels | {"sigma": self._sigma_variance(self._values)}
+        ).items():
             if not np.isnan(variance):
                 table.loc[name], table[name] = 0.0, 0.0
                 table.loc[name, name] = variance
@@ -144,19 +154,58 @@ class ALMSVResult(Stored):
         """The estimates over their errors."""
         return (self.params / self.std_err).rename("tvalues")
 
+    @cached_property
+    def _distrust(self) -> wald.Distrust:
+        names, whittle, point = (
+            list(self.std_err.dropna().index),
+            self._whittle,
+            self._values,
+        )
+        cov = self.param_cov.reindex(index=NAMES, columns=NAMES).to_numpy(copy=True)
+        free = ~on_bound(point) & free_of(self.model.held)
+        inner = np.ix_(free, free)
+        cov[inner] = np.linalg.pinv(whittle.information(point)[inner], rcond=0)
+
+        def value(at: Array) -> float:
+            return -whittle.objective(at)[0]
+
+        with np.errstate(all="ignore"):
+            steps = wald.steps(cov)[free]
+            rivals = whittle.troughs(self.model.held, point)[1:]
+            reasons = {
+                wald.SHORT: self.nobs < wald.FEWEST,
+                wald.RIVAL: any(value(p) > value(point) - wald.NEAR for p in rivals),
+                wald.BENT: not all(
+                    wald.is_quadratic(value, point, step, BOUNDS.T) for step in steps
+                ),
+            }
+        for reason in filter(reasons.get, reasons):
+            return wald.Distrust([name for name in names if name != "mu"], reason)
+        slow = ["sigma"] * ("sigma" in names and "d" in self.params)
+        return wald.Distrust(slow, "its error rests on the estimate of d")
+
+    @property
+    def unsound(self) -> list[str]:
+        """The parameters whose t-ratios give no sound p-value or interval."""
+        return list(self._distrust.names)
+
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided p-values of the t-ratios."""
-        values = 2 * stats.norm.sf(np.abs(self.tvalues))
-        return pd.Series(values, index=self.params.index, name="pvalues")
+        """Two-sided p-values of the t-ratios; it warns if any is `unsound`."""
+        self._distrust.warn()
+        return wald.pvalues_of(self.tvalues)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal confidence intervals with coverage 1 - `alpha`."""
-        alpha = check_float("alpha", alpha, lower=0, upper=1, inclusive="neither")
+    def _intervals(self, alpha: float) -> pd.DataFrame:
         width = stats.norm.isf(alpha / 2) * self.std_err
         return pd.DataFrame(
             {"lower": self.params - width, "upper": self.params + width}
         )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal intervals with coverage 1 - `alpha`; it warns if any is `unsound`."""
+        alpha = check_float("alpha", alpha, lower=0, upper=1, inclusive="neither")
+        self._distrust.warn()
+        return self._intervals(alpha)
 
     def predictor(self, stop: int, horizon: int, rescale: bool = False) -> Predictor:
         """The linear predictor of the returns before position `stop`.
@@ -208,14 +257,12 @@ class ALMSVResult(Stored):
 
     def summary(self) -> Summary:
         """The estimates and notes, as a statsmodels ``Summary``."""
-        columns: list[pd.Series | pd.DataFrame] = [
-            self.params,
-            self.std_err,
-            self.tvalues,
-            self.pvalues,
-            self.conf_int(),
-        ]
-        rows = pd.concat(columns, axis=1).map("{:.4g}".format).to_numpy().tolist()
+        tests = pd.concat(
+            [wald.pvalues_of(self.tvalues), self._intervals(0.05)], axis=1
+        )
+        tests.loc[self.unsound] = np.nan
+        table = pd.concat([self.params, self.std_err, self.tvalues, tests], axis=1)
+        rows = table.map("{:.4g}".format).to_numpy().tolist()
         headers = ["coef", "std err", "t", "P>|t|", "[0.025", "0.975]"]
         title = f"A-LMSV Model Results (Whittle, {self.nobs} observations)"
         summary = Summary()
@@ -233,8 +280,7 @@ class ALMSVResult(Stored):
             f"On a bound, so no std err: {', '.join(self.on_bound)}": self.on_bound,
             "With d >= 0.5 the volatility is not stationary, and sigma is only the "
             "sample's typical level.": self._all["d"] >= 0.5,
-            "With fewer than 30,000 returns, errors and intervals are too small under "
-            "long memory, except mu's.": self.nobs < 30_000 and self._all["d"] > 0,
+            str(self._distrust): self.unsound,
             f"WARNING: no convergence: {message}": self.convergence_flag,
             "Whittle's objective cannot be compared with a GARCH likelihood.": True,
         }
@@ -245,3 +291,24 @@ class ALMSVResult(Stored):
 
     def __repr__(self) -> str:
         return str(self.summary())
+
+
+def profile_ends(
+    result: ALMSVResult, level: float, names: Sequence[str]
+) -> list[list[float]]:
+    """The lower and upper end of each parameter's interval."""
+    whittle, held = result._whittle, result.model.held
+    troughs = whittle.troughs(held, result._values)
+    profile = WhittleProfile(whittle, troughs, free_of(held), level)
+    wanted = {*names, *("phi", "d") * ("sigma" in names)}.difference(held)
+    ends = {n: list(profile.ends(i)) for i, n in enumerate(NAMES) if n in wanted}
+    if "mu" in names:
+        ends["mu"] = list(result._intervals(1 - level).to_numpy()[0])
+    if "sigma" in names:
+        # The objective does not see the level, whose own fall takes what rise is left.
+        # It is lost where the volatility need not be stationary.
+        sigma = result.params["sigma"]
+        squares = [2 * left * result._sigma_variance(p) for p, left in profile.visited]
+        width = np.nan_to_num(np.sqrt(np.max(squares)) / sigma, nan=np.inf)
+        ends["sigma"] = list(sigma * np.exp([-width, width]))
+    return [ends[name] for name in names]

@@ -18,6 +18,8 @@ SIGN_SHARE = np.sqrt(2 / np.pi)
 LOG_VARIANCE = np.pi**2 / 2
 
 _STARTS = [(0.2, 0.4, 0.4), (0.9, 0.2, 0.1), (0.98, 0.02, 0.15), (0.0, 0.75, 0.2)]
+# Minima that are nearer than this in every parameter are one.
+_APART = 0.02
 
 
 def log_squares(y: Array) -> Array:
@@ -82,7 +84,8 @@ class Whittle:
         result[:4, :4] += 2 * ((moves / spectrum) @ moves.conj().T).real
         return result
 
-    def _descend(self, start: Array, free: Batch) -> OptimizeResult:
+    def descend(self, start: Array, free: Batch, tol: float = 1e-5) -> OptimizeResult:
+        """The nearest minimum in the `free` parameters."""
         params = start.copy()
         units = np.sqrt(np.diag(self.information(start)) + 1)[free]
 
@@ -97,27 +100,44 @@ class Whittle:
             jac=True,
             method="L-BFGS-B",
             bounds=(BOUNDS[free] * units[:, None]).tolist(),
-            options={"ftol": 1e-13, "gtol": 1e-5, "maxiter": 1000},
+            options={"ftol": 1e-13, "gtol": tol, "maxiter": 1000},
         )
         params[free] = np.clip(result.x / units, *BOUNDS[free].T)
         result.x = params
         return result
 
-    def minimise(self, held: dict[str, float], start: Array | None) -> OptimizeResult:
-        """The best of a few descents, or the one from `start`."""
-        free = np.array([name not in held for name in NAMES])
-        fixed = np.array([held.get(name, 0.0) for name in NAMES])
+    def _descents(
+        self, held: dict[str, float], start: Array | None = None
+    ) -> list[OptimizeResult]:
+        free, fixed = free_of(held), np.array([held.get(name, 0.0) for name in NAMES])
         starts = [np.array([*s, -0.2, LOG_VARIANCE]) for s in _STARTS]
         points = np.where(free, starts if start is None else [start], fixed)
-        results = [self._descend(point, free) for point in np.unique(points, axis=0)]
-        best = min(results, key=lambda result: result.fun)
+        results = [self.descend(point, free) for point in np.unique(points, axis=0)]
+        return sorted(results, key=lambda result: result.fun)
+
+    def troughs(self, held: dict[str, float], first: Array) -> Array:
+        """A minimum, and the others that the usual starts lead to."""
+        points = [first]
+        for result in self._descents(held):
+            if np.abs(points - result.x)[:, :4].max(axis=1).min() > _APART:
+                points.append(result.x)
+        return np.array(points)
+
+    def minimise(self, held: dict[str, float], start: Array | None) -> OptimizeResult:
+        """The best of a few descents, or the one from `start`."""
+        best = self._descents(held, start)[0]
         # A line search can fail at the minimum itself, where rounding rules.
         gradient = self.objective(best.x)[1]
-        moving = free & ~on_bound(best.x)
+        moving = free_of(held) & ~on_bound(best.x)
         inverse = np.linalg.pinv(self.information(best.x)[np.ix_(moving, moving)])
         if gradient[moving] @ inverse @ gradient[moving] < 1e-4:
             best["status"] = 0
         return best
+
+
+def free_of(held: dict[str, float]) -> Batch:
+    """Which parameters are estimated."""
+    return np.array([name not in held for name in NAMES])
 
 
 def on_bound(params: Array) -> Batch:

@@ -1,0 +1,102 @@
+"""Whether an estimate, plus and minus its error, is an interval that can be trusted."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from arch.utility.exceptions import ValueWarning
+from scipy import stats
+
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array
+from arch_fifgarch.search.likelihood import Likelihood
+
+# A peak within so much log-likelihood would be inside a confidence region.
+NEAR = 3.0
+# With fewer returns even a GARCH's intervals cover about 90%, and those of a sample
+# whose likelihood looks quadratic cover least.
+FEWEST = 2000
+# An end of a 95% interval may be so many times too near, or too far.
+_OFF, _ENDS = 1.28, 1.96
+
+SHORT = f"there are fewer than {FEWEST:,} returns"
+RIVAL = "another peak is nearly as high"
+BENT = "the likelihood is far from quadratic"
+
+
+class Distrust(NamedTuple):
+    """The parameters whose t-ratios are far from normal, and why."""
+
+    names: list[str]
+    reason: str = BENT
+
+    def __str__(self) -> str:
+        return (
+            f"The t-ratio gives no sound p-value or interval for "
+            f"{', '.join(self.names)}: {self.reason}. Use profile_intervals, or "
+            "compare and its bootstrap_test."
+        )
+
+    def warn(self) -> None:
+        if self.names:
+            warn(str(self), ValueWarning)
+
+
+def pvalues_of(ratios: pd.Series) -> pd.Series:
+    """Two-sided, from the normal."""
+    return pd.Series(2 * stats.norm.sf(np.abs(ratios)), ratios.index, name="pvalues")
+
+
+def has_rival(peaks: pd.DataFrame) -> bool:
+    """Whether a result's second peak is nearly as high as its first."""
+    heights = peaks["loglikelihood"]
+    return bool((heights[1:][peaks["reached"][1:]] > heights[0] - NEAR).any())
+
+
+def steps(cov: Array) -> Array:
+    """A row a parameter: the move to its interval's end, which the others follow."""
+    errors = np.sqrt(np.diag(cov))[:, None]
+    return np.asarray(np.nan_to_num(_ENDS * cov / errors))
+
+
+def _is_near_one(ratios: Array) -> bool:
+    return bool(np.all((ratios > 1 / _OFF) & (ratios < _OFF)))
+
+
+def is_quadratic(
+    value: Callable[[Array], float], point: Array, step: Array, limits: Array
+) -> bool:
+    """Whether a log-likelihood falls by as much, a step either way, as it starts to."""
+    points = point + np.outer([1, -1, 0.25, -0.25], step)
+    if ((points < limits[0] - 1e-9) | (points > limits[1] + 1e-9)).any():
+        return False
+    falls = value(point) - np.array([value(p.clip(*limits)) for p in points])
+    return _is_near_one(np.sqrt(falls[:2] / (16 * falls[2:].mean())))
+
+
+@np.errstate(all="ignore")
+def distrust(
+    likelihood: Likelihood, params: pd.Series, cov: Array, peaks: pd.DataFrame
+) -> Distrust:
+    """Those of a maximum likelihood fit, among the parameters that have an error."""
+    point, moves = likelihood.inside(params.to_numpy()), steps(cov)
+    inner = np.linalg.solve(likelihood.params_jacobian(point), moves.T).T
+    for part in likelihood.parts[::2]:
+        # The mean and the errors' shape are nearly independent of the rest.
+        own = inner[part, part].copy()
+        inner[part] = 0.0
+        inner[part, part] = own
+    has_error, free = np.diag(moves) > 0, likelihood.parts[1]
+    bent, skewed = np.zeros((2, len(point)), dtype=bool)
+    for i in np.flatnonzero(has_error):
+        bent[i] = not is_quadratic(likelihood.value, point, inner[i], likelihood.limits)
+        # The search's coordinate may be even where the user's is not, as omega's is.
+        ends = [likelihood.params(point + side * inner[i])[i] for side in (-1, 1)]
+        skewed[i] = not _is_near_one(np.abs(ends - params.iloc[i]) / moves[i, i])
+    reasons = {SHORT: likelihood.nobs < FEWEST, RIVAL: has_rival(peaks)}
+    reasons[BENT] = bool(bent[free].any())
+    # The variance's parameters trade off, so that one's trouble is that of all.
+    bent[free] = any(reasons.values())
+    reason = next((text for text, holds in reasons.items() if holds), BENT)
+    return Distrust(list(params.index[has_error & (bent | skewed)]), reason)

@@ -1,0 +1,153 @@
+"""Profile intervals, and the t-ratios that a summary does not turn into any."""
+
+import warnings
+
+import numpy as np
+import pytest
+from arch import univariate as u
+from arch.utility.exceptions import ValueWarning
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import arch_fifgarch as af
+from arch_fifgarch import FGARCH, FIFGARCH, arch_model
+from tests.support import fit
+
+GARCH = FGARCH(o=0, power=2, news_power=2)
+LATENT = [1, 0.2, 0.3, 0.5, -0.6]
+
+
+@pytest.fixture(scope="module")
+def garch(sp500):
+    return fit(sp500, GARCH)
+
+
+@pytest.mark.parametrize("name", ["omega", "d", "rotation", "power"])
+def test_a_profile_ends_where_a_fit_that_holds_it_has_fallen(name):
+    process = FIFGARCH(shift=0, news_power="power")
+    model = arch_model(None, vol=process, dist=u.Normal(seed=0))
+    y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 8000)["data"] / 100
+    result = fit(y, process)
+    falls = []
+    for end in af.profile_intervals(result, names=name).loc[name]:
+        start = result.params.drop(name)
+        if name == "power":
+            start["omega"] *= 0.01 ** (end - result.params[name])
+        held = fit(y, process.replace(**{name: end}), starting_values=start)
+        falls.append(2 * (result.loglikelihood - held.loglikelihood))
+    assert falls[0] == pytest.approx(falls[1], rel=0.015)
+    assert falls[0] == pytest.approx(stats.chi2.ppf(0.95, 1), rel=0.2)
+
+
+def test_a_rival_peak_never_shortens_a_profile():
+    process = FIFGARCH(shift=0, news_power="power")
+    model, rivals = arch_model(None, vol=process, dist=u.Normal(seed=0)), 0
+    for _ in range(3):
+        y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 1000)["data"]
+        result = fit(y, process)
+        alone = fit(y, process, starting_values=result.params)
+        rivals += (result.peaks["loglikelihood"] > result.loglikelihood - 1.5).sum() - 1
+        wide, narrow = (
+            af.profile_intervals(r, names=["mu", "rotation"]) for r in (result, alone)
+        )
+        assert ((wide - narrow) * [-1, 1] > -2e-3).all(axis=None)
+    assert rivals
+
+
+def test_profiles_keep_to_the_bounds_and_follow_the_units(sp500):
+    process, model = FGARCH(shift=0, power=2, news_power=2), {"dist": "t"}
+    result = fit(sp500[:1500], process, model)
+    table = af.profile_intervals(result)
+    assert table.loc["rotation", "upper"] == 1
+    assert result.params.between(table["lower"], table["upper"]).all()
+    assert_allclose(table.loc["mu"], result.conf_int().loc["mu"], atol=0.003)
+    small = af.profile_intervals(fit(sp500[:1500] / 100, process, model))
+    assert_allclose(small.mul([100, 1e4, 1, 1, 1, 1], axis=0), table, rtol=1e-3)
+
+
+def test_profiles_refuse(sp500, garch):
+    with pytest.raises(ValueError, match=r"no parameter 'omgea'.*omega"):
+        af.profile_intervals(garch, names="omgea")
+    with pytest.raises(ValueError, match="has a prior"):
+        af.profile_intervals(fit(sp500[:500], FGARCH(prior="daily")))
+    with pytest.raises(TypeError, match="one of our processes"):
+        af.profile_intervals(fit(sp500[:500], "garch"))
+
+
+@pytest.mark.parametrize("name", ["phi", "d", "sigma_eta", "delta"])
+def test_so_does_that_of_whittles_objective(name):
+    y = af.ALMSV().simulate(LATENT, 8000, 0)["data"]
+    result = af.ALMSV(y).fit()
+    for end in af.profile_intervals(result, names=name).loc[name]:
+        rise = (
+            af.ALMSV(y, **{name: end}).fit().whittle_objective
+            - result.whittle_objective
+        )
+        assert 2 * rise == pytest.approx(stats.chi2.ppf(0.95, 1), rel=0.03)
+
+
+def test_sigma_has_no_ends_where_the_volatility_need_not_be_stationary(sp500):
+    assert list(af.profile_intervals(af.ALMSV(sp500).fit()).loc["sigma"]) == [0, np.inf]
+    short = af.ALMSV(sp500, d=0, phi=0.98).fit()
+    ends = af.profile_intervals(short, names="sigma").loc["sigma"]
+    assert_allclose(np.ptp(ends), 2 * 1.96 * short.std_err["sigma"], rtol=0.05)
+
+
+def printed(result, name):
+    lines = str(result.summary()).splitlines()
+    return next(line for line in lines if line.startswith(f"{name} "))
+
+
+def test_a_long_garch_prints_what_arch_does(garch):
+    assert garch.unsound == []
+    with warnings.catch_warnings(action="error"):
+        table, pvalues = garch.conf_int(), garch.pvalues
+    assert_allclose(table["upper"], garch.params + 1.959964 * garch.std_err)
+    assert_allclose(pvalues, 2 * stats.norm.sf(garch.tvalues.abs()))
+    assert "nan" not in printed(garch, "omega")
+
+
+@pytest.mark.parametrize(
+    ("make", "name", "reason"),
+    [
+        (lambda y: fit(y[:1000], GARCH), "omega", "fewer than 2,000"),
+        (lambda y: fit(y, FIFGARCH()), "power", "far from quadratic"),
+        (lambda y: af.ALMSV(y[:1000], mean="constant").fit(), "phi", "fewer than"),
+    ],
+)
+def test_an_unsound_t_ratio_is_not_printed_as_a_test(sp500, make, name, reason):
+    result = make(sp500)
+    assert name in result.unsound
+    with warnings.catch_warnings(action="error"):
+        assert printed(result, name).count("nan") == 3
+        assert "nan" not in printed(result, "mu")
+        assert reason in " ".join(str(result.summary()).split())
+    with pytest.warns(ValueWarning, match=reason):
+        assert result.conf_int().loc[name, "lower"] < result.params[name]
+    with pytest.warns(ValueWarning, match="profile_intervals"):
+        assert 0 <= result.pvalues[name] <= 1
+
+
+def test_soundness_ignores_the_units(sp500, garch):
+    assert fit(sp500 / 100, GARCH).unsound == garch.unsound
+
+
+def test_a_posteriors_intervals_are_printed(sp500):
+    assert fit(sp500[:500], FIFGARCH(prior="daily")).unsound == []
+
+
+def test_a_band_takes_in_a_rival_peaks_response():
+    process = FIFGARCH(shift=0, news_power="power")
+    model, rivals = arch_model(None, vol=process, dist=u.Normal(seed=0)), 0
+    for _ in range(3):
+        y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 1000)["data"]
+        result = fit(y, process)
+        band = af.impulse_response(result, 100, 0.95)
+        near = result.peaks.query(
+            f"reached and loglikelihood > {result.loglikelihood - 2}"
+        )
+        for params in near[result.params.index].to_numpy(dtype=float)[1:]:
+            response = af.impulse_response(result.model.fix(params), 100)["response"]
+            assert response.between(band["lower"], band["upper"]).all()
+            rivals += 1
+    assert rivals
