@@ -18,7 +18,14 @@ from arch.univariate import Normal, StudentsT
 from joblib import Parallel, delayed
 from tqdm.auto import tqdm
 
-from arch_fifgarch import ALMSV, FGARCH, FIFGARCH, arch_model, prediction_intervals
+from arch_fifgarch import (
+    ALMSV,
+    FGARCH,
+    FIFGARCH,
+    arch_model,
+    prediction_intervals,
+    profile_intervals,
+)
 
 SQUARES = {"o": 0, "power": 2, "news_power": 2, "presample": "sample"}
 # d, beta, phi, degrees of freedom, T, the fitted order of phi; then as printed, the
@@ -38,6 +45,7 @@ HWANG = pd.Series(
     | {"beta": 0.482, "shift": 0.4, "rotation": 0.134, "power": 1.295}
     | {"news_power": 1.629}
 )
+PROFILED = ["omega", "power", "news_power"]
 QUIET = {"disp": "off", "show_warning": False}
 
 
@@ -87,12 +95,16 @@ def one_coverage(nobs: int, seed: int) -> list[float]:
     truth = arch_model(None, dist=Normal(seed=seed), **options)
     y = truth.simulate(HWANG, nobs, burn=6000)["data"]
     result = arch_model(y, **options).fit(**QUIET)
-    return [*result.params, *result.std_err]
+    ends = profile_intervals(result, names=PROFILED)
+    covered = HWANG[PROFILED].between(ends["lower"], ends["upper"])
+    return [*covered, *result.params, *result.std_err]
 
 
 def coverage(replications: int, jobs: int, nobs: int = 17_582) -> pd.DataFrame:
     runs = replicate(partial(one_coverage, nobs), replications, jobs, "coverage")
-    return accuracy(runs, HWANG)
+    covered, runs = np.split(runs, [len(PROFILED)], axis=1)
+    profiles = pd.Series(covered.mean(axis=0), PROFILED)
+    return accuracy(runs, HWANG).assign(profile=profiles)
 
 
 def accuracy(runs: np.ndarray, truth: pd.Series) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from arch_fifgarch._typing import Array, When
 from arch_fifgarch.contract.paths import MAX_HORIZON
 from arch_fifgarch.estimation import wald
 from arch_fifgarch.estimation.forecast import Forecast
+from arch_fifgarch.search.profile import falls
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.predictor import Predictor
 from arch_fifgarch.stochastic.profile import WhittleProfile
@@ -306,9 +307,12 @@ def profile_ends(
         ends["mu"] = list(result._intervals(1 - level).to_numpy()[0])
     if "sigma" in names:
         # The objective does not see the level, whose own fall takes what rise is left.
-        # It is lost where the volatility need not be stationary.
-        sigma = result.params["sigma"]
-        squares = [2 * left * result._sigma_variance(p) for p, left in profile.visited]
+        # Its error rests on d, which takes a degree too, and is lost from d = 0.5.
+        sigma, rise = result.params["sigma"], falls(level)["d" not in held]
+        squares = [
+            2 * max(rise - above, 0) * result._sigma_variance(point)
+            for point, above in profile.visited
+        ]
         width = np.nan_to_num(np.sqrt(np.max(squares)) / sigma, nan=np.inf)
         ends["sigma"] = list(sigma * np.exp([-width, width]))
     return [ends[name] for name in names]

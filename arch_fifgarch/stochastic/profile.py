@@ -13,7 +13,7 @@ class WhittleProfile:
     """The lowest objective at each value of a parameter.
 
     `troughs` are the best minimum and its rivals. `visited` has each point that was
-    found inside the region, with the rise that was left there.
+    found inside the region, with how far above the least it is.
     """
 
     def __init__(
@@ -27,7 +27,7 @@ class WhittleProfile:
             for point, value in zip(troughs[1:], values[1:], strict=True)
             if value < self._least + rivals
         ]
-        self.visited: list[tuple[Array, float]] = [(troughs[0], own)]
+        self.visited: list[tuple[Array, float]] = [(troughs[0], 0.0)]
 
     def ends(self, i: int) -> tuple[float, float]:
         """The lowest value and the highest."""
@@ -48,7 +48,7 @@ class WhittleProfile:
             above = max(found.fun - self._least, 0)
             if bracket.admits(distance, sqrt(2 * above)):
                 point = found.x
-                self.visited.append((point, max(rise - above, 0)))
+                self.visited.append((point, above))
                 if distance == farthest:
                     break
             distance = bracket.next()
