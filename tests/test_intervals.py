@@ -1,6 +1,8 @@
 """Profile intervals, and the t-ratios that a summary does not turn into any."""
 
 import warnings
+from copy import copy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +13,8 @@ from scipy import stats
 
 import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIFGARCH, arch_model
+from arch_fifgarch.estimation.views import likelihood_of
+from arch_fifgarch.search.profile import Profile, falls
 from tests.support import fit
 
 GARCH = FGARCH(o=0, power=2, news_power=2)
@@ -151,3 +155,22 @@ def test_a_band_takes_in_a_rival_peaks_response():
             assert response.between(band["lower"], band["upper"]).all()
             rivals += 1
     assert rivals
+
+
+def test_a_shock_on_a_cusp_swamps_the_information_but_not_the_profile(garch):
+    likelihood = likelihood_of(garch.model)
+    point = likelihood.inside(garch.params.to_numpy())
+    profile = Profile(likelihood, point[None])
+    usual = profile.end(2, 1, *falls(0.95))
+    profile._twin = copy(profile._twin)
+    profile._twin.information = lambda _: np.full((4, 4), 1e40)
+    assert profile.end(2, 1, *falls(0.95)) == pytest.approx(usual, rel=0.01)
+
+
+def test_a_fragile_fits_profile_warns_and_a_lost_one_has_no_band(sp500):
+    result = fit(sp500[:300], FGARCH(bounds={"news_power": (0.2, 0.6)}))
+    with pytest.warns(af.FragileFitWarning, match="may not cover.*cusp"):
+        af.profile_intervals(result, names="mu")
+    lost = replace(result._covariance, unidentified=list(range(8)))
+    vars(result)["_covariance"] = replace(lost, matrix=np.full((8, 8), np.nan))
+    assert af.impulse_response(result, 5)["upper"].isna().all()

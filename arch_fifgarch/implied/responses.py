@@ -9,7 +9,13 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.signal import lfilter
 
-from arch_fifgarch._arch import MeanModel, check_array, check_float, check_int
+from arch_fifgarch._arch import (
+    MeanModel,
+    check_array,
+    check_float,
+    check_int,
+    split_params,
+)
 from arch_fifgarch._typing import Array, Params
 from arch_fifgarch.estimation.result import Result, errors_at
 from arch_fifgarch.estimation.views import fitted_model, has_our_estimator
@@ -129,6 +135,15 @@ def _covariance(result: ARCHModelResult) -> Array:
     return cov
 
 
+def _is_lost(result: ARCHModelResult) -> bool:
+    """Whether the variance's parameters are unidentified, and none has an error."""
+    if not (isinstance(result, Result) and result.unidentified):
+        return False
+    return bool(
+        np.isnan(split_params(result.model, result.std_err.to_numpy())[1]).all()
+    )
+
+
 def _peaks(result: ARCHModelResult, level: float) -> list[tuple[Array, Array, float]]:
     """The estimate and its rivals, each with a covariance and a number of errors."""
     own, rivals = falls(level)
@@ -176,7 +191,7 @@ def impulse_response(
     Parameters
     ----------
     result : ARCHModelResult
-        A result; one from ``fix`` has no bands.
+        A result; one from ``fix``, or whose variance is unidentified, has no bands.
     lags : int, default 250
         The last lag.
     level : float, default 0.9
@@ -193,7 +208,7 @@ def impulse_response(
     level = check_float("level", level, lower=0, upper=1, inclusive="neither")
     response = _response(Specified.at(model, result.params.to_numpy()), lags)
     lower = upper = np.full(lags, np.nan)
-    if isinstance(result, ARCHModelResult):
+    if isinstance(result, ARCHModelResult) and not _is_lost(result):
         bands = np.array([_band(model, *peak, lags) for peak in _peaks(result, level)])
         lower, upper = bands[:, 0].min(axis=0), bands[:, 1].max(axis=0)
     columns = {"response": response, "lower": lower, "upper": upper}

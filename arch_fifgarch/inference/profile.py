@@ -7,6 +7,7 @@ import pandas as pd
 
 from arch_fifgarch._arch import check_float
 from arch_fifgarch._checks import suggest
+from arch_fifgarch._notices import warn
 from arch_fifgarch.estimation.result import Result
 from arch_fifgarch.estimation.views import (
     fitted_model,
@@ -14,6 +15,7 @@ from arch_fifgarch.estimation.views import (
     on_sample,
     sample_of,
 )
+from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.implied.specified import check_result, has_prior
 from arch_fifgarch.inference.linearised import Linearised
 from arch_fifgarch.search.profile import Profile, falls
@@ -21,6 +23,9 @@ from arch_fifgarch.stochastic.estimates import ALMSVResult, profile_ends
 
 
 def _ends(result: Result, level: float, names: Sequence[str]) -> list[list[float]]:
+    if reasons := "; ".join(result.fragility):
+        message = f"These intervals may not cover as stated, since {reasons}."
+        warn(message, FragileFitWarning)
     model, known = fitted_model(result), list(result.params.index)
     if result.optimization_result.get("monotone"):
         model = on_sample(model, sample_of(model), model.volatility.monotone())

@@ -1,6 +1,7 @@
 """How far one parameter can go before the likelihood has fallen by so much."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf, sqrt
 
 import numpy as np
@@ -55,6 +56,15 @@ class Bracket:
             return low * min(self.goal / max(below, 1e-9), 3.0)
         share = 0.5 if above == inf else (self.goal - below) / (above - below)
         return low + (high - low) * min(max(share, 0.05), 0.98)
+
+
+def _way(information: Array, slopes: Array) -> Array:
+    """The cheapest direction in which a value rises."""
+    with suppress(np.linalg.LinAlgError):
+        if 0 < (way := np.linalg.solve(information, slopes)) @ slopes < inf:
+            return np.asarray(way)
+    # A shock on a cusp swamps the information; the search then finds its own scale.
+    return slopes / 100
 
 
 class _Fenced(Likelihood):
@@ -120,7 +130,7 @@ class Profile:
         """The end that one peak leads to; the peak, if that is short of `known`."""
         origin, *rest = self._jet(i, side, point)
         information = self._twin.information(point) + np.eye(len(point))
-        way = np.linalg.solve(information, slopes := np.array(rest))
+        way = _way(information, slopes := np.array(rest))
         error, goal = sqrt(way @ slopes), sqrt(2 * fall)
 
         def distance_of(at: Array) -> Array:
