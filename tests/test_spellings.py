@@ -1,5 +1,6 @@
 """One model gets one answer, however it is written."""
 
+import numpy as np
 import pytest
 from arch import univariate as u
 from hypothesis import given, settings
@@ -8,7 +9,14 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.arima_process import arma_acf, arma_acovf
 
 import arch_fifgarch as af
-from arch_fifgarch import FGARCH, FIFGARCH, HYGARCH, QGARCH, ComponentGARCH
+from arch_fifgarch import (
+    FGARCH,
+    FIFGARCH,
+    HYGARCH,
+    QGARCH,
+    BoxCoxFIFGARCH,
+    ComponentGARCH,
+)
 from tests.support import fit
 
 SQUARES = {"power": 2, "news_power": 2}
@@ -24,6 +32,7 @@ def garchs(w, a, b):
         (FIFGARCH(o=0, truncation=None, **SQUARES), [w, a + b, 0, b]),
         (HYGARCH(o=0, **SQUARES), [w, a + b, 0.3, b, 0]),
         (QGARCH(), [w, a, 0, b]),
+        (BoxCoxFIFGARCH(o=0, d=0, **SQUARES), [np.log(w / (1 - a - b)), a / 2, a + b]),
         (ComponentGARCH(), [w / (1 - a - b) * 0.01, a, b, 0.99, 0]),
     ]
 
@@ -36,6 +45,10 @@ def gjrs(w, a, b, c=0.4):
         (u.APARCH(2, 2, 1, 2.0, True), [w, a, 0, c, b]),
         (FGARCH(shift=0, **SQUARES), [w, a, b, c]),
         (FIFGARCH(d=0, shift=0, **SQUARES), [w, a + b, b, c]),
+        (
+            BoxCoxFIFGARCH(d=0, shift=0, **SQUARES),
+            [np.log(w / (1 - a * (1 + c**2) - b)), a / 2, a + b, c],
+        ),
     ]
 
 
@@ -87,3 +100,12 @@ def test_higher_orders_are_bollerslevs():
     assert found.kurtosis == pytest.approx(3 / (3 - 2 * share))
     assert_allclose(found.acf(30), arma_acf(ar, ma, 31)[1:])
     assert not found.simulated
+
+
+def test_egarch_written_as_box_cox_has_egarchs_response(sp500):
+    box_cox = BoxCoxFIFGARCH(d=0, power=0, news_power=1, shift=0)
+    first, second = (
+        af.impulse_response(fit(sp500, process), 50)
+        for process in (af.FIEGARCH(d=0), box_cox)
+    )
+    assert_allclose(first, second, rtol=2e-3)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from arch_fifgarch._typing import Array, Batch
-from arch_fifgarch.contract.forms import Form
+from arch_fifgarch.contract.forms import FirstOrderForm, Form, simplest
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import REGION_TOLERANCE, Start
@@ -92,6 +92,14 @@ class BoxCoxFIFGARCH(Logarithmic):
             return 0.0
         return float(power * (shocks.news_moment(shift, rotation, news_power) - 1))
 
+    def news_size(self, full: Array, shocks: Innovations) -> float:
+        # In the units of the models that it can equal: sigma^power's, or EGARCH's.
+        shift, rotation, power, news_power = full[-4:]
+        if not power:
+            return float(1 / (self.table.columns(full, "alpha")[0] or 1))
+        news = shocks.news_moment(shift, rotation, news_power)
+        return float(power * news / shocks.moment(news_power))
+
     def persistence_at(self, full: Array, shocks: Innovations) -> float:
         # News that rises or falls with the level feeds back through every weight.
         if not (slope := self.news_slope(full, shocks)):
@@ -99,12 +107,25 @@ class BoxCoxFIFGARCH(Logarithmic):
         total = self.weights_at(full, self.truncation or 10_000).sum()
         return max(self.root(full), slope * float(total))
 
+    def _direct(self, full: Array) -> Array:
+        """Its weights as an ARCH(infinity) model of sigma^power."""
+        weights = full[-2] * self.weights_at(full, self.truncation or 2000)
+        return np.asarray(lfilter([1.0], np.append(1, weights), weights))
+
+    def _first_order(self, full: Array) -> Form | None:
+        if self.exog is not None or not self.is_positive(full):
+            return None
+        direct, mean = self._direct(full), self.centre(full[None], self.centring)[0, 0]
+        gain = float(direct.sum() * (mean + 1))
+        form = simplest(
+            np.exp(full[0] * full[-2] / 2) * (1 - gain), direct, gain, full[-4:]
+        )
+        return form if isinstance(form, FirstOrderForm) and gain < 1 else None
+
     def is_positive(self, full: Array) -> bool:
         if not full[-2]:
             return True
-        # As an ARCH(infinity) model of sigma^power, with its own weights and floor.
-        weights = full[-2] * self.weights_at(full, self.truncation or 2000)
-        direct = lfilter([1.0], np.append(1, weights), weights)
+        direct = self._direct(full)
         gain = direct.sum() * Innovations().news_moment(*full[[-4, -3, -1]])
         return bool(
             direct.min() >= -REGION_TOLERANCE and gain <= 1 and abs(full[-3]) <= 1
@@ -115,7 +136,9 @@ class BoxCoxFIFGARCH(Logarithmic):
 
     def reduction(self, full: Array, shocks: Innovations) -> Form | None:
         shift, rotation, power, news_power = full[-4:]
-        if (shift, power, news_power) != (0, 0, 1):
+        if power:
+            return self._first_order(full)
+        if (shift, news_power) != (0, 1):
             return None
         size = 2 * self.table.columns(full, "alpha")[0]
         centre = self.centre(full[None], self.centring)[0, 0] + 1
