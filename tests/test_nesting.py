@@ -235,3 +235,17 @@ def test_other_families_with_t_errors(y, small, large):
     found = row(*(fit(y, process, {"dist": "t"}) for process in (small, large)))
     assert found["lr"] > -1e-3
     assert 0 <= found["lr_pvalue"] <= 1
+
+
+def test_a_null_that_is_far_from_true_is_rejected(sp500):
+    squares = {"o": 0, "power": 2, "news_power": 2}
+    fits = {q: fit(sp500, af.FGARCH(q=q, **squares)) for q in (0, 1)}
+    assert af.compare(fits).tests["lr_pvalue"].iloc[0] < 1e-50
+
+
+def test_one_of_ours_nests_in_one_of_archs(sp500):
+    gjr = fit(sp500, "garch", {"o": 1})
+    nulls = fit(sp500, "garch"), fit(sp500, af.FGARCH(o=0, power=2, news_power=2))
+    rows = [af.compare({"null": null, "gjr": gjr}).tests.iloc[0] for null in nulls]
+    assert rows[0]["lr"] == pytest.approx(rows[1]["lr"], abs=0.01)
+    assert "one of our processes" in rows[1]["note"]

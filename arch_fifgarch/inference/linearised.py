@@ -114,18 +114,21 @@ class Linearised:
         """The part of a parameter's row that the others cannot make."""
         return beyond(self.rows[i], np.delete(self.rows, i, axis=0))
 
-    def inflation(self, rows: Array) -> float:
+    def inflation(self, rows: Array, misfit: bool = False) -> float:
         """The mean of the likelihood ratio in some directions, for each of them.
 
         It is 1 under the right distribution. Heavy tails make any estimate of it too
-        low more often than not, so this is the larger of two.
+        low more often than not, so this is the larger of two. Of a `misfit` only the
+        shocks' distribution counts, since its scores are large for another reason.
         """
         columns = basis(rows).T
         if not len(columns):
             return 1.0
         scores = (columns.reshape(len(columns), 2, -1) * self.errors).sum(axis=1)
         independent = sum(map(self.variance, columns))
-        return float(max(independent, np.sum(scores**2)) / len(columns))
+        return float(
+            max(independent, 0 if misfit else np.sum(scores**2)) / len(columns)
+        )
 
     def variance(self, row: Array) -> float:
         """That of a score, for independent shocks of any distribution."""

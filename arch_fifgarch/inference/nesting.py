@@ -185,12 +185,15 @@ def in_units_of(model: MeanModel, other: MeanModel) -> MeanModel:
 
 
 def _may_nest(small: object, large: object) -> bool:
-    """arch keeps its processes to narrower regions than ours, above all FIGARCH."""
+    """arch keeps FIGARCH to a narrower region than ours, with no GARCH in it."""
     long = univariate.FIGARCH, univariate.FIAPARCH
     if isinstance(large, Process):
         return True
-    return not isinstance(small, Process) and (
-        isinstance(small, long) == isinstance(large, long)
+    ours = isinstance(small, Process)
+    return (
+        not isinstance(large, long)
+        if ours
+        else (isinstance(small, long) == isinstance(large, long))
     )
 
 

@@ -33,6 +33,10 @@ WEAK = "A tested parameter's bounds are within two errors, so no chi-square appl
 ON_BOUND = "A tested parameter is on a bound or has no robust error, so no Wald test"
 RIVAL = "The larger model has another peak that is nearly as high, so no Wald test"
 BENT = "Wald tests of powers, and of shift beside rotation, reject far too often"
+ARCHS = "A Wald test needs the larger model to have one of our processes"
+
+# Beyond this ratio the smaller fit is so wrong that its scores show that alone.
+_FAR = 50.0
 
 
 class Tests(NamedTuple):
@@ -165,7 +169,8 @@ def nested_tests(
     nuisance = found.lift.matrix.T @ local.rows
     # Where the distribution is part of the null, it may be trusted.
     if not found.of_shocks:
-        ratio /= local.inflation(beyond(found.lift.rules @ local.rows, nuisance))
+        tested = beyond(found.lift.rules @ local.rows, nuisance)
+        ratio /= local.inflation(tested, misfit=ratio > _FAR)
     tests = Tests(found.pvalue(ratio))
     if found.holds == {"d": 0}:
         row = local.rows[parameter_names(larger).index("d")]
@@ -173,6 +178,8 @@ def nested_tests(
         tests = tests._replace(score=score, score_pvalue=pvalue)
     if isinstance(large, Result) and has_rival(large.peaks):
         return tests._replace(note=RIVAL)
+    if not isinstance(fitted_model(large).volatility, Process):
+        return tests._replace(note=ARCHS)
     if np.isnan(statistic := wald(large, found)):
         return tests._replace(note=ON_BOUND)
     if _is_bent(larger, found):
