@@ -198,3 +198,21 @@ def test_plots(rollings, sp500):
         ax = plt.subplots()[1]
         assert plot(subject, ax=ax) is ax
         assert len(ax.lines) >= 2
+
+
+def test_a_copy_of_the_benchmark_changes_no_spa_test(rollings):
+    pair = {k: rollings[k] for k in ("garch", "ours")}
+    copy = {"copy": pair["garch"]}
+    assert evaluate(pair | copy).spa(reps=50).equals(evaluate(pair).spa(reps=50))
+    assert (evaluate({"garch": pair["garch"]} | copy).spa() == 1).all()
+
+
+def test_a_constant_forecast_has_no_line_and_one_period_no_independence(sp500):
+    model = af.arch_model(sp500[:600], vol="constant")
+    flat = af.rolling_forecast(model, 570, refit_every=99, horizon=22, progress=False)
+    line = evaluate({"flat": flat}).mincer_zarnowitz().iloc[0]
+    assert line[["intercept", "slope", "rsquared"]].isna().all()
+    assert 0 <= line["pvalue"] <= 1
+    row = evaluate({"flat": flat}, horizon=22, cumulative=True).backtest().iloc[0]
+    assert row["nobs"] == 1
+    assert row[["independence", "conditional"]].isna().all()

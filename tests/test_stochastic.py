@@ -193,3 +193,10 @@ def test_risk_over_ten_periods_is_breached_as_often_as_it_says(method):
     assert (
         1.1 * normal < risk["value_at_risk"] < risk["expected_shortfall"] < 2 * normal
     )
+
+
+def test_with_a_mean_a_shift_moves_only_that(sp500):
+    y = sp500[:1500].where(np.random.default_rng(0).random(1500) > 0.04, 0.0)
+    plain, shifted = (ALMSV(y + c, mean="constant").fit() for c in (0, 3))
+    assert shifted.num_zeros == plain.num_zeros > 40
+    assert_allclose(shifted.params - [3, 0, 0, 0, 0, 0], plain.params, atol=1e-4)

@@ -18,6 +18,8 @@ _DRAWS, _LAGS, _FEWEST_BREACHES = 499, 4, 5
 
 def _rank(statistic: float, draws: Array) -> float:
     """The share of draws that are more extreme, with ties counted as a half."""
+    if np.isnan(statistic):
+        return np.nan
     ties = np.isclose(draws, statistic, rtol=1e-9, atol=1e-12)
     above = np.sum((draws > statistic) & ~ties) + ties.sum() / 2
     return float((1 + above) / (1 + len(draws)))
@@ -29,6 +31,8 @@ def _markov(hits: Flags) -> Array:
     both, first, second = (h.sum(axis=1) for h in (before & after, before, after))
     cells = [[both, first - both], [second - both, pairs - first - second + both]]
     margins = np.array([first, pairs - first])[:, None] * [second, pairs - second]
+    if not pairs:
+        return np.full(len(hits), np.nan)
     return np.asarray(2 * rel_entr(cells, margins / pairs).sum(axis=(0, 1)))
 
 

@@ -167,15 +167,20 @@ class Evaluation(Stored):
     def mincer_zarnowitz(self) -> pd.DataFrame:
         """The proxy regressed on each forecast by GLS, and a test that it is unbiased.
 
-        ``rsquared`` is the squared correlation of the two.
+        ``rsquared`` is the squared correlation of the two. A constant forecast has no
+        line, and only its level is tested.
         """
         rows, proxy = {}, self.proxy.to_numpy()
         for label, column in self.forecasts.items():
             forecast, unit = column.to_numpy(), column.mean()
             design = np.column_stack((np.ones(len(forecast)), forecast / unit))
-            intercept, slope = WLS(proxy / unit, design, forecast**-2.0).fit().params
             test = accuracy.mincer_zarnowitz(proxy, forecast, self.horizon)
-            rsquared = OLS(proxy / unit, design).fit().rsquared
+            intercept = slope = rsquared = np.nan
+            if np.ptp(forecast) > 1e-9 * unit:
+                intercept, slope = (
+                    WLS(proxy / unit, design, forecast**-2.0).fit().params
+                )
+                rsquared = OLS(proxy / unit, design).fit().rsquared
             rows[label] = intercept * unit, slope, rsquared, *test
         return self._by_model(
             rows, ["intercept", "slope", "rsquared", "wald", "pvalue"]

@@ -59,7 +59,11 @@ class Blocks:
 
     def superiority(self, benchmark: Any) -> pd.Series:
         """The p-values of the null that no model beats the benchmark."""
-        others = self._losses.drop(columns=[benchmark])
-        test = SPA(self._losses[benchmark], others, **self._options)
+        # A copy of the benchmark has no variance to test with, and cannot beat it.
+        losses = self._losses
+        others = losses.loc[:, losses.ne(losses[benchmark], axis=0).any()]
+        if others.empty:
+            return pd.Series(1.0, ["lower", "consistent", "upper"])
+        test = SPA(losses[benchmark], others, **self._options)
         test.compute()
         return pd.Series(self._tails(test.pvalues.to_numpy()), test.pvalues.index)
