@@ -174,3 +174,17 @@ def test_a_fragile_fits_profile_warns_and_a_lost_one_has_no_band(sp500):
     lost = replace(result._covariance, unidentified=list(range(8)))
     vars(result)["_covariance"] = replace(lost, matrix=np.full((8, 8), np.nan))
     assert af.impulse_response(result, 5)["upper"].isna().all()
+
+
+def test_errors_that_take_a_bound_as_known_are_unsound(sp500):
+    bounds = {"rotation": (-0.5, 0.5)}
+    result = fit(sp500, FGARCH(shift=0, power=2, news_power=2, bounds=bounds))
+    assert result.on_bound == ["rotation"]
+    assert "alpha[1]" in result.unsound
+    assert "on an edge" in " ".join(str(result.summary()).split())
+
+
+@pytest.mark.parametrize("cov_type", ["classic", "opg"])
+def test_so_are_errors_that_take_heavy_tails_as_normal(sp500, cov_type):
+    result = fit(sp500, GARCH, cov_type=cov_type)
+    assert {"omega", "alpha[1]", "beta[1]"} <= set(result.unsound)

@@ -233,8 +233,11 @@ class Result(PlainResult):
     def _distrust(self) -> Distrust:
         if self._fitted.volatility.prior is not None:
             return Distrust([])
-        cov = self.param_cov.to_numpy()
-        return distrust(likelihood_of(self._fitted), self.params, cov, self.peaks)
+        robust, errors = self._covariance, self.std_err.to_numpy()
+        if self.cov_type != "robust":
+            robust = errors_at(self._fitted, self._params, "robust")
+        likelihood = likelihood_of(self._fitted)
+        return distrust(likelihood, self.params, errors, robust, self.peaks)
 
     @property
     def unsound(self) -> list[str]:

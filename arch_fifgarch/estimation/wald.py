@@ -10,7 +10,9 @@ from scipy import stats
 
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
+from arch_fifgarch.search.covariance import Covariance
 from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.region import ON_EDGE
 
 # A peak within so much log-likelihood would be inside a confidence region.
 NEAR = 3.0
@@ -23,6 +25,8 @@ _OFF, _ENDS = 1.28, 1.96
 SHORT = f"there are fewer than {FEWEST:,} returns"
 RIVAL = "another peak is nearly as high"
 BENT = "the likelihood is far from quadratic"
+EDGE = "the fit is on an edge of the region"
+ASSUMED = "these errors are well below the robust ones"
 
 
 class Distrust(NamedTuple):
@@ -30,12 +34,12 @@ class Distrust(NamedTuple):
 
     names: list[str]
     reason: str = BENT
+    cure: str = "profile_intervals, or compare and its bootstrap_test"
 
     def __str__(self) -> str:
         return (
             f"The t-ratio gives no sound p-value or interval for "
-            f"{', '.join(self.names)}: {self.reason}. Use profile_intervals, or "
-            "compare and its bootstrap_test."
+            f"{', '.join(self.names)}: {self.reason}. Use {self.cure}."
         )
 
     def warn(self) -> None:
@@ -77,26 +81,43 @@ def is_quadratic(
 
 @np.errstate(all="ignore")
 def distrust(
-    likelihood: Likelihood, params: pd.Series, cov: Array, peaks: pd.DataFrame
+    likelihood: Likelihood,
+    params: pd.Series,
+    errors: Array,
+    robust: Covariance,
+    peaks: pd.DataFrame,
 ) -> Distrust:
-    """Those of a maximum likelihood fit, among the parameters that have an error."""
-    point, moves = likelihood.inside(params.to_numpy()), steps(cov)
+    """Those of a maximum likelihood fit, among the parameters that have `errors`."""
+    point, moves = likelihood.inside(params.to_numpy()), steps(robust.matrix)
+
+    def value(at: Array) -> float:
+        outside = likelihood.region(at)[0].min(initial=0) < -ON_EDGE
+        return -np.inf if outside else likelihood.value(at)
+
     inner = np.linalg.solve(likelihood.params_jacobian(point), moves.T).T
     for part in likelihood.parts[::2]:
         # The mean and the errors' shape are nearly independent of the rest.
         own = inner[part, part].copy()
         inner[part] = 0.0
         inner[part, part] = own
-    has_error, free = np.diag(moves) > 0, likelihood.parts[1]
+    has_error, free = errors > 0, likelihood.parts[1]
     bent, skewed = np.zeros((2, len(point)), dtype=bool)
     for i in np.flatnonzero(has_error):
-        bent[i] = not is_quadratic(likelihood.value, point, inner[i], likelihood.limits)
+        bent[i] = not is_quadratic(value, point, inner[i], likelihood.limits)
         # The search's coordinate may be even where the user's is not, as omega's is.
         ends = [likelihood.params(point + side * inner[i])[i] for side in (-1, 1)]
         skewed[i] = not _is_near_one(np.abs(ends - params.iloc[i]) / moves[i, i])
-    reasons = {SHORT: likelihood.nobs < FEWEST, RIVAL: has_rival(peaks)}
-    reasons[BENT] = bool(bent[free].any())
+    small = errors * _OFF < np.sqrt(np.diag(robust.matrix))
+    pinned = np.isin(np.arange(len(point))[free], robust.on_bound).any()
+    reasons = {
+        SHORT: likelihood.nobs < FEWEST,
+        RIVAL: has_rival(peaks),
+        EDGE: pinned or robust.on_edge,
+        BENT: bent[free].any(),
+        ASSUMED: small[free].any(),
+    }
     # The variance's parameters trade off, so that one's trouble is that of all.
     bent[free] = any(reasons.values())
+    reasons[ASSUMED] = small.any()
     reason = next((text for text, holds in reasons.items() if holds), BENT)
-    return Distrust(list(params.index[has_error & (bent | skewed)]), reason)
+    return Distrust(list(params.index[has_error & (bent | skewed | small)]), reason)

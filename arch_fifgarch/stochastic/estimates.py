@@ -26,6 +26,8 @@ from arch_fifgarch.stochastic.stale import moves
 from arch_fifgarch.stochastic.terms import Terms
 from arch_fifgarch.stochastic.whittle import BOUNDS, NAMES, Whittle, free_of, on_bound
 
+_CURE = "profile_intervals"
+
 
 class ALMSVResult(Stored):
     """
@@ -176,14 +178,15 @@ class ALMSVResult(Stored):
             reasons = {
                 wald.SHORT: self.nobs < wald.FEWEST,
                 wald.RIVAL: any(value(p) > value(point) - wald.NEAR for p in rivals),
+                wald.EDGE: bool(self.on_bound),
                 wald.BENT: not all(
                     wald.is_quadratic(value, point, step, BOUNDS.T) for step in steps
                 ),
             }
         for reason in filter(reasons.get, reasons):
-            return wald.Distrust([name for name in names if name != "mu"], reason)
+            return wald.Distrust([n for n in names if n != "mu"], reason, _CURE)
         slow = ["sigma"] * ("sigma" in names and "d" in self.params)
-        return wald.Distrust(slow, "its error rests on the estimate of d")
+        return wald.Distrust(slow, "its error rests on the estimate of d", _CURE)
 
     @property
     def unsound(self) -> list[str]:
