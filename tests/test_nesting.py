@@ -136,7 +136,8 @@ def test_the_ratio_is_scaled_by_the_kurtosis(y):
     small, large = fit(y, GARCH), fit(y, QGARCH())
     found = row(small, large)
     scale = found["lr"] / stats.chi2.isf(found["lr_pvalue"], 1)
-    assert scale > 0.99 * (stats.kurtosis(small.std_resid, fisher=False) - 1) / 2
+    kurtosis = stats.kurtosis(small.std_resid, fisher=False)
+    assert scale == pytest.approx((kurtosis - 1) / 2, rel=0.02)
     assert found["wald"] == pytest.approx(large.tvalues["gamma[1]"] ** 2)
 
 
@@ -249,3 +250,27 @@ def test_one_of_ours_nests_in_one_of_archs(sp500):
     rows = [af.compare({"null": null, "gjr": gjr}).tests.iloc[0] for null in nulls]
     assert rows[0]["lr"] == pytest.approx(rows[1]["lr"], abs=0.01)
     assert "one of our processes" in rows[1]["note"]
+
+
+def test_fits_nest_only_from_the_same_backcast(y):
+    small = fit(y, GARCH, backcast=50.0)
+    assert af.compare({0: small, 1: fit(y, QGARCH())}).tests.empty
+    assert len(af.compare({0: small, 1: fit(y, QGARCH(), backcast=50.0)}).tests) == 1
+
+
+def test_a_held_intercept_is_not_tested_in_other_units(y):
+    small = fit(y / 100, GARCH.replace(omega=0.03), {"rescale": True})
+    found = row(small, fit(y / 100, GARCH, {"rescale": False}))
+    same = row(fit(y, GARCH.replace(omega=0.03)), fit(y, GARCH))
+    assert found["lr_pvalue"] == pytest.approx(same["lr_pvalue"], rel=0.01)
+    assert np.isnan(found["wald_pvalue"])
+
+
+def test_the_score_test_is_the_same_without_a_truncation(y):
+    found = []
+    for lags in (1000, None):
+        short, long = (
+            fit(y, FIFGARCH(d=d, truncation=lags, **SQUARES)) for d in (0, None)
+        )
+        found += [af.long_memory_test(short)["statistic"], row(short, long)["score"]]
+    assert found == pytest.approx([found[0]] * 4, abs=0.01)

@@ -75,7 +75,7 @@ def estimate_memory(
     Parameters
     ----------
     data : array_like or result
-        Returns, which are demeaned, or a result, whose residuals are used.
+        Returns, which are demeaned, or an arch result, whose residuals are used.
     of : {"absolute", "squared", "level"}, default "absolute"
         The series whose memory is wanted.
     bandwidth : int, optional

@@ -16,7 +16,12 @@ from scipy.linalg import block_diag
 from arch_fifgarch._arch import MeanModel, fit_data, split_params
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.sharing import Shared
-from arch_fifgarch.estimation.views import fitted_model, on_sample, sample_of
+from arch_fifgarch.estimation.views import (
+    fitted_model,
+    likelihood_of,
+    on_sample,
+    sample_of,
+)
 from arch_fifgarch.implied.translation import equivalent
 from arch_fifgarch.inference.affine import Affine, Holds, matched, solve, tabulate
 from arch_fifgarch.process import Process
@@ -197,6 +202,30 @@ def _may_nest(small: object, large: object) -> bool:
     )
 
 
+def holds_a_size(process: Process) -> bool:
+    """Whether a held value means something else once the data are rescaled."""
+    return any(row.scaled and process.held.get(row.name) for row in process.table.rows)
+
+
+def _given_start(model: MeanModel) -> float:
+    """The ``backcast`` that a fit was given, in the data's units; 0 without any."""
+    sample = sample_of(model)
+    if sample.presample is None:
+        return 0.0
+    usual = likelihood_of(on_sample(model, sample.but(presample=None))).presample
+    given = not np.isclose(sample.presample, usual, 1e-6, 0)
+    return given * sample.presample / sample.scale**2
+
+
+def _are_alike(small: MeanModel, large: MeanModel) -> bool:
+    """Whether two fits differ in nothing that their terms leave out."""
+    if sample_of(small).scale != sample_of(large).scale and holds_a_size(
+        large.volatility
+    ):
+        return False
+    return bool(np.isclose(_given_start(small), _given_start(large), 1e-6, 0))
+
+
 def nesting_of_results(
     small: ARCHModelFixedResult, large: ARCHModelFixedResult
 ) -> Nesting | None:
@@ -212,7 +241,9 @@ def nesting_of_results(
     kinds = type(a.distribution), type(b.distribution)
     shocks = {} if kinds[0] is kinds[1] else _DISTRIBUTIONS.get(kinds)
     found = _inside(a.volatility, b.volatility)
-    if shocks is None or not found or not (mean := _mean_map(a, in_units_of(b, a))):
+    if shocks is None or not found or not _are_alike(a, b):
+        return None
+    if not (mean := _mean_map(a, in_units_of(b, a))):
         return None
     of_mean = mean.holds(b.parameter_names())
     found = replace(

@@ -17,9 +17,16 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.result import Result
 from arch_fifgarch.estimation.views import fitted_model, on_sample, sample_of
 from arch_fifgarch.estimation.wald import has_rival
-from arch_fifgarch.implied.specified import Specified, check_result, has_prior
+from arch_fifgarch.implied.specified import Specified, check_result, has_prior, scale_of
 from arch_fifgarch.inference.linearised import Linearised, basis, beyond, novel
-from arch_fifgarch.inference.nesting import Nesting, as_ours, in_units_of, lift, nesting
+from arch_fifgarch.inference.nesting import (
+    Nesting,
+    as_ours,
+    holds_a_size,
+    in_units_of,
+    lift,
+    nesting,
+)
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.logarithmic import Logarithmic
 from arch_fifgarch.volatility import FGARCH, FIFGARCH, QGARCH
@@ -30,13 +37,15 @@ VANISHING = (
 BOUNDARIES = "The null is on several boundaries, so no chi-square applies"
 CUSP = "The smaller fit is on cusps, where scores have no variance, so no chi-square"
 WEAK = "A tested parameter's bounds are within two errors, so no chi-square applies"
-ON_BOUND = "A tested parameter is on a bound or has no robust error, so no Wald test"
+ON_BOUND = "The null or the estimate is on a bound, or it has no error, so no Wald test"
 RIVAL = "The larger model has another peak that is nearly as high, so no Wald test"
 BENT = "Wald tests of powers, and of shift beside rotation, reject far too often"
+UNITS = "The smaller model holds a value in other units, so no Wald test"
 ARCHS = "A Wald test needs the larger model to have one of our processes"
 
 # Beyond this ratio the smaller fit is so wrong that its scores show that alone.
 _FAR = 50.0
+_TRUNCATION = 1000
 
 
 class Tests(NamedTuple):
@@ -92,6 +101,14 @@ def _score_test(
     periods = (whole * errors).reshape(2, -1).sum(axis=0)
     ratio = float(score / np.sqrt(max(variance, periods @ periods)))
     return ratio, float(2 * stats.norm.sf(abs(ratio)))
+
+
+def _continuous(process: Process) -> Process:
+    """The same at d = 0, with a truncation: without one its intercept jumps there."""
+    endless = "d" in process.table.index and process.truncation is None
+    if endless and not isinstance(process, Logarithmic):
+        return process.replace(truncation=_TRUNCATION)
+    return process
 
 
 def _at_null(
@@ -153,6 +170,8 @@ def nested_tests(
 ) -> Tests:
     """The tests of a pair whose likelihood ratio is `ratio`."""
     larger, (process, full) = as_ours(large)[0], Specified.of(small).ours()
+    if found.holds.get("d") == 0:
+        larger = on_sample(larger, sample_of(larger), _continuous(larger.volatility))
     if process.smoothness(full) <= 0.5:
         return Tests(note=CUSP)
     try:
@@ -180,6 +199,8 @@ def nested_tests(
         return tests._replace(note=RIVAL)
     if not isinstance(fitted_model(large).volatility, Process):
         return tests._replace(note=ARCHS)
+    if scale_of(small) != scale_of(large) and holds_a_size(process):
+        return tests._replace(note=UNITS)
     if np.isnan(statistic := wald(large, found)):
         return tests._replace(note=ON_BOUND)
     if _is_bent(larger, found):
@@ -225,7 +246,7 @@ def long_memory_test(result: ARCHModelFixedResult) -> pd.Series:
     process = _with_memory(model.volatility)
     found = nesting(model.volatility, process)
     assert found is not None
-    larger = on_sample(model, sample_of(model), process)
+    larger = on_sample(model, sample_of(model), _continuous(process))
     local, first = Linearised(larger, lift(result, process)), model.num_params
     nuisance = np.vstack((local.rows[:first], found.lift.matrix.T @ local.rows[first:]))
     row = local.rows[parameter_names(larger).index("d")]
