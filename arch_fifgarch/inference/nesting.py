@@ -214,7 +214,7 @@ def _given_start(model: MeanModel) -> float:
         return 0.0
     usual = likelihood_of(on_sample(model, sample.but(presample=None))).presample
     given = not np.isclose(sample.presample, usual, 1e-6, 0)
-    return given * sample.presample / sample.scale**2
+    return float(given * sample.presample / sample.scale**2)
 
 
 def _are_alike(small: MeanModel, large: MeanModel) -> bool:

@@ -105,7 +105,7 @@ def _score_test(
 
 def _continuous(process: Process) -> Process:
     """The same at d = 0, with a truncation: without one its intercept jumps there."""
-    endless = "d" in process.table.index and process.truncation is None
+    endless = "d" in process.table.index and not process.layout.truncation
     if endless and not isinstance(process, Logarithmic):
         return process.replace(truncation=_TRUNCATION)
     return process
