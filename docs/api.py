@@ -15,7 +15,7 @@ from arch_fifgarch import (
     stochastic,
     testing,
 )
-from arch_fifgarch.estimation import fitting, forecast, result
+from arch_fifgarch.estimation import fitting, forecast, result, wald
 
 RETURNED = [
     fitting.Estimator,
@@ -50,9 +50,10 @@ def members(item: type) -> dict:
     ours = [
         base for base in item.__mro__ if base.__module__.startswith("arch_fifgarch")
     ]
+    shown = [base for base in ours if item in WHOLE or base in (item, wald.Ratios)]
     return {
         key: member
-        for base in (ours[::-1] if item in WHOLE else [item])
+        for base in shown[::-1]
         for key, member in vars(base).items()
         if not key.startswith("_")
         and isinstance(member, (FunctionType, classmethod, property, cached_property))

@@ -18,6 +18,7 @@ from arch_fifgarch.search.profile import Profile, falls
 from tests.support import fit
 
 GARCH = FGARCH(o=0, power=2, news_power=2)
+FIAPARCH = [0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5]
 LATENT = [1, 0.2, 0.3, 0.5, -0.6]
 
 
@@ -30,7 +31,7 @@ def garch(sp500):
 def test_a_profile_ends_where_a_fit_that_holds_it_has_fallen(name):
     process = FIFGARCH(shift=0, news_power="power")
     model = arch_model(None, vol=process, dist=u.Normal(seed=0))
-    y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 8000)["data"] / 100
+    y = model.simulate(FIAPARCH, 8000)["data"] / 100
     result = fit(y, process)
     falls = []
     for end in af.profile_intervals(result, names=name).loc[name]:
@@ -43,13 +44,19 @@ def test_a_profile_ends_where_a_fit_that_holds_it_has_fallen(name):
     assert falls[0] == pytest.approx(stats.chi2.ppf(0.95, 1), rel=0.2)
 
 
-def test_a_rival_peak_never_shortens_a_profile():
+@pytest.fixture(scope="module")
+def short_fits():
     process = FIFGARCH(shift=0, news_power="power")
-    model, rivals = arch_model(None, vol=process, dist=u.Normal(seed=0)), 0
-    for _ in range(3):
-        y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 1000)["data"]
-        result = fit(y, process)
-        alone = fit(y, process, starting_values=result.params)
+    model = arch_model(None, vol=process, dist=u.Normal(seed=0))
+    samples = (model.simulate(FIAPARCH, 1000)["data"] for _ in range(3))
+    return [fit(y, process) for y in samples]
+
+
+def test_a_rival_peak_never_shortens_a_profile(short_fits):
+    rivals = 0
+    for result in short_fits:
+        model = result.model
+        alone = fit(model.y, model.volatility, starting_values=result.params)
         rivals += (result.peaks["loglikelihood"] > result.loglikelihood - 1.5).sum() - 1
         wide, narrow = (
             af.profile_intervals(r, names=["mu", "rotation"]) for r in (result, alone)
@@ -140,12 +147,9 @@ def test_a_posteriors_intervals_are_printed(sp500):
     assert fit(sp500[:500], FIFGARCH(prior="daily")).unsound == []
 
 
-def test_a_band_takes_in_a_rival_peaks_response():
-    process = FIFGARCH(shift=0, news_power="power")
-    model, rivals = arch_model(None, vol=process, dist=u.Normal(seed=0)), 0
-    for _ in range(3):
-        y = model.simulate([0, 0.06, 0.2, 0.4, 0.5, 0.4, 1.5], 1000)["data"]
-        result = fit(y, process)
+def test_a_band_takes_in_a_rival_peaks_response(short_fits):
+    rivals = 0
+    for result in short_fits:
         band = af.impulse_response(result, 100, 0.95)
         near = result.peaks.query(
             f"reached and loglikelihood > {result.loglikelihood - 2}"

@@ -18,7 +18,7 @@ from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.notes import persistence_note, search_notes
 from arch_fifgarch.estimation.views import likelihood_of, named, on_resids, sample_of
-from arch_fifgarch.estimation.wald import Distrust, distrust, pvalues_of
+from arch_fifgarch.estimation.wald import Distrust, Ratios, distrust
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
 from arch_fifgarch.search.posterior import Posterior
@@ -185,7 +185,7 @@ class PlainResult(FixedResult, ARCHModelResult):
         return pd.DataFrame(matrix, index=names, columns=names)
 
 
-class Result(PlainResult):
+class Result(Ratios, PlainResult):
     """
     The ``ARCHModelResult`` of a model from :func:`arch_model` with our processes.
 
@@ -238,17 +238,6 @@ class Result(PlainResult):
             robust = errors_at(self._fitted, self._params, "robust")
         likelihood = likelihood_of(self._fitted)
         return distrust(likelihood, self.params, errors, robust, self.peaks)
-
-    @property
-    def unsound(self) -> list[str]:
-        """The parameters whose t-ratios give no sound p-value or interval."""
-        return list(self._distrust.names)
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Those of the t-ratios, as in arch; it warns if any is `unsound`."""
-        self._distrust.warn()
-        return pvalues_of(self.tvalues)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each estimate, plus and minus its error; it warns if any is `unsound`."""

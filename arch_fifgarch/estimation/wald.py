@@ -1,7 +1,7 @@
 """Whether an estimate, plus and minus its error, is an interval that can be trusted."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -47,9 +47,31 @@ class Distrust(NamedTuple):
             warn(str(self), ValueWarning)
 
 
-def pvalues_of(ratios: pd.Series) -> pd.Series:
-    """Two-sided, from the normal."""
-    return pd.Series(2 * stats.norm.sf(np.abs(ratios)), ratios.index, name="pvalues")
+class Ratios:
+    """The p-values of a result's t-ratios, and which of them hold."""
+
+    if TYPE_CHECKING:  # real ones would hide those of arch's result
+
+        @property
+        def _distrust(self) -> Distrust: ...
+
+        @property
+        def tvalues(self) -> pd.Series: ...
+
+    @property
+    def unsound(self) -> list[str]:
+        """The parameters whose t-ratios give no sound p-value or interval."""
+        return list(self._distrust.names)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Those of the t-ratios, as in arch; it warns if any is `unsound`."""
+        self._distrust.warn()
+        return self._pvalues()
+
+    def _pvalues(self) -> pd.Series:
+        ratios = self.tvalues
+        return pd.Series(2 * stats.norm.sf(ratios.abs()), ratios.index, name="pvalues")
 
 
 def has_rival(peaks: pd.DataFrame) -> bool:
@@ -101,23 +123,32 @@ def distrust(
         inner[part] = 0.0
         inner[part, part] = own
     has_error, free = errors > 0, likelihood.parts[1]
-    bent, skewed = np.zeros((2, len(point)), dtype=bool)
-    for i in np.flatnonzero(has_error):
-        bent[i] = not is_quadratic(value, point, inner[i], likelihood.limits)
+    of_variance = np.zeros(len(point), dtype=bool)
+    of_variance[free] = True
+
+    def is_bent(i: int) -> bool:
+        return not is_quadratic(value, point, inner[i], likelihood.limits)
+
+    def is_skewed(i: int) -> bool:
         # The search's coordinate may be even where the user's is not, as omega's is.
         ends = [likelihood.params(point + side * inner[i])[i] for side in (-1, 1)]
-        skewed[i] = not _is_near_one(np.abs(ends - params.iloc[i]) / moves[i, i])
+        return not _is_near_one(np.abs(ends - params.iloc[i]) / moves[i, i])
+
     small = errors * _OFF < np.sqrt(np.diag(robust.matrix))
-    pinned = np.isin(np.arange(len(point))[free], robust.on_bound).any()
-    reasons = {
-        SHORT: likelihood.nobs < FEWEST,
-        RIVAL: has_rival(peaks),
-        EDGE: pinned or robust.on_edge,
-        BENT: bent[free].any(),
-        ASSUMED: small[free].any(),
-    }
+    reason = ""
+    if likelihood.nobs < FEWEST:
+        reason = SHORT
+    elif has_rival(peaks):
+        reason = RIVAL
+    elif robust.on_edge or of_variance[robust.on_bound].any():
+        reason = EDGE
+    elif any(map(is_bent, np.flatnonzero(has_error & of_variance).tolist())):
+        reason = BENT
     # The variance's parameters trade off, so that one's trouble is that of all.
-    bent[free] = any(reasons.values())
-    reasons[ASSUMED] = small.any()
-    reason = next((text for text, holds in reasons.items() if holds), BENT)
-    return Distrust(list(params.index[has_error & (bent | skewed | small)]), reason)
+    known = small | of_variance & bool(reason or small[free].any())
+    names = [
+        params.index[i]
+        for i in np.flatnonzero(has_error).tolist()
+        if known[i] or is_skewed(i) or (not of_variance[i] and is_bent(i))
+    ]
+    return Distrust(names, reason or (ASSUMED if small.any() else BENT))

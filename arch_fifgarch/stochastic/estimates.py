@@ -14,7 +14,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from arch_fifgarch._arch import check_float, check_int
 from arch_fifgarch._stored import State, Stored
-from arch_fifgarch._typing import Array, When
+from arch_fifgarch._typing import Array, Flags, When
 from arch_fifgarch.contract.paths import MAX_HORIZON
 from arch_fifgarch.estimation import wald
 from arch_fifgarch.estimation.forecast import Forecast
@@ -29,7 +29,7 @@ from arch_fifgarch.stochastic.whittle import BOUNDS, NAMES, Whittle, free_of, on
 _CURE = "profile_intervals"
 
 
-class ALMSVResult(Stored):
+class ALMSVResult(wald.Ratios, Stored):
     """
     Estimates from :meth:`ALMSV.fit`, in the manner of arch's results.
 
@@ -50,7 +50,7 @@ class ALMSVResult(Stored):
         0 if the optimiser converged.
     """
 
-    _transient = ("_distrust",)
+    _transient = ("_distrust", "_inverse_information")
     # As in format 1, which had no mean and took the level from the data alone.
     _mu, _mass = 0.0, 0.0
     _held_sigma: float | None = None
@@ -126,16 +126,23 @@ class ALMSVResult(Stored):
             self._all["sigma"] ** 2 / 4 * (size**2 * total + noise) / self.nobs
         )
 
+    @property
+    def _free(self) -> Flags:
+        return ~on_bound(self._values) & free_of(self.model.held)
+
+    @cached_property
+    def _inverse_information(self) -> Array:
+        """For all of `NAMES`, with NaN for those that are not free."""
+        information = self._whittle.information(self._values)
+        inverse, free = np.full_like(information, np.nan), np.ix_(*[self._free] * 2)
+        inverse[free] = np.linalg.pinv(information[free], rcond=0, hermitian=True)
+        return inverse
+
     @cached_property
     def param_cov(self) -> pd.DataFrame:
         """The covariance; NaN where a parameter is on a bound or has no error."""
-        free = ~on_bound(self._values) & free_of(self.model.held)
-        information = self._whittle.information(self._values)
-        names = [name for name, flag in zip(NAMES, free, strict=True) if flag]
-        inverse = np.linalg.pinv(
-            information[np.ix_(free, free)], rcond=0, hermitian=True
-        )
-        table = pd.DataFrame(inverse, index=names, columns=names)
+        table = pd.DataFrame(self._inverse_information, index=NAMES, columns=NAMES)
+        table = table.loc[self._free, self._free].copy()
         levels = {"mu": self._y[self._sample].var() / self.nobs}
         for name, variance in (
             levels | {"sigma": self._sigma_variance(self._values)}
@@ -157,47 +164,32 @@ class ALMSVResult(Stored):
         """The estimates over their errors."""
         return (self.params / self.std_err).rename("tvalues")
 
-    @cached_property
-    def _distrust(self) -> wald.Distrust:
-        names, whittle, point = (
-            list(self.std_err.dropna().index),
-            self._whittle,
-            self._values,
-        )
-        cov = self.param_cov.reindex(index=NAMES, columns=NAMES).to_numpy(copy=True)
-        free = ~on_bound(point) & free_of(self.model.held)
-        inner = np.ix_(free, free)
-        cov[inner] = np.linalg.pinv(whittle.information(point)[inner], rcond=0)
+    @np.errstate(all="ignore")
+    def _trouble(self) -> str:
+        """Why none of the volatility's t-ratios is sound, if there is a reason."""
+        if self.nobs < wald.FEWEST:
+            return wald.SHORT
+        whittle, point = self._whittle, self._values
 
         def value(at: Array) -> float:
             return -whittle.objective(at)[0]
 
-        with np.errstate(all="ignore"):
-            steps = wald.steps(cov)[free]
-            rivals = whittle.troughs(self.model.held, point)[1:]
-            reasons = {
-                wald.SHORT: self.nobs < wald.FEWEST,
-                wald.RIVAL: any(value(p) > value(point) - wald.NEAR for p in rivals),
-                wald.EDGE: bool(self.on_bound),
-                wald.BENT: not all(
-                    wald.is_quadratic(value, point, step, BOUNDS.T) for step in steps
-                ),
-            }
-        for reason in filter(reasons.get, reasons):
+        rivals = whittle.troughs(self.model.held, point)[1:]
+        if any(value(rival) > value(point) - wald.NEAR for rival in rivals):
+            return wald.RIVAL
+        if self.on_bound:
+            return wald.EDGE
+        steps = wald.steps(self._inverse_information)[self._free]
+        even = all(wald.is_quadratic(value, point, step, BOUNDS.T) for step in steps)
+        return "" if even else wald.BENT
+
+    @cached_property
+    def _distrust(self) -> wald.Distrust:
+        names = list(self.std_err.dropna().index)
+        if reason := self._trouble():
             return wald.Distrust([n for n in names if n != "mu"], reason, _CURE)
         slow = ["sigma"] * ("sigma" in names and "d" in self.params)
         return wald.Distrust(slow, "its error rests on the estimate of d", _CURE)
-
-    @property
-    def unsound(self) -> list[str]:
-        """The parameters whose t-ratios give no sound p-value or interval."""
-        return list(self._distrust.names)
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Two-sided p-values of the t-ratios; it warns if any is `unsound`."""
-        self._distrust.warn()
-        return wald.pvalues_of(self.tvalues)
 
     def _intervals(self, alpha: float) -> pd.DataFrame:
         width = stats.norm.isf(alpha / 2) * self.std_err
@@ -261,9 +253,7 @@ class ALMSVResult(Stored):
 
     def summary(self) -> Summary:
         """The estimates and notes, as a statsmodels ``Summary``."""
-        tests = pd.concat(
-            [wald.pvalues_of(self.tvalues), self._intervals(0.05)], axis=1
-        )
+        tests = pd.concat([self._pvalues(), self._intervals(0.05)], axis=1)
         tests.loc[self.unsound] = np.nan
         table = pd.concat([self.params, self.std_err, self.tvalues, tests], axis=1)
         rows = table.map("{:.4g}".format).to_numpy().tolist()
