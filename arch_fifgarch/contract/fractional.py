@@ -19,6 +19,8 @@ from arch_fifgarch.kernels import Layout, Lowest, Memory, Rows, Series, Weights
 # The rule for all history does not depend on the sample's length, so that appending
 # data changes no earlier value. It is accurate to this lag.
 LONGEST = 2**24
+# The default of the models of a level, as of arch's FIGARCH.
+TRUNCATION = 1000
 
 _EXACT_LAGS = 16
 _STEP = 0.31

@@ -28,11 +28,11 @@ def _rank(statistic: float, draws: Array) -> float:
 def _markov(hits: Flags) -> Array:
     """arch's statistic of independence, for each row at once."""
     before, after, pairs = hits[:, :-1], hits[:, 1:], hits.shape[1] - 1
+    if not pairs:
+        return np.full(len(hits), np.nan)
     both, first, second = (h.sum(axis=1) for h in (before & after, before, after))
     cells = [[both, first - both], [second - both, pairs - first - second + both]]
     margins = np.array([first, pairs - first])[:, None] * [second, pairs - second]
-    if not pairs:
-        return np.full(len(hits), np.nan)
     return np.asarray(2 * rel_entr(cells, margins / pairs).sum(axis=(0, 1)))
 
 

@@ -159,10 +159,10 @@ def _peaks(result: ARCHModelResult, level: float) -> list[tuple[Array, Array, fl
 
 
 def _band(
-    model: MeanModel, params: Array, cov: Array, errors: float, lags: int
+    model: MeanModel, response: Array, params: Array, cov: Array, errors: float
 ) -> Array:
     """The delta method's lower and upper end."""
-    response = _response(Specified.at(model, params), lags)
+    lags = len(response)
     slopes = np.zeros((len(params), lags))
     for i in range(model.num_params, len(params)):
         step = 1e-5 * np.sqrt(max(cov[i, i], 0)) * np.eye(len(params))[i]
@@ -209,7 +209,11 @@ def impulse_response(
     response = _response(Specified.at(model, result.params.to_numpy()), lags)
     lower = upper = np.full(lags, np.nan)
     if isinstance(result, ARCHModelResult) and not _is_lost(result):
-        bands = np.array([_band(model, *peak, lags) for peak in _peaks(result, level)])
-        lower, upper = bands[:, 0].min(axis=0), bands[:, 1].max(axis=0)
+        best, *rivals = _peaks(result, level)
+        lower, upper = _band(model, response, *best)
+        for rival in rivals:
+            own = _response(Specified.at(model, rival[0]), lags)
+            low, high = _band(model, own, *rival)
+            lower, upper = np.minimum(lower, low), np.maximum(upper, high)
     columns = {"response": response, "lower": lower, "upper": upper}
     return pd.DataFrame(columns, index=lag_index(lags))

@@ -24,7 +24,7 @@ from arch_fifgarch.implied.specified import (
 )
 from arch_fifgarch.inference.bootstrap import METHODS, ratios
 from arch_fifgarch.inference.evidence import sample_correlations
-from arch_fifgarch.inference.nesting import Nesting, nesting_of_results
+from arch_fifgarch.inference.nesting import Nestable, Nesting, nesting_of_results
 from arch_fifgarch.inference.restrictions import nested_tests
 from arch_fifgarch.inference.tables import Report, formatted
 
@@ -140,11 +140,10 @@ class Comparison(Stored):
     @cached_property
     def _pairs(self) -> list[tuple[Hashable, Fit, Hashable, Fit, Nesting]]:
         """Each fit with any that nests it, under their labels."""
+        fits = {label: Nestable(fit) for label, fit in self._candidates().items()}
         return [
-            (null, small, other, large, found)
-            for (null, small), (other, large) in permutations(
-                self._candidates().items(), 2
-            )
+            (null, small.result, other, large.result, found)
+            for (null, small), (other, large) in permutations(fits.items(), 2)
             if self._worth_testing(null, other)
             and (found := nesting_of_results(small, large))
         ]
@@ -244,7 +243,7 @@ class Comparison(Stored):
                 raise ValueError(f"there is no model labelled {label!r}.{hint}")
         small, large = self.results[null], self.results[alternative]
         _refuse_priors({null: small, alternative: large})
-        if not (found := nesting_of_results(small, large)):
+        if not (found := nesting_of_results(Nestable(small), Nestable(large))):
             raise ValueError(f"{alternative!r} must nest {null!r}, and does not")
         count = check_int("replications", replications, lower=1)
         seed = check_int("seed", seed, lower=0)

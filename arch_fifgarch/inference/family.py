@@ -10,6 +10,7 @@ from arch_fifgarch._arch import check_bool
 from arch_fifgarch._notices import warn
 from arch_fifgarch._parallel import bar
 from arch_fifgarch._typing import Data, Lags, When
+from arch_fifgarch.contract.fractional import TRUNCATION
 from arch_fifgarch.estimation import arch_model
 from arch_fifgarch.estimation.maximise import fit_from
 from arch_fifgarch.estimation.result import Result
@@ -93,7 +94,7 @@ def compare_family(
     hold_back: int | None = None,
     rescale: bool | None = None,
     *,
-    truncation: int | None = 1000,
+    truncation: int | None = TRUNCATION,
     presample: str | float | Mapping[str, str | float] = "backcast",
     fitgarch: bool = False,
     fiegarch: bool = False,

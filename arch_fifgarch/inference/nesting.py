@@ -6,6 +6,7 @@ shares. One model nests another when its terms can take every value that the oth
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from arch import univariate
@@ -194,12 +195,9 @@ def _may_nest(small: object, large: object) -> bool:
     long = univariate.FIGARCH, univariate.FIAPARCH
     if isinstance(large, Process):
         return True
-    ours = isinstance(small, Process)
-    return (
-        not isinstance(large, long)
-        if ours
-        else (isinstance(small, long) == isinstance(large, long))
-    )
+    if isinstance(small, Process):
+        return not isinstance(large, long)
+    return isinstance(small, long) == isinstance(large, long)
 
 
 def holds_a_size(process: Process) -> bool:
@@ -207,41 +205,52 @@ def holds_a_size(process: Process) -> bool:
     return any(row.scaled and process.held.get(row.name) for row in process.table.rows)
 
 
-def _given_start(model: MeanModel) -> float:
-    """The ``backcast`` that a fit was given, in the data's units; 0 without any."""
-    sample = sample_of(model)
-    if sample.presample is None:
-        return 0.0
-    usual = likelihood_of(on_sample(model, sample.but(presample=None))).presample
-    given = not np.isclose(sample.presample, usual, 1e-6, 0)
-    return float(given * sample.presample / sample.scale**2)
+class Nestable:
+    """What nesting reads of a result, worked out once for all its pairs."""
+
+    def __init__(self, result: ARCHModelFixedResult) -> None:
+        self.result = result
+
+    @cached_property
+    def model(self) -> MeanModel:
+        """That of `as_ours`; None for a fixed result, or an unknown process."""
+        if not isinstance(self.result, ARCHModelResult):
+            return None
+        try:
+            return as_ours(self.result)[0]
+        except TypeError:
+            return None
+
+    @cached_property
+    def given_start(self) -> float:
+        """The ``backcast`` that the fit was given, in the data's units; or else 0."""
+        sample = sample_of(self.model)
+        if sample.presample is None:
+            return 0.0
+        usual = likelihood_of(on_sample(self.model, sample.but(presample=None)))
+        given = not np.isclose(sample.presample, usual.presample, 1e-6, 0)
+        return float(given * sample.presample / sample.scale**2)
 
 
-def _are_alike(small: MeanModel, large: MeanModel) -> bool:
+def _are_alike(small: Nestable, large: Nestable) -> bool:
     """Whether two fits differ in nothing that their terms leave out."""
-    if sample_of(small).scale != sample_of(large).scale and holds_a_size(
-        large.volatility
-    ):
+    rescaled = sample_of(small.model).scale != sample_of(large.model).scale
+    if rescaled and holds_a_size(large.model.volatility):
         return False
-    return bool(np.isclose(_given_start(small), _given_start(large), 1e-6, 0))
+    return bool(np.isclose(small.given_start, large.given_start, 1e-6, 0))
 
 
-def nesting_of_results(
-    small: ARCHModelFixedResult, large: ARCHModelFixedResult
-) -> Nesting | None:
+def nesting_of_results(small: Nestable, large: Nestable) -> Nesting | None:
     """As `nesting`, for whole fits: their means, processes and distributions."""
-    processes = [fitted_model(result).volatility for result in (small, large)]
-    fits = isinstance(small, ARCHModelResult) and isinstance(large, ARCHModelResult)
-    if not (fits and _may_nest(*processes)):
+    if (a := small.model) is None or (b := large.model) is None:
         return None
-    try:
-        a, b = as_ours(small)[0], as_ours(large)[0]
-    except TypeError:  # a process of which nothing is known
+    processes = [fitted_model(each.result).volatility for each in (small, large)]
+    if not _may_nest(*processes):
         return None
     kinds = type(a.distribution), type(b.distribution)
     shocks = {} if kinds[0] is kinds[1] else _DISTRIBUTIONS.get(kinds)
     found = _inside(a.volatility, b.volatility)
-    if shocks is None or not found or not _are_alike(a, b):
+    if shocks is None or not found or not _are_alike(small, large):
         return None
     if not (mean := _mean_map(a, in_units_of(b, a))):
         return None

@@ -14,6 +14,7 @@ from arch_fifgarch._arch import (
     split_params,
 )
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.fractional import TRUNCATION
 from arch_fifgarch.estimation.result import Result
 from arch_fifgarch.estimation.views import fitted_model, on_sample, sample_of
 from arch_fifgarch.estimation.wald import has_rival
@@ -45,7 +46,6 @@ ARCHS = "A Wald test needs the larger model to have one of our processes"
 
 # Beyond this ratio the smaller fit is so wrong that its scores show that alone.
 _FAR = 50.0
-_TRUNCATION = 1000
 
 
 class Tests(NamedTuple):
@@ -62,7 +62,7 @@ class Tests(NamedTuple):
 def wald(large: ARCHModelResult, found: Nesting) -> float:
     """The robust Wald statistic; NaN if a tested parameter has no standard error."""
     model, params = fitted_model(large), large.params.to_numpy()
-    if not isinstance(model.volatility, Process) or found.on_boundary:
+    if found.on_boundary:
         return np.nan
     rules, offset = found.lift.rules, found.lift.offset
     last = len(params) - model.distribution.num_params
@@ -107,7 +107,7 @@ def _continuous(process: Process) -> Process:
     """The same at d = 0, with a truncation: without one its intercept jumps there."""
     endless = "d" in process.table.index and not process.layout.truncation
     if endless and not isinstance(process, Logarithmic):
-        return process.replace(truncation=_TRUNCATION)
+        return process.replace(truncation=TRUNCATION)
     return process
 
 

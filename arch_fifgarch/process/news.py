@@ -12,6 +12,7 @@ from arch_fifgarch._arch import check_float, check_instance, check_int
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Batch, Data
 from arch_fifgarch.contract.fractional import (
+    TRUNCATION,
     FractionalFilter,
     Term,
     check_truncation,
@@ -89,7 +90,7 @@ class NewsProcess(PowerLevel):
         q: int = 1,
         *,
         d: float | None = 0.0,
-        truncation: int | None = 1000,
+        truncation: int | None = TRUNCATION,
         presample: str | float = "backcast",
         stationary: bool = False,
         bounds: Bounds = None,
@@ -102,7 +103,7 @@ class NewsProcess(PowerLevel):
             raise TypeError(
                 f"{type(self).__name__} must define news(self, resids, **parameters)"
             )
-        if d == 0 and truncation != 1000:
+        if d == 0 and truncation != TRUNCATION:
             warn(
                 "truncation is ignored with d=0: d=None gives long memory.",
                 ValueWarning,

@@ -14,6 +14,12 @@ from arch_fifgarch.process.level import higher_moment
 from arch_fifgarch.process.logarithmic import LOG_VARIANCE, Logarithmic
 
 
+def _keeps_positive(full: Array, weights: Array) -> bool:
+    """Whether sigma^power stays positive, given its ARCH(infinity) weights."""
+    gain = weights.sum() * Innovations().news_moment(*full[[-4, -3, -1]])
+    return bool(weights.min() >= -REGION_TOLERANCE and gain <= 1 and abs(full[-3]) <= 1)
+
+
 class BoxCoxFIFGARCH(Logarithmic):
     r"""
     The Box-Cox FIFGARCH of Ruiz and Pérez (2003), continuous through ``power = 0``.
@@ -113,9 +119,9 @@ class BoxCoxFIFGARCH(Logarithmic):
         return np.asarray(lfilter([1.0], np.append(1, weights), weights))
 
     def _first_order(self, full: Array) -> Form | None:
-        if self.exog is not None or not self.is_positive(full):
-            return None
         direct, mean = self._direct(full), self.centre(full[None], self.centring)[0, 0]
+        if self.exog is not None or not _keeps_positive(full, direct):
+            return None
         gain = float(direct.sum() * (mean + 1))
         form = simplest(
             np.exp(full[0] * full[-2] / 2) * (1 - gain), direct, gain, full[-4:]
@@ -123,13 +129,7 @@ class BoxCoxFIFGARCH(Logarithmic):
         return form if isinstance(form, FirstOrderForm) and gain < 1 else None
 
     def is_positive(self, full: Array) -> bool:
-        if not full[-2]:
-            return True
-        direct = self._direct(full)
-        gain = direct.sum() * Innovations().news_moment(*full[[-4, -3, -1]])
-        return bool(
-            direct.min() >= -REGION_TOLERANCE and gain <= 1 and abs(full[-3]) <= 1
-        )
+        return not full[-2] or _keeps_positive(full, self._direct(full))
 
     def omega_per_push(self, full: Batch) -> Batch:
         return 2 * super().omega_per_push(full)  # h is about half the log variance

@@ -5,6 +5,7 @@ import numpy as np
 from arch_fifgarch._arch import check_bool
 from arch_fifgarch._typing import Array, Batch, Data
 from arch_fifgarch.contract.fractional import (
+    TRUNCATION,
     FractionalFilter,
     Term,
     check_truncation,
@@ -74,7 +75,7 @@ class FIFGARCH(Family):
         p: int = 1,
         o: int = 1,
         q: int = 1,
-        truncation: int | None = 1000,
+        truncation: int | None = TRUNCATION,
         presample: str | float = "backcast",
         *,
         stationary: bool = False,
