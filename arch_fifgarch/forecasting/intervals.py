@@ -19,21 +19,24 @@ from arch_fifgarch.inference.resampling import (
     from_residuals,
     resampled,
 )
+from arch_fifgarch.process import Process
 
 _JOB = 10
 
 
 def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array | None:
-    """Paths of the return, its running sum and the variance, under refitted values."""
+    """Refitted paths of the return, its running sum, the variance and its mirror."""
     seed, params = (block.plan.seed, number), result.params.to_numpy()
+    # A fit of ours may end on any peak, so refits from the estimates vary too little.
+    start = None if isinstance(block.process, Process) else params
     try:
         model = resampled(result, from_residuals(block.z, seed))
-        refit = refit_chain(model, [block.span], params)[0]
+        refit = refit_chain(model, [block.span], start)[0]
         for notice in refit.notices:
             warn(*notice)
         if refit.status != "ok" or refit.params is None:
             return None
-        # The new parameters and the fit's, on the history that was observed.
+        # On the history that was observed. A block keeps its faults, so both are new.
         moved, own = (
             Block(for_refits(block.model, block.sample), p, block.span, block.plan)
             for p in (refit.params, params)
@@ -51,8 +54,7 @@ def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array
     # A refit is biased as the fit is, so the truth may be as far off the other way.
     variances = paths.forecast_paths[0]
     mirrored = fitted.forecast_paths[0] ** 2 / variances
-    found = np.array([returns, returns.cumsum(axis=1), variances])
-    return np.concatenate((found, [*found[:2], mirrored]), axis=1)
+    return np.array([returns, returns.cumsum(axis=1), variances, mirrored])
 
 
 def _replicates(
@@ -82,8 +84,9 @@ def prediction_intervals(
     Bootstrap prediction intervals, after Pascual, Romo and Ruiz (2006).
 
     Each replication resamples the standardized residuals, simulates a sample, refits
-    it, and forecasts with those estimates from the observed history. The variance's
-    interval also takes each path's mirror image about the fit's own, in logarithms.
+    it, and forecasts with those estimates from the observed history. With one of our
+    processes each refit is a whole search. The variance's interval also takes each
+    path's mirror image about the fit's own, in logarithms.
 
     Parameters
     ----------
@@ -135,7 +138,9 @@ def prediction_intervals(
         message = f"{count - len(draws)} of {count} refits failed and were left out."
         warn(message, RefitWarning)
     shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
-    quantiles = np.quantile(np.concatenate(draws, axis=1), shares, axis=1)
+    returns, sums, *variances = np.concatenate(draws, axis=1)
+    pooled = returns, sums, np.concatenate(variances)
+    quantiles = np.stack([np.quantile(p, shares, axis=0) for p in pooled], 1)
     quantiles /= block.sample.scale ** np.array([1, 1, 2])[:, None]
     columns = pd.MultiIndex.from_product(
         [["return", "cumulative_return", "variance"], ["lower", "median", "upper"]]
