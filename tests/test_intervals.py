@@ -1,4 +1,4 @@
-"""Profile intervals, and the t-ratios that a summary does not turn into any."""
+"""Profile and prediction intervals, and the t-ratios that give no interval."""
 
 import warnings
 from copy import copy
@@ -14,6 +14,7 @@ from scipy import stats
 import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIFGARCH, arch_model
 from arch_fifgarch.estimation.views import likelihood_of
+from arch_fifgarch.inference.resampling import from_residuals, resampled
 from arch_fifgarch.search.profile import Profile, falls
 from tests.support import fit
 
@@ -143,8 +144,36 @@ def test_soundness_ignores_the_units(sp500, garch):
     assert fit(sp500 / 100, GARCH).unsound == garch.unsound
 
 
-def test_a_posteriors_intervals_are_printed(sp500):
-    assert fit(sp500[:500], FIFGARCH(prior="daily")).unsound == []
+def test_a_posteriors_intervals_are_printed_but_for_a_short_samples_omega(sp500):
+    process = FIFGARCH(prior="daily")
+    short = fit(sp500[:500], process)
+    assert short.unsound == ["omega"]
+    assert printed(short, "omega").count("nan") == 3
+    assert "nan" not in printed(short, "d")
+    assert fit(sp500[:2000], process).unsound == []
+    assert fit(sp500[:500], process.replace(omega=0.05)).unsound == []
+
+
+def test_prediction_intervals_refit_as_the_fit_searched(short_fits):
+    moved = 0
+    for result in short_fits:
+        z, found = result.std_resid.to_numpy(), []
+        for number in range(4):
+            model = resampled(result, from_residuals(z, (0, number)))
+            refits = (
+                model.fit(disp="off", show_warning=False, starting_values=start)
+                for start in (None, result.params)
+            )
+            found.append(
+                [result.forecast(r.params).variance.iloc[0, 0] for r in refits]
+            )
+        own = result.forecast().variance.iloc[0, 0]
+        searched, warm = np.abs(np.log(np.array(found) / own)).max(axis=0)
+        table = af.prediction_intervals(result, 1, 0.999, 4, progress=False)
+        ends = table.loc[1, "variance"][["lower", "upper"]]
+        assert_allclose(ends, own * np.exp([-searched, searched]), rtol=1e-4)
+        moved += abs(searched - warm) > 0.01
+    assert moved
 
 
 def test_a_band_takes_in_a_rival_peaks_response(short_fits):

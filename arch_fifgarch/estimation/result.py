@@ -18,7 +18,12 @@ from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.notes import persistence_note, search_notes
 from arch_fifgarch.estimation.views import likelihood_of, named, on_resids, sample_of
-from arch_fifgarch.estimation.wald import Distrust, Ratios, distrust
+from arch_fifgarch.estimation.wald import (
+    Distrust,
+    Ratios,
+    distrust,
+    distrust_with_prior,
+)
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
 from arch_fifgarch.search.posterior import Posterior
@@ -232,7 +237,7 @@ class Result(Ratios, PlainResult):
     @cached_property
     def _distrust(self) -> Distrust:
         if self._fitted.volatility.prior is not None:
-            return Distrust([])
+            return distrust_with_prior(self.std_err, self.nobs)
         robust, errors = self._covariance, self.std_err.to_numpy()
         if self.cov_type != "robust":
             robust = errors_at(self._fitted, self._params, "robust")

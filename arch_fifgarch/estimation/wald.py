@@ -74,6 +74,13 @@ class Ratios:
         return pd.Series(2 * stats.norm.sf(ratios.abs()), ratios.index, name="pvalues")
 
 
+def distrust_with_prior(errors: pd.Series, nobs: int) -> Distrust:
+    """A posterior's intervals hold, but a short sample's for the intercept does not."""
+    names = ["omega"] * bool(nobs < FEWEST and errors.get("omega", 0) > 0)
+    reason = f"it has no prior, and {SHORT}"
+    return Distrust(names, reason, "profile_intervals on a fit without the prior")
+
+
 def has_rival(peaks: pd.DataFrame) -> bool:
     """Whether a result's second peak is nearly as high as its first."""
     heights = peaks["loglikelihood"]
