@@ -3,7 +3,7 @@ VENV ?= .venv
 DATA ?= ../shared/data/wide
 BIN = $(VENV)/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
-INSTALL = $(BIN)/python -m pip install --quiet --constraint .ci/tools.txt --editable
+INSTALL = $(BIN)/python -m pip install --quiet --constraint .ci/tools.txt
 BUILD_INPUTS = pyproject.toml setup.py .ci/tools.txt \
 	$(wildcard $(addprefix arch_fifgarch/kernels/*.,pyx pxd pxi h))
 
@@ -12,7 +12,7 @@ BUILD_INPUTS = pyproject.toml setup.py .ci/tools.txt \
 demo: $(VENV)/installed
 	$(BIN)/python examples/quickstart.py
 
-test: $(VENV)/installed
+test: $(VENV)/testers
 	$(PYTEST)
 
 lint: $(VENV)/linters
@@ -24,10 +24,10 @@ lint: $(VENV)/linters
 bench: $(VENV)/installed
 	DATA=$(DATA) $(BIN)/python -m benchmarks
 
-soak: $(VENV)/installed
+soak: $(VENV)/testers
 	$(PYTEST) -m soak
 
-drop-in: $(VENV)/installed
+drop-in: $(VENV)/testers
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.arch_suite -q
 
 calibrate: $(VENV)/installed
@@ -40,7 +40,7 @@ study: $(VENV)/installed
 sizes: $(VENV)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes
 
-package lowest sanitize: $(VENV)/installed
+package lowest sanitize: $(VENV)/testers
 	PYTHON=$(abspath $(BIN)/python) bash .ci/$@
 
 clean:
@@ -50,9 +50,14 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
-	$(INSTALL) ".[test]"
+	$(INSTALL) --editable .
 	touch $@
 
-$(VENV)/linters: $(VENV)/installed
-	$(INSTALL) ".[lint]"
+# By name, pip finds the package installed and does not compile it again.
+$(VENV)/testers: $(VENV)/installed
+	$(INSTALL) "arch-fifgarch[test]"
+	touch $@
+
+$(VENV)/linters: $(VENV)/testers
+	$(INSTALL) "arch-fifgarch[lint]"
 	touch $@
