@@ -14,7 +14,8 @@ from arch_fifgarch.data.matching import later_in, rows_in, why_not
 from arch_fifgarch.data.values import as_floats, as_pandas, flat_name
 from arch_fifgarch.exceptions import DataWarning
 
-MAX_REGRESSORS = 20
+# Enough for a dummy for each hour of the week.
+MAX_REGRESSORS = 200
 _MAX_CORNERS = 1024
 # The name of the index that an array is given.
 _UNLABELLED = "position"
@@ -48,7 +49,7 @@ def check_exog(exog: Data | None) -> pd.DataFrame | None:
     if not 0 < len(names) <= MAX_REGRESSORS or len(set(names)) < len(names):
         raise ValueError(
             f"exog must have 1 to {MAX_REGRESSORS} columns with distinct names; "
-            f"got {names}"
+            f"got {len(names) if len(names) > MAX_REGRESSORS else names}"
         )
     if not frame.index.is_unique:
         raise ValueError("exog must have each date once; got duplicates")
@@ -197,14 +198,27 @@ class Regressors:
         return np.asarray(first + total / np.maximum(known.sum(axis=0), 1))
 
 
+def _box(values: Array) -> Array:
+    """Each way of taking the least or the greatest value of each column."""
+    ends = zip(values.min(0), values.max(0), strict=True)
+    return np.array(list(product(*map(dict.fromkeys, ends))))
+
+
 def corners(values: Array) -> Array:
     """Rows at which a linear function is no higher than at any row of `values`."""
     distinct = np.unique(values, axis=0)
-    if len(distinct) <= 64 or 2 ** values.shape[1] > _MAX_CORNERS:
-        if len(distinct) > _MAX_CORNERS:
-            raise ValueError(
-                f"exog must have at most 10 columns, unless it has at most "
-                f"{_MAX_CORNERS} distinct rows; got {values.shape[1]} columns"
-            )
+    if len(distinct) > 64 and 2 ** values.shape[1] <= _MAX_CORNERS:
+        return _box(values)
+    if len(distinct) <= _MAX_CORNERS:
         return distinct
-    return np.array(list(product(*zip(values.min(0), values.max(0), strict=True))))
+    # Each combination of the dummies that occurs, with the box of the other columns.
+    dummy = ((values == values.min(0)) | (values == values.max(0))).all(axis=0)
+    kinds, group = np.unique(values[:, dummy], axis=0, return_inverse=True)
+    if len(kinds) * 2 ** (others := int(np.sum(~dummy))) > _MAX_CORNERS:
+        raise ValueError(
+            f"exog has too many columns to keep the variance positive at each row: "
+            f"its dummies occur in {len(kinds)} combinations, and each of {others} "
+            f"other columns doubles that, past {_MAX_CORNERS}. FIEGARCH has no such "
+            "limit."
+        )
+    return np.vstack([_box(values[group.ravel() == i]) for i in range(len(kinds))])
