@@ -16,7 +16,9 @@ from arch_fifgarch.exceptions import (
 from arch_fifgarch.forecasting import (
     evaluate,
     fit_many,
+    in_sample_risk,
     prediction_intervals,
+    realized_variance,
     risk_measures,
     rolling_forecast,
 )
@@ -79,11 +81,13 @@ __all__ = [
     "evaluate",
     "fit_many",
     "impulse_response",
+    "in_sample_risk",
     "long_memory_test",
     "moments",
     "news_impact",
     "prediction_intervals",
     "profile_intervals",
+    "realized_variance",
     "register",
     "rescaled_range",
     "risk_measures",

@@ -3,7 +3,8 @@
 from arch_fifgarch.forecasting.evaluation import Evaluation, evaluate
 from arch_fifgarch.forecasting.intervals import prediction_intervals
 from arch_fifgarch.forecasting.panel import fit_many
-from arch_fifgarch.forecasting.risk import risk_measures
+from arch_fifgarch.forecasting.realized import realized_variance
+from arch_fifgarch.forecasting.risk import in_sample_risk, risk_measures
 from arch_fifgarch.forecasting.rolling import RollingForecast, rolling_forecast
 
 __all__ = [
@@ -11,7 +12,9 @@ __all__ = [
     "RollingForecast",
     "evaluate",
     "fit_many",
+    "in_sample_risk",
     "prediction_intervals",
+    "realized_variance",
     "risk_measures",
     "rolling_forecast",
 ]

@@ -38,7 +38,7 @@ class LatentBlock:
         """The Monte Carlo errors of the three variances, which are exact."""
         return np.zeros((len(self.origins), 3 * self.plan.horizon))
 
-    def _mixture(self) -> Array:
+    def mixture(self) -> Array:
         """Paths of normal shocks, times what the past does not tell of volatility."""
         plan, spread = self.plan, self.predictor.spread[0]
         count = max(plan.simulations, _FEWEST_DRAWS // plan.horizon)
@@ -51,7 +51,7 @@ class LatentBlock:
     def returns(self, historical: bool) -> Iterator[Array]:
         """For each origin, draws of the return summed over the horizon."""
         plan, past = self.plan, self.resids / np.sqrt(self.predictor.fitted)
-        paths = past if historical else self._mixture()
+        paths = past if historical else self.mixture()
         for t, variances in zip(self.origins, self.forecasts().variance, strict=True):
             if historical and plan.horizon == 1:
                 paths = past[: t + 1, None]

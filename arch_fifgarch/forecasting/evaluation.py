@@ -23,6 +23,7 @@ from arch_fifgarch.forecasting.losses import (
 )
 from arch_fifgarch.forecasting.rolling import RollingForecast
 from arch_fifgarch.forecasting.selection import FEWEST_PERIODS, Blocks
+from arch_fifgarch.forecasting.tail import check_level, loss_sign
 from arch_fifgarch.forecasting.targets import targets
 from arch_fifgarch.inference.tables import Report, formatted
 
@@ -80,10 +81,13 @@ class Evaluation(Stored):
         came = next(iter(self.rollings.values())).realized.iloc[:, : self.horizon]
         return came.loc[self.proxy.index].sum(axis=1, skipna=False)
 
-    def _risk(self, name: str, level: float, method: str) -> pd.DataFrame:
+    def _risk(
+        self, name: str, level: float, method: str, tail: str = "lower"
+    ) -> pd.DataFrame:
         """Each model's value at risk or expected shortfall."""
+        asked = check_level(level), self.horizon, method
         found = [
-            getattr(rolling, name)(level, self.horizon, method).loc[self.proxy.index]
+            getattr(rolling, name)(*asked, tail=tail).loc[self.proxy.index]
             for rolling in self.rollings.values()
         ]
         return pd.DataFrame(
@@ -214,14 +218,16 @@ class Evaluation(Stored):
         blocks = Blocks(losses, self.horizon, reps, self._seed)
         return blocks.superiority(self.benchmark)
 
-    def backtest(self, level: float = 0.01, method: str = _METHOD) -> pd.DataFrame:
+    def backtest(
+        self, level: float = 0.01, method: str = _METHOD, *, tail: str = "lower"
+    ) -> pd.DataFrame:
         """
         Backtests of each model's risk measures, on periods that do not overlap.
 
         Parameters
         ----------
-        level, method
-            As in :func:`risk_measures`.
+        level, method, tail
+            As in :func:`risk_measures`, with one level.
 
         Returns
         -------
@@ -232,7 +238,8 @@ class Evaluation(Stored):
             the p-value ``shortfall`` that it is 1, which needs five breaches.
         """
         names, rows = ("value_at_risk", "expected_shortfall"), {}
-        came, tables = self._returns(), [self._risk(n, level, method) for n in names]
+        came = -loss_sign(tail) * self._returns()
+        tables = [self._risk(name, level, method, tail) for name in names]
         for label in self.rollings:
             columns = [came, *(table[label] for table in tables)]
             both = _complete(pd.concat(columns, axis=1).iloc[:: self.horizon])

@@ -8,71 +8,41 @@ import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
 
-from arch_fifgarch._arch import MeanModel, check_bool, check_float
-from arch_fifgarch._checks import check_choice
+from arch_fifgarch._arch import MeanModel, check_bool
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
-from arch_fifgarch.contract.innovations import Innovations
-from arch_fifgarch.contract.paths import std_err
+from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.data.future import check_known
 from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
 from arch_fifgarch.forecasting.plans import lacks_moment, plan_for
+from arch_fifgarch.forecasting.tail import (
+    COLUMNS,
+    MEASURES,
+    Levels,
+    Tail,
+    check_level,
+    standard_tail,
+)
 from arch_fifgarch.implied.specified import check_result
 from arch_fifgarch.stochastic import ALMSV, ALMSVResult
 
-METHODS = ("distribution", "historical")
-_MEASURES = ["value_at_risk", "expected_shortfall", "median_shortfall"]
-COLUMNS = _MEASURES + [f"{name}_std_err" for name in _MEASURES]
-
-
-def check_level(level: float) -> float:
-    """The probability of a breach."""
-    level = check_float("level", level, lower=0, upper=1, inclusive="neither")
-    if level > 0.5:
-        raise ValueError(
-            f"level is the probability of a breach, so it must be at most 0.5; got "
-            f"{level:g}. Did you mean {1 - level:g}?"
-        )
-    return float(level)
-
-
-def standard_tail(shocks: Innovations, level: float) -> Array:
-    """The quantile of the shocks, and their mean and median below it."""
-    distribution, params = shocks.distribution, shocks.params
-    quantile, median = (float(distribution.ppf(p, params)) for p in (level, level / 2))
-    below = distribution.partial_moment(1, quantile, params)
-    return np.array([quantile, below / level, median])
-
-
-def _sampled_tail(draws: Array, level: float) -> Array:
-    """The figures of `COLUMNS`, from draws of the return."""
-    shares = np.array([level, level / 2])
-    # The share of the draws below a quantile is binomial.
-    reach = np.sqrt(shares * (1 - shares) / len(draws))
-    points = np.clip([shares, shares - reach, shares + reach], 0, 1)
-    (quantile, median), low, high = np.quantile(draws, points)
-    worst = draws[draws <= quantile]
-    mean = worst.mean() if len(worst) else np.nan
-    mean_error = std_err(np.maximum(quantile - draws, 0), 0) / level
-    first, last = (high - low) / 2
-    return np.array([-quantile, -mean, -median, first, mean_error, last])
+__all__ = [
+    "check_level",
+    "in_sample_risk",
+    "latest_block",
+    "risk_measures",
+    "standard_tail",
+    "tails",
+    "warn_of_shortfall",
+]
 
 
 def tails(block: Block | LatentBlock, level: float, method: str) -> Array:
-    """The figures of `COLUMNS`, a row for each of a block's origins."""
-    historical, one_step = method == "historical", block.plan.horizon == 1
-    if one_step and not historical and isinstance(block, Block):
-        found = block.forecasts()
-        tail = standard_tail(block.shocks, level)
-        losses = -(found.mean + np.sqrt(found.variance) * tail)
-        return np.hstack((losses, 0 * losses))
-    rows = np.array([_sampled_tail(d, level) for d in block.returns(historical)])
-    if one_step and historical:  # nothing was drawn at random
-        rows[:, 3:] *= 0
-    return rows
+    """The lower tail's figures at one level, a row for each of a block's origins."""
+    return Tail.of(level, method, "lower").by_origin(block)
 
 
 def warn_of_shortfall(
@@ -118,7 +88,7 @@ def _latent_block(
 
 def risk_measures(
     result: ARCHModelFixedResult | ALMSVResult,
-    level: float = 0.01,
+    level: Levels = 0.01,
     horizon: int = 1,
     method: str = "distribution",
     *,
@@ -127,7 +97,8 @@ def risk_measures(
     x: Future = None,
     exog: Future = None,
     full: bool = False,
-) -> pd.Series:
+    tail: str = "lower",
+) -> pd.Series | pd.DataFrame:
     """
     Value at risk and expected shortfall, from the end of a result's sample.
 
@@ -135,8 +106,8 @@ def risk_measures(
     ----------
     result : ARCHModelResult or ALMSVResult
         Any arch result, or A-LMSV's.
-    level : float, default 0.01
-        The probability of a breach.
+    level : float or sequence of float, default 0.01
+        The probability of a breach. Several share one set of paths.
     horizon : int, default 1
         The periods over which returns are summed.
     method : {"distribution", "historical"}, default "distribution"
@@ -149,21 +120,71 @@ def risk_measures(
     full : bool, default False
         Add ``median_shortfall``, the median loss beyond the value at risk, which always
         exists; and each measure's Monte Carlo error, as ``<name>_std_err``.
+    tail : {"lower", "upper"}, default "lower"
+        Where the losses are: "upper" is for a short position.
 
     Returns
     -------
-    Series
+    Series or DataFrame
         ``value_at_risk`` and ``expected_shortfall``, as positive losses in the units of
-        the data.
+        the data; for a sequence of levels, in a row each.
     """
-    level, method = check_level(level), check_choice("method", method, METHODS)
-    plan = Plan(horizon, "auto", simulations, seed)
+    asked, plan = Tail.of(level, method, tail), Plan(horizon, "auto", simulations, seed)
     shown = COLUMNS if check_bool("full", full) else COLUMNS[:2]
     if isinstance(result, ALMSVResult):
-        row = tails(_latent_block(result, plan, x, exog), level, method)[0]
-        return pd.Series(row, COLUMNS)[shown]
-    block = latest_block(result, plan, x=x, exog=exog)
-    row = tails(block, level, method)[0] / block.sample.scale
-    block.raise_faults()
-    warn_of_shortfall(block.model, [result.params.to_numpy()], horizon, method)
-    return pd.Series(row, COLUMNS)[shown]
+        row = asked.by_origin(_latent_block(result, plan, x, exog))
+    else:
+        block = latest_block(result, plan, x=x, exog=exog)
+        row = asked.by_origin(block) / block.sample.scale
+        block.raise_faults()
+        fits = [result.params.to_numpy()]
+        warn_of_shortfall(block.model, fits, horizon, asked.method)
+    if asked.single:
+        return pd.Series(row[0], COLUMNS)[shown]
+    levels = pd.Index(asked.levels, name="level")
+    return pd.DataFrame(row.reshape(len(levels), -1), levels, COLUMNS)[shown]
+
+
+def in_sample_risk(
+    result: ARCHModelFixedResult | ALMSVResult,
+    level: Levels = 0.01,
+    method: str = "distribution",
+    *,
+    tail: str = "lower",
+) -> pd.DataFrame:
+    """
+    The value at risk and expected shortfall of each return in a result's sample.
+
+    The row dated t is about the return of t, as ``conditional_volatility`` is. Its
+    parameters, and the residuals of ``method="historical"``, are from the whole sample,
+    so a fair backtest needs :func:`rolling_forecast`.
+
+    Parameters
+    ----------
+    result, level, method, tail
+        As in :func:`risk_measures`.
+
+    Returns
+    -------
+    DataFrame
+        ``value_at_risk`` and ``expected_shortfall`` on the dates of the data, with NaN
+        outside the sample; for a sequence of levels, each has a column a level.
+    """
+    asked = Tail.of(level, method, tail)
+    if isinstance(result, ALMSVResult):
+        sample, scale = cast(ALMSV, result.model).sample, 1.0
+        block = _latent_block(result, Plan(1), None, None)
+        table = asked.of_draws(block.mixture()[:, 0])
+    else:
+        model = fitted_model(check_result("result", result))
+        sample = sample_of(model)
+        scale, table = sample.scale, asked.of_shocks(split(model, result.params)[2])
+    z = np.asarray(result.std_resid)
+    if asked.is_historical:
+        table = asked.of_draws(z[~np.isnan(z)])
+    sigma, y = (
+        np.asarray(result.conditional_volatility) / scale,
+        sample.y.iloc[: len(z)],
+    )
+    tables = asked.scaled(table, y.to_numpy() - sigma * z, sigma)
+    return asked.frame(tables, y.index, MEASURES[:2])

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping
-from functools import partial
 from itertools import chain
 from math import ceil
 from typing import Any
@@ -21,7 +20,6 @@ from arch_fifgarch.contract.runaway import RAN_AWAY
 from arch_fifgarch.data.future import ahead
 from arch_fifgarch.estimation.views import sample_of
 from arch_fifgarch.exceptions import ExplosionWarning, RefitWarning, SimulationWarning
-from arch_fifgarch.forecasting import risk
 from arch_fifgarch.forecasting.blocks import Findings, Forecasts, Plan, Span
 from arch_fifgarch.forecasting.jobs import (
     Task,
@@ -38,7 +36,9 @@ from arch_fifgarch.forecasting.plans import (
     whole_sample,
 )
 from arch_fifgarch.forecasting.refits import Refit, in_force, refit_chain
+from arch_fifgarch.forecasting.risk import warn_of_shortfall
 from arch_fifgarch.forecasting.schedule import Window, schedule
+from arch_fifgarch.forecasting.tail import COLUMNS, Levels, Tail
 from arch_fifgarch.stochastic import ALMSV
 
 # Origins in one forecasting job.
@@ -89,7 +89,7 @@ class RollingForecast(Stored):
         self._model, self._plan, self._workers = model, plan, workers
         self._tasks: list[Task] = list(zip(spans, in_force(refits), strict=True))
         self._origins = slice(spans[0].origin, spans[-1].last + 1)
-        self._tails: dict[tuple[float, int, str], Array] = {}
+        self._tails: dict[tuple[object, ...], Array] = {}
 
         latent, when = isinstance(model, ALMSV), y.index[[s.origin for s in spans]]
         names = model.parameter_names() if latent else parameter_names(model)
@@ -196,58 +196,72 @@ class RollingForecast(Stored):
         """The returns that came, laid out like `mean`."""
         return self._frame(ahead(self.y.to_numpy(), self.horizon)[self._origins])
 
-    def _risk(
-        self, names: list[str], level: float, horizon: int, method: str
-    ) -> pd.DataFrame:
-        key = level, horizon, method = (
-            risk.check_level(level),
-            check_int("horizon", horizon, lower=1, upper=self.horizon),
-            check_choice("method", method, risk.METHODS),
-        )
-        columns = [risk.COLUMNS.index(name) for name in names]
-        # A stored forecast may hold only the first columns.
-        if key not in self._tails or self._tails[key].shape[1] <= max(columns):
-            function = partial(risk.tails, level=level, method=method)
-            plan = self._plan.up_to(horizon)
-            self._tails[key] = self._compute(function, len(risk.COLUMNS), plan)[0]
+    def _risk(self, names: list[str], asked: Tail, horizon: int) -> pd.DataFrame:
+        horizon = check_int("horizon", horizon, lower=1, upper=self.horizon)
+        # Stored keys name no tail, and their tables may hold only the first columns.
+        upper, width = ("upper",) * (asked.sign > 0), COLUMNS.index(names[-1]) + 1
+        keys = {level: (level, horizon, asked.method, *upper) for level in asked.levels}
+        kept = {key for key, table in self._tails.items() if table.shape[1] >= width}
+        if new := tuple(level for level, key in keys.items() if key not in kept):
+            function, plan = asked._replace(levels=new).by_origin, self._plan
+            rows = self._compute(function, len(new) * len(COLUMNS), plan.up_to(horizon))
+            for level, table in zip(new, np.hsplit(rows[0], len(new)), strict=True):
+                self._tails[keys[level]] = table
         if "expected_shortfall" in names:
-            risk.warn_of_shortfall(self._model, self._fits, horizon, method)
-        values = self._tails[key][:, columns] / self.scale
-        return pd.DataFrame(values, index=self.mean.index, columns=names)
+            warn_of_shortfall(self._model, self._fits, horizon, asked.method)
+        tables = np.stack([self._tails[key][:, :width] for key in keys.values()], 1)
+        return asked.frame(tables / self.scale, self.mean.index, names)
 
     @property
     def _fits(self) -> list[Array]:
         return [params for _, params in self._tasks if params is not None]
 
     def value_at_risk(
-        self, level: float = 0.01, horizon: int = 1, method: str = "distribution"
-    ) -> pd.Series:
+        self,
+        level: Levels = 0.01,
+        horizon: int = 1,
+        method: str = "distribution",
+        *,
+        tail: str = "lower",
+    ) -> pd.Series | pd.DataFrame:
         """
         The loss over the next `horizon` periods that is exceeded with chance `level`.
 
         Parameters
         ----------
-        level, horizon, method
+        level, horizon, method, tail
             As in :func:`risk_measures`.
 
         Returns
         -------
-        Series
-            Positive losses, by origin.
+        Series or DataFrame
+            Positive losses, by origin; for a sequence of levels, a column each.
         """
-        return self._risk(["value_at_risk"], level, horizon, method).iloc[:, 0]
+        name = "value_at_risk"
+        return self._risk([name], Tail.of(level, method, tail), horizon)[name]
 
     def expected_shortfall(
-        self, level: float = 0.01, horizon: int = 1, method: str = "distribution"
-    ) -> pd.Series:
+        self,
+        level: Levels = 0.01,
+        horizon: int = 1,
+        method: str = "distribution",
+        *,
+        tail: str = "lower",
+    ) -> pd.Series | pd.DataFrame:
         """The mean loss beyond :meth:`value_at_risk`, whose arguments it takes."""
-        return self._risk(["expected_shortfall"], level, horizon, method).iloc[:, 0]
+        name = "expected_shortfall"
+        return self._risk([name], Tail.of(level, method, tail), horizon)[name]
 
     def risk_measures(
-        self, level: float = 0.01, horizon: int = 1, method: str = "distribution"
+        self,
+        level: Levels = 0.01,
+        horizon: int = 1,
+        method: str = "distribution",
+        *,
+        tail: str = "lower",
     ) -> pd.DataFrame:
         """By origin, all that :func:`risk_measures` gives with ``full=True``."""
-        return self._risk(risk.COLUMNS, level, horizon, method)
+        return self._risk(COLUMNS, Tail.of(level, method, tail), horizon)
 
     def __repr__(self) -> str:
         index, counts = self.mean.index, self.status["status"].value_counts()

@@ -13,6 +13,7 @@ from arch_fifgarch._typing import Future
 from arch_fifgarch.forecasting import Evaluation, RollingForecast
 from arch_fifgarch.forecasting.blocks import Plan
 from arch_fifgarch.forecasting.risk import latest_block
+from arch_fifgarch.forecasting.tail import check_level, loss_sign
 from arch_fifgarch.plotting.common import axes, dates, finish, plain
 
 
@@ -72,6 +73,8 @@ def plot_var_breaches(
     horizon: int = 1,
     method: str = "distribution",
     ax: Axes | None = None,
+    *,
+    tail: str = "lower",
 ) -> Axes:
     """
     Returns against their value at risk.
@@ -81,22 +84,23 @@ def plot_var_breaches(
     rolling : RollingForecast
         The forecasts.
     level, horizon, method
-        As in :func:`risk_measures`.
+        As in :func:`risk_measures`, with one level.
     ax : Axes, optional
         Where to draw.
+    tail : {"lower", "upper"}, default "lower"
+        Where the losses are.
 
     Returns
     -------
     Axes
     """
-    floor = -rolling.value_at_risk(level, horizon, method)
+    sign = loss_sign(tail)
+    var = rolling.value_at_risk(check_level(level), horizon, method, tail=tail)
     returns = rolling.realized.iloc[:, :horizon].sum(axis=1, skipna=False)
-    ax, when, breached = axes(ax), dates(floor.index), (returns < floor).to_numpy()
+    ax, when, breached = axes(ax), dates(var.index), (sign * returns > var).to_numpy()
     ax.plot(when, returns, color="0.7", linewidth=0.6, label="return")
-    ax.plot(when, floor, linewidth=1, label=f"{level:.1%} value at risk")
-    label = (
-        f"{breached.sum()} breaches, {level * (returns + floor).count():.1f} expected"
-    )
+    ax.plot(when, sign * var, linewidth=1, label=f"{level:.1%} value at risk")
+    label = f"{breached.sum()} breaches, {level * (returns + var).count():.1f} expected"
     ax.plot(
         when[breached], returns[breached], "o", color="C3", markersize=4, label=label
     )

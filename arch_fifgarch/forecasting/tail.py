@@ -1,0 +1,127 @@
+"""The figures of one tail of a return, from its distribution or from draws of it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._arch import check_float
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.paths import std_err
+from arch_fifgarch.forecasting.almsv_block import LatentBlock
+from arch_fifgarch.forecasting.blocks import Block
+
+Levels: TypeAlias = float | Sequence[float] | Array
+
+METHODS = ("distribution", "historical")
+MEASURES = ["value_at_risk", "expected_shortfall", "median_shortfall"]
+COLUMNS = MEASURES + [f"{name}_std_err" for name in MEASURES]
+
+
+def check_level(level: object) -> float:
+    """The probability of a breach."""
+    value = check_float("level", level, lower=0, upper=1, inclusive="neither")
+    if value > 0.5:
+        raise ValueError(
+            f"level is the probability of a breach, so it must be at most 0.5; got "
+            f"{value:g}. Did you mean {1 - value:g}? A short position takes "
+            'tail="upper".'
+        )
+    return float(value)
+
+
+def loss_sign(tail: str) -> float:
+    """The loss from a return of 1: a long position fears the lower tail."""
+    return 1.0 if check_choice("tail", tail, ("lower", "upper")) == "upper" else -1.0
+
+
+def standard_tail(shocks: Innovations, level: float, sign: float = -1.0) -> Array:
+    """The edge of a tail of the shocks, and their mean and median beyond it."""
+    distribution, params = shocks.distribution, shocks.params
+    shares = [p if sign < 0 else 1 - p for p in (level, level / 2)]
+    edge, median = (float(distribution.ppf(p, params)) for p in shares)
+    # The shocks' mean is zero, so what lies above the edge offsets what is below.
+    beyond = -sign * distribution.partial_moment(1, edge, params)
+    return np.array([edge, beyond / level, median])
+
+
+class Tail(NamedTuple):
+    """The risk measures that a user asked for. Tables of them are levels by figures."""
+
+    levels: tuple[float, ...]
+    method: str
+    sign: float
+    # Whether the user gave one number, and wants no labels for the levels.
+    single: bool
+
+    @classmethod
+    def of(cls, level: Levels, method: str, tail: str) -> Self:
+        """From the user's arguments, checked."""
+        single = not pd.api.types.is_list_like(level)
+        given = np.asarray(level, dtype=object).ravel()
+        levels = tuple(map(check_level, [level] if single else given))
+        if not levels or len(set(levels)) < len(levels):
+            raise ValueError(f"level must have distinct values; got {list(levels)}")
+        method = check_choice("method", method, METHODS)
+        return cls(levels, method, loss_sign(tail), single)
+
+    @property
+    def is_historical(self) -> bool:
+        return self.method == "historical"
+
+    def of_shocks(self, shocks: Innovations) -> Array:
+        """The table for a return that is one standardized shock."""
+        found = [standard_tail(shocks, level, self.sign) for level in self.levels]
+        losses = self.sign * np.array(found)
+        return np.hstack((losses, np.zeros_like(losses)))
+
+    def of_draws(self, draws: Array) -> Array:
+        """The table for a return of which these are draws."""
+        gains = -self.sign * draws
+        return np.array([_lower_tail(gains, level) for level in self.levels])
+
+    def scaled(self, table: Array, mean: Array, sigma: Array) -> Array:
+        """A table for each of some means and volatilities, from that of the shocks."""
+        tables: Array = sigma[:, None, None] * table
+        tables[..., : len(MEASURES)] += self.sign * mean[:, None, None]
+        tables[np.isnan(mean)] = np.nan
+        return tables
+
+    def by_origin(self, block: Block | LatentBlock) -> Array:
+        """The table for each of a block's origins, in one row."""
+        one_step = block.plan.horizon == 1
+        if one_step and not self.is_historical and isinstance(block, Block):
+            found = block.forecasts()
+            moments = found.mean[:, 0], np.sqrt(found.variance[:, 0])
+            tables = self.scaled(self.of_shocks(block.shocks), *moments)
+        else:
+            draws = block.returns(self.is_historical)
+            tables = np.array([self.of_draws(each) for each in draws])
+        if one_step and self.is_historical:  # nothing was drawn at random
+            tables[..., len(MEASURES) :] *= 0
+        return tables.reshape(len(tables), -1)
+
+    def frame(self, tables: Array, index: pd.Index, names: list[str]) -> pd.DataFrame:
+        """Some figures of a table for each date; the levels label them, if several."""
+        values = tables[..., [COLUMNS.index(name) for name in names]]
+        columns = pd.MultiIndex.from_product(
+            [names, self.levels], names=[None, "level"]
+        )
+        rows = values.transpose(0, 2, 1).reshape(len(index), -1)
+        return pd.DataFrame(rows, index, names if self.single else columns)
+
+
+def _lower_tail(draws: Array, level: float) -> Array:
+    shares = np.array([level, level / 2])
+    # The share of the draws below a quantile is binomial.
+    reach = np.sqrt(shares * (1 - shares) / len(draws))
+    points = np.clip([shares, shares - reach, shares + reach], 0, 1)
+    (quantile, median), low, high = np.quantile(draws, points)
+    worst = draws[draws <= quantile]
+    mean = worst.mean() if len(worst) else np.nan
+    mean_error = std_err(np.maximum(quantile - draws, 0), 0) / level
+    first, last = (high - low) / 2
+    return np.array([-quantile, -mean, -median, first, mean_error, last])
