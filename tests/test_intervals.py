@@ -154,6 +154,22 @@ def test_a_posteriors_intervals_are_printed_but_for_a_short_samples_omega(sp500)
     assert fit(sp500[:500], process.replace(omega=0.05)).unsound == []
 
 
+@pytest.mark.parametrize("spread", [0.1, 100])
+def test_a_prior_on_one_parameter_vouches_for_no_other(sp500, spread):
+    process = FIFGARCH(
+        shift=0, news_power="power", prior=af.Prior({"d": (0.4, spread)})
+    )
+    result = fit(sp500[:500], process)
+    assert result.unsound == list(result.std_err.drop("mu").dropna().index)
+    assert len(result.unsound) > 3
+
+
+def test_nor_does_a_prior_excuse_degrees_of_freedom_that_reach_below_two(sp500):
+    result = fit(sp500[1500:1750], FIFGARCH(prior="daily"), {"dist": "t"})
+    assert result.params["nu"] - 1.96 * result.std_err["nu"] < 2
+    assert result.unsound == ["omega", "nu"]
+
+
 def test_prediction_intervals_refit_as_the_fit_searched(short_fits):
     moved = 0
     for result in short_fits:

@@ -18,12 +18,7 @@ from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.notes import persistence_note, search_notes
 from arch_fifgarch.estimation.views import likelihood_of, named, on_resids, sample_of
-from arch_fifgarch.estimation.wald import (
-    Distrust,
-    Ratios,
-    distrust,
-    distrust_with_prior,
-)
+from arch_fifgarch.estimation.wald import Distrust, Ratios, distrust
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
 from arch_fifgarch.search.posterior import Posterior
@@ -236,13 +231,11 @@ class Result(Ratios, PlainResult):
 
     @cached_property
     def _distrust(self) -> Distrust:
-        if self._fitted.volatility.prior is not None:
-            return distrust_with_prior(self.std_err, self.nobs)
         robust, errors = self._covariance, self.std_err.to_numpy()
         if self.cov_type != "robust":
             robust = errors_at(self._fitted, self._params, "robust")
-        likelihood = likelihood_of(self._fitted)
-        return distrust(likelihood, self.params, errors, robust, self.peaks)
+        likelihood, shares = likelihood_of(self._fitted), self.data_share.to_numpy()
+        return distrust(likelihood, self.params, errors, robust, self.peaks, shares)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each estimate, plus and minus its error; it warns if any is `unsound`."""

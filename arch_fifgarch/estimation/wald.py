@@ -21,12 +21,15 @@ NEAR = 3.0
 FEWEST = 2000
 # An end of a 95% interval may be so many times too near, or too far.
 _OFF, _ENDS = 1.28, 1.96
+# The data's share of an estimate from which its prior is as good as none.
+_UNAIDED = 0.99
 
 SHORT = f"there are fewer than {FEWEST:,} returns"
 RIVAL = "another peak is nearly as high"
 BENT = "the likelihood is far from quadratic"
 EDGE = "the fit is on an edge of the region"
 ASSUMED = "these errors are well below the robust ones"
+_WITHOUT_PRIOR = "profile_intervals on a fit without the prior"
 
 
 class Distrust(NamedTuple):
@@ -74,16 +77,9 @@ class Ratios:
         return pd.Series(2 * stats.norm.sf(ratios.abs()), ratios.index, name="pvalues")
 
 
-def distrust_with_prior(errors: pd.Series, nobs: int) -> Distrust:
-    """A posterior's intervals hold, but a short sample's for the intercept does not."""
-    names = ["omega"] * bool(nobs < FEWEST and errors.get("omega", 0) > 0)
-    reason = f"it has no prior, and {SHORT}"
-    return Distrust(names, reason, "profile_intervals on a fit without the prior")
-
-
 def has_rival(peaks: pd.DataFrame) -> bool:
     """Whether a result's second peak is nearly as high as its first."""
-    heights = peaks["loglikelihood"]
+    heights = peaks["log_posterior" if "log_posterior" in peaks else "loglikelihood"]
     return bool((heights[1:][peaks["reached"][1:]] > heights[0] - NEAR).any())
 
 
@@ -115,8 +111,9 @@ def distrust(
     errors: Array,
     robust: Covariance,
     peaks: pd.DataFrame,
+    data_share: Array,
 ) -> Distrust:
-    """Those of a maximum likelihood fit, among the parameters that have `errors`."""
+    """Those of a fit, among the parameters that have `errors`."""
     point, moves = likelihood.inside(params.to_numpy()), steps(robust.matrix)
 
     def value(at: Array) -> float:
@@ -132,6 +129,10 @@ def distrust(
     has_error, free = errors > 0, likelihood.parts[1]
     of_variance = np.zeros(len(point), dtype=bool)
     of_variance[free] = True
+    unaided, process = of_variance & (data_share > _UNAIDED), likelihood.process
+    # Under a prior on all that can have one, only a short sample's intercept is off.
+    in_units = [row.scaled or row.group == "exog" for row in process.table.free]
+    steadied = process.prior is not None and (unaided[free] <= in_units).all()
 
     def is_bent(i: int) -> bool:
         return not is_quadratic(value, point, inner[i], likelihood.limits)
@@ -141,21 +142,28 @@ def distrust(
         ends = [likelihood.params(point + side * inner[i])[i] for side in (-1, 1)]
         return not _is_near_one(np.abs(ends - params.iloc[i]) / moves[i, i])
 
+    def is_off(i: int) -> bool:
+        if of_variance[i]:
+            return not steadied and is_skewed(i)
+        return is_skewed(i) or is_bent(i)
+
+    def trouble() -> str:
+        if has_rival(peaks):
+            return RIVAL
+        if robust.on_edge or of_variance[robust.on_bound].any():
+            return EDGE
+        bent = map(is_bent, np.flatnonzero(has_error & of_variance).tolist())
+        return BENT if any(bent) else ""
+
     small = errors * _OFF < np.sqrt(np.diag(robust.matrix))
-    reason = ""
-    if likelihood.nobs < FEWEST:
-        reason = SHORT
-    elif has_rival(peaks):
-        reason = RIVAL
-    elif robust.on_edge or of_variance[robust.on_bound].any():
-        reason = EDGE
-    elif any(map(is_bent, np.flatnonzero(has_error & of_variance).tolist())):
-        reason = BENT
+    reason = SHORT if likelihood.nobs < FEWEST else "" if steadied else trouble()
     # The variance's parameters trade off, so that one's trouble is that of all.
-    known = small | of_variance & bool(reason or small[free].any())
+    troubled = unaided if steadied else of_variance
+    known = small | troubled & bool(reason or small[free].any())
     names = [
         params.index[i]
         for i in np.flatnonzero(has_error).tolist()
-        if known[i] or is_skewed(i) or (not of_variance[i] and is_bent(i))
+        if known[i] or is_off(i)
     ]
-    return Distrust(names, reason or (ASSUMED if small.any() else BENT))
+    found = Distrust(names, reason or (ASSUMED if small.any() else BENT))
+    return found if process.prior is None else found._replace(cure=_WITHOUT_PRIOR)
