@@ -89,7 +89,10 @@ def test_an_interval_takes_the_last_trade_up_to_each_mark():
 def test_each_column_has_its_own_gaps(prices):
     late = prices.copy()
     late.iloc[:145] = np.nan
-    found = realized_variance(pd.DataFrame({"whole": prices, "late": late}))
+    frame = pd.DataFrame({"gone": np.nan, "whole": prices, "late": late})
+    with pytest.warns(af.DataWarning, match="1 of 3 columns are NaN.*gone"):
+        found = realized_variance(frame)
+    assert found["gone"].isna().all()
     assert_allclose(found["whole"], realized_variance(prices))
     assert found["late"].iloc[:2].isna().all()  # no price, and then a single one
     assert_allclose(found["late"].iloc[2:], found["whole"].iloc[2:])
@@ -100,6 +103,24 @@ def test_a_bounce_between_bid_and_ask_warns(prices):
     with pytest.warns(af.DataWarning, match="overstate"):
         realized_variance(noisy)
     realized_variance(noisy, "2h")
+
+
+def test_a_bad_price_or_a_second_asset_warns(prices):
+    wrong = prices.mask(prices.index == prices.index[99], 10 * prices)
+    stacked = pd.concat([prices, 2 * prices]).sort_index(kind="stable")
+    for each in (wrong, stacked):
+        with pytest.warns(af.DataWarning, match="straight back"):
+            realized_variance(each, "5min")
+
+
+def test_a_week_of_currency_trading_has_five_days():
+    times = pd.date_range("2021-01-03 17:05", "2021-01-08 17:00", freq="5min")
+    week = walk(times.tz_localize("America/New_York"))
+    with pytest.warns(af.DataWarning, match="Sundays have only a few hours"):
+        realized_variance(week)
+    found = realized_variance(week, day_starts="17:01")
+    assert list(found.index) == list(pd.bdate_range("2021-01-04", periods=5))
+    assert found.iloc[-1] == pytest.approx(squares(week.iloc[-288:]))
 
 
 def test_evaluate_takes_it_as_it_is():
@@ -122,9 +143,12 @@ def test_evaluate_takes_it_as_it_is():
         (lambda p: p.diff(), {}, "not returns"),
         (lambda p: p.iloc[::-1], {}, "newest first"),
         (lambda p: p.iloc[[0, 1, 1, 2]], {}, "pass an interval"),
-        (lambda p: pd.concat([p, p]), {"interval": "5min"}, "stacks several"),
+        (lambda p: pd.concat([p, p]), {"interval": "5min"}, "comes back to"),
         (lambda p: p.at_time("16:00"), {}, "several prices a day"),
-        (lambda p: p.to_frame().assign(gone=np.nan), {}, r"prices\['gone'\] must"),
+        (lambda p: p.to_frame("gone") * np.nan, {}, r"prices\['gone'\] must"),
+        (lambda p: p.rename(lambda t: t.date()), {"interval": "5min"}, "only dates"),
+        (lambda p: p.set_axis([p.index.date, p.index.time]), {}, "only dates"),
+        (lambda p: p.rename(str).reset_index(), {}, "times as its index"),
         (lambda p: p.tz_localize(None), {"tz": "Asia/Tokyo"}, "has none"),
         (lambda p: p, {"tz": "Sydney"}, "tz must be"),
         (lambda p: p, {"interval": 5}, "interval must be"),
@@ -157,6 +181,12 @@ def test_hourly_dummies_find_a_daily_pattern_and_forecast_it(hourly):
     assert errors.groupby(y.index.hour).mean().abs().max() < 0.2
     ahead = result.forecast(horizon=24, method="simulation", exog="known").variance
     assert np.corrcoef(np.log(ahead.iloc[0]), np.log(truth.iloc[-24:]))[0, 1] > 0.95
+
+
+def test_categories_are_not_silently_one_slope():
+    hours = pd.Series(np.arange(48) % 24, name="hour", dtype="category")
+    with pytest.warns(af.DataWarning, match="'hour' has categories.*get_dummies"):
+        af.FIEGARCH(exog=hours)
 
 
 def test_dummies_beside_a_continuous_regressor_keep_the_intercept_positive(hourly):

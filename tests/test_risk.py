@@ -1,5 +1,7 @@
 """Risk at several levels, of a short position, and within the sample."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -131,6 +133,16 @@ def test_a_short_positions_backtest_and_plot_count_the_rises(y):
     assert found["shortfall"] == pytest.approx(mirror["shortfall"], abs=0.01)
     marks = af.plotting.plot_var_breaches(rolling, 0.25, tail="upper").lines[-1]
     assert np.sum(np.asarray(marks.get_ydata()) > 0) == rises
+
+
+def test_a_level_beyond_the_residuals_warns(y, fixed):
+    for call in (
+        partial(af.risk_measures, fixed),
+        partial(af.in_sample_risk, fixed),
+        roll(y).value_at_risk,
+    ):
+        with pytest.warns(af.DataWarning, match=r"0\.001 is beyond the worst of 6\d\d"):
+            call([0.01, 0.001], method="historical")
 
 
 def test_the_released_helper_gives_the_lower_tail(fixed):

@@ -18,6 +18,12 @@ from arch_fifgarch.exceptions import DataWarning
 Zone: TypeAlias = str | dt.tzinfo | None
 
 _DAY, _HOUR = pd.Timedelta(days=1), pd.Timedelta(hours=1)
+# A move in the log price that no market takes back at the next price.
+_SPIKE = 0.1
+
+
+class TooFewPrices(ValueError):
+    """An asset has no day's variance, which need not cost a frame its others."""
 
 
 def check_interval(interval: object) -> pd.Timedelta | None:
@@ -57,13 +63,18 @@ def _clock(dates: Dates, name: str, tz: Zone) -> pd.DatetimeIndex:
             f"{name} must have its times as its index; got {got}. Use set_index, and "
             "pandas.to_datetime with a format or a unit."
         )
+    if len(times) and times.is_normalized and not times.is_unique:
+        raise ValueError(
+            f"{name} must have the time of day in its index; got only dates. Join "
+            'the two, as pandas.to_datetime(frame["date"] + " " + frame["time"]) does.'
+        )
     if tz is None:
         return times.tz_localize(None)
     if times.tz is None:
         raise ValueError(
-            f"tz needs an index with a time zone, and that of {name} has none. If its "
+            f"tz needs a DatetimeIndex with a time zone, and {name} has none. If its "
             'times are local, leave tz out; if not, use .tz_localize("UTC"), or for '
-            "text pandas.to_datetime(index, utc=True)."
+            "text with offsets pandas.to_datetime(index, utc=True)."
         )
     try:
         return times.tz_convert(tz).tz_localize(None)
@@ -76,6 +87,23 @@ def _clock(dates: Dates, name: str, tz: Zone) -> pd.DatetimeIndex:
 def _changes(labels: pd.Index) -> Flags:
     """Whether each label is the first of a run."""
     return np.append(True, labels[1:] != labels[:-1])
+
+
+def _check_order(index: pd.Index, name: str, ties: bool) -> None:
+    """Refuse times that go back, and with no `ties` those that stand still."""
+    distinct = index[_changes(index)]
+    if distinct.has_duplicates and not distinct.hasnans:
+        raise ValueError(
+            f"{name} comes back to {distinct[distinct.duplicated()][0]}. Give each "
+            "asset a column; and where the clocks go back, give the times their zone."
+        )
+    if found := flaw(Dates.of(distinct), name):
+        raise ValueError(found.message)
+    if len(distinct) < len(index) and not ties:
+        raise ValueError(
+            f"{name} has several prices at {index[index.duplicated()][0]}. If they are "
+            'trades of one asset, pass an interval such as "5min".'
+        )
 
 
 @dataclass(frozen=True)
@@ -97,28 +125,27 @@ class Ticks:
         step: pd.Timedelta | None,
     ) -> Self:
         """A user's prices, in days from `start`; with a `step`, the last in each."""
-        prices = as_floats(column, name)
-        index, prices = column.index[~np.isnan(prices)], prices[~np.isnan(prices)]
-        if len(prices) < 2:
-            raise ValueError(f"{name} must have several prices; got {len(prices)}")
+        column = column.dropna()
+        if len(index := column.index) < 2:
+            raise TooFewPrices(f"{name} must have several prices; got {len(index)}.")
+        clock, prices = _clock(Dates.of(index), name, tz), as_floats(column, name)
         if len(bad := np.flatnonzero((prices <= 0) | np.isinf(prices))):
             raise ValueError(
                 f"{name} must be positive and finite, and not returns; got "
                 f"{prices[bad[0]]:g} at {index[bad[0]]}. Make a missing price NaN."
             )
-        clock, distinct = _clock(Dates.of(index), name, tz), _changes(index)
-        if step is None and not distinct.all() and not clock.hasnans:
-            raise ValueError(
-                f"{name} has several prices at {index[~distinct][0]}. If they are "
-                'trades of one asset, pass an interval such as "5min".'
-            )
-        if found := flaw(Dates.of(index[distinct]), name):
-            raise ValueError(found.message)
+        _check_order(index, name, ties=step is not None)
         shift = start - _DAY if start > _DAY / 2 else start
         # Where the clocks go back over the start of a day, the day does not.
         days = np.maximum.accumulate((clock - shift).normalize().to_numpy())
         ticks = cls(name, prices, clock, pd.DatetimeIndex(days))
-        ticks._warn_if_split()
+        if ticks.opens.all():
+            raise TooFewPrices(
+                f"{name} must have several prices a day; got one. For daily data, "
+                "evaluate takes the squared returns by itself."
+            )
+        for doubt in filter(None, (ticks._pause() or ticks._stub(), ticks._spike())):
+            warn(doubt, DataWarning)
         return ticks if step is None else ticks._every(step)
 
     @property
@@ -134,18 +161,41 @@ class Ticks:
             self.name, self.prices[kept], self.clock[kept], self.days[kept]
         )
 
-    def _warn_if_split(self) -> None:
+    def _cut(self, evidence: str) -> str:
+        return (
+            f"The sessions of {self.name} seem to be cut in two: trading runs from one "
+            f"day into the next, {evidence}. Pass the market's tz, or day_starts."
+        )
+
+    def _pause(self) -> str | None:
         """A market that pauses longer within most days than between them."""
         gaps, opens = pd.Series(self.clock).diff(), self.opens
-        if opens.all() or not opens[1:].any():
-            return
         longest = gaps[~opens].groupby(self.days[~opens]).idxmax()
         pause, between = gaps[longest].median(), gaps[opens].median()
-        if pause > max(2 * between, _HOUR / 2):
-            resumes = pd.Series(self.clock[longest].strftime("%H:%M")).mode()[0]
-            warn(
-                f"{self.name} trades on from one day into the next, and pauses until "
-                f"{resumes}, so its sessions seem to be cut in two. Pass the market's "
-                "tz, or day_starts.",
-                DataWarning,
-            )
+        if not (pause > 2 * between and pause > _HOUR / 2):
+            return None
+        resumes = pd.Series(self.clock[longest].strftime("%H:%M")).mode()[0]
+        return self._cut(f"and pauses until {resumes}")
+
+    def _stub(self) -> str | None:
+        """One that never pauses in the week, and has a few hours of the weekend."""
+        times = pd.Series(self.clock).groupby(self.days)
+        spans = (times.last() - times.first())[times.size() > 1]
+        usual = spans.groupby(pd.DatetimeIndex(spans.index).day_name()).median()
+        short = usual[usual < _DAY / 2].index.intersection(["Saturday", "Sunday"])
+        if short.empty or spans.median() < 20 * _HOUR:
+            return None
+        return self._cut(f"and {short[0]}s have only a few hours")
+
+    def _spike(self) -> str | None:
+        moves = np.diff(np.log(self.prices))
+        size = np.abs(moves[:-1])
+        spikes = (size > _SPIKE) & (np.abs(moves[:-1] + moves[1:]) < size / 5)
+        if not spikes.any():
+            return None
+        at = int(spikes.argmax()) + 1
+        return (
+            f"At {self.clock[at]}, {self.name} goes from {self.prices[at - 1]:g} to "
+            f"{self.prices[at]:g} and straight back, as a bad price or a second asset "
+            f"would. Such prices inflate the variance; there are {spikes.sum()} in all."
+        )

@@ -53,7 +53,15 @@ def check_exog(exog: Data | None) -> pd.DataFrame | None:
         )
     if not frame.index.is_unique:
         raise ValueError("exog must have each date once; got duplicates")
-    frame = pd.DataFrame(as_table(frame, "exog"), frame.index, names)
+    values = as_table(frame, "exog")
+    for name, dtype in zip(names, frame.dtypes, strict=True):
+        if isinstance(dtype, pd.CategoricalDtype) and len(dtype.categories) > 2:
+            warn(
+                f"exog's column {name!r} has categories, and gets one slope as if they "
+                "were numbers. For one each, use pandas.get_dummies(drop_first=True).",
+                DataWarning,
+            )
+    frame = pd.DataFrame(values, frame.index, names)
     dated = isinstance(frame.index, (pd.DatetimeIndex, pd.PeriodIndex))
     return frame.sort_index() if dated else frame
 

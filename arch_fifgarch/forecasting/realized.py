@@ -8,7 +8,7 @@ import pandas as pd
 from arch_fifgarch._arch import check_bool, check_float
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
-from arch_fifgarch.data.intraday import Ticks, check_interval, time_of_day
+from arch_fifgarch.data.intraday import Ticks, TooFewPrices, check_interval, time_of_day
 from arch_fifgarch.exceptions import DataWarning
 
 # An autocorrelation that inflates the sum by a quarter, and the t-ratio that shows it.
@@ -21,19 +21,13 @@ def _warn_of_bounce(moves: Array, name: str) -> None:
         warn(
             f"Successive returns of {name} undo each other (their autocorrelation is "
             f"{products.sum() / total:.2f}), as they do between a bid and an ask, so "
-            "their squares overstate the variance. Pass a longer interval, such as "
-            'interval="5min".',
+            "their squares overstate the variance. Pass a longer interval.",
             DataWarning,
         )
 
 
 def _daily(ticks: Ticks, overnight: bool) -> pd.Series:
     moves, opens = np.diff(np.log(ticks.prices), prepend=np.nan), ticks.opens
-    if opens.all():
-        raise ValueError(
-            f"{ticks.name} must have several prices a day; got one. For daily data, "
-            "evaluate takes the squared returns by itself."
-        )
     _warn_of_bounce(moves[~opens], ticks.name)
     first = np.flatnonzero(opens)
     sums = np.add.reduceat(np.where(opens & (not overnight), 0.0, moves**2), first)
@@ -85,7 +79,8 @@ def realized_variance(
     if not isinstance(prices, (pd.Series, pd.DataFrame)):
         raise TypeError(
             "prices must be a pandas Series or DataFrame, with the times as its index; "
-            f"got {type(prices).__name__}"
+            f"got {type(prices).__name__} of {type(prices).__module__.split('.')[0]}. "
+            "A table of another kind needs .to_pandas().set_index(...)."
         )
     step, start = check_interval(interval), time_of_day("day_starts", day_starts)
     overnight = check_bool("overnight", overnight)
@@ -96,7 +91,18 @@ def realized_variance(
 
     if isinstance(prices, pd.Series):
         return pd.Series(daily(prices, "prices"), name=prices.name)
-    if not prices.shape[1]:
-        raise ValueError("prices must have a column; got none")
-    columns = [daily(column, f"prices[{k!r}]") for k, column in prices.items()]
-    return pd.concat(columns, axis=1, sort=True).set_axis(prices.columns, axis=1)
+    columns, lacking = {}, []
+    for i, (label, column) in enumerate(prices.items()):
+        try:
+            columns[i] = daily(column, f"prices[{label!r}]")
+        except TooFewPrices as error:
+            lacking.append(str(error))
+    if not columns:
+        raise ValueError(lacking[0] if lacking else "prices must have a column")
+    if lacking:
+        count = f"{len(lacking)} of {prices.shape[1]}"
+        warn(f"{count} columns are NaN. The first: {lacking[0]}", DataWarning)
+    table = pd.concat(columns, axis=1, sort=True).reindex(
+        columns=range(prices.shape[1])
+    )
+    return table.set_axis(prices.columns, axis=1)

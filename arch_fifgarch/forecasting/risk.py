@@ -139,6 +139,7 @@ def risk_measures(
         block.raise_faults()
         fits = [result.params.to_numpy()]
         warn_of_shortfall(block.model, fits, horizon, asked.method)
+    asked.warn_if_beyond(result.nobs)
     if asked.single:
         return pd.Series(row[0], COLUMNS)[shown]
     levels = pd.Index(asked.levels, name="level")
@@ -181,6 +182,7 @@ def in_sample_risk(
         scale, table = sample.scale, asked.of_shocks(split(model, result.params)[2])
     z = np.asarray(result.std_resid)
     if asked.is_historical:
+        asked.warn_if_beyond(result.nobs)
         table = asked.of_draws(z[~np.isnan(z)])
     sigma, y = (
         np.asarray(result.conditional_volatility) / scale,

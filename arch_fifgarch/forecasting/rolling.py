@@ -207,6 +207,7 @@ class RollingForecast(Stored):
             rows = self._compute(function, len(new) * len(COLUMNS), plan.up_to(horizon))
             for level, table in zip(new, np.hsplit(rows[0], len(new)), strict=True):
                 self._tails[keys[level]] = table
+        asked.warn_if_beyond(min(s.origin + 1 - s.first for s, _ in self._tasks))
         if "expected_shortfall" in names:
             warn_of_shortfall(self._model, self._fits, horizon, asked.method)
         tables = np.stack([self._tails[key][:, :width] for key in keys.values()], 1)

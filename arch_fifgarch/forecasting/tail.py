@@ -8,9 +8,11 @@ import pandas as pd
 
 from arch_fifgarch._arch import check_float
 from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import std_err
+from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block
 
@@ -71,6 +73,15 @@ class Tail(NamedTuple):
     @property
     def is_historical(self) -> bool:
         return self.method == "historical"
+
+    def warn_if_beyond(self, count: int) -> None:
+        """Warn of a level that so many residuals cannot show."""
+        if self.is_historical and (level := min(self.levels)) * count < 1:
+            warn(
+                f"A level of {level:g} is beyond the worst of {count} residuals, so "
+                'its risk is understated. Use method="distribution".',
+                DataWarning,
+            )
 
     def of_shocks(self, shocks: Innovations) -> Array:
         """The table for a return that is one standardized shock."""
