@@ -1,6 +1,7 @@
 """Compile the kernels; the metadata is in pyproject.toml."""
 
 import os
+import re
 import sys
 import sysconfig
 from pathlib import Path
@@ -27,9 +28,22 @@ def kernel(name: str, flags: list[str]) -> Extension:
         [(KERNELS / f"{name}.pyx").as_posix()],
         include_dirs=[KERNELS.as_posix()],
         depends=[(KERNELS / "vector.h").as_posix()],
-        define_macros=[("CYTHON_INLINE", INLINE)],
+        define_macros=[("FORCED_INLINE", INLINE)],
         extra_compile_args=FLAGS + flags,
     )
+
+
+def inlined(extension: Extension) -> Extension:
+    """Force the inlining of our own functions, on which the unrolled loops rest.
+
+    Cython's helpers are left alone, since some releases have recursive ones.
+    """
+    source = Path(extension.sources[0])
+    text = source.read_text("utf-8")
+    ours = r"(?m)^static CYTHON_INLINE(?= [^(]*__pyx_f_\d+arch_fifgarch)"
+    if (forced := re.sub(ours, "static FORCED_INLINE", text)) != text:
+        source.write_text(forced, "utf-8")
+    return extension
 
 
 PLAIN = "_cpu _series _program _steps _ascent _mixture _portable _updater"
@@ -37,18 +51,20 @@ extensions = [kernel(name, []) for name in PLAIN.split()]
 if X86_64:
     extensions.append(kernel("_avx2", AVX2))
 
+translated = cythonize(
+    extensions,
+    include_path=[".", (KERNELS / "abi").as_posix()],
+    build_dir="build/cython",
+    compiler_directives={
+        "language_level": 3,
+        "boundscheck": CHECKED,
+        "wraparound": False,
+        "cdivision": True,
+        "auto_pickle": False,
+    },
+)
+
 setup(
-    ext_modules=cythonize(
-        extensions,
-        include_path=[".", (KERNELS / "abi").as_posix()],
-        build_dir="build/cython",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
+    ext_modules=list(map(inlined, translated)),
     options={"build_ext": {"parallel": os.cpu_count()}},
 )

@@ -16,28 +16,28 @@
 #define LANES 32 /* forecast paths advanced together */
 #define BLOCK 64 /* the most values in one call of a function of many */
 
-static CYTHON_INLINE uint64_t to_bits(double x) {
+static FORCED_INLINE uint64_t to_bits(double x) {
     uint64_t bits;
     memcpy(&bits, &x, sizeof bits);
     return bits;
 }
 
-static CYTHON_INLINE double from_bits(uint64_t bits) {
+static FORCED_INLINE double from_bits(uint64_t bits) {
     double x;
     memcpy(&x, &bits, sizeof x);
     return x;
 }
 
 /* NaN becomes the lower limit. */
-static CYTHON_INLINE double at_least(double x, double low) { return x > low ? x : low; }
+static FORCED_INLINE double at_least(double x, double low) { return x > low ? x : low; }
 
-static CYTHON_INLINE double clamp(double x, double low, double high) {
+static FORCED_INLINE double clamp(double x, double low, double high) {
     x = at_least(x, low);
     return x < high ? x : high;
 }
 
 /* exp(x), saturating at exp(-700) and exp(700). */
-static CYTHON_INLINE double fast_exp(double x) {
+static FORCED_INLINE double fast_exp(double x) {
     const double rounder = 6755399441055744.0; /* 1.5 * 2^52 */
     x = clamp(x, -700.0, 700.0);
     const double shifted = x * 1.4426950408889634 + rounder, k = shifted - rounder;
@@ -52,7 +52,7 @@ static CYTHON_INLINE double fast_exp(double x) {
 
 /* log(x) for a positive, normal x is k log(2) + 2 atanh(s), with s = (m - 1) / (m + 1)
  * of its mantissa m. */
-static CYTHON_INLINE double log_reduce(double x, double *k) {
+static FORCED_INLINE double log_reduce(double x, double *k) {
     const uint64_t root_half = 0x3fe6a09e667f3bcdULL;
     const uint64_t bits = to_bits(x) + (0x3ff0000000000000ULL - root_half);
     const double m = from_bits((bits & 0x000fffffffffffffULL) + root_half);
@@ -60,7 +60,7 @@ static CYTHON_INLINE double log_reduce(double x, double *k) {
     return (m - 1.0) / (m + 1.0);
 }
 
-static CYTHON_INLINE double log_series(double s, double k) {
+static FORCED_INLINE double log_series(double s, double k) {
     const double s2 = s * s, s4 = s2 * s2, s8 = s4 * s4;
     const double low = (2.0 + s2 * (2.0 / 3)) + s4 * (2.0 / 5 + s2 * (2.0 / 7));
     const double mid = (2.0 / 9 + s2 * (2.0 / 11)) + s4 * (2.0 / 13 + s2 * (2.0 / 15));
@@ -68,7 +68,7 @@ static CYTHON_INLINE double log_series(double s, double k) {
     return (k * 0.6931471805599453 + s * low) + (s * s8) * (mid + s8 * high);
 }
 
-static CYTHON_INLINE double fast_log(double x) {
+static FORCED_INLINE double fast_log(double x) {
     double k;
     const double s = log_reduce(x, &k);
     return log_series(s, k);
@@ -76,7 +76,7 @@ static CYTHON_INLINE double fast_log(double x) {
 
 /* Up to BLOCK logs, each times `factor`. Two short loops overlap better than one long
  * one, and `out` may be x. */
-static CYTHON_INLINE void logs(const double *x, double factor, double *out, ptrdiff_t n) {
+static FORCED_INLINE void logs(const double *x, double factor, double *out, ptrdiff_t n) {
     double s[BLOCK], k[BLOCK];
     for (ptrdiff_t i = 0; i < n; i++) s[i] = log_reduce(x[i], k + i);
     for (ptrdiff_t i = 0; i < n; i++) out[i] = factor * log_series(s[i], k[i]);
@@ -105,7 +105,7 @@ static void fill_tables(void) {
 
 /* The middle of the cell that x is in. GCC and Clang can find it without leaving the
  * floating-point registers. */
-static CYTHON_INLINE double middle(double x) {
+static FORCED_INLINE double middle(double x) {
     const uint64_t half = 1ULL << (51 - CELL_BITS), kept = ~(2 * half - 1);
 #if defined(__GNUC__)
     typedef double pair_t __attribute__((vector_size(16)));
@@ -131,7 +131,7 @@ static void tabulate(Power *p, double exponent, double rotation) {
     }
 }
 
-static CYTHON_INLINE Factors look_up(const Power *p, double x) {
+static FORCED_INLINE Factors look_up(const Power *p, double x) {
     const uint64_t bits = to_bits(x), cell = bits >> (52 - CELL_BITS) & (CELLS - 1);
     const uint64_t side = bits >> 63, octave = (bits << 1 >> 53) - (1023 - OCTAVES / 2);
     const double *c = p->terms;
@@ -164,7 +164,7 @@ typedef double part_t __attribute__((vector_size(8 * WIDTH), aligned(8)));
 #endif
 #define TOTAL(name) ((name[0] + name[2]) + (name[1] + name[3]))
 
-static CYTHON_INLINE double dot(const double *a, const double *b, ptrdiff_t n) {
+static FORCED_INLINE double dot(const double *a, const double *b, ptrdiff_t n) {
     PARTS(even);
     PARTS(odd);
     double rest = 0.0;
@@ -179,7 +179,7 @@ static CYTHON_INLINE double dot(const double *a, const double *b, ptrdiff_t n) {
 }
 
 /* out[j] = dot(a, b + j, n) for `count` values of j, which share their loads of a. */
-static CYTHON_INLINE void correlate(const double *a, const double *b, ptrdiff_t n,
+static FORCED_INLINE void correlate(const double *a, const double *b, ptrdiff_t n,
                                     double *out, ptrdiff_t count) {
     const ptrdiff_t whole = n - n % WIDTH;
     for (; count >= 4; count -= 4, out += 4, b += 4) {
@@ -199,7 +199,7 @@ static CYTHON_INLINE void correlate(const double *a, const double *b, ptrdiff_t 
     for (ptrdiff_t j = 0; j < count; j++) out[j] = dot(a, b + j, n);
 }
 
-static CYTHON_INLINE double total_of(const double *a, ptrdiff_t n) {
+static FORCED_INLINE double total_of(const double *a, ptrdiff_t n) {
     PARTS(sum);
     double rest = 0.0;
     ptrdiff_t i = 0;
@@ -209,14 +209,14 @@ static CYTHON_INLINE double total_of(const double *a, ptrdiff_t n) {
 }
 
 /* y += a x, for n a multiple of WIDTH. */
-static CYTHON_INLINE void add_scaled(double *y, double a, const double *x, ptrdiff_t n) {
+static FORCED_INLINE void add_scaled(double *y, double a, const double *x, ptrdiff_t n) {
     for (ptrdiff_t i = 0; i < n; i += WIDTH) EACH_PART AT(y, i) += a * AT(x, i);
 }
 
 /* Age n exponential sums by one period, in which `entering` joins each and `leaving`
  * drops out, unless `faded` is null. Returns their weighted total, plus that of a window
  * of `width` values. Both counts are multiples of WIDTH. */
-static CYTHON_INLINE double age(double *state, const double *decay, const double *faded,
+static FORCED_INLINE double age(double *state, const double *decay, const double *faded,
                                 const double *gain, ptrdiff_t n, double entering,
                                 double leaving, const double *taps, const double *window,
                                 ptrdiff_t width) {
@@ -238,7 +238,7 @@ static CYTHON_INLINE double age(double *state, const double *decay, const double
 /* The next two work on WIDTH series side by side, each in its own part of a vector. */
 
 /* out += the sum of n weights, each times a vector that is `stride` after the last. */
-static CYTHON_INLINE void weigh_each(double *out, const double *weights,
+static FORCED_INLINE void weigh_each(double *out, const double *weights,
                                      const double *values, ptrdiff_t stride, ptrdiff_t n) {
     PARTS(even);
     PARTS(odd);
@@ -252,7 +252,7 @@ static CYTHON_INLINE void weigh_each(double *out, const double *weights,
 }
 
 /* As `age`, with a vector for each sum. `leaving` may be null. */
-static CYTHON_INLINE void age_each(double *out, double *state, const double *decay,
+static FORCED_INLINE void age_each(double *out, double *state, const double *decay,
                                    const double *faded, const double *gain, ptrdiff_t n,
                                    const double *entering, const double *leaving) {
     PARTS(in);
