@@ -16,6 +16,7 @@ from arch_fifgarch.exceptions import (
 from arch_fifgarch.forecasting import (
     evaluate,
     fit_many,
+    from_json,
     in_sample_risk,
     prediction_intervals,
     realized_variance,
@@ -80,6 +81,7 @@ __all__ = [
     "estimate_memory",
     "evaluate",
     "fit_many",
+    "from_json",
     "impulse_response",
     "in_sample_risk",
     "long_memory_test",

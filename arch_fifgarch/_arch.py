@@ -3,13 +3,14 @@
 ``tests/test_arch_internals.py`` fails when one of them changes.
 """
 
+import inspect
 import threading
 from copy import copy, deepcopy
 from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
-from arch.univariate import ARCHInMean, ConstantMean, Distribution, MAMean
+from arch.univariate import ARX, ARCHInMean, ConstantMean, Distribution, MAMean
 from arch.univariate.recursions import ARCHInMeanRecursion
 from arch.univariate.volatility import VolatilityProcess
 from arch.utility._validation import (
@@ -100,6 +101,37 @@ def set_data(model: MeanModel, y: pd.Series, x: Array | None) -> None:
     model._y_original = model._y_series = y.rename(model._y_series.name)
     if x is not None:
         model._x_original = pd.DataFrame(x, y.index, model._x_names)
+
+
+def in_container(model: MeanModel, labelled: bool) -> MeanModel:
+    """A private model that takes its data to be pandas objects, or else arrays."""
+    model._is_pandas = labelled
+    if not labelled:
+        model._y_original = model._y_series.to_numpy()
+        if getattr(model, "_x_original", None) is not None:
+            model._x_original = np.asarray(model._x_original)
+    return model
+
+
+def arguments_of(process: VolatilityProcess) -> dict[str, object]:
+    """What one of arch's processes was built with."""
+    state = vars(process)
+    free = {"delta": state.get("_est_delta"), "lam": state.get("_estimate_lam")}
+    return {
+        name: None if free.get(name) else state.get(name, state.get(f"_{name}"))
+        for name in inspect.signature(type(process)).parameters
+    }
+
+
+def mean_arguments(model: MeanModel) -> dict[str, object]:
+    """The name of a model's class, and its arguments apart from data and parts."""
+    kind = next(c for c in type(model).__mro__ if c.__module__.startswith("arch."))
+    names = inspect.signature(kind).parameters.keys()
+    own = sorted(names & {"lags", "constant", "use_rotated", "rescale"})
+    found = {name: getattr(model, name) for name in own}
+    if isinstance(model, ARX) and np.ndim(model.lags) == 2:  # as it keeps them
+        found["lags"] = np.asarray(model.lags)[0]
+    return {"name": kind.__name__, "hold_back": model._hold_back} | found
 
 
 def set_scale(model: MeanModel, scale: float) -> None:

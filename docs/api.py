@@ -15,12 +15,13 @@ from arch_fifgarch import (
     stochastic,
     testing,
 )
-from arch_fifgarch.estimation import fitting, forecast, result, wald
+from arch_fifgarch.estimation import fitting, fixed, forecast, result, wald
 
 RETURNED = [
     fitting.Estimator,
-    result.FixedResult,
+    fixed.FixedResult,
     result.Result,
+    fixed.UpdatedResult,
     forecast.Forecast,
     inference.Comparison,
     implied.Moments,

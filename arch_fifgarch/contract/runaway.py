@@ -5,6 +5,8 @@ import numpy as np
 from arch_fifgarch._typing import Array, Batch, Flags
 
 _WEEK, _MONTH = 5, 21
+# Within this factor of the residuals' mean size, no volatility has run away.
+_FAR = 3
 # The kernel's floor, to which it lifts a variance that is not positive.
 FLOOR = 1.001e-120
 
@@ -20,7 +22,7 @@ def _last(values: Array, times: Batch, count: int) -> Array:
 
 def _too_high(sizes: Array, sigma: Array, usual: Array) -> Flags:
     beyond = np.asarray(sigma > 5 * np.maximum.accumulate(sizes))
-    if len(times := (sigma > 3 * usual).nonzero()[0]):
+    if len(times := (sigma > _FAR * usual).nonzero()[0]):
         month = np.sqrt((_last(sizes, times, _MONTH) ** 2).mean(axis=1))
         times = times[sigma[times] > 4 * month]
     if not len(times):
@@ -34,11 +36,17 @@ def _too_high(sizes: Array, sigma: Array, usual: Array) -> Flags:
 
 def _too_low(sizes: Array, sigma: Array, usual: Array) -> Flags:
     lost = np.asarray(1e3 * sigma < usual)
-    times = (3 * sigma < usual).nonzero()[0]
+    times = (_FAR * sigma < usual).nonzero()[0]
     for count, limit in ((_WEEK, 4), (_MONTH, 3)) if len(times) else ():
         above = _last(sizes, times, count) > limit * sigma[times, None]
         lost[times] |= 2 * above.sum(axis=1) > count
     return lost
+
+
+def is_usual(resids: Array, sigma: float) -> bool:
+    """Whether the next volatility is such that `runaway` need not look further."""
+    usual = np.abs(resids).sum() / len(resids)
+    return bool(usual / _FAR < sigma < _FAR * usual)
 
 
 def runaway(resids: Array, variances: Array) -> Flags:

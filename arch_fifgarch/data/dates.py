@@ -14,6 +14,12 @@ from arch_fifgarch.data.labels import Reading, read
 _DATE_TYPES = (str, dt.date, np.datetime64, pd.Period)
 
 
+def in_utc(index: pd.Index) -> np.ndarray:
+    """The labels as an array, with times that have a zone in UTC."""
+    zoned = isinstance(index, pd.DatetimeIndex) and index.tz is not None
+    return np.asarray(index.array.view(f"M8[{index.unit}]") if zoned else index)  # type: ignore[attr-defined]
+
+
 @dataclass(frozen=True)
 class Dates:
     """An index, and the dates in it if it has any."""

@@ -30,12 +30,13 @@ from arch_fifgarch._checks import check_choice, check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
 from arch_fifgarch.estimation.doubts import warn_about
+from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.holding import Holder
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import print_progress
 from arch_fifgarch.estimation.request import Request
-from arch_fifgarch.estimation.result import FixedResult, PlainResult, errors_at
+from arch_fifgarch.estimation.result import PlainResult, errors_at
 from arch_fifgarch.estimation.scaling import for_fit, for_params
 from arch_fifgarch.estimation.views import named, on_sample, process_at, sample_of
 from arch_fifgarch.process import Process

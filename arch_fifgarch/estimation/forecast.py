@@ -1,5 +1,6 @@
 """arch's forecast, with what its simulated paths say beyond their mean."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from arch_fifgarch.contract.paths import std_err
 from arch_fifgarch.estimation import carrying
 
 METHODS = ("auto", "analytic", "simulation", "bootstrap")
+_NEXT = pd.Index(["h.1"])
 
 
 class Forecast(Stored, ARCHModelForecast):
@@ -82,3 +84,33 @@ class Forecast(Stored, ARCHModelForecast):
         if (paths := self._paths(of)) is None:
             return 0 * self.variance
         return self._frame(std_err(paths, 1))
+
+
+class NextForecast(Forecast):
+    """One step from the last of some rows. Each table takes longer than the step."""
+
+    method, _align = "analytic", "origin"
+
+    def __init__(self, index: pd.Index, mean: float, variance: float) -> None:
+        self._origin = index if len(index) == 1 else index[-1:]
+        self._values = mean, variance
+
+    def _table(self, value: float) -> pd.DataFrame:
+        values = np.full((1, 1), value)
+        return pd.DataFrame(values, self._origin.view(), _NEXT.view(), copy=False)
+
+    @cached_property
+    def _mean(self) -> pd.DataFrame:  # type: ignore[override]
+        return self._table(self._values[0])
+
+    @cached_property
+    def _variance(self) -> pd.DataFrame:  # type: ignore[override]
+        return self._table(self._values[1])
+
+    @cached_property
+    def _residual_variance(self) -> pd.DataFrame:  # type: ignore[override]
+        return self._table(self._values[1])
+
+    @cached_property
+    def _sim(self) -> ARCHModelForecastSimulation:  # type: ignore[override]
+        return ARCHModelForecastSimulation(self._origin, None, None, None, None)

@@ -10,7 +10,7 @@ from arch.univariate.volatility import VolatilityProcess
 from arch_fifgarch._arch import MeanModel, check_instance, x_of
 from arch_fifgarch._typing import Data
 from arch_fifgarch.data.dates import Dates
-from arch_fifgarch.data.matching import rows_in
+from arch_fifgarch.data.later import in_columns, overlaid
 from arch_fifgarch.data.regressors import check_exog, in_order
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_series, for_arch
@@ -30,22 +30,15 @@ _TABLES = pd.Series, pd.DataFrame
 
 
 def _joined(old: Data | None, new: Data | None) -> Data | None:
-    """Two dated tables as one, with the new rows where both have a date."""
     if not (isinstance(old, _TABLES) and isinstance(new, _TABLES)):
         return old if new is None else new
-    kept = rows_in(Dates.of(old.index), Dates.of(new.index)) < 0
-    return pd.concat([old[kept], new])
+    return overlaid(old, new)  # type: ignore[no-any-return]
 
 
 def _extended(process: VolatilityProcess, rows: pd.DataFrame) -> Process:
     if not isinstance(process, Process) or (old := process.exog) is None:
         raise ValueError("exog must be None: the model has no such regressors")
-    unnamed = list(rows) == [f"x{i}" for i in range(old.shape[1])]
-    if not (unnamed or set(rows) == set(old)):
-        raise ValueError(f"exog must have the columns {list(old)}; got {list(rows)}")
-    rows = (
-        rows[list(old)] if set(rows) == set(old) else rows.set_axis(list(old), axis=1)
-    )
+    rows = in_columns("exog", rows, list(old.columns))
     if not Dates.of(old.index).is_labelled:
         return process.replace(exog=pd.concat([old, rows], ignore_index=True))
     return process.replace(exog=_joined(old, rows))

@@ -1,7 +1,10 @@
 """What a summary says below its tables."""
 
+from textwrap import fill
+
 import pandas as pd
 from scipy.optimize import OptimizeResult
+from statsmodels.iolib.summary import Summary
 
 from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array
@@ -59,3 +62,11 @@ def search_notes(
         gap = heights[0] - rivals[0]
         notes.append(f"Peaks found: {len(rivals) + 1}; the next is {gap:.2f} lower.")
     return notes
+
+
+def with_notes(summary: Summary, notes: list[str]) -> Summary:
+    """A summary, followed by notes."""
+    # A null stands for a space at which no line may break.
+    lines = (fill(note, 78).replace("\0", " ") for note in notes)
+    summary.add_extra_txt([summary.extra_txt, *lines])
+    return summary

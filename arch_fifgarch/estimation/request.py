@@ -126,7 +126,10 @@ class Request(NamedTuple):
                 presample = process.backcast(first_resids(view))
             process = process.expecting(Outlook(shocks, future, float(presample), kept))
             set_parts(view, process)
-        elif (
+        elif view._is_moved:
+            # arch's forecast would work a presample out again.
+            vars(view.volatility)["backcast"] = lambda _: sample.presample
+        if not isinstance(process, Process) and (
             method == "simulation"
             and horizon > 1
             and self.rng is None

@@ -1,25 +1,21 @@
-"""arch's results, which own their numbers, with our covariances and search record."""
+"""The results of fits, with our covariances and search record."""
 
-from copy import copy
-from functools import cached_property, lru_cache, partial
-from textwrap import fill
-from typing import Any, Self, cast
+from functools import cached_property, lru_cache
+from typing import Self, cast
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
+from arch.univariate.base import ARCHModelResult
 from statsmodels.iolib.summary import Summary
 
-from arch_fifgarch._arch import MeanModel, rsquared, series_of
+from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._notices import collected
-from arch_fifgarch._stored import State, Stored
-from arch_fifgarch._typing import Array, Future, Params, Sampler, When
-from arch_fifgarch.contract.innovations import split
-from arch_fifgarch.estimation.forecast import Forecast
-from arch_fifgarch.estimation.notes import persistence_note, search_notes
-from arch_fifgarch.estimation.views import likelihood_of, named, on_resids, sample_of
+from arch_fifgarch._stored import State
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.fixed import FixedResult
+from arch_fifgarch.estimation.notes import persistence_note, search_notes, with_notes
+from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.estimation.wald import Distrust, Ratios, distrust
-from arch_fifgarch.process import Process
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
 from arch_fifgarch.search.posterior import Posterior
 
@@ -34,137 +30,6 @@ def errors_at(view: MeanModel, params: Array, cov_type: str) -> Covariance:
 def _labels(*names: str) -> pd.Index:
     """An index of text, which takes pandas as long as several evaluations."""
     return pd.Index(names)
-
-
-def _with_notes(summary: Summary, notes: list[str]) -> Summary:
-    # A null stands for a space at which no line may break.
-    lines = (fill(note, 78).replace("\0", " ") for note in notes)
-    summary.add_extra_txt([summary.extra_txt, *lines])
-    return summary
-
-
-class FixedResult(Stored, ARCHModelFixedResult):
-    """
-    The result of ``fix`` on a model from :func:`arch_model`.
-
-    It does all that a fitted result does, but has no standard errors. What it reports
-    does not change with later calls of ``model``, though after ``model.append`` its
-    forecasts start from the new data, as in arch.
-    """
-
-    @classmethod
-    def of(cls, result: ARCHModelFixedResult) -> Self:
-        """One of arch's results, just made, as ours."""
-        ours = object.__new__(cls)
-        vars(ours).update(vars(result))
-        return ours.settled()
-
-    def settled(self) -> Self:
-        """A new result, once it has a copy of its model that nobody else has."""
-        vars(self)["_fitted"] = copy(self.model)
-        return self
-
-    @cached_property
-    def _fitted(self) -> MeanModel:
-        return on_resids(self.model, self)  # format 1 has no such copy
-
-    def _as_fitted(self) -> Any:
-        """A copy in which arch's methods find the model as it was fitted."""
-        twin: Any = copy(self)
-        twin.model = self._fitted
-        return twin
-
-    @property
-    def scale(self) -> float:
-        """The parameters, residuals and forecasts are those of the data times this."""
-        return float(self._fitted.scale)
-
-    @property
-    def fit_start(self) -> int:
-        """The position of the first residual."""
-        return sample_of(self._fitted).start
-
-    @property
-    def fit_stop(self) -> int:
-        """The position after the last."""
-        return sample_of(self._fitted).stop
-
-    @cached_property
-    def rsquared(self) -> float:
-        """The share of the variance of the returns that the mean explains."""
-        model, resids = self._fitted, self._resid[self.fit_start : self.fit_stop]
-        return rsquared(model, split(model, self._params)[0], resids)
-
-    @cached_property
-    def persistence(self) -> float:
-        """The persistence of one of our processes; for arch's, see :func:`moments`."""
-        process, (_, free, shocks) = (
-            self._fitted.volatility,
-            split(self._fitted, self._params),
-        )
-        if not isinstance(process, Process):
-            return np.nan
-        return process.persistence_at(process.expand(free), shocks)
-
-    def forecast(  # type: ignore[override]
-        self,
-        params: Params | None = None,
-        horizon: int = 1,
-        start: When = None,
-        align: str = "origin",
-        method: str = "analytic",
-        simulations: int = 1000,
-        rng: Sampler | None = None,
-        random_state: np.random.RandomState | None = None,
-        *,
-        reindex: bool = False,
-        x: Future = None,
-        exog: Future = None,
-    ) -> Forecast:
-        """The model's ``forecast``, by default at this result's parameters."""
-        appended = len(series_of(self.model)) > len(self._resid)
-        model: MeanModel = self.model if appended else self._fitted
-        found: Forecast = model.forecast(
-            self._params if params is None else params,
-            *(horizon, start, align, method, simulations, rng, random_state),
-            reindex=reindex,
-            x=x,
-            exog=exog,
-        )
-        return found
-
-    def hedgehog_plot(
-        self,
-        params: Params | None = None,
-        horizon: int = 10,
-        step: int = 10,
-        start: When = None,
-        *args: Any,
-        x: Future = None,
-        exog: Future = None,
-        **kwargs: Any,
-    ) -> Any:
-        """arch's plot of forecasts, which takes `x` and `exog` as :meth:`forecast`."""
-        twin = self._as_fitted()
-        if x is not None or exog is not None:
-            twin.forecast = partial(twin.forecast, x=x, exog=exog)
-        values = None if params is None else named("params", params, self._fitted)
-        first = sample_of(self._fitted).dates.position("start", start)
-        plot: Any = super(FixedResult, twin).hedgehog_plot
-        return plot(values, horizon, step, first, *args, **kwargs)
-
-    def _archs_summary(self) -> Summary:
-        with np.errstate(all="ignore"):
-            getattr(self, "std_err", None)  # for the twin to share
-            return super(FixedResult, self._as_fitted()).summary()
-
-    def summary(self) -> Summary:
-        """arch's summary, and the persistence of one of our processes."""
-        summary = self._archs_summary()
-        if not isinstance(self._fitted.volatility, Process):
-            return summary
-        note = persistence_note(self._fitted, self._params, self.persistence)
-        return _with_notes(summary, [note])
 
 
 class PlainResult(FixedResult, ARCHModelResult):
@@ -195,7 +60,7 @@ class Result(Ratios, PlainResult):
     ``loglikelihood`` leaves the prior out.
     """
 
-    _transient = ("_peak", "_distrust")
+    _transient = (*FixedResult._transient, "_peak", "_distrust")
 
     def _at_peak(self, peak: Peak) -> Self:
         """A new result, once it knows where its search ended."""
@@ -319,4 +184,4 @@ class Result(Ratios, PlainResult):
             ),
             *[str(unsound)] * bool(unsound.names),
         ]
-        return _with_notes(summary, notes)
+        return with_notes(summary, notes)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._stored import Stored
-from arch_fifgarch._typing import Data, Params
+from arch_fifgarch._typing import Array, Data, Params
 from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.data.named import by_name
 from arch_fifgarch.data.regressors import Regressors, in_order
@@ -32,6 +32,10 @@ class Adopted(Stored):
     _transient = ("_sample",)
     # The user's regressors of the mean, if they have rows beyond the data.
     _x_source: Data | None = None
+    # Whether it has been moved on, and so forecasts from its fit's presample.
+    _is_moved = False
+    # What residuals that are no longer held add to a moving average.
+    _carried: Array | None = None
 
 
 def has_our_estimator(model: MeanModel) -> bool:
@@ -50,11 +54,15 @@ def _with_x(
 
 
 def with_regressors(
-    sample: Sample, model: MeanModel, x: Data | None, source: Data | None
+    sample: Sample,
+    model: MeanModel,
+    x: Data | None,
+    source: Data | None,
+    process: VolatilityProcess | None = None,
 ) -> Sample:
     """A sample with the mean's rows `x`, from `source`, and the process's by date."""
     sample = _with_x(sample, model, x, source)
-    process = model.volatility
+    process = process or model.volatility
     return sample.with_exog(process.exog if isinstance(process, Process) else None)
 
 
@@ -115,6 +123,15 @@ def on_sample(
     _arch.set_window(view, sample.first, sample.stop, sample.presample)
     vars(view)["_sample"] = sample
     return view
+
+
+def afresh(view: MeanModel) -> MeanModel:
+    """A view on the same rows, without what it has kept of an earlier sample."""
+    process = view.volatility
+    renewed = process.renewed() if isinstance(process, Process) else process
+    model = on_sample(view, sample_of(view), renewed)
+    model._is_moved, model._carried = False, None
+    return model
 
 
 def process_at(model: MeanModel, params: ArrayLike) -> VolatilityProcess:

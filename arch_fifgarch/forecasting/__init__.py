@@ -2,6 +2,7 @@
 
 from arch_fifgarch.forecasting.evaluation import Evaluation, evaluate
 from arch_fifgarch.forecasting.intervals import prediction_intervals
+from arch_fifgarch.forecasting.loading import from_json
 from arch_fifgarch.forecasting.panel import fit_many
 from arch_fifgarch.forecasting.realized import realized_variance
 from arch_fifgarch.forecasting.risk import in_sample_risk, risk_measures
@@ -12,6 +13,7 @@ __all__ = [
     "RollingForecast",
     "evaluate",
     "fit_many",
+    "from_json",
     "in_sample_risk",
     "prediction_intervals",
     "realized_variance",

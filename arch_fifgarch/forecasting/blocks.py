@@ -65,6 +65,8 @@ class Plan:
     exog: Array | None = None
     # The presample, if it is not the process's own.
     backcast: float | Array | None = None
+    # The rows that a stored result has left out, which must not change the draws.
+    offset: int = 0
 
     def up_to(self, horizon: int) -> "Plan":
         """The same plan for a nearer horizon."""
@@ -178,7 +180,7 @@ class Block:
 
     def sampler(self, origin: int, historical: bool) -> Sampler:
         """Draws that depend on the seed and the origin alone."""
-        seed = (self.plan.seed, origin)
+        seed = (self.plan.seed, self.plan.offset + origin)
         if not historical:
             return reseeded(self.shocks.distribution, seed).simulate(self.shocks.params)
         past = self.z[: origin + 1 - self.offset]

@@ -63,14 +63,14 @@ def latest_block(
     result: ARCHModelFixedResult, plan: Plan, x: Future, exog: Future
 ) -> Block:
     """A result's model at the last observation of its sample."""
-    model = fitted_model(check_result("result", result))
+    model = fitted_model(check_result("result", result, whole=False))
     sample = sample_of(model)
     origins = range(sample.stop - 1, sample.stop)
     span = Span(sample.first, origins.start, origins.start)
     plan = plan_for(model, sample, plan, origins, x, exog)
     for name, future in (("x", plan.x), ("exog", plan.exog)):
         check_known(name, future, sample, origins)
-    plan = replace(plan, backcast=sample.presample)
+    plan = replace(plan, backcast=sample.presample, offset=getattr(result, "offset", 0))
     block = Block(model, result.params.to_numpy(), span, plan)
     block.raise_faults()
     return block
@@ -81,9 +81,11 @@ def _latent_block(
 ) -> LatentBlock:
     """As `latest_block`."""
     model, rows = cast(ALMSV, result.model), result.window
-    span = Span(rows.start, rows.stop - 1, rows.stop - 1)
-    plan = plan_for(model, model.sample, plan, range(span.origin, rows.stop), x, exog)
-    return LatentBlock(model, np.asarray(result.params, float), span, plan)
+    span = Span(rows.start, rows.stop - 1, result.reach - 1)
+    plan = plan_for(model, model.sample, plan, range(span.last, result.reach), x, exog)
+    block = LatentBlock(model, np.asarray(result.params, float), span, plan)
+    block.origins = block.origins[-1:]
+    return block
 
 
 def risk_measures(
@@ -132,14 +134,15 @@ def risk_measures(
     asked, plan = Tail.of(level, method, tail), Plan(horizon, "auto", simulations, seed)
     shown = COLUMNS if check_bool("full", full) else COLUMNS[:2]
     if isinstance(result, ALMSVResult):
-        row = asked.by_origin(_latent_block(result, plan, x, exog))
+        row, count = asked.by_origin(_latent_block(result, plan, x, exog)), result.nobs
     else:
         block = latest_block(result, plan, x=x, exog=exog)
         row = asked.by_origin(block) / block.sample.scale
         block.raise_faults()
         fits = [result.params.to_numpy()]
         warn_of_shortfall(block.model, fits, horizon, asked.method)
-    asked.warn_if_beyond(result.nobs)
+        count = len(block.resids)
+    asked.warn_if_beyond(count)
     if asked.single:
         return pd.Series(row[0], COLUMNS)[shown]
     levels = pd.Index(asked.levels, name="level")
@@ -177,13 +180,13 @@ def in_sample_risk(
         block = _latent_block(result, Plan(1), None, None)
         table = asked.of_draws(block.mixture()[:, 0])
     else:
-        model = fitted_model(check_result("result", result))
+        model = fitted_model(check_result("result", result, whole=False))
         sample = sample_of(model)
         scale, table = sample.scale, asked.of_shocks(split(model, result.params)[2])
     z = np.asarray(result.std_resid)
     if asked.is_historical:
-        asked.warn_if_beyond(result.nobs)
-        table = asked.of_draws(z[~np.isnan(z)])
+        asked.warn_if_beyond(len(pool := z[~np.isnan(z)]))
+        table = asked.of_draws(pool)
     sigma, y = (
         np.asarray(result.conditional_volatility) / scale,
         sample.y.iloc[: len(z)],

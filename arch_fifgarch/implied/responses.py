@@ -203,7 +203,7 @@ def impulse_response(
     DataFrame
         ``response``, ``lower`` and ``upper``, by lag.
     """
-    model = fitted_model(check_result("result", result))
+    model = fitted_model(check_result("result", result, whole=False))
     lags = check_int("lags", lags, lower=1, upper=20_000)
     level = check_float("level", level, lower=0, upper=1, inclusive="neither")
     response = _response(Specified.at(model, result.params.to_numpy()), lags)

@@ -92,12 +92,18 @@ def _within_rotation(process: Process, values: Array) -> Array:
     return np.where(np.array(process.parameter_names()) == "rotation", 0, values)
 
 
-def check_result(name: str, result: object) -> ARCHModelFixedResult:
-    """Return `result` if it came from an arch model's ``fit`` or ``fix``."""
+def check_result(name: str, result: object, whole: bool = True) -> ARCHModelFixedResult:
+    """Return `result` if it is an arch model's, and holds its sample if `whole`."""
     if not isinstance(result, ARCHModelFixedResult):
         raise TypeError(
             f"{name} must be the result of an arch model's fit or fix; got "
             f"{type(result).__name__}"
+        )
+    sample = sample_of(fitted_model(result))
+    if whole and result.nobs > (held := sample.stop - sample.start):
+        raise ValueError(
+            f"{name} must have all {result.nobs} returns for this; it was stored "
+            f"with {held}. Store it with to_json(history=None), or refit it."
         )
     return result
 

@@ -240,7 +240,9 @@ def long_memory_test(result: ARCHModelFixedResult) -> pd.Series:
         ``pvalue``: one-sided, except in EGARCH and Box-Cox, where long memory can give
         the statistic either sign.
     """
-    if has_prior(check_result("result", result)) or not hasattr(result, "param_cov"):
+    if has_prior(check_result("result", result)) or not isinstance(
+        result, ARCHModelResult
+    ):
         raise ValueError("result must be a maximum likelihood fit, without a prior")
     model = as_ours(result)[0]
     process = _with_memory(model.volatility)

@@ -54,6 +54,18 @@ cdef inline double* aligned(double* array) noexcept nogil:
     return array + (-<size_t>array // sizeof(double)) % WIDTH
 
 
+cdef object copy_of(const double* values, Py_ssize_t n):
+    array = np.empty(n)
+    if n:
+        memcpy(first(array), values, n * sizeof(double))
+    return array
+
+
+cdef void fill(double* target, const double[::1] values) noexcept:
+    if values.shape[0]:
+        memcpy(target, &values[0], values.shape[0] * sizeof(double))
+
+
 cdef struct Latest:
     double x, s
 
@@ -69,13 +81,14 @@ cdef class Filter:
         double level, drive, centre
         double late  # what the last residual adds to the coming news
         double waiting  # for `follow`, the level whose residual is not yet known
-        bint is_waiting
+        bint is_waiting, is_endless
         double* own  # the coefficients
         double* x
         double* s
         double* state
         const double* extra
         Py_ssize_t capacity, pad, size
+        Py_ssize_t begun  # the position of the first row of `extra`
         object owned
         readonly Py_ssize_t position, too_low, too_high
 
@@ -88,6 +101,7 @@ cdef class Filter:
         cdef Py_ssize_t i
         m.n_taps, m.n_feedback, m.n_far = layout.taps, layout.feedback, layout.far
         m.n_nodes = rates.shape[0]
+        self.is_endless = not layout.truncation
         m.truncation = layout.truncation or capacity + m.n_taps
         if (
             min(m.n_taps - 1, m.n_feedback, m.n_far, capacity - 1) < 0
@@ -149,7 +163,9 @@ cdef class Filter:
     cdef inline double step(
         self, const Memory* m, double older, Py_ssize_t t, Latest* latest
     ) noexcept nogil:
-        cdef double push = self.drive + (self.extra[t] if self.extra else 0.0)
+        cdef double push = self.drive + (
+            self.extra[t - self.begun] if self.extra else 0.0
+        )
         push = echo(m, self.s, t, latest.s, push + older)
         self.s[t] = latest.s = recall(m, latest.x, push)
         return self.level + latest.s
@@ -274,6 +290,48 @@ cdef class Filter:
             with nogil:
                 self.prepare()
                 self.run(self.memory, self.shape, &z[0], &sigma[0], n, True)
+
+    cdef Py_ssize_t reach(self) noexcept nogil:
+        """How far back a step reads the news."""
+        cdef Memory* m = &self.memory
+        if self.is_endless or not m.n_nodes:
+            return self.pad
+        return max(m.truncation + max(m.n_far, 1), self.pad)
+
+    def saved(self):
+        """All that later periods need: news, levels, sums, and the late news."""
+        cdef Py_ssize_t t = self.position, count = min(t, self.reach())
+        cdef Py_ssize_t lags = max(self.memory.n_feedback, 1)
+        return (
+            copy_of(self.x + t - count, count),
+            copy_of(self.s + t - lags, lags),
+            copy_of(self.state, self.memory.n_nodes),
+            self.late,
+        )
+
+    def resume(
+        self, const double[::1] news not None, const double[::1] levels not None,
+        const double[::1] sums not None, double late,
+    ):
+        """Make a new filter go on from what another `saved`, at its full capacity."""
+        cdef Py_ssize_t count = news.shape[0], lags = max(self.memory.n_feedback, 1)
+        cdef Py_ssize_t span = self.pad + count + self.capacity
+        if self.position or self.is_waiting:
+            raise ValueError("only a new filter can resume")
+        expect_length("news", count, min(count, self.reach()))
+        expect_length("levels", levels.shape[0], lags)
+        expect_length("sums", sums.shape[0], self.memory.n_nodes)
+        store = np.zeros(2 * span)
+        self.owned = self.owned, store
+        self.x = first(store) + self.pad
+        self.s = self.x + span
+        fill(self.x, news)
+        fill(self.s + count - lags, levels)
+        fill(self.state, sums)
+        self.late, self.position, self.begun = late, count, count
+        self.capacity += count
+        if self.is_endless:
+            self.memory.truncation += count
 
     def follow(self, double resid):
         """Take the last period's residual, if any, and give this period's variance."""

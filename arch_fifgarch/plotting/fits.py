@@ -109,7 +109,7 @@ def plot_diagnostics(result: ARCHModelFixedResult, ax: Any = None) -> Any:
     -------
     array of Axes
     """
-    resids, variances = in_sample(check_result("result", result))
+    resids, variances = in_sample(check_result("result", result, whole=False))
     if ax is None:
         ax = plt.subplots(3, 2, figsize=(11, 9), layout="constrained")[1]
     if np.size(ax) != 6:

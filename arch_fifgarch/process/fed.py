@@ -19,6 +19,7 @@ class FedFilter:
     ) -> None:
         self._state, self._news, self._power, self._centre = state, news, power, centre
         self.project, self.weights = state.project, state.weights
+        self.saved, self.resume = state.saved, state.resume
         self._lows = self._highs = 0
         self._begun = False
 

@@ -15,7 +15,8 @@ from arch_fifgarch._typing import Array, Params, Sampler
 from arch_fifgarch.contract import paths
 from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.contract.innovations import Innovations, check_shocks
-from arch_fifgarch.contract.specification import Recursion, Specification, typical_size
+from arch_fifgarch.contract.resuming import Resuming
+from arch_fifgarch.contract.specification import typical_size
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.named import by_name
 from arch_fifgarch.data.regressors import corners
@@ -46,7 +47,7 @@ class Outlook(NamedTuple):
     kept: list[VarianceForecast] | None = None
 
 
-class Process(Specification):
+class Process(Resuming):
     """
     The base of every process, which gives it arch's ``VolatilityProcess`` protocol.
 
@@ -63,13 +64,6 @@ class Process(Specification):
         twin = copy(self)
         twin._outlook = outlook
         return twin
-
-    def _begin(self, parameters: Array, backcast: float, nobs: int) -> Recursion:
-        """A filter at the start of the sample, for any parameters."""
-        with np.errstate(all="ignore"):
-            full, rows = self.expand(np.asarray(parameters)), self.sample_rows(nobs)
-            drive = None if rows is None else rows @ self.table.columns(full, "exog")
-        return self.filter(full, backcast, nobs, drive)
 
     def walk(
         self,
@@ -94,6 +88,7 @@ class Process(Specification):
             drive = np.append((rows * slopes).sum(axis=1), np.zeros(horizon))
             ahead = ((future - self.origin) * slopes).sum(axis=2)
         state = self.filter(full, backcast, nobs + horizon, drive)
+        state = self._resumed(state, parameters)
         return paths.Walk(state, resids, start, horizon, drive, ahead)
 
     @property

@@ -8,8 +8,10 @@ from arch.utility.exceptions import ConvergenceWarning
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._checks import check_choice, check_disp
+from arch_fifgarch._json import Plain
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Params, When
+from arch_fifgarch.data.plain import read_series
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.stochastic import arfima
@@ -164,3 +166,10 @@ class ALMSV(Terms):
         return pd.DataFrame(
             {"data": sum(mu) + y, "volatility": volatility, "errors": y}
         )
+
+
+def read_almsv(body: Plain) -> ALMSVResult:
+    """What :meth:`ALMSVResult.to_json` stored."""
+    terms = body["almsv"]
+    model = ALMSV(read_series(body["returns"]), mean=terms["mean"], **terms["held"])
+    return ALMSVResult._read(model, body)

@@ -1,8 +1,10 @@
 """A fitted A-LMSV model."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from textwrap import fill
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -12,12 +14,18 @@ from scipy.optimize import OptimizeResult
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from arch_fifgarch._arch import check_float, check_int
-from arch_fifgarch._stored import State, Stored
-from arch_fifgarch._typing import Array, Flags, When
+from arch_fifgarch._arch import check_bool, check_float, check_int
+from arch_fifgarch._json import Plain, dumps, floats
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import State, Stored, open_record
+from arch_fifgarch._typing import Array, Data, Flags, When
 from arch_fifgarch.contract.paths import MAX_HORIZON
+from arch_fifgarch.data.later import joined, odd_size
+from arch_fifgarch.data.plain import plain_series
+from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation import wald
 from arch_fifgarch.estimation.forecast import Forecast
+from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.search.profile import falls
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.predictor import Predictor
@@ -27,6 +35,7 @@ from arch_fifgarch.stochastic.terms import Terms
 from arch_fifgarch.stochastic.whittle import BOUNDS, NAMES, Whittle, free_of, on_bound
 
 _CURE = "profile_intervals"
+_STATE = ("_mu", "_mass", "_held_sigma", "_level_noise", "_later")
 
 
 class ALMSVResult(wald.Ratios, Stored):
@@ -55,6 +64,8 @@ class ALMSVResult(wald.Ratios, Stored):
     _mu, _mass = 0.0, 0.0
     _held_sigma: float | None = None
     _level_noise: float | None = None
+    # The returns beyond the estimation sample over which it has been moved on.
+    _later = 0
 
     def __init__(
         self,
@@ -110,6 +121,11 @@ class ALMSVResult(wald.Ratios, Stored):
     def window(self) -> slice:
         """The positions of the estimation sample."""
         return self._sample
+
+    @property
+    def reach(self) -> int:
+        """The position after the last return of the sample, or of the last `update`."""
+        return int(self._sample.stop) + self._later
 
     @property
     def _whittle(self) -> Whittle:
@@ -216,7 +232,8 @@ class ALMSVResult(wald.Ratios, Stored):
     def conditional_volatility(self) -> pd.Series:
         """The root of each period's variance, predicted from the earlier returns."""
         values = np.full(len(self._y), np.nan)
-        values[self._sample] = np.sqrt(self.predictor(0, 1).fitted)
+        fitted = self.predictor(self.reach, 1).fitted
+        values[self._sample.start : self.reach] = np.sqrt(fitted)
         return pd.Series(values, index=self.model.sample.y.index, name="cond_vol")
 
     @property
@@ -234,7 +251,7 @@ class ALMSVResult(wald.Ratios, Stored):
         horizon : int, default 1
             The periods ahead.
         start : int or date, optional
-            The first origin, by default the end of the estimation sample.
+            The first origin, by default the end of the sample or of the last update.
 
         Returns
         -------
@@ -243,13 +260,67 @@ class ALMSVResult(wald.Ratios, Stored):
         horizon = check_int("horizon", horizon, lower=1, upper=MAX_HORIZON)
         dates, first, nobs = self.model.sample.dates, self._sample.start, len(self._y)
         given = dates.position("start", start)
-        start = self._sample.stop - 1 if given is None else given
+        start = self.reach - 1 if given is None else given
         start = check_int("start", start, lower=first, upper=nobs - 1)
         origins = range(start - first, nobs - first)
         variance = self.predictor(nobs, horizon).forecasts(origins)
         mean = np.full_like(variance, self._mu)
         found = ARCHModelForecast(dates.index, start, mean, variance, variance)
         return Forecast(found, "analytic", "origin")
+
+    def update(self, new: Data, *, refit: bool = False) -> "ALMSVResult":
+        """Move on over later returns, as :meth:`FixedResult.update` does."""
+        twin, model = copy(self), copy(self.model)
+        y = joined(
+            model.sample.but(stop=self.reach), new, model.sample.dates.is_labelled
+        )
+        vars(model).update(y=y, sample=Sample.of(y))
+        vars(twin).pop("conditional_volatility", None)
+        twin.model, twin._later = model, len(y) - self._sample.stop
+        resids, sigma = twin._y - twin._mu, twin.conditional_volatility.to_numpy()
+        if doubt := odd_size(resids[self.reach :], sigma[self.reach :]):
+            warn(doubt, DataWarning)
+        if not check_bool("refit", refit):
+            return twin
+        found: ALMSVResult = cast(Any, model).fit(self.params, self._sample.start)
+        return found
+
+    def to_json(self) -> str:
+        """Text for :func:`from_json`, with every return, since each has a weight."""
+        model, output = self.model, self.optimization_result
+        estimates = {
+            "names": list(self.params.index),
+            "params": self.params.to_numpy(),
+            "covariance": self.param_cov.to_numpy(),
+            "search": {key: output[key] for key in ("x", "fun", "status", "message")},
+        }
+        state = {
+            "window": (self._sample.start, self._sample.stop),
+            "all": self._all,
+            **{name.lstrip("_"): getattr(self, name) for name in _STATE},
+        }
+        y = plain_series(model.sample.y.iloc[: self.reach])
+        terms = {"mean": model.mean, "held": model.held}
+        return dumps(
+            {"estimates": estimates, "almsv": terms, "state": state, "returns": y}
+        )
+
+    @classmethod
+    def _read(cls, model: Terms, body: Plain) -> Self:
+        """What `to_json` stored, given its model."""
+        found, state = body["estimates"], body["state"]
+        output: Any = open_record(found["search"] | {"x": floats(found["search"]["x"])})
+        result = cls(model, slice(*state["window"]), output, state["mu"], state["mass"])
+        names = list(result.params.index)
+        vars(result).update(
+            {name: state[name.lstrip("_")] for name in _STATE},
+            _all={name: float(value) for name, value in state["all"].items()},
+            params=pd.Series(floats(found["params"]), names, name="params"),
+            param_cov=pd.DataFrame(
+                floats(found["covariance"]).reshape([len(names)] * 2), names, names
+            ),
+        )
+        return result
 
     def summary(self) -> Summary:
         """The estimates and notes, as a statsmodels ``Summary``."""

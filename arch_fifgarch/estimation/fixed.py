@@ -1,0 +1,385 @@
+"""Results at given parameters, which own their numbers and can be moved on."""
+
+from copy import copy
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from arch.univariate.base import ARCHModelFixedResult
+from statsmodels.iolib.summary import Summary
+
+from arch_fifgarch._arch import (
+    MeanModel,
+    check_bool,
+    check_int,
+    is_pandas,
+    parameter_names,
+    rsquared,
+    series_of,
+)
+from arch_fifgarch._json import dumps
+from arch_fifgarch._notices import collected, warn
+from arch_fifgarch._stored import State, Stored
+from arch_fifgarch._typing import Array, Data, Future, Params, Sampler, When
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.data.later import odd_size
+from arch_fifgarch.estimation.forecast import Forecast, NextForecast
+from arch_fifgarch.estimation.moving import Tip, filter_window, moved_on
+from arch_fifgarch.estimation.notes import persistence_note, with_notes
+from arch_fifgarch.estimation.views import afresh, named, on_resids, sample_of
+from arch_fifgarch.estimation.writing import plain_model
+from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.process import Process
+
+# What arch's results keep of their sample.
+_OF_SAMPLE = {"_resid", "_volatility", "_model", "_dep_var", "_dep_name", "_index"}
+_OF_SAMPLE |= {"_nobs", "_loglikelihood", "_is_pandas", "_datetime"}
+
+
+class FixedResult(Stored, ARCHModelFixedResult):
+    """
+    The result of ``fix`` on a model from :func:`arch_model`.
+
+    It does all that a fitted result does, but has no standard errors. What it reports
+    does not change with later calls of ``model``, though after ``model.append`` its
+    forecasts start from the new data, as in arch.
+    """
+
+    _transient: ClassVar[tuple[str, ...]] = ("_tip",)
+
+    @classmethod
+    def of(cls, result: ARCHModelFixedResult) -> Self:
+        """One of arch's results, just made, as ours."""
+        ours = object.__new__(cls)
+        vars(ours).update(vars(result))
+        return ours.settled()
+
+    def settled(self) -> Self:
+        """A new result, once it has a copy of its model that nobody else has."""
+        vars(self)["_fitted"] = copy(self.model)
+        return self
+
+    @cached_property
+    def _fitted(self) -> MeanModel:
+        return on_resids(self.model, self)  # format 1 has no such copy
+
+    def _as_fitted(self) -> Any:
+        """A copy in which arch's methods find the model as it was fitted."""
+        twin: Any = copy(self)
+        twin.model = self._fitted
+        return twin
+
+    @property
+    def scale(self) -> float:
+        """The parameters, residuals and forecasts are those of the data times this."""
+        return float(self._fitted.scale)
+
+    @property
+    def fit_start(self) -> int:
+        """The position of the first residual."""
+        return sample_of(self._fitted).start
+
+    @property
+    def fit_stop(self) -> int:
+        """The position after the last."""
+        return sample_of(self._fitted).stop
+
+    @cached_property
+    def rsquared(self) -> float:
+        """The share of the variance of the returns that the mean explains."""
+        model, resids = self._fitted, self._resid[self.fit_start : self.fit_stop]
+        return rsquared(model, split(model, self._params)[0], resids)
+
+    @cached_property
+    def persistence(self) -> float:
+        """The persistence of one of our processes; for arch's, see :func:`moments`."""
+        process, (_, free, shocks) = (
+            self._fitted.volatility,
+            split(self._fitted, self._params),
+        )
+        if not isinstance(process, Process):
+            return np.nan
+        return process.persistence_at(process.expand(free), shocks)
+
+    def forecast(  # type: ignore[override]
+        self,
+        params: Params | None = None,
+        horizon: int = 1,
+        start: When = None,
+        align: str = "origin",
+        method: str = "analytic",
+        simulations: int = 1000,
+        rng: Sampler | None = None,
+        random_state: np.random.RandomState | None = None,
+        *,
+        reindex: bool = False,
+        x: Future = None,
+        exog: Future = None,
+    ) -> Forecast:
+        """The model's ``forecast``, by default at this result's parameters."""
+        appended = len(series_of(self.model)) > len(self._resid)
+        model: MeanModel = self.model if appended else self._fitted
+        found: Forecast = model.forecast(
+            self._params if params is None else params,
+            *(horizon, start, align, method, simulations, rng, random_state),
+            reindex=reindex,
+            x=x,
+            exog=exog,
+        )
+        return found
+
+    @cached_property
+    def _tip(self) -> Tip | None:
+        return Tip.of(self._fitted, self._params)
+
+    def update(
+        self,
+        new: Data,
+        x: Data | None = None,
+        *,
+        exog: Data | None = None,
+        refit: bool = False,
+    ) -> "FixedResult":
+        """
+        Move on over later returns, with the same parameters and start-up.
+
+        Parameters
+        ----------
+        new : Series or array_like
+            The returns after the end of this result's sample, in the units of the
+            earlier ones. They need dates if those have them.
+        x, exog : array_like, optional
+            Their regressors of the mean and of the variance, unless the model has those
+            dates already. Dated rows may go on, for forecasts with ``"known"``.
+        refit : bool, default False
+            Estimate again on all the returns, climbing from these parameters.
+
+        Returns
+        -------
+        UpdatedResult, or the result of ``fit`` if `refit`
+            A new result; this one does not change.
+        """
+        if check_bool("refit", refit):
+            return _refitted(self.update(new, x, exog=exog))
+        tip = self._tip if x is None and exog is None else None
+        if tip and (found := tip.after(new)):
+            return UpdatedResult.pending(self, *found)
+        return UpdatedResult.after(self, new, x, exog)
+
+    def to_json(self, history: int | None = 1000) -> str:
+        """
+        Plain, versioned text from which :func:`from_json` can update and forecast.
+
+        Parameters
+        ----------
+        history : int or None, default 1000
+            The latest returns to keep; None keeps all. Earlier ones are replaced by
+            the state of the filter, so only what draws on the residuals themselves
+            changes: the bootstrap, historical risk measures, and a refit.
+
+        Returns
+        -------
+        str
+        """
+        history = check_int("history", history, lower=10, allow_none=True)
+        view, params, offset = self._fitted, self._params, getattr(self, "offset", 0)
+        estimates = {
+            "names": self._names,
+            "params": params,
+            "covariance": _covariance(self).to_numpy(),
+            "cov_type": getattr(self, "cov_type", "robust"),
+            "convergence_flag": getattr(self, "convergence_flag", 0),
+            "nobs": self.nobs,
+            "loglikelihood": self.loglikelihood,
+        }
+        parts = plain_model(view, params, self._volatility, history, offset)
+        return dumps({"estimates": estimates} | parts)
+
+    def hedgehog_plot(
+        self,
+        params: Params | None = None,
+        horizon: int = 10,
+        step: int = 10,
+        start: When = None,
+        *args: Any,
+        x: Future = None,
+        exog: Future = None,
+        **kwargs: Any,
+    ) -> Any:
+        """arch's plot of forecasts, which takes `x` and `exog` as :meth:`forecast`."""
+        twin = self._as_fitted()
+        if x is not None or exog is not None:
+            twin.forecast = partial(twin.forecast, x=x, exog=exog)
+        values = None if params is None else named("params", params, self._fitted)
+        first = sample_of(self._fitted).dates.position("start", start)
+        plot: Any = super(FixedResult, twin).hedgehog_plot
+        return plot(values, horizon, step, first, *args, **kwargs)
+
+    def _archs_summary(self) -> Summary:
+        with np.errstate(all="ignore"):
+            getattr(self, "std_err", None)  # for the twin to share
+            return super(FixedResult, self._as_fitted()).summary()
+
+    def summary(self) -> Summary:
+        """arch's summary, and the persistence of one of our processes."""
+        summary = self._archs_summary()
+        if not isinstance(self._fitted.volatility, Process):
+            return summary
+        note = persistence_note(self._fitted, self._params, self.persistence)
+        return with_notes(summary, [note])
+
+
+def _covariance(result: FixedResult) -> pd.DataFrame:
+    found, names = getattr(result, "param_cov", None), result._names
+    return pd.DataFrame(np.nan, names, names) if found is None else found
+
+
+def _refitted(result: Any) -> FixedResult:
+    sample = sample_of(result.model)
+    if (kept := sample.stop - sample.start) < 0.9 * result.nobs:
+        warn(
+            f"The refit has only the {kept} of {result.nobs} returns that were stored. "
+            "For all of them, store with to_json(history=None).",
+            DataWarning,
+        )
+    options = {"cov_type": result.cov_type, "first_obs": sample.first, "disp": "off"}
+    found: FixedResult = result.model.fit(starting_values=result._params, **options)
+    return found
+
+
+class UpdatedResult(FixedResult):
+    """
+    The result of ``update`` or :func:`from_json`: a fit's estimates on later data.
+
+    It is a :class:`FixedResult` with the fit's `param_cov` and `std_err`. ``nobs`` and
+    ``loglikelihood`` are of all the returns that it has passed, stored or not.
+
+    Attributes
+    ----------
+    offset : int
+        How many of the first rows were left out when it was stored.
+    """
+
+    _transient = (*FixedResult._transient, "_source")
+    offset = 0
+    # The result that has the estimates' covariance, until that is asked for.
+    _source: FixedResult
+
+    @classmethod
+    def at(cls, view: MeanModel, params: Array, warm_up: int = 0) -> Self:
+        """On a model's window, whose first `warm_up` rows only start the filter."""
+        sample, shocks = sample_of(view), split(view, params)[2]
+        resids, variances = filter_window(view, params)
+        both = np.full((2, len(sample.y)), np.nan)
+        both[:, sample.used] = resids, np.sqrt(variances)
+        both[1, : sample.start + warm_up] = np.nan
+        value = shocks.distribution.loglikelihood(shocks.params, resids, variances)
+        labels = series_of(view), parameter_names(view)
+        rest = value, is_pandas(view), afresh(view)
+        result = cls(params, both[0], both[1], *labels, *rest)
+        vars(result)["_fitted"] = view
+        return result
+
+    @classmethod
+    def after(
+        cls, old: FixedResult, new: Data, x: Data | None, exog: Data | None
+    ) -> Self:
+        """A result moved on, by filtering from its start."""
+        view = moved_on(old._fitted, old._params, new, x, exog)
+        warm_up = np.isnan(old._volatility[old.fit_start :]).argmin()
+        result = cls.at(view, old._params, int(warm_up))._following(old)
+        resids, sigma = (a[old.fit_stop :] for a in (result._resid, result._volatility))
+        if doubt := odd_size(resids, sigma):
+            warn(doubt, DataWarning)
+        shocks = split(view, old._params)[2]
+        gain = shocks.distribution.loglikelihood(shocks.params, resids, sigma**2)
+        result._loglikelihood = old.loglikelihood + float(gain)
+        result._nobs = old.nobs + len(resids)
+        return result
+
+    @classmethod
+    def pending(cls, old: FixedResult, tip: Tip, values: Array) -> Self:
+        """A result that has only its `tip`, until something else is asked of it."""
+        state = vars(old)
+        waiting = "_pending" in state and "_whole" not in state
+        base, rows = state["_pending"] if waiting else (state.get("_whole", old), ())
+        result = object.__new__(cls)._following(old)
+        vars(result).update(
+            _tip=tip, _pending=(base, (*rows, (tip.end.labels, values)))
+        )
+        return result
+
+    def _following(self, old: FixedResult) -> Self:
+        self._params, self._names = old._params, old._names
+        self._source = vars(old).get("_source", old)
+        self.offset = vars(old).get("offset", 0)
+        return self
+
+    @cached_property
+    def _whole(self) -> Self:
+        base, rows = self._pending
+        (first, *later), values = zip(*rows, strict=True)
+        new = pd.Series(np.concatenate(values), first.append(later))
+        with collected():  # each day has been judged on its own
+            return self.after(base, new, None, None)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _OF_SAMPLE and "_pending" in vars(self):
+            return getattr(self._whole, name)
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
+    @cached_property
+    def _fitted(self) -> MeanModel:
+        return self._whole._fitted
+
+    def __getstate__(self) -> State:
+        whole = self._whole if "_pending" in vars(self) else self
+        whole.param_cov, whole.cov_type, whole.convergence_flag  # noqa: B018
+        return Stored.__getstate__(whole)
+
+    @cached_property
+    def param_cov(self) -> pd.DataFrame:
+        """The covariance of the fit's estimates; NaN if they were given to ``fix``."""
+        return _covariance(self._source).copy()
+
+    @cached_property
+    def std_err(self) -> pd.Series:
+        """Their standard errors."""
+        return pd.Series(np.sqrt(np.diag(self.param_cov)), self._names, name="std_err")
+
+    @cached_property
+    def cov_type(self) -> str:
+        """The fit's kind of covariance."""
+        return str(getattr(self._source, "cov_type", "robust"))
+
+    @cached_property
+    def convergence_flag(self) -> int:
+        """0 if the fit converged."""
+        return int(getattr(self._source, "convergence_flag", 0))
+
+    def forecast(self, *args: Any, **kwargs: Any) -> Forecast:
+        if "_pending" in vars(self) and not args and _is_next(**kwargs):
+            assert self._tip is not None
+            return NextForecast(self._tip.end.labels, *self._tip.forecast)
+        if len(series_of(self.model)) > len(self._resid):
+            raise ValueError(
+                "this result's model has been appended to, which would lose its "
+                "start-up: give those returns to update instead"
+            )
+        found = super().forecast(*args, **kwargs)
+        sound = np.isnan(self._volatility[self.fit_start :]).argmin()
+        if sound and len(found.simulations.index) > len(self._resid) - sound:
+            raise ValueError("start must be among the returns that were stored")
+        return found
+
+
+def _is_next(
+    horizon: object = 1,
+    method: object = "analytic",
+    reindex: object = False,
+    **rest: Any,
+) -> bool:
+    """Whether these arguments of a forecast ask for the next period and no more."""
+    plain = method in ("analytic", "auto") and reindex is False and not rest
+    return plain and type(horizon) is int and horizon == 1

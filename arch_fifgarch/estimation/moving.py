@@ -1,0 +1,151 @@
+"""A model at fixed parameters, moved on over later returns with its start-up kept."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch import _arch
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.contract.cursor import Cursor
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.later import End, joined, known_rows, odd_size, with_rows
+from arch_fifgarch.data.regressors import in_order
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.data.values import as_pandas
+from arch_fifgarch.estimation.views import (
+    on_sample,
+    process_at,
+    sample_of,
+    with_regressors,
+)
+from arch_fifgarch.process import Process
+
+# Beyond so many returns, it is quicker to filter the whole sample again.
+_FEW = 500
+
+
+def presample_of(view: MeanModel) -> float | Array:
+    """The variance before a fitted model's window."""
+    if (presample := sample_of(view).presample) is None:
+        presample = view.volatility.backcast(_arch.first_resids(view))
+    return presample
+
+
+def regressors_of(view: MeanModel) -> dict[str, pd.DataFrame]:
+    """A model's "x" and "exog", if it has them, with any rows beyond its data."""
+    sample = sample_of(view)
+    sources = (
+        (sample.x, view._x_source),
+        (sample.exog, getattr(view.volatility, "exog", None)),
+    )
+    return {
+        own.name: known_rows(own, source, sample.dates)
+        for own, source in sources
+        if own is not None
+    }
+
+
+def moved_on(
+    view: MeanModel, params: Array, new: Data, x: Data | None, exog: Data | None
+) -> MeanModel:
+    """A view whose window reaches to the end of some later returns."""
+    old, process = sample_of(view), process_at(view, params)
+    y = joined(old, new, _arch.is_pandas(view))
+    dates, tables = Dates.of(y.index), regressors_of(view)
+    count = 1 if np.isscalar(new) else as_pandas(new, "new").size
+    for name, given in (("x", x), ("exog", exog)):
+        if name in tables:
+            tables[name] = with_rows(name, tables[name], given, dates, old.stop, count)
+        elif given is not None:
+            raise ValueError(f"{name} must be None: the model has no such regressors")
+    if isinstance(process, Process):
+        process = process.continuing(tables.get("exog"))
+    sample = Sample(y, dates, old.first, len(y), old.hold_back, scale=old.scale)
+    source = tables.get("x")
+    sample = with_regressors(sample, view, in_order(source, dates), source, process)
+    moved = on_sample(view, sample.but(presample=presample_of(view)), process)
+    moved._x_source, moved._is_moved = source, True
+    return _arch.in_container(moved, _arch.is_pandas(view))
+
+
+def filter_window(view: MeanModel, params: Array) -> tuple[Array, Array]:
+    """The residuals and their variances, as a rolling forecast has them."""
+    return _arch.refilter(view, params, _arch.first_resids(view))[:2]
+
+
+def resumable(view: MeanModel, params: Array) -> tuple[Process, Array, Array] | None:
+    """The process, its parameters and residuals, if the filter's state can be had."""
+    process, (mean, free, _) = (
+        process_at(view, params),
+        _arch.split_params(view, params),
+    )
+    if not (isinstance(process, Process) and process.can_resume(free)):
+        return None
+    return process, free, np.ascontiguousarray(view.resids(mean))
+
+
+@dataclass(frozen=True, eq=False)
+class Tip:
+    """A model without regressors at the end of its data, which a day moves on quickly.
+
+    It takes only what is plainly right, and leaves errors and warnings to `moved_on`.
+    """
+
+    end: End
+    cursor: Cursor
+    scale: float
+    # The mean is level + ar @ y + ma @ resids, for the latest of each, oldest first.
+    level: float
+    ar: Array
+    ma: Array
+    y: Array
+
+    @classmethod
+    def of(cls, view: MeanModel, params: Array) -> Self | None:
+        """None for a model that has to be filtered from its start."""
+        sample, mean = sample_of(view), _arch.split_params(view, params)[0]
+        if sample.x or sample.exog or sample.stop < len(sample.y):
+            return None
+        end, found = End.of(sample.dates), resumable(view, params)
+        if end is None or found is None:
+            return None
+        process, free, resids = found
+        cursor = process.cursor(free, float(presample_of(view)), resids)
+        level, ar, ma = _arch.mean_polynomials(view, mean)
+        if not cursor.is_sound or len(ma) > len(resids):
+            return None
+        y = sample.scale * sample.y.to_numpy()[len(sample.y) + 1 - len(ar) :]
+        return cls(end, cursor, sample.scale, level[0], -ar[:0:-1], ma[:0:-1], y)
+
+    def __deepcopy__(self, memo: dict[int, object]) -> Self:
+        return self
+
+    def _mean(self, y: Array, resids: Array) -> float:
+        if not (len(self.ar) or len(self.ma)):
+            return self.level
+        lags = self.ar @ y[len(y) - len(self.ar) :]
+        return float(self.level + lags + self.ma @ resids[len(resids) - len(self.ma) :])
+
+    @property
+    def forecast(self) -> tuple[float, float]:
+        """The next mean and variance."""
+        return self._mean(self.y, self.cursor.resids), self.cursor.variances[-1]
+
+    def after(self, new: object) -> tuple[Self, Array] | None:
+        """The tip after later returns, and their values."""
+        if (found := self.end.after(new)) is None or len(found[1]) > _FEW:
+            return None
+        (end, values), earlier = found, self.cursor.resids
+        count, y = len(values), np.concatenate((self.y, self.scale * values))
+        resids = np.concatenate((earlier[len(earlier) - len(self.ma) :], values))
+        for t in range(-count, 0):
+            resids[t] = y[t] - self._mean(y[:t], resids[:t])
+        cursor = self.cursor.after(resids[-count:])
+        sigma = np.sqrt(cursor.variances[-count - 1 : -1])
+        if not cursor.is_sound or odd_size(resids[-count:], sigma):
+            return None
+        fixed = self.scale, self.level, self.ar, self.ma
+        return type(self)(end, cursor, *fixed, y[count:]), values

@@ -1,0 +1,90 @@
+"""A result from the parts of a stored text."""
+
+import numpy as np
+import pandas as pd
+from arch.univariate import Distribution
+from arch.univariate.volatility import VolatilityProcess
+
+from arch_fifgarch import _arch
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._json import Plain, Unreadable, floats
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.cursor import Past, StartUp
+from arch_fifgarch.data.plain import read_series, read_table
+from arch_fifgarch.data.regressors import in_order
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.data.values import as_series
+from arch_fifgarch.estimation.fixed import UpdatedResult
+from arch_fifgarch.estimation.models import MEANS, adopt
+from arch_fifgarch.estimation.parts import read_distribution, read_process
+from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
+from arch_fifgarch.process import Process
+
+# Another processor, or another release's kernel, may round otherwise.
+_ROUNDING = 1e-8
+
+
+def _optional(values: object) -> Array | None:
+    return None if values is None else floats(values)
+
+
+def _model(
+    body: Plain, vol: VolatilityProcess | None, dist: Distribution | None
+) -> MeanModel:
+    """The model on the rows that were kept."""
+    parts, options = body["model"], dict(body["model"]["mean"])
+    sample = Sample.of(as_series(read_series(body["returns"]), "the returns"))
+    tables = {name: read_table(part) for name, part in body["regressors"].items()}
+    if (x := tables.get("x")) is not None:
+        options["x"] = in_order(x, sample.dates)
+    shocks = read_distribution(parts["distribution"], dist)
+    model = MEANS[options.pop("name")](sample.y, distribution=shocks, **options)
+    model.volatility = read_process(parts["volatility"], tables.get("exog"), vol)
+    adopt(model, sample, x)
+    return _arch.detach(model) if dist else model
+
+
+def _start_up(state: Plain, params: Array) -> StartUp:
+    means = _optional(state["exog_means"])
+    if (part := state["filter"]) is None:
+        return StartUp(means)
+    news, levels, sums = (floats(part[name]) for name in Past._fields[:3])
+    return StartUp(means, Past(news, levels, sums, float(part["late"])), params)
+
+
+def read_result(
+    body: Plain, vol: VolatilityProcess | None, dist: Distribution | None
+) -> UpdatedResult:
+    """What ``to_json`` stored, with the user's own classes if it had any."""
+    model, state, found = _model(body, vol, dist), body["state"], body["estimates"]
+    names, params = found["names"], floats(found["params"])
+    if names != (own := _arch.parameter_names(model)):
+        raise Unreadable(f"the stored parameters are {names}, and the model's {own}")
+    process = process_at(model, params)
+    if isinstance(process, Process):
+        free = _arch.split_params(model, params)[1]
+        process = process.starting(_start_up(state, free))
+    presample = floats(state["presample"])
+    sample = sample_of(model).but(
+        scale=float(state["scale"]),
+        presample=presample if presample.ndim else float(presample),
+    )
+    view = on_sample(model, sample, process)
+    view._carried, view._is_moved = _optional(state["mean"]), bool(state["moved"])
+    view = _arch.in_container(view, bool(state["pandas"]))
+    result = UpdatedResult.at(view, params, int(state["warm_up"]))
+    last, stored = np.asarray(result.conditional_volatility)[-1], state["volatility"]
+    if not abs(last - stored) <= _ROUNDING * stored:
+        raise Unreadable(
+            f"the stored volatility is {stored:.9g}, and its model gives {last:.9g}: "
+            + ("vol or dist is not the fit's" if vol or dist else "it is damaged")
+        )
+    vars(result).update(
+        param_cov=pd.DataFrame(floats(found["covariance"]), names, names),
+        cov_type=str(found["cov_type"]),
+        convergence_flag=int(found["convergence_flag"]),
+        offset=int(state["offset"]),
+        _nobs=int(found["nobs"]),
+        _loglikelihood=float(floats(found["loglikelihood"])),
+    )
+    return result

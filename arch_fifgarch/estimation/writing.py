@@ -1,0 +1,103 @@
+"""A result's model and its last rows, in JSON's own types."""
+
+import numpy as np
+import pandas as pd
+from arch.univariate import MAMean
+from scipy.signal import lfilter
+
+from arch_fifgarch import _arch
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._json import Plain
+from arch_fifgarch._typing import Array
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.matching import later_in, rows_in
+from arch_fifgarch.data.plain import plain_series, plain_table
+from arch_fifgarch.estimation.moving import (
+    filter_window,
+    presample_of,
+    regressors_of,
+    resumable,
+)
+from arch_fifgarch.estimation.parts import plain_distribution, plain_process
+from arch_fifgarch.estimation.views import on_sample, sample_of
+
+_WARM_UP = 125
+
+
+def _warm_start(view: MeanModel, params: Array, first: int) -> int:
+    """For a filter with no state to store: a start that it has forgotten by `first`."""
+    sample, rows = sample_of(view), _WARM_UP
+    wanted = filter_window(view, params)[1][first - sample.stop :]
+    while (start := first - rows) > sample.start:
+        window = sample.but(first=start - sample.hold_back)
+        found = filter_window(on_sample(view, window), params)[1][rows:]
+        if found[-1] == wanted[-1] and np.allclose(found, wanted, rtol=1e-14, atol=0):
+            return start
+        rows *= 2
+    return sample.start
+
+
+def _carried(view: MeanModel, params: Array, start: int) -> Array | None:
+    """What earlier residuals add to a moving average, from `start` on."""
+    sample, mean = sample_of(view), _arch.split_params(view, params)[0]
+    carried: Array | None = view._carried
+    if not isinstance(view, MAMean) or start == sample.start:
+        return carried
+    level, _, ma = _arch.mean_polynomials(view, mean)
+    y = _arch.fit_data(view)[0][: start - sample.start]
+    before = np.zeros(len(ma) - 1) if carried is None else carried
+    return np.asarray(lfilter([1.0], ma, y - level[0], zi=before)[1])
+
+
+def _table(table: pd.DataFrame, dates: Dates) -> Plain:
+    """The rows on some dates, and those that follow."""
+    own = Dates.of(table.index)
+    rows = rows_in(dates, own)
+    later = later_in(dates, own) if dates.is_labelled else rows[:0]
+    return plain_table(table.iloc[np.append(rows[rows >= 0], later)])
+
+
+def plain_model(
+    view: MeanModel, params: Array, volatility: Array, history: int | None, offset: int
+) -> Plain:
+    """A fitted model with `history` rows; `offset` rows have been dropped before."""
+    sample, process = sample_of(view), view.volatility
+    view = on_sample(view, sample := sample.but(presample=presample_of(view)))
+    sound = sample.start + int(np.isnan(volatility[sample.used]).argmin())
+    first = max(sample.stop - (history or sample.stop), sound)
+    state: Plain = {"filter": None, "mean": None}
+    if found := resumable(view, params):
+        (ours, free, resids), start = found, first
+        past = ours.past(
+            free, float(presample_of(view)), resids[: start - sample.start]
+        )
+        state = {
+            "filter": past and past._asdict(),
+            "mean": _carried(view, params, start),
+        }
+    else:
+        start = _warm_start(view, params, first)
+        first = sound if start == sample.start else first
+    y = sample.y.iloc[start - sample.hold_back : sample.stop]
+    means = process.continuing().start_up.means if sample.exog else None
+    tables = regressors_of(view).items()
+    return {
+        "model": {
+            "mean": _arch.mean_arguments(view),
+            "volatility": plain_process(process),
+            "distribution": plain_distribution(view.distribution),
+        },
+        "state": state
+        | {
+            "scale": sample.scale,
+            "presample": sample.presample,
+            "exog_means": means,
+            "offset": offset + start - sample.hold_back,
+            "warm_up": first - start,
+            "moved": view._is_moved,
+            "pandas": _arch.is_pandas(view),
+            "volatility": volatility[sample.stop - 1],
+        },
+        "returns": plain_series(y),
+        "regressors": {k: _table(table, Dates.of(y.index)) for k, table in tables},
+    }

@@ -1,0 +1,167 @@
+"""Results stored as text."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from arch.univariate import StudentsT
+from numpy.testing import assert_allclose, assert_array_equal
+
+import arch_fifgarch as af
+from arch_fifgarch import _json
+from tests.cases import Threshold
+from tests.moving import (
+    FITTED,
+    Y,
+    assert_same_future,
+    every_case,
+    every_model,
+    fitted,
+    known,
+)
+
+NEW = Y[FITTED:-5]
+
+pytestmark = pytest.mark.filterwarnings("ignore:The expected shortfall beyond")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return fitted(dist="t")
+
+
+@pytest.fixture(scope="module")
+def text(result):
+    return result.to_json(100)
+
+
+def edited(text, change):
+    """A text with a right checksum and wrong parts."""
+    body = json.loads(text)
+    del body["checksum"]
+    change(body)
+    return _json.dumps(body)
+
+
+@every_model
+@pytest.mark.parametrize("history", [30, None])
+def test_every_model_goes_on_as_it_would_have(options, history):
+    result, future = fitted(**options), known(options)
+    loaded = af.from_json(result.to_json(history))
+    assert loaded.params.equals(result.params)
+    assert_array_equal(loaded.param_cov, result.param_cov)
+    assert (loaded.nobs, loaded.loglikelihood) == (result.nobs, result.loglikelihood)
+    assert_same_future(loaded, result, 1e-12, **future)
+    for part in (NEW[:1], NEW[1:]):
+        loaded = af.from_json(loaded.update(part).to_json(history))
+    expected = result.update(NEW)
+    assert_same_future(loaded, expected, 1e-12, **future)
+    assert_allclose(loaded.loglikelihood, expected.loglikelihood, 1e-12)
+
+
+@every_case
+def test_every_filter_resumes(case):
+    process, params = case
+    own = process if isinstance(process, Threshold) else None
+    result = af.arch_model(Y[:FITTED], mean="Zero", vol=process).fix(params)
+    loaded = af.from_json(result.to_json(10), vol=own)
+    assert len(loaded.resid) == 10
+    assert_same_future(loaded.update(NEW), result.update(NEW), 1e-12)
+
+
+def test_the_text_does_not_grow_with_the_history(sp500):
+    sizes = [len(fitted(sp500, count).to_json()) for count in (2500, 5000)]
+    assert sizes[1] < 1.01 * sizes[0] < 70_000
+
+
+def test_storing_again_changes_nothing(text):
+    assert af.from_json(text).to_json(100) == text
+
+
+def test_a_loaded_result_pickles(text):
+    loaded = af.from_json(text).update(NEW[:1])
+    assert_same_future(pickle.loads(pickle.dumps(loaded)), loaded, 1e-12)
+
+
+def test_what_databases_and_editors_change_does_no_harm(text, result):
+    body = json.loads(text)
+    again = json.dumps(body, indent=2, sort_keys=True).replace("\n", "\r\n")
+    for variant in (again, "\ufeff" + text, text.encode(), text.encode("utf-16")):
+        assert af.from_json(variant).params.equals(result.params)
+
+
+def test_what_needs_the_whole_sample_says_so(text):
+    loaded = af.from_json(text)
+    with pytest.raises(ValueError, match="history=None"):
+        loaded.forecast(loaded.params * 0.99)
+    with pytest.raises(ValueError, match="history=None"):
+        af.diagnose(loaded)
+    with pytest.warns(af.DataWarning, match="only the 155 of 755"):
+        loaded.update(NEW, refit=True)
+
+
+class Shocks(StudentsT):
+    pass
+
+
+def test_a_users_own_classes_are_passed_in():
+    result = fitted(vol=Threshold(power=2), dist=Shocks())
+    with pytest.raises(ValueError, match="pass dist="):
+        af.from_json(result.to_json())
+    with pytest.raises(ValueError, match="pass vol="):
+        af.from_json(result.to_json(), dist=Shocks())
+    with pytest.raises(ValueError, match="not the fit's"):
+        af.from_json(result.to_json(), vol=Threshold(power=1.5), dist=Shocks())
+    loaded = af.from_json(result.to_json(), vol=Threshold(power=2), dist=Shocks())
+    assert_same_future(loaded, result, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda text: text[: len(text) // 2], "damaged"),
+        (lambda text: "", "damaged"),
+        (lambda text: text.replace('"params":[0.', '"params":[1.'), "checksum"),
+        (lambda text: text.replace('"version":1', '"version":2'), "version 2.*upgrade"),
+        (lambda text: text + " " * 10**7, "too large"),
+        (lambda text: "[" * 10**6, "damaged"),
+        (lambda text: '{"a": 1}', "other JSON"),
+        (lambda text: "results/a.json", "what is in the file"),
+        (lambda text: pickle.dumps(text), "damaged"),
+    ],
+)
+def test_bad_texts(text, damage, message):
+    with pytest.raises(ValueError, match=message):
+        af.from_json(damage(text))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda body: body["model"]["volatility"].update(name="os.system"),
+        lambda body: body["model"]["mean"].update(name="eval"),
+        lambda body: body["model"]["volatility"]["options"].update(p=10**9),
+        lambda body: body["model"]["volatility"]["options"].update(truncation=10**12),
+        lambda body: body["model"]["mean"].update(name="ARX", lags=10**10),
+        lambda body: body["model"].update(
+            volatility={"name": "ARCH", "own": False, "options": {"p": 10**10}}
+        ),
+        lambda body: body["returns"]["index"].update(
+            kind="range", labels=[0, 10**12, 1]
+        ),
+        lambda body: body["state"]["filter"]["sums"].pop(),
+        lambda body: body["state"]["filter"].update(news=[1.0] * 5000),
+        lambda body: body["estimates"]["params"].pop(),
+        lambda body: body.pop("state"),
+    ],
+)
+def test_wrong_parts_under_a_right_checksum(text, change):
+    with pytest.raises(ValueError, match="stored"):
+        af.from_json(edited(text, change))
+
+
+def test_numbers_that_json_lacks():
+    values = np.array([np.nan, np.inf, -np.inf, 5e-324, 0.1 + 0.2])
+    body = _json.loads(_json.dumps({"values": values}), 1000)
+    assert_array_equal(_json.floats(body["values"]), values)
