@@ -16,6 +16,7 @@ from arch_fifgarch.exceptions import (
 from arch_fifgarch.forecasting import (
     evaluate,
     fit_many,
+    forecast_many,
     from_json,
     in_sample_risk,
     prediction_intervals,
@@ -81,6 +82,7 @@ __all__ = [
     "estimate_memory",
     "evaluate",
     "fit_many",
+    "forecast_many",
     "from_json",
     "impulse_response",
     "in_sample_risk",

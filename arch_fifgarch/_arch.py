@@ -129,8 +129,8 @@ def mean_arguments(model: MeanModel) -> dict[str, object]:
     names = inspect.signature(kind).parameters.keys()
     own = sorted(names & {"lags", "constant", "use_rotated", "rescale"})
     found = {name: getattr(model, name) for name in own}
-    if isinstance(model, ARX) and np.ndim(model.lags) == 2:  # as it keeps them
-        found["lags"] = np.asarray(model.lags)[0]
+    if isinstance(model, ARX) and (lags := np.asarray(model.lags)).ndim == 2:
+        found["lags"] = lags[0]  # as it was given them
     return {"name": kind.__name__, "hold_back": model._hold_back} | found
 
 

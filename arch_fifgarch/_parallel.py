@@ -17,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm.auto import tqdm
 
 from arch_fifgarch._arch import check_int
+from arch_fifgarch._checkpoint import Checkpoint, Folder
 from arch_fifgarch._notices import Notice, collected, warn_once
 
 T = TypeVar("T")
@@ -27,6 +28,8 @@ Done: TypeAlias = tuple[T, list[Notice]]
 # The seconds that a worker may take to import pandas, statsmodels and arch on a slow
 # machine, and those for which joblib keeps an idle one.
 _START, _IDLE = 8.0, 300.0
+# The jobs for each worker between one checkpoint and the next, at most.
+_ROUND = 25
 
 _libraries = cache(ThreadpoolController)
 # The limit is the whole process's, so the first job in sets it and the last lifts it.
@@ -102,12 +105,28 @@ def _results(jobs: Sequence[Job[T]], n_jobs: int | None) -> Iterator[Done[T]]:
     if own == len(jobs):
         return
     try:
-        parallel = Parallel(n_jobs, return_as="generator")
+        parallel, size = Parallel(n_jobs, return_as="generator"), len(jobs)
     except ValueError:  # a backend that only returns everything at the end
-        parallel = Parallel(n_jobs)
-    yield from parallel(delayed(_job)(*job) for job in jobs[own:])
+        parallel, size = Parallel(n_jobs), _ROUND * workers
+    for first in range(own, len(jobs), size):
+        yield from parallel(delayed(_job)(*job) for job in jobs[first : first + size])
     if default:
         _Pool.workers, _Pool.last_used, _Pool.forgone = workers, monotonic(), 0.0
+
+
+def _resumed(
+    jobs: Sequence[Job[T]], n_jobs: int | None, store: Checkpoint
+) -> Iterator[Done[T]]:
+    """As `_results`. The caller does the writing, so workers need no shared disk."""
+    paths = [store.path(function, arguments) for function, arguments, _ in jobs]
+    found: list[Done[T] | None] = [store.load(path) for path in paths]
+    left = [job for job, done in zip(jobs, found, strict=True) if done is None]
+    fresh = _results(left, n_jobs)
+    for path, done in zip(paths, found, strict=True):
+        if done is None:
+            store.save(path, done := next(fresh))
+        yield done
+    yield from fresh  # nothing is left, but it has to finish
 
 
 def run(
@@ -116,13 +135,18 @@ def run(
     n_jobs: int | None,
     progress: bool,
     label: str,
+    checkpoint: Folder = None,
 ) -> list[T]:
     """The function's value at each tuple of arguments, in order; it warns once."""
     if check_int("n_jobs", n_jobs, allow_none=True) == 0:
         raise ValueError(
             "n_jobs must be None, positive, or negative to count back; got 0"
         )
-    results = _results([(function, job, os.getpid()) for job in jobs], n_jobs)
+    work = [(function, job, os.getpid()) for job in jobs]
+    if checkpoint is None:
+        results = _results(work, n_jobs)
+    else:
+        results = _resumed(work, n_jobs, Checkpoint(checkpoint))
     done = list(bar(results, progress, label, len(jobs)))
     warn_once([notices for _, notices in done], f"jobs ({label})")
     return [value for value, _ in done]

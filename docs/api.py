@@ -26,7 +26,9 @@ RETURNED = [
     inference.Comparison,
     implied.Moments,
     forecasting.RollingForecast,
+    forecasting.RollingPanel,
     forecasting.Evaluation,
+    forecasting.PanelEvaluation,
     stochastic.ALMSVResult,
 ]
 # These list what they inherit from our bases, too.

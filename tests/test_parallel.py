@@ -20,11 +20,17 @@ def pipeline(y, n_jobs):
     options = {"n_jobs": n_jobs, "progress": False}
     model = arch_model(y, vol=FITGARCH(o=0))
     rolling = af.rolling_forecast(model, -60, horizon=3, search_every=5, **options)
+    frame = pd.DataFrame({"a": y, "b": -y[100:]})
+    stored = af.forecast_many(frame[:-2], return_results="json", **options)[1]
+    panel = af.rolling_forecast(frame, -9, refit_every=None, horizon=2, **options)
     return [
+        af.forecast_many(frame, horizon=3, results={"a": stored["a"]}, **options),
+        panel.variance,
+        af.evaluate({"ours": panel}, n_jobs=n_jobs).by_series("pinball"),
         rolling.variance,
         rolling.params,
         rolling.value_at_risk(horizon=3).to_frame(),
-        af.fit_many(pd.DataFrame({"a": y, "b": y[100:]}), FITGARCH(o=0), **options),
+        af.fit_many(frame, FITGARCH(o=0), **options),
         af.prediction_intervals(fit(y, FITGARCH(o=0)), replications=20, **options),
     ]
 

@@ -74,6 +74,18 @@ def rows_in(dates: Dates, other: Dates) -> Positions:
     return np.append(once, -1)[theirs[once].get_indexer(ours)]
 
 
+def sides(dates: Dates, other: Dates) -> tuple[Flags, Flags]:
+    """Which of the other's rows are before all of the dates, and which after."""
+    found = _comparable(dates, other)
+    assert not isinstance(found, str)
+    ours, theirs = found
+    if {ours.dtype.kind, theirs.dtype.kind} <= set("Miu"):
+        return np.asarray(theirs < ours[0]), np.asarray(theirs > ours[-1])
+    # Labels without an order have that of their rows.
+    rows, shared = np.arange(len(other)), np.flatnonzero(theirs.isin(ours))
+    return rows < min(shared, default=0), rows > max(shared, default=-1)
+
+
 def _both_times(
     dates: Dates, other: Dates
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex] | None:

@@ -43,7 +43,7 @@ def _labels(index: pd.Index) -> Plain:
         return {"kind": "range", "labels": [index.start, index.stop, index.step]}
     if isinstance(index, pd.PeriodIndex):
         return {"kind": "periods", "freq": index.freqstr, "labels": index.astype(int)}
-    if (kind := pd.Index(list(index[:50]), object).inferred_type) == "date":
+    if (kind := pd.Index(np.asarray(index[:50], object)).inferred_type) == "date":
         return {"kind": "days", "labels": [day.isoformat() for day in index]}
     if kind in ("datetime", "datetime64"):
         times = pd.DatetimeIndex(index)

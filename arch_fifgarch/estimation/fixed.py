@@ -161,11 +161,29 @@ class FixedResult(Stored, ARCHModelFixedResult):
             A new result; this one does not change.
         """
         if check_bool("refit", refit):
-            return _refitted(self.update(new, x, exog=exog))
+            return self.update(new, x, exog=exog).refitted()
         tip = self._tip if x is None and exog is None else None
         if tip and (found := tip.after(new)):
             return UpdatedResult.pending(self, *found)
         return UpdatedResult.after(self, new, x, exog)
+
+    def refitted(self) -> "FixedResult":
+        """A new fit to this result's sample, which climbs from its parameters."""
+        sample = sample_of(self._fitted)
+        if (kept := sample.stop - sample.start) < 0.9 * self.nobs:
+            warn(
+                f"The refit has only the {kept} of {self.nobs} returns that were "
+                "stored. For all of them, store with to_json(history=None).",
+                DataWarning,
+            )
+        found: FixedResult = afresh(self._fitted).fit(
+            disp="off",
+            starting_values=self._params,
+            cov_type=getattr(self, "cov_type", "robust"),
+            first_obs=sample.first,
+            last_obs=sample.stop,
+        )
+        return found
 
     def to_json(self, history: int | None = 1000) -> str:
         """
@@ -235,19 +253,6 @@ def _covariance(result: FixedResult) -> pd.DataFrame:
     return pd.DataFrame(np.nan, names, names) if found is None else found
 
 
-def _refitted(result: Any) -> FixedResult:
-    sample = sample_of(result.model)
-    if (kept := sample.stop - sample.start) < 0.9 * result.nobs:
-        warn(
-            f"The refit has only the {kept} of {result.nobs} returns that were stored. "
-            "For all of them, store with to_json(history=None).",
-            DataWarning,
-        )
-    options = {"cov_type": result.cov_type, "first_obs": sample.first, "disp": "off"}
-    found: FixedResult = result.model.fit(starting_values=result._params, **options)
-    return found
-
-
 class UpdatedResult(FixedResult):
     """
     The result of ``update`` or :func:`from_json`: a fit's estimates on later data.
@@ -275,9 +280,8 @@ class UpdatedResult(FixedResult):
         both[:, sample.used] = resids, np.sqrt(variances)
         both[1, : sample.start + warm_up] = np.nan
         value = shocks.distribution.loglikelihood(shocks.params, resids, variances)
-        labels = series_of(view), parameter_names(view)
-        rest = value, is_pandas(view), afresh(view)
-        result = cls(params, both[0], both[1], *labels, *rest)
+        labels = series_of(view), parameter_names(view), float(value), is_pandas(view)
+        result = cls(params, both[0], both[1], *labels, afresh(view))
         vars(result)["_fitted"] = view
         return result
 
@@ -294,9 +298,11 @@ class UpdatedResult(FixedResult):
             warn(doubt, DataWarning)
         shocks = split(view, old._params)[2]
         gain = shocks.distribution.loglikelihood(shocks.params, resids, sigma**2)
-        result._loglikelihood = old.loglikelihood + float(gain)
-        result._nobs = old.nobs + len(resids)
-        return result
+        return result._having_passed(old.nobs + len(resids), old.loglikelihood + gain)
+
+    def _having_passed(self, nobs: int, loglikelihood: float | Array) -> Self:
+        self._nobs, self._loglikelihood = nobs, float(loglikelihood)
+        return self
 
     @classmethod
     def pending(cls, old: FixedResult, tip: Tip, values: Array) -> Self:

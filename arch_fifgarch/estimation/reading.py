@@ -84,7 +84,5 @@ def read_result(
         cov_type=str(found["cov_type"]),
         convergence_flag=int(found["convergence_flag"]),
         offset=int(state["offset"]),
-        _nobs=int(found["nobs"]),
-        _loglikelihood=float(floats(found["loglikelihood"])),
     )
-    return result
+    return result._having_passed(int(found["nobs"]), floats(found["loglikelihood"]))

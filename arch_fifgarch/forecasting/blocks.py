@@ -100,6 +100,7 @@ class Block:
         fit: Fit | None = None,
     ) -> None:
         self.span, self.plan = span, plan
+        self._paths: dict[bool, Any] = {}
         self.mean_params, self.volatility_params, self.shocks = split(model, params)
         if fit is None:
             known = self._view(model, params)
@@ -236,6 +237,12 @@ class Block:
 
     def paths(self, historical: bool) -> Iterator[tuple[range, Any]]:
         """Simulated forecasts, a few origins at a time."""
+        if len(self.origins) == 1:  # a forecast and its risk can share them
+            if historical not in self._paths:
+                rng = self.sampler(self.origins.start, historical)
+                self._paths[historical] = self.simulate(self.origins, rng)
+            yield self.origins, self._paths[historical]
+            return
         count = max(_BATCH // (self.plan.simulations * self.plan.horizon), 1)
         for start in range(self.span.origin, self.span.last + 1, count):
             origins = range(start, min(start + count, self.span.last + 1))
@@ -333,6 +340,12 @@ class Block:
         for origins, batch in self.paths(historical):
             for origin, shocks in zip(origins, batch.shocks, strict=True):
                 yield means[origin - self.span.origin] + (shocks * weights).sum(axis=1)
+
+    def running_sums(self, historical: bool) -> Array:
+        """From a single origin: paths of the return summed up to each horizon."""
+        ((_, batch),) = self.paths(historical)
+        surprises = carrying.through(*self._lags[::-1], batch.shocks[0])
+        return np.asarray((surprises + self.mean() + self.unknown).cumsum(axis=1))
 
 
 def _in_turn(samplers: Iterator[Sampler]) -> Sampler:

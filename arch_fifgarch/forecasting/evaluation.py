@@ -1,287 +1,70 @@
-"""Which rolling forecast is best, and whether any is adequate."""
+"""Set rolling forecasts beside what came, for one series or for many."""
 
 from collections.abc import Hashable, Mapping
-from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
-import numpy as np
 import pandas as pd
-from statsmodels.regression.linear_model import OLS, WLS
 
-from arch_fifgarch._arch import check_bool, check_float, check_instance, check_int
+from arch_fifgarch._arch import check_bool, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
-from arch_fifgarch._notices import warn
-from arch_fifgarch._stored import Stored
+from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Data
-from arch_fifgarch.exceptions import DataWarning
-from arch_fifgarch.forecasting import accuracy, backtests
-from arch_fifgarch.forecasting.losses import (
-    LOSSES,
-    RISK_LOSSES,
-    fissler_ziegel,
-    pinball,
-)
-from arch_fifgarch.forecasting.rolling import RollingForecast
-from arch_fifgarch.forecasting.selection import FEWEST_PERIODS, Blocks
-from arch_fifgarch.forecasting.tail import check_level, loss_sign
+from arch_fifgarch.data.panels import read_panel
+from arch_fifgarch.forecasting.columns import attempt
+from arch_fifgarch.forecasting.evaluated import Evaluation
+from arch_fifgarch.forecasting.evaluated_panel import PanelEvaluation
+from arch_fifgarch.forecasting.losses import LOSSES, RISK_LOSSES
+from arch_fifgarch.forecasting.rolled import RollingForecast
+from arch_fifgarch.forecasting.rolled_panel import RollingPanel
 from arch_fifgarch.forecasting.targets import targets
-from arch_fifgarch.inference.tables import Report, formatted
 
-_LEVEL, _METHOD = 0.025, "distribution"
+__all__ = ["Evaluation", "evaluate"]
 
-
-def _complete(table: pd.DataFrame) -> pd.DataFrame:
-    """The origins that have all their risk measures."""
-    if lacking := int(table.isna().any(axis=1).sum()):
-        warn(f"{lacking} origins lack a risk measure, and are left out.", DataWarning)
-    return table.dropna()
+Rollings = Mapping[Any, RollingForecast]
 
 
-class Evaluation(Stored):
-    """
-    Losses and tests, from :func:`evaluate`. Everything is indexed by origin.
+def _targets(
+    rollings: Rollings, absent: list[Hashable], realized: Data | None, steps: slice
+) -> tuple[pd.DataFrame, pd.Series]:
+    if absent:
+        raise ValueError(f"the series must be in {absent[0]} too")
+    return targets(rollings, realized, steps)
 
-    Attributes
-    ----------
-    forecasts : DataFrame
-        The variance forecasts, a column a model.
-    proxy : Series
-        What they are judged against.
-    losses : dict of DataFrame
-        Each forecast's "qlike", "mse" and "mae".
-    """
 
-    def __init__(
-        self,
-        rollings: Mapping[Hashable, RollingForecast],
-        forecasts: pd.DataFrame,
-        proxy: pd.Series,
-        horizon: int,
-        benchmark: Hashable,
-        loss: str,
-        seed: int,
-    ) -> None:
-        self.rollings, self.forecasts, self.proxy = dict(rollings), forecasts, proxy
-        self.horizon, self.benchmark, self.loss, self._seed = (
-            horizon,
-            benchmark,
-            loss,
-            seed,
-        )
-        column = proxy.to_numpy()[:, None]
-        self.losses = {name: f(forecasts, column) for name, f in LOSSES.items()}  # type: ignore[no-untyped-call]
-
-    @cached_property
-    def table(self) -> pd.DataFrame:
-        """The mean of each loss, a row a model."""
-        return pd.DataFrame({name: part.mean() for name, part in self.losses.items()})
-
-    def _returns(self) -> pd.Series:
-        """The return summed over the horizon, by origin."""
-        came = next(iter(self.rollings.values())).realized.iloc[:, : self.horizon]
-        return came.loc[self.proxy.index].sum(axis=1, skipna=False)
-
-    def _risk(
-        self, name: str, level: float, method: str, tail: str = "lower"
-    ) -> pd.DataFrame:
-        """Each model's value at risk or expected shortfall."""
-        asked = check_level(level), self.horizon, method
-        found = [
-            getattr(rolling, name)(*asked, tail=tail).loc[self.proxy.index]
-            for rolling in self.rollings.values()
-        ]
-        return pd.DataFrame(
-            np.column_stack(found), self.proxy.index, self.forecasts.columns
-        )
-
-    def loss_table(
-        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
-    ) -> pd.DataFrame:
-        """
-        One loss, by origin and model.
-
-        Parameters
-        ----------
-        loss : {"qlike", "mse", "mae", "pinball", "fz"}, optional
-            By default that given to :func:`evaluate`. "pinball" judges the value at
-            risk of the return summed over the horizon, and Fissler and Ziegel's "fz"
-            judges that and the expected shortfall together.
-        level, method
-            Those of the two risk measures, as in :func:`risk_measures`.
-
-        Returns
-        -------
-        DataFrame
-        """
-        loss = check_choice("loss", loss or self.loss, (*LOSSES, *RISK_LOSSES))
-        if loss in LOSSES:
-            return pd.DataFrame(self.losses[loss])
-        table = self._risk("value_at_risk", level, method)
-        returns, var = self._returns().to_numpy()[:, None], table.to_numpy()
-        if loss == "pinball":
-            values = pinball(returns, var, level)
-        else:
-            shortfall = self._risk("expected_shortfall", level, method).to_numpy()
-            values = fissler_ziegel(returns, var, shortfall, level)
-        return _complete(pd.DataFrame(values, table.index, table.columns))
-
-    def _gaps(self, losses: pd.DataFrame) -> dict[Hashable, pd.Series]:
-        others = (label for label in self.rollings if label != self.benchmark)
-        return {label: losses[label] - losses[self.benchmark] for label in others}
-
-    def _by_model(self, rows: dict[Any, Any], columns: list[str]) -> pd.DataFrame:
-        index = pd.Index(list(rows), tupleize_cols=False)
-        return pd.DataFrame(list(rows.values()), index=index, columns=columns)
-
-    def diebold_mariano(
-        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
-    ) -> pd.DataFrame:
-        """Each model against the benchmark; a negative statistic favours the model.
-
-        The arguments here and in the other tests are those of :meth:`loss_table`.
-        """
-        losses = self.loss_table(loss, level=level, method=method)
-        rows = {
-            label: (gap.mean(), *accuracy.diebold_mariano(gap.to_numpy(), self.horizon))
-            for label, gap in self._gaps(losses).items()
+def _of_panels(
+    panels: Mapping[Any, Rollings],
+    realized: Data | None,
+    steps: slice,
+    n_jobs: int | None,
+    *rest: Any,
+) -> PanelEvaluation:
+    proxies = {}
+    if realized is not None:
+        columns = read_panel(realized, name="realized").distinct().columns
+        proxies = {column.name: column.values for column in columns}
+    jobs = {}
+    for name in dict.fromkeys(name for panel in panels.values() for name in panel):
+        own = {label: panel[name] for label, panel in panels.items() if name in panel}
+        absent = [f"the forecasts of {label!r}" for label in panels if label not in own]
+        absent += ["realized"] * (realized is not None and name not in proxies)
+        jobs[name] = _targets, own, absent, proxies.get(name), steps
+    done = run(attempt, list(jobs.values()), n_jobs, False, "series")
+    return PanelEvaluation.of(
+        {
+            name: (pair and Evaluation(jobs[name][1], *pair, *rest), *outcome)
+            for name, (pair, *outcome) in zip(jobs, done, strict=True)
         }
-        return self._by_model(rows, ["difference", "statistic", "pvalue"])
-
-    def giacomini_white(
-        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
-    ) -> pd.DataFrame:
-        """A test that the latest known winner does not tell which will be better.
-
-        It also rejects if one is better on average (Giacomini and White, 2006).
-        """
-        losses, rows = self.loss_table(loss, level=level, method=method), {}
-        dates = next(iter(self.rollings.values())).y.index
-        for label, gap in self._gaps(losses).items():
-            # By date, since an origin that was left out would bring the future nearer.
-            known = gap.reindex(dates).shift(self.horizon).loc[gap.index].to_numpy()
-            kept = ~np.isnan(known)
-            # Its sign, since a product of two differences has too heavy tails.
-            pair = gap.to_numpy()[kept], np.sign(known[None, kept])
-            found = accuracy.Outcome()
-            if kept.any():
-                found = accuracy.giacomini_white(*pair, self.horizon)
-            rows[label] = gap.mean(), *found
-        return self._by_model(rows, ["difference", "statistic", "pvalue"])
-
-    def mincer_zarnowitz(self) -> pd.DataFrame:
-        """The proxy regressed on each forecast by GLS, and a test that it is unbiased.
-
-        ``rsquared`` is the squared correlation of the two. A constant forecast has no
-        line, and only its level is tested.
-        """
-        rows, proxy = {}, self.proxy.to_numpy()
-        for label, column in self.forecasts.items():
-            forecast, unit = column.to_numpy(), column.mean()
-            design = np.column_stack((np.ones(len(forecast)), forecast / unit))
-            test = accuracy.mincer_zarnowitz(proxy, forecast, self.horizon)
-            intercept = slope = rsquared = np.nan
-            if np.ptp(forecast) > 1e-9 * unit:
-                intercept, slope = (
-                    WLS(proxy / unit, design, forecast**-2.0).fit().params
-                )
-                rsquared = OLS(proxy / unit, design).fit().rsquared
-            rows[label] = intercept * unit, slope, rsquared, *test
-        return self._by_model(
-            rows, ["intercept", "slope", "rsquared", "wald", "pvalue"]
-        )
-
-    def mcs(
-        self,
-        size: float = 0.1,
-        loss: str | None = None,
-        reps: int = 1000,
-        *,
-        level: float = _LEVEL,
-        method: str = _METHOD,
-    ) -> pd.DataFrame:
-        """arch's model confidence set: each model's ``pvalue``, and if ``included``."""
-        size = check_float("size", size, lower=0, upper=1, inclusive="neither")
-        losses = self.loss_table(loss, level=level, method=method)
-        pvalues = Blocks(losses, self.horizon, reps, self._seed).confidence_set()
-        return pd.DataFrame({"pvalue": pvalues, "included": pvalues > size})
-
-    def spa(
-        self,
-        loss: str | None = None,
-        reps: int = 1000,
-        *,
-        level: float = _LEVEL,
-        method: str = _METHOD,
-    ) -> pd.Series:
-        """arch's test of the null that no model beats the benchmark: its p-values."""
-        losses = self.loss_table(loss, level=level, method=method)
-        blocks = Blocks(losses, self.horizon, reps, self._seed)
-        return blocks.superiority(self.benchmark)
-
-    def backtest(
-        self, level: float = 0.01, method: str = _METHOD, *, tail: str = "lower"
-    ) -> pd.DataFrame:
-        """
-        Backtests of each model's risk measures, on periods that do not overlap.
-
-        Parameters
-        ----------
-        level, method, tail
-            As in :func:`risk_measures`, with one level.
-
-        Returns
-        -------
-        DataFrame
-            The breaches; the p-values of ``kupiec``, Christoffersen's ``independence``
-            and ``conditional`` coverage, and the ``dynamic_quantile`` test; the Basel
-            ``zone``; and the mean ratio of loss to expected shortfall at a breach, with
-            the p-value ``shortfall`` that it is 1, which needs five breaches.
-        """
-        names, rows = ("value_at_risk", "expected_shortfall"), {}
-        came = -loss_sign(tail) * self._returns()
-        tables = [self._risk(name, level, method, tail) for name in names]
-        for label in self.rollings:
-            columns = [came, *(table[label] for table in tables)]
-            both = _complete(pd.concat(columns, axis=1).iloc[:: self.horizon])
-            returns, var, shortfall = both.to_numpy().T
-            rows[label] = backtests.backtest(returns, var, shortfall, level, self._seed)
-        return self._by_model(rows, backtests.COLUMNS)
-
-    def summary(self) -> Report:
-        """The losses and the main tests, for a terminal, a notebook or LaTeX."""
-        table = self.table.assign(mz_p=self.mincer_zarnowitz()["pvalue"])
-        styles = {"qlike": ".4f", "mse": ".5g", "mae": ".5g", "mz_p": ".3f"}
-        notes = ["mz_p: Mincer-Zarnowitz test that the forecast is unbiased."]
-        if self.loss in RISK_LOSSES:
-            table[self.loss] = self.loss_table().mean()
-            styles = {self.loss: ".5g"} | styles
-            notes.append(f"{self.loss}: of the risk measures at {_LEVEL:.1%}.")
-        if len(self.proxy) < 3 * self.horizon:
-            notes.append("A test needs several times as many origins as the horizon.")
-        if len(table) > 1 and len(self.proxy) >= FEWEST_PERIODS * self.horizon:
-            versus = self.diebold_mariano()
-            table = table.assign(dm=versus["statistic"], dm_p=versus["pvalue"])
-            table = table.assign(mcs_p=self.mcs()["pvalue"])
-            styles |= {"dm": ".2f", "dm_p": ".3f", "mcs_p": ".3f"}
-            notes += [
-                f"dm: Diebold-Mariano on {self.loss} against {self.benchmark}; "
-                "negative is better.",
-                "mcs_p: a model is in the 90% confidence set if this is at least 0.1.",
-                f"SPA test that none beats {self.benchmark}: "
-                f"p = {self.spa()['consistent']:.3f}.",
-            ]
-        title = f"{len(self.proxy)} forecasts at horizon {self.horizon}"
-        return Report({title: formatted(table, styles)}, notes)
-
-    def __repr__(self) -> str:
-        return self.summary().as_text()
-
-    def _repr_html_(self) -> str:
-        return self.summary().as_html()
+    )
 
 
+@overload
+def evaluate(rollings: Rollings, *args: Any, **kwargs: Any) -> Evaluation: ...
+@overload
 def evaluate(
-    rollings: Mapping[Hashable, RollingForecast],
+    rollings: Mapping[Any, Rollings], *args: Any, **kwargs: Any
+) -> PanelEvaluation: ...
+def evaluate(
+    rollings: Mapping[Any, Any],
     realized: Data | None = None,
     horizon: int = 1,
     *,
@@ -289,18 +72,20 @@ def evaluate(
     benchmark: Hashable | None = None,
     loss: str = "qlike",
     seed: int = 0,
-) -> Evaluation:
+    n_jobs: int | None = None,
+) -> Evaluation | PanelEvaluation:
     """
-    Judge rolling forecasts of one series, on the origins that they share.
+    Judge rolling forecasts of a series, or of each in a panel, on their common origins.
 
     Parameters
     ----------
     rollings : dict
-        Results of :func:`rolling_forecast`, by label.
+        Results of :func:`rolling_forecast`, by label: all of one series, or all panels.
     realized : Series or array_like, optional
         Each period's realized variance, dated by that period and in the squared units
         of the data; it judges ``residual_variance``. By default ``variance`` is judged
         by one proxy for all: the squared error of the models' average mean forecast.
+        For panels it is a wide frame.
     horizon : int, default 1
         The periods from the origin to the target.
     cumulative : bool, default False
@@ -312,17 +97,24 @@ def evaluate(
         forecast when the proxy is noisy.
     seed : int, default 0
         The seed of the bootstraps.
+    n_jobs : int, optional
+        joblib's number of workers for a panel. Risk measures use the forecasts' own.
 
     Returns
     -------
-    Evaluation
+    Evaluation, or PanelEvaluation for panels
     """
+    if isinstance(rollings, RollingPanel):
+        raise TypeError('rollings must label each panel, as in {"ours": panel}')
     if not check_instance("rollings", rollings, Mapping):
         raise ValueError("rollings must have at least one entry; got none")
-    for label, rolling in rollings.items():
-        check_instance(repr(label), rolling, RollingForecast)
-    shortest = min(rolling.horizon for rolling in rollings.values())
-    horizon = check_int("horizon", horizon, lower=1, upper=shortest)
+    is_panel = all(isinstance(each, Mapping) and each for each in rollings.values())
+    horizons = [
+        check_instance(repr(label), rolling, RollingForecast).horizon
+        for label, each in rollings.items()
+        for rolling in (each.values() if is_panel else [each])
+    ]
+    horizon = check_int("horizon", horizon, lower=1, upper=min(horizons))
     benchmark = next(iter(rollings)) if benchmark is None else benchmark
     if benchmark not in rollings:
         hint = suggest(benchmark, list(map(str, rollings)))
@@ -330,11 +122,9 @@ def evaluate(
             f"benchmark must be one of the labels; got {benchmark!r}.{hint}"
         )
     steps = slice(0 if check_bool("cumulative", cumulative) else horizon - 1, horizon)
-    return Evaluation(
-        rollings,
-        *targets(rollings, realized, steps),
-        horizon,
-        benchmark,
-        check_choice("loss", loss, (*LOSSES, *RISK_LOSSES)),
-        check_int("seed", seed, lower=0),
-    )
+    loss = check_choice("loss", loss, (*LOSSES, *RISK_LOSSES))
+    rest = horizon, benchmark, loss, check_int("seed", seed, lower=0)
+    if is_panel:
+        return _of_panels(rollings, realized, steps, n_jobs, *rest)
+    forecasts, proxy = targets(rollings, realized, steps)
+    return Evaluation(rollings, forecasts, proxy, *rest)

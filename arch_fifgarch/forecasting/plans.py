@@ -10,14 +10,14 @@ from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.contract.innovations import split
-from arch_fifgarch.contract.paths import MAX_HORIZON
+from arch_fifgarch.contract.paths import EXPLOSION, MAX_HORIZON, NO_MEAN, noise_message
 from arch_fifgarch.data.future import expected
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
 from arch_fifgarch.estimation.models import for_refits
 from arch_fifgarch.estimation.scaling import for_fit
 from arch_fifgarch.estimation.views import read_again
-from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.exceptions import DataWarning, ExplosionWarning, SimulationWarning
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.process.existence import has_moment
 from arch_fifgarch.stochastic import ALMSV
@@ -71,6 +71,33 @@ def lacks_moment(model: MeanModel | ALMSV, params: Array, order: int) -> bool:
     return not has_moment(model.volatility, *split(model, params)[1:], order)
 
 
+def warn_of_paths(
+    model: MeanModel | ALMSV, fits: list[Array], plan: Plan, paths: Array, noisy: int
+) -> None:
+    """Warn of forecasts, origins by horizons, that explode or only reflect the seed."""
+    if exploded := int((paths > EXPLOSION * paths[:, :1]).any(axis=1).sum()):
+        where = f" at {exploded} of {len(paths)} origins" * (len(paths) > 1)
+        warn(f"The variance forecast explodes{where}.", ExplosionWarning)
+    simulated = plan.method == "simulation" and plan.horizon > 1
+    if simulated and any(lacks_moment(model, params, 2) for params in fits):
+        warn(NO_MEAN, SimulationWarning)
+    elif noisy:
+        warn(noise_message(noisy, len(paths)), SimulationWarning)
+
+
+def checked(plan: Plan) -> Plan:
+    """A user's plan, as far as it can be judged without a model."""
+    horizon = check_int("horizon", plan.horizon, lower=1, upper=MAX_HORIZON)
+    most = _MAX_PATHS // horizon
+    return replace(
+        plan,
+        horizon=horizon,
+        method=check_choice("method", plan.method, METHODS),
+        simulations=check_int("simulations", plan.simulations, lower=1, upper=most),
+        seed=check_int("seed", plan.seed, lower=0),
+    )
+
+
 def plan_for(
     model: MeanModel | ALMSV,
     sample: Sample,
@@ -80,19 +107,13 @@ def plan_for(
     exog: Future,
 ) -> Plan:
     """A plan, checked, with the regressors that it needs."""
-    horizon = check_int("horizon", plan.horizon, lower=1, upper=MAX_HORIZON)
+    horizon = (plan := checked(plan)).horizon
     if isinstance(model, ALMSV):
         check_choice("method", plan.method, METHODS[:2])
     if isinstance(model, ARCHInMean) and horizon > 1:
         raise ValueError(f"horizon must be 1 for an in-mean model; got {horizon}")
     return replace(
         plan,
-        horizon=horizon,
-        method=check_choice("method", plan.method, METHODS),
-        simulations=check_int(
-            "simulations", plan.simulations, lower=1, upper=_MAX_PATHS // horizon
-        ),
-        seed=check_int("seed", plan.seed, lower=0),
         x=expected("x", x, sample, origins, horizon),
         exog=expected("exog", exog, sample, origins, horizon),
     )

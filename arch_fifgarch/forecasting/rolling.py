@@ -1,280 +1,36 @@
 """Out-of-sample forecasts with periodic refits."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping
-from itertools import chain
-from math import ceil
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, overload
 
-import numpy as np
-import pandas as pd
+from arch.univariate.base import ARCHModel
 
-from arch_fifgarch._arch import MeanModel, check_bool, check_int, parameter_names
-from arch_fifgarch._checks import check_choice
-from arch_fifgarch._notices import collected, warn, warn_once
-from arch_fifgarch._parallel import run
-from arch_fifgarch._stored import Stored
-from arch_fifgarch._typing import Array, Future, When
-from arch_fifgarch.contract.paths import EXPLOSION, NO_MEAN, noise_message
-from arch_fifgarch.contract.runaway import RAN_AWAY
-from arch_fifgarch.data.future import ahead
-from arch_fifgarch.estimation.views import sample_of
-from arch_fifgarch.exceptions import ExplosionWarning, RefitWarning, SimulationWarning
-from arch_fifgarch.forecasting.blocks import Findings, Forecasts, Plan, Span
-from arch_fifgarch.forecasting.jobs import (
-    Task,
-    errors,
-    medians,
-    over_blocks,
-    side_by_side,
-)
-from arch_fifgarch.forecasting.plans import (
-    lacks_moment,
-    plan_for,
-    prepared,
-    warn_of_hindsight,
-    whole_sample,
-)
-from arch_fifgarch.forecasting.refits import Refit, in_force, refit_chain
-from arch_fifgarch.forecasting.risk import warn_of_shortfall
-from arch_fifgarch.forecasting.schedule import Window, schedule
-from arch_fifgarch.forecasting.tail import COLUMNS, Levels, Tail
+from arch_fifgarch._arch import check_bool, check_int
+from arch_fifgarch._checkpoint import Folder
+from arch_fifgarch._typing import Future, When
+from arch_fifgarch.data.panels import read_panel
+from arch_fifgarch.forecasting.blocks import Plan
+from arch_fifgarch.forecasting.columns import Recipe
+from arch_fifgarch.forecasting.plans import checked
+from arch_fifgarch.forecasting.roll import Roll
+from arch_fifgarch.forecasting.rolled import RollingForecast
+from arch_fifgarch.forecasting.rolled_panel import RollingPanel, roll_models, roll_panel
+from arch_fifgarch.forecasting.schedule import Window
 from arch_fifgarch.stochastic import ALMSV
+from arch_fifgarch.volatility import FIFGARCH
 
-# Origins in one forecasting job.
-_JOB = 25
-
-
-def _in_words(faults: dict[int, str]) -> str:
-    reasons = Counter(faults.values()).items()
-    return "; ".join(f"{reason} at {count} origins" for reason, count in reasons)
+__all__ = ["RollingForecast", "rolling_forecast"]
 
 
-class RollingForecast(Stored):
-    """
-    Forecasts from :func:`rolling_forecast`, indexed by origin and in the data's units.
-
-    Attributes
-    ----------
-    mean, variance, residual_variance : DataFrame
-        Origins by horizons, as in arch's forecasts.
-    cumulative_variance : DataFrame
-        The variance of the return summed up to each horizon.
-    params : DataFrame
-        The parameters in force from each refit, for the data times `scale`.
-    status : DataFrame
-        Each refit's ``status`` ("ok", "not converged", "failed", or "bad origins" if
-        some are in `faults`), ``start`` ("search" or "warm"), sample, log-likelihood,
-        ``message`` (what it warned of), and the ``method`` of its forecasts.
-    y : Series
-        The data.
-    scale : float
-        1, unless the model has ``rescale=True``.
-    """
-
-    # None in a forecast that was stored before origins were checked one by one.
-    _faults: dict[int, str] | None = None
-
-    def __init__(
-        self,
-        model: MeanModel | ALMSV,
-        y: pd.Series,
-        scale: float,
-        plan: Plan,
-        spans: list[Span],
-        refits: list[Refit],
-        workers: tuple[int | None, bool],
-    ) -> None:
-        self.y, self.scale, self.horizon = y, scale, plan.horizon
-        self._model, self._plan, self._workers = model, plan, workers
-        self._tasks: list[Task] = list(zip(spans, in_force(refits), strict=True))
-        self._origins = slice(spans[0].origin, spans[-1].last + 1)
-        self._tails: dict[tuple[object, ...], Array] = {}
-
-        latent, when = isinstance(model, ALMSV), y.index[[s.origin for s in spans]]
-        names = model.parameter_names() if latent else parameter_names(model)
-        missing = np.full(len(names), np.nan)
-        rows = [missing if params is None else params for _, params in self._tasks]
-        self.params = pd.DataFrame(rows, index=when, columns=names)
-        self.status = pd.DataFrame(refits, index=when).drop(
-            columns=["params", "notices", "forecasts"]
-        )
-        self.status.insert(2, "nobs", [s.origin + 1 - s.first for s in spans])
-        held_back = 0 if latent else sample_of(model).hold_back
-        self.status["loglikelihood"] += (self.status["nobs"] - held_back) * np.log(
-            scale
-        )
-
-        count = len(Forecasts._fields)
-        known = {i: r.forecasts for i, r in enumerate(refits) if r.forecasts}
-        values, findings = self._compute(
-            side_by_side, count * plan.horizon, plan, known
-        )
-        self._faults = {k: v for found in findings for k, v in found.faults.items()}
-        self._noisy = sum(found.noisy for found in findings)
-        self.status["forecast_error"] = [_in_words(found.faults) for found in findings]
-        self.status["method"] = [found.method for found in findings]
-        struck = (self.status["forecast_error"] != "") & (self.status["status"] == "ok")
-        self.status.loc[struck, "status"] = "bad origins"
-        mean, *variances = np.split(values, count, axis=1)
-        self.mean = self._frame(mean / scale)
-        self.variance, self.residual_variance, self.cumulative_variance = (
-            self._frame(part / scale**2) for part in variances
-        )
-
-    def _frame(self, values: Array) -> pd.DataFrame:
-        width = len(str(self.horizon))
-        columns = [f"h.{h:0{width}}" for h in range(1, self.horizon + 1)]
-        return pd.DataFrame(values, index=self.y.index[self._origins], columns=columns)
-
-    def _compute(
-        self,
-        function: Callable[[Any], Array],
-        width: int,
-        plan: Plan,
-        known: Mapping[int, tuple[Array, Findings]] | None = None,
-    ) -> tuple[Array, list[Findings]]:
-        """Every block's rows and findings; those `known` are not made again."""
-        done = dict(known or {})
-        left = [i for i in range(len(self._tasks)) if i not in done]
-        tasks, span = [self._tasks[i] for i in left], self._tasks[0][0]
-        size = ceil(_JOB / (span.last + 1 - span.origin))
-        jobs = [
-            (function, width, self._model, plan, tasks[i : i + size])
-            for i in range(0, len(tasks), size)
-        ]
-        parts = run(over_blocks, jobs, *self._workers, "forecasts") if jobs else []
-        done.update(zip(left, chain.from_iterable(parts), strict=True))
-        rows, findings = zip(*(done[i] for i in sorted(done)), strict=True)
-        values = np.concatenate(rows)
-        faults = {k: v for found in findings for k, v in found.faults.items()}
-        if len(faults) == len(values) and not {RAN_AWAY} & set(faults.values()):
-            raise ValueError(next(iter(faults.values())))
-        if faults.keys() - (self._faults or {}).keys():
-            warn(
-                f"The forecasts from {len(faults)} of {len(values)} origins are NaN, "
-                f"the first ({self.y.index[min(faults)]}) because "
-                f"{faults[min(faults)]}; see .faults.",
-                RefitWarning,
-            )
-        return values, list(findings)
-
-    @property
-    def faults(self) -> pd.Series:
-        """Why the variances from an origin are NaN, for the origins at fault."""
-        faults = dict(sorted((self._faults or {}).items()))
-        index = self.y.index[list(faults)]
-        return pd.Series(list(faults.values()), index, dtype=object, name="fault")
-
-    def _of_variance(self, function: Callable[[Any], Array], of: str) -> pd.DataFrame:
-        names = Forecasts._fields[1:]
-        part = names.index(check_choice("of", of, names))
-        values = self._compute(function, len(names) * self.horizon, self._plan)[0]
-        return self._frame(np.split(values, len(names), axis=1)[part] / self.scale**2)
-
-    def median(self, of: str = "variance") -> pd.DataFrame:
-        """
-        The median over paths, which are simulated again from the same seed.
-
-        Parameters
-        ----------
-        of : {"variance", "residual_variance", "cumulative_variance"}
-            The table whose layout it has.
-
-        Returns
-        -------
-        DataFrame
-        """
-        return self._of_variance(medians, of)
-
-    def std_err(self, of: str = "variance") -> pd.DataFrame:
-        """The Monte Carlo error of a table, as in :meth:`median`; 0 if it is exact."""
-        return self._of_variance(errors, of)
-
-    @property
-    def realized(self) -> pd.DataFrame:
-        """The returns that came, laid out like `mean`."""
-        return self._frame(ahead(self.y.to_numpy(), self.horizon)[self._origins])
-
-    def _risk(self, names: list[str], asked: Tail, horizon: int) -> pd.DataFrame:
-        horizon = check_int("horizon", horizon, lower=1, upper=self.horizon)
-        # Stored keys name no tail, and their tables may hold only the first columns.
-        upper, width = ("upper",) * (asked.sign > 0), COLUMNS.index(names[-1]) + 1
-        keys = {level: (level, horizon, asked.method, *upper) for level in asked.levels}
-        kept = {key for key, table in self._tails.items() if table.shape[1] >= width}
-        if new := tuple(level for level, key in keys.items() if key not in kept):
-            function, plan = asked._replace(levels=new).by_origin, self._plan
-            rows = self._compute(function, len(new) * len(COLUMNS), plan.up_to(horizon))
-            for level, table in zip(new, np.hsplit(rows[0], len(new)), strict=True):
-                self._tails[keys[level]] = table
-        asked.warn_if_beyond(min(s.origin + 1 - s.first for s, _ in self._tasks))
-        if "expected_shortfall" in names:
-            warn_of_shortfall(self._model, self._fits, horizon, asked.method)
-        tables = np.stack([self._tails[key][:, :width] for key in keys.values()], 1)
-        return asked.frame(tables / self.scale, self.mean.index, names)
-
-    @property
-    def _fits(self) -> list[Array]:
-        return [params for _, params in self._tasks if params is not None]
-
-    def value_at_risk(
-        self,
-        level: Levels = 0.01,
-        horizon: int = 1,
-        method: str = "distribution",
-        *,
-        tail: str = "lower",
-    ) -> pd.Series | pd.DataFrame:
-        """
-        The loss over the next `horizon` periods that is exceeded with chance `level`.
-
-        Parameters
-        ----------
-        level, horizon, method, tail
-            As in :func:`risk_measures`.
-
-        Returns
-        -------
-        Series or DataFrame
-            Positive losses, by origin; for a sequence of levels, a column each.
-        """
-        name = "value_at_risk"
-        return self._risk([name], Tail.of(level, method, tail), horizon)[name]
-
-    def expected_shortfall(
-        self,
-        level: Levels = 0.01,
-        horizon: int = 1,
-        method: str = "distribution",
-        *,
-        tail: str = "lower",
-    ) -> pd.Series | pd.DataFrame:
-        """The mean loss beyond :meth:`value_at_risk`, whose arguments it takes."""
-        name = "expected_shortfall"
-        return self._risk([name], Tail.of(level, method, tail), horizon)[name]
-
-    def risk_measures(
-        self,
-        level: Levels = 0.01,
-        horizon: int = 1,
-        method: str = "distribution",
-        *,
-        tail: str = "lower",
-    ) -> pd.DataFrame:
-        """By origin, all that :func:`risk_measures` gives with ``full=True``."""
-        return self._risk(COLUMNS, Tail.of(level, method, tail), horizon)
-
-    def __repr__(self) -> str:
-        index, counts = self.mean.index, self.status["status"].value_counts()
-        refits = ", ".join(f"{count} {status}" for status, count in counts.items())
-        return (
-            f"RollingForecast({len(index)} origins from {index[0]} to {index[-1]}, "
-            f"horizon {self.horizon}; refits: {refits})"
-        )
-
-
+@overload
 def rolling_forecast(
-    model: MeanModel | ALMSV,
+    model: ARCHModel | ALMSV, *args: Any, **kwargs: Any
+) -> RollingForecast: ...
+@overload
+def rolling_forecast(model: object, *args: Any, **kwargs: Any) -> RollingPanel: ...
+def rolling_forecast(
+    model: Any,
     start: When = None,
     window: Window = None,
     refit_every: int | None = 1,
@@ -289,14 +45,17 @@ def rolling_forecast(
     x: Future = None,
     exog: Future = None,
     progress: bool = True,
-) -> RollingForecast:
+    checkpoint: Folder = None,
+    **panel: Any,
+) -> RollingForecast | RollingPanel:
     """
     Forecast from each origin with the data up to it, refitting as time passes.
 
     Parameters
     ----------
-    model : ARCHModel or ALMSV
-        Any arch model, with all of the data. It is not changed.
+    model : ARCHModel, ALMSV, DataFrame or dict
+        Any arch model, with all of the data. It is not changed. Or a panel: a frame of
+        returns as in :func:`forecast_many`, or models by the name of their series.
     start : int or date, optional
         The first origin, which is the last observation of the first fit. By default it
         ends the first window, or is the middle of the data.
@@ -325,55 +84,34 @@ def rolling_forecast(
         array of origins by horizons.
     progress : bool, default True
         Show a progress bar.
+    checkpoint : path, optional
+        A folder for finished work, from which the same call goes on after a kill.
+    **panel
+        For a frame: ``vol``, ``id``, ``date``, ``value``, ``missing`` and the other
+        arguments of :func:`arch_model`, as in :func:`forecast_many`. `start` and `end`
+        are then the frame's, and a late series starts once it has a window, or else 250
+        returns. `x` is the regressors themselves, which must be known ahead.
 
     Returns
     -------
-    RollingForecast
+    RollingForecast, or RollingPanel for a panel
     """
-    sample = whole_sample(model)
-    spans = schedule(sample.dates, start, end, window, refit_every)
-    spans = [span._replace(first=max(span.first, sample.first)) for span in spans]
-    origins = range(spans[0].origin, spans[-1].last + 1)
-    warn_of_hindsight(model, sample.dates.day(origins.start))
-    with collected() as shared:
-        model, scale = prepared(model, sample, spans[0])
-    plan = plan_for(
-        model, sample, Plan(horizon, method, simulations, seed), origins, x, exog
-    )
-    workers = n_jobs, check_bool("progress", progress)
-
-    # Chains are cut by the schedule alone, so that workers cannot change a result.
-    step = spans[0].last + 1 - spans[0].origin
-    size = ceil(check_int("search_every", search_every, lower=1) / step)
-    one_step = plan if refit_every == plan.horizon == 1 else None
-    jobs = [
-        (model, spans[i : i + size], None, one_step) for i in range(0, len(spans), size)
-    ]
-    fitted = chain.from_iterable(run(refit_chain, jobs, *workers, "refits"))
-    refits = [refit.also(shared) for refit in fitted]
-    if all(refit.params is None for refit in refits):
-        raise ValueError(f"every refit failed, the first with {refits[0].message}")
-    if bad := [refit for refit in refits if refit.status != "ok"]:
-        unsound = " (before any, the unconverged ones)" * (refits[0].status != "ok")
-        warn(
-            f"{len(bad)} of {len(refits)} refits failed, and the last good parameters "
-            f"were kept{unsound}; see .status. The first: {bad[0].message}",
-            RefitWarning,
+    plan = checked(Plan(horizon, method, simulations, seed))
+    times = start, end, window, refit_every
+    searches = check_int("search_every", search_every, lower=1)
+    workers = n_jobs, check_bool("progress", progress), checkpoint
+    roll = Roll(*times, searches, plan, x, exog, *workers)
+    if hasattr(model, "columns") or "id" in panel or getattr(model, "ndim", 0) == 2:
+        layout = (panel.pop(key, None) for key in ("id", "date", "value"))
+        series = read_panel(model, *layout).distinct()
+        vol, missing = panel.pop("vol", None), panel.pop("missing", "raise")
+        vol = FIFGARCH(prior="daily") if vol is None else vol
+        if x is not None:  # the frame's models need its past as well as its future
+            panel["x"], roll = x, replace(roll, x="known")
+        return roll_panel(series, Recipe.of(series.calendar, vol, missing, panel), roll)
+    if panel:
+        raise TypeError(
+            "rolling_forecast() got an unexpected keyword argument "
+            f"{next(iter(panel))!r}; only a frame takes the arguments of arch_model"
         )
-    warn_once([refit.notices for refit in refits], "refits", ".status")
-    result = RollingForecast(model, sample.y, scale, plan, spans, refits, workers)
-    _warn_about(result, plan)
-    return result
-
-
-def _warn_about(result: RollingForecast, plan: Plan) -> None:
-    paths, model = result.residual_variance.to_numpy(), result._model
-    if exploded := int((paths > EXPLOSION * paths[:, :1]).any(axis=1).sum()):
-        message = f"The variance forecast explodes at {exploded} origins."
-        warn(message, ExplosionWarning)
-    simulated = plan.method == "simulation" and plan.horizon > 1
-    if simulated and any(lacks_moment(model, params, 2) for params in result._fits):
-        warn(NO_MEAN, SimulationWarning)
-    elif result._noisy:
-        message = noise_message(result._noisy, len(paths))
-        warn(message, SimulationWarning)
+    return roll_models(model, roll) if isinstance(model, Mapping) else roll(model)

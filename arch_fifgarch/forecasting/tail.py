@@ -115,6 +115,18 @@ class Tail(NamedTuple):
             tables[..., len(MEASURES) :] *= 0
         return tables.reshape(len(tables), -1)
 
+    def by_horizon(self, block: Block, mean: float, variance: float) -> Array:
+        """From a single origin, with these next moments: a table for each horizon."""
+        if self.is_historical:
+            first = self.of_draws(block.z)
+            first[:, len(MEASURES) :] = 0
+        else:
+            first = self.of_shocks(block.shocks)
+        tables = list(self.scaled(first, np.array([mean]), np.sqrt([variance])))
+        if block.plan.horizon > 1:
+            tables += map(self.of_draws, block.running_sums(self.is_historical).T[1:])
+        return np.array(tables)
+
     def frame(self, tables: Array, index: pd.Index, names: list[str]) -> pd.DataFrame:
         """Some figures of a table for each date; the levels label them, if several."""
         values = tables[..., [COLUMNS.index(name) for name in names]]

@@ -10,7 +10,7 @@ from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.future import ahead
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.exceptions import DataWarning
-from arch_fifgarch.forecasting.rolling import RollingForecast
+from arch_fifgarch.forecasting.rolled import RollingForecast
 
 
 def _common_data(rollings: Mapping[Hashable, RollingForecast]) -> pd.Series:

@@ -1,0 +1,191 @@
+"""Many series, from a wide table or a long one."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._checks import suggest
+from arch_fifgarch._typing import Data, Positions
+from arch_fifgarch.data.dates import Dates, in_utc
+from arch_fifgarch.data.values import as_pandas
+
+
+class Column(NamedTuple):
+    """One series as it was given, unchecked and with its NaN."""
+
+    name: Hashable
+    values: pd.Series
+    # Its positions in the panel's calendar.
+    rows: Positions
+    # What is wrong with it that its values no longer show.
+    fault: str = ""
+
+
+class Panel(NamedTuple):
+    """The series, and every date that any of them has."""
+
+    names: pd.Index
+    columns: list[Column]
+    calendar: Dates
+
+    def distinct(self) -> "Panel":
+        """Itself, for a caller whose results go by name."""
+        if not len(self.names):
+            raise ValueError("frame must have at least one series; got none")
+        if not self.names.is_unique:
+            twice = self.names[self.names.duplicated()][0]
+            raise ValueError(f"frame must have each series once; got {twice!r} twice")
+        return self
+
+
+def _from_polars(column: Any) -> pd.Series:
+    """Through numpy, since polars' own conversion needs pyarrow."""
+    values = pd.Series(column.to_numpy())
+    if zone := getattr(column.dtype, "time_zone", None):
+        return values.dt.tz_localize("UTC").dt.tz_convert(zone)
+    return values
+
+
+def _table(frame: Any, name: str) -> pd.DataFrame:
+    if type(frame).__name__ == "LazyFrame":
+        raise TypeError(f"{name} must hold its data; got a LazyFrame. Call .collect().")
+    if isinstance(frame, pd.DataFrame):
+        return frame
+    if hasattr(frame, "get_columns"):
+        return pd.DataFrame({c.name: _from_polars(c) for c in frame.get_columns()})
+    if hasattr(frame, "column_names"):  # Arrow's
+        frame = frame.to_pandas()
+    return pd.DataFrame(as_pandas(frame, name))
+
+
+def _take(table: pd.DataFrame, argument: str, label: Any) -> pd.Index:
+    """A column, or a level of the index."""
+    if list(table.columns).count(label) == 1:
+        found: pd.Index = pd.Index(table[label])
+        return found
+    if label in table.index.names:
+        return table.index.get_level_values(table.index.names.index(label))
+    labels = [str(each) for each in (*table.columns, *filter(None, table.index.names))]
+    raise ValueError(
+        f"{argument} must name one column of {labels[:8]}; got {label!r}."
+        + suggest(label, labels)
+    )
+
+
+def _date_column(table: pd.DataFrame, skip: tuple[Hashable, ...]) -> Hashable | None:
+    """The one column of dates, in a table whose index has none."""
+    if Dates.of(table.index).reading:
+        return None
+    found = [
+        label
+        for label, column in table.items()
+        if label not in skip
+        and column.dtype.kind != "f"
+        and Dates.of(pd.Index(column.dropna().unique())).reading
+    ]
+    if len(found) > 1:
+        raise ValueError(f"date must name the column of dates, one of {found}")
+    return found[0] if found else None
+
+
+def _parsed(dates: Dates) -> pd.Index:
+    """Text as times, so that a later table of one day is read as this one was."""
+    times = dates.times
+    if times is None or not pd.api.types.is_string_dtype(dates.index):
+        return dates.index
+    assert dates.reading is not None
+    # The clock repeats an hour each autumn.
+    clear = times.nunique() == dates.reading.instants.nunique()
+    return (times if clear else dates.reading.instants).rename(dates.index.name)
+
+
+def _wide(table: pd.DataFrame, date: Hashable | None) -> Panel:
+    if (date := _date_column(table, ()) if date is None else date) is not None:
+        index = _parsed(Dates.of(_take(table, "date", date)))
+        table = table.drop(columns=date, errors="ignore").set_axis(index)
+    calendar = Dates.of(table.index)
+    repeated = calendar.reading and 2 * calendar.reading.times.nunique() <= len(table)
+    labelled = table.index.nlevels > 1 or any(d.kind != "f" for d in table.dtypes)
+    if repeated and labelled:
+        raise ValueError(
+            "frame must have a row a date, and a column a series; its dates repeat. If "
+            "it is long, name its columns with id=, date= and value=."
+        )
+    rows = np.arange(len(table))
+    columns = [Column(name, values, rows) for name, values in table.items()]
+    return Panel(table.columns, columns, calendar)
+
+
+def _calendar(labels: pd.Index) -> tuple[Dates, Positions]:
+    """The distinct dates in order, and each label's place there, or -1."""
+    codes, distinct = labels.factorize()
+    dates = Dates.of(pd.Index(distinct, name=labels.name))
+    if dates.reading and dates.times is None:
+        raise ValueError(
+            f"the dates must be readable in one way; got text such as {distinct[0]!r}. "
+            "Convert them with pandas.to_datetime and a format."
+        )
+    if not dates.reading and distinct.dtype.kind not in "iuf":
+        raise ValueError(
+            f"date must name a column of dates or numbers; got {list(distinct[:3])}"
+        )
+    keys = in_utc(dates.reading.instants if dates.reading else dates.index)
+    places = pd.factorize(keys, sort=True)[0]
+    found, first = np.unique(places, return_index=True)
+    calendar = Dates.of(_parsed(dates)[first[found >= 0]])
+    return calendar, np.append(places, -1)[codes]
+
+
+def _long(
+    table: pd.DataFrame, id: Any, date: Hashable | None, value: Hashable | None
+) -> Panel:
+    table = table.dropna(how="all") if id in table.columns else table
+    ids = _take(table, "id", id)
+    date = _date_column(table, (id, value)) if date is None else date
+    if date is not None:
+        labels = _take(table, "date", date)
+    elif Dates.of(table.index).reading:
+        several = table.index.nlevels > 1 and id in table.index.names
+        labels = table.index.droplevel([id]) if several else table.index
+    else:
+        raise ValueError(f"date must name one column of {list(table.columns[:8])}")
+    if value is None:
+        if len(rest := [c for c in table.columns if c not in (id, date)]) != 1:
+            raise ValueError(
+                f"value must name the column of returns, one of {rest[:8]}"
+            )
+        value = rest[0]
+    values = _take(table, "value", value).array
+    codes, names = ids.factorize()
+    if (codes < 0).any():
+        raise ValueError(
+            f"{id!r} must name the series of each row; {np.sum(codes < 0)} have none, "
+            f"the first at position {codes.argmin()}"
+        )
+    calendar, places = _calendar(labels)
+    order, columns = np.lexsort((places, codes)), []
+    parts = np.split(order, np.bincount(codes).cumsum())
+    for name, own in zip(names, parts, strict=False):
+        dated, lost = own[places[own] >= 0], own[places[own] < 0]
+        series = pd.Series(values[dated], calendar.index[places[dated]], name=name)
+        fault = f"a row has no date, but {labels[lost[0]]!r}" if len(lost) else ""
+        columns.append(Column(name, series, places[dated], fault))
+    return Panel(pd.Index(list(names), name=id), columns, calendar)
+
+
+def read_panel(
+    frame: Data,
+    id: Hashable | None = None,
+    date: Hashable | None = None,
+    value: Hashable | None = None,
+    name: str = "frame",
+) -> Panel:
+    """A table from pandas, polars or Arrow, which is long if it has an `id`."""
+    table = _table(frame, name)
+    if id is not None:
+        return _long(table, id, date, value)
+    if value is not None:
+        raise ValueError("value is for a long frame, which needs id too")
+    return _wide(table, date)

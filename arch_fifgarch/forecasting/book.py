@@ -1,0 +1,159 @@
+"""Tomorrow's variance and risk for every series of a book."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate.volatility import VolatilityProcess
+
+from arch_fifgarch._arch import check_bool, check_instance
+from arch_fifgarch._checkpoint import Folder
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import warn_once
+from arch_fifgarch._parallel import run
+from arch_fifgarch._typing import Data
+from arch_fifgarch.data.panels import Column, read_panel
+from arch_fifgarch.forecasting.blocks import Forecasts, Plan
+from arch_fifgarch.forecasting.columns import Recipe, warn_of_series
+from arch_fifgarch.forecasting.nightly import Entry, Kept, Night
+from arch_fifgarch.forecasting.plans import checked
+from arch_fifgarch.forecasting.tail import COLUMNS, METHODS, Levels, Tail
+from arch_fifgarch.volatility import FIFGARCH
+
+_SHOWN = ["mean", "variance", *COLUMNS[:2], "status"]
+_MORE = ["message", "cumulative_variance", *COLUMNS[2:]]
+
+
+def _table(entries: Mapping[Hashable, Entry], night: Night, full: bool) -> pd.DataFrame:
+    horizon, levels = night.plan.horizon, night.asked.levels
+    shown = [*Forecasts._fields, *COLUMNS]
+    values = np.full((len(entries), horizon, len(levels), len(shown)), np.nan)
+    for rows, entry in zip(values, entries.values(), strict=True):
+        if entry.moments is not None:
+            rows[..., : -len(COLUMNS)] = entry.moments[:, None]
+            rows[..., -len(COLUMNS) :] = entry.risk
+
+    def repeated(items: list[Any]) -> Any:
+        return pd.Index(items, tupleize_cols=False).repeat(horizon * len(levels))
+
+    table = pd.DataFrame(values.reshape(-1, len(shown)), columns=shown, copy=False)
+    table = table.assign(
+        series=repeated(list(entries)),
+        horizon=np.arange(len(table)) // len(levels) % horizon + 1,
+        level=np.resize(levels, len(table)),
+        **{
+            name: repeated([getattr(entry, name) for entry in entries.values()])
+            for name in ("origin", "status", "message")
+        },
+    )
+    keys = ["series", "origin", "horizon"] + ["level"] * (not night.asked.single)
+    return table[keys + _SHOWN + _MORE * full]
+
+
+def forecast_many(
+    frame: Data,
+    vol: str | VolatilityProcess | None = None,
+    horizon: int = 1,
+    *,
+    id: Hashable | None = None,
+    date: Hashable | None = None,
+    value: Hashable | None = None,
+    missing: str = "raise",
+    level: Levels = 0.01,
+    tail: str = "lower",
+    risk: str = "distribution",
+    method: str = "auto",
+    simulations: int = 10_000,
+    seed: int = 0,
+    results: Mapping[Any, Kept] | None = None,
+    refit: bool = False,
+    return_results: bool | str = False,
+    full: bool = False,
+    checkpoint: Folder = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Any:
+    """
+    Fit or update each series of a book, and forecast its variance and risk.
+
+    Parameters
+    ----------
+    frame : DataFrame
+        Returns, from pandas or polars. A wide frame has a column a series, which may
+        start late or end early. A long one has a row a return, in any order.
+    vol : str or VolatilityProcess, optional
+        As in :func:`arch_model`; ``FIFGARCH(prior="daily")`` by default.
+    horizon : int, default 1
+        The periods ahead.
+    id, date, value : label, optional
+        The columns of series, dates and returns. `id` says that the frame is long; the
+        others are found if only one column fits.
+    missing : {"raise", "drop"}, default "raise"
+        A NaN inside a series fails that series, or is skipped, as a holiday should be.
+    level, tail, risk : optional
+        The ``level``, ``tail`` and ``method`` of :func:`risk_measures`.
+    method, simulations, seed : optional
+        As in :func:`rolling_forecast`. Every series has the same seed.
+    results : dict, optional
+        Earlier results or their JSON, by series. Each keeps its own model, and moves on
+        over the returns after its end. Any earlier ones in `frame` must agree with it.
+        A series that has no result is fitted.
+    refit : bool, default False
+        Estimate those results again, as ``update`` does.
+    return_results : bool or "json", default False
+        Return the results too, or their JSON, for the next call.
+    full : bool, default False
+        Add each series' ``message``, the ``cumulative_variance``, and the further
+        columns of :func:`risk_measures`.
+    checkpoint : path, optional
+        A folder for finished series, from which the same call goes on after a kill.
+    n_jobs : int, optional
+        joblib's number of workers, which does not affect the numbers.
+    progress : bool, default True
+        Show a progress bar.
+    **options
+        The other arguments of :func:`arch_model`. Regressors must be dated, and go on
+        to the horizon.
+
+    Returns
+    -------
+    table : DataFrame
+        A row for each ``series`` and ``horizon``, and ``level`` if there are several,
+        in the units of the data. ``origin`` is the date of the last return. ``mean``
+        and ``variance`` are of one period, as in arch; ``value_at_risk`` and
+        ``expected_shortfall`` are of the return summed up to it. ``status`` is "ok",
+        "not converged", "failed", or "stale" if the frame has neither a later return
+        than a result's last, nor that one.
+    results : dict
+        Only with `return_results`. A series that fails keeps the result that it had.
+    """
+    panel = read_panel(frame, id, date, value).distinct()
+    vol = FIFGARCH(prior="daily") if vol is None else vol
+    if return_results not in (True, False, "json"):
+        raise ValueError(
+            f'return_results must be True, False or "json"; got {return_results!r}'
+        )
+    night = Night(
+        Recipe.of(panel.calendar, vol, missing, options),
+        checked(Plan(horizon, method, simulations, seed)),
+        Tail.of(level, check_choice("risk", risk, METHODS), tail),
+        check_bool("refit", refit),
+        return_results,
+    )
+    full, progress = check_bool("full", full), check_bool("progress", progress)
+    old = check_instance("results", {} if results is None else results, Mapping)
+    columns: dict[Hashable, Column | None] = {c.name: c for c in panel.columns}
+    columns |= {name: None for name in old if name not in columns}
+    jobs = [(column, old.get(name)) for name, column in columns.items()]
+    done = run(night, jobs, n_jobs, progress, "series", checkpoint)
+    entries = dict(zip(columns, done, strict=True))
+
+    where = 'the column "message"' + " of full=True" * (not full)
+    warn_once([entry.notices for entry in done], "series", where)
+    bad = {name: e.message for name, e in entries.items() if e.status != "ok"}
+    warn_of_series(bad, len(done), 'have another status than "ok"', where)
+    table = _table(entries, night, full)
+    kept = {name: e.result for name, e in entries.items() if e.result is not None}
+    return (table, kept) if return_results else table

@@ -1,0 +1,278 @@
+"""Which rolling forecast is best, and whether any is adequate."""
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from statsmodels.regression.linear_model import OLS, WLS
+
+from arch_fifgarch._arch import check_float
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import Stored
+from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.forecasting import accuracy, backtests
+from arch_fifgarch.forecasting.losses import (
+    LOSSES,
+    RISK_LOSSES,
+    fissler_ziegel,
+    pinball,
+)
+from arch_fifgarch.forecasting.rolled import RollingForecast
+from arch_fifgarch.forecasting.selection import FEWEST_PERIODS, Blocks
+from arch_fifgarch.forecasting.tail import check_level, loss_sign
+from arch_fifgarch.inference.tables import Report, formatted
+
+_LEVEL, _METHOD = 0.025, "distribution"
+
+
+def _complete(table: pd.DataFrame) -> pd.DataFrame:
+    """The origins that have all their risk measures."""
+    if lacking := int(table.isna().any(axis=1).sum()):
+        warn(f"{lacking} origins lack a risk measure, and are left out.", DataWarning)
+    return table.dropna()
+
+
+class Evaluation(Stored):
+    """
+    Losses and tests, from :func:`evaluate`. Everything is indexed by origin.
+
+    Attributes
+    ----------
+    forecasts : DataFrame
+        The variance forecasts, a column a model.
+    proxy : Series
+        What they are judged against.
+    losses : dict of DataFrame
+        Each forecast's "qlike", "mse" and "mae".
+    """
+
+    def __init__(
+        self,
+        rollings: Mapping[Hashable, RollingForecast],
+        forecasts: pd.DataFrame,
+        proxy: pd.Series,
+        horizon: int,
+        benchmark: Hashable,
+        loss: str,
+        seed: int,
+    ) -> None:
+        self.rollings, self.forecasts, self.proxy = dict(rollings), forecasts, proxy
+        self.horizon, self.benchmark, self.loss, self._seed = (
+            horizon,
+            benchmark,
+            loss,
+            seed,
+        )
+        column = proxy.to_numpy()[:, None]
+        self.losses = {name: f(forecasts, column) for name, f in LOSSES.items()}  # type: ignore[no-untyped-call]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The mean of each loss, a row a model."""
+        return pd.DataFrame({name: part.mean() for name, part in self.losses.items()})
+
+    def _returns(self) -> pd.Series:
+        """The return summed over the horizon, by origin."""
+        came = next(iter(self.rollings.values())).realized.iloc[:, : self.horizon]
+        return came.loc[self.proxy.index].sum(axis=1, skipna=False)
+
+    def _risk(
+        self, name: str, level: float, method: str, tail: str = "lower"
+    ) -> pd.DataFrame:
+        """Each model's value at risk or expected shortfall."""
+        asked = check_level(level), self.horizon, method
+        found = [
+            getattr(rolling, name)(*asked, tail=tail).loc[self.proxy.index]
+            for rolling in self.rollings.values()
+        ]
+        return pd.DataFrame(
+            np.column_stack(found), self.proxy.index, self.forecasts.columns
+        )
+
+    def loss_table(
+        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+    ) -> pd.DataFrame:
+        """
+        One loss, by origin and model.
+
+        Parameters
+        ----------
+        loss : {"qlike", "mse", "mae", "pinball", "fz"}, optional
+            By default that given to :func:`evaluate`. "pinball" judges the value at
+            risk of the return summed over the horizon, and Fissler and Ziegel's "fz"
+            judges that and the expected shortfall together.
+        level, method
+            Those of the two risk measures, as in :func:`risk_measures`.
+
+        Returns
+        -------
+        DataFrame
+        """
+        loss = check_choice("loss", loss or self.loss, (*LOSSES, *RISK_LOSSES))
+        if loss in LOSSES:
+            return pd.DataFrame(self.losses[loss])
+        table = self._risk("value_at_risk", level, method)
+        returns, var = self._returns().to_numpy()[:, None], table.to_numpy()
+        if loss == "pinball":
+            values = pinball(returns, var, level)
+        else:
+            shortfall = self._risk("expected_shortfall", level, method).to_numpy()
+            values = fissler_ziegel(returns, var, shortfall, level)
+        return _complete(pd.DataFrame(values, table.index, table.columns))
+
+    def _gaps(self, losses: pd.DataFrame) -> dict[Hashable, pd.Series]:
+        others = (label for label in self.rollings if label != self.benchmark)
+        return {label: losses[label] - losses[self.benchmark] for label in others}
+
+    def _by_model(self, rows: dict[Any, Any], columns: list[str]) -> pd.DataFrame:
+        index = pd.Index(list(rows), tupleize_cols=False)
+        return pd.DataFrame(list(rows.values()), index=index, columns=columns)
+
+    def diebold_mariano(
+        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+    ) -> pd.DataFrame:
+        """Each model against the benchmark; a negative statistic favours the model.
+
+        The arguments here and in the other tests are those of :meth:`loss_table`.
+        """
+        losses = self.loss_table(loss, level=level, method=method)
+        rows = {
+            label: (gap.mean(), *accuracy.diebold_mariano(gap.to_numpy(), self.horizon))
+            for label, gap in self._gaps(losses).items()
+        }
+        return self._by_model(rows, ["difference", "statistic", "pvalue"])
+
+    def giacomini_white(
+        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+    ) -> pd.DataFrame:
+        """A test that the latest known winner does not tell which will be better.
+
+        It also rejects if one is better on average (Giacomini and White, 2006).
+        """
+        losses, rows = self.loss_table(loss, level=level, method=method), {}
+        dates = next(iter(self.rollings.values())).y.index
+        for label, gap in self._gaps(losses).items():
+            # By date, since an origin that was left out would bring the future nearer.
+            known = gap.reindex(dates).shift(self.horizon).loc[gap.index].to_numpy()
+            kept = ~np.isnan(known)
+            # Its sign, since a product of two differences has too heavy tails.
+            pair = gap.to_numpy()[kept], np.sign(known[None, kept])
+            found = accuracy.Outcome()
+            if kept.any():
+                found = accuracy.giacomini_white(*pair, self.horizon)
+            rows[label] = gap.mean(), *found
+        return self._by_model(rows, ["difference", "statistic", "pvalue"])
+
+    def mincer_zarnowitz(self) -> pd.DataFrame:
+        """The proxy regressed on each forecast by GLS, and a test that it is unbiased.
+
+        ``rsquared`` is the squared correlation of the two. A constant forecast has no
+        line, and only its level is tested.
+        """
+        rows, proxy = {}, self.proxy.to_numpy()
+        for label, column in self.forecasts.items():
+            forecast, unit = column.to_numpy(), column.mean()
+            design = np.column_stack((np.ones(len(forecast)), forecast / unit))
+            test = accuracy.mincer_zarnowitz(proxy, forecast, self.horizon)
+            intercept = slope = rsquared = np.nan
+            if np.ptp(forecast) > 1e-9 * unit:
+                intercept, slope = (
+                    WLS(proxy / unit, design, forecast**-2.0).fit().params
+                )
+                rsquared = OLS(proxy / unit, design).fit().rsquared
+            rows[label] = intercept * unit, slope, rsquared, *test
+        return self._by_model(
+            rows, ["intercept", "slope", "rsquared", "wald", "pvalue"]
+        )
+
+    def mcs(
+        self,
+        size: float = 0.1,
+        loss: str | None = None,
+        reps: int = 1000,
+        *,
+        level: float = _LEVEL,
+        method: str = _METHOD,
+    ) -> pd.DataFrame:
+        """arch's model confidence set: each model's ``pvalue``, and if ``included``."""
+        size = check_float("size", size, lower=0, upper=1, inclusive="neither")
+        losses = self.loss_table(loss, level=level, method=method)
+        pvalues = Blocks(losses, self.horizon, reps, self._seed).confidence_set()
+        return pd.DataFrame({"pvalue": pvalues, "included": pvalues > size})
+
+    def spa(
+        self,
+        loss: str | None = None,
+        reps: int = 1000,
+        *,
+        level: float = _LEVEL,
+        method: str = _METHOD,
+    ) -> pd.Series:
+        """arch's test of the null that no model beats the benchmark: its p-values."""
+        losses = self.loss_table(loss, level=level, method=method)
+        blocks = Blocks(losses, self.horizon, reps, self._seed)
+        return blocks.superiority(self.benchmark)
+
+    def backtest(
+        self, level: float = 0.01, method: str = _METHOD, *, tail: str = "lower"
+    ) -> pd.DataFrame:
+        """
+        Backtests of each model's risk measures, on periods that do not overlap.
+
+        Parameters
+        ----------
+        level, method, tail
+            As in :func:`risk_measures`, with one level.
+
+        Returns
+        -------
+        DataFrame
+            The breaches; the p-values of ``kupiec``, Christoffersen's ``independence``
+            and ``conditional`` coverage, and the ``dynamic_quantile`` test; the Basel
+            ``zone``; and the mean ratio of loss to expected shortfall at a breach, with
+            the p-value ``shortfall`` that it is 1, which needs five breaches.
+        """
+        names, rows = ("value_at_risk", "expected_shortfall"), {}
+        came = -loss_sign(tail) * self._returns()
+        tables = [self._risk(name, level, method, tail) for name in names]
+        for label in self.rollings:
+            columns = [came, *(table[label] for table in tables)]
+            both = _complete(pd.concat(columns, axis=1).iloc[:: self.horizon])
+            returns, var, shortfall = both.to_numpy().T
+            rows[label] = backtests.backtest(returns, var, shortfall, level, self._seed)
+        return self._by_model(rows, backtests.COLUMNS)
+
+    def summary(self) -> Report:
+        """The losses and the main tests, for a terminal, a notebook or LaTeX."""
+        table = self.table.assign(mz_p=self.mincer_zarnowitz()["pvalue"])
+        styles = {"qlike": ".4f", "mse": ".5g", "mae": ".5g", "mz_p": ".3f"}
+        notes = ["mz_p: Mincer-Zarnowitz test that the forecast is unbiased."]
+        if self.loss in RISK_LOSSES:
+            table[self.loss] = self.loss_table().mean()
+            styles = {self.loss: ".5g"} | styles
+            notes.append(f"{self.loss}: of the risk measures at {_LEVEL:.1%}.")
+        if len(self.proxy) < 3 * self.horizon:
+            notes.append("A test needs several times as many origins as the horizon.")
+        if len(table) > 1 and len(self.proxy) >= FEWEST_PERIODS * self.horizon:
+            versus = self.diebold_mariano()
+            table = table.assign(dm=versus["statistic"], dm_p=versus["pvalue"])
+            table = table.assign(mcs_p=self.mcs()["pvalue"])
+            styles |= {"dm": ".2f", "dm_p": ".3f", "mcs_p": ".3f"}
+            notes += [
+                f"dm: Diebold-Mariano on {self.loss} against {self.benchmark}; "
+                "negative is better.",
+                "mcs_p: a model is in the 90% confidence set if this is at least 0.1.",
+                f"SPA test that none beats {self.benchmark}: "
+                f"p = {self.spa()['consistent']:.3f}.",
+            ]
+        title = f"{len(self.proxy)} forecasts at horizon {self.horizon}"
+        return Report({title: formatted(table, styles)}, notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

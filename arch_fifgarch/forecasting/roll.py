@@ -1,0 +1,85 @@
+"""Refit and forecast one series, origin after origin."""
+
+from dataclasses import dataclass, replace
+from itertools import chain
+from math import ceil
+from typing import Self
+
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._checkpoint import Folder
+from arch_fifgarch._notices import collected, warn, warn_once
+from arch_fifgarch._parallel import run
+from arch_fifgarch._typing import Future, When
+from arch_fifgarch.exceptions import RefitWarning
+from arch_fifgarch.forecasting.blocks import Plan
+from arch_fifgarch.forecasting.plans import (
+    plan_for,
+    prepared,
+    warn_of_hindsight,
+    warn_of_paths,
+    whole_sample,
+)
+from arch_fifgarch.forecasting.refits import Refit, refit_chain
+from arch_fifgarch.forecasting.rolled import RollingForecast
+from arch_fifgarch.forecasting.schedule import Window, schedule
+from arch_fifgarch.stochastic import ALMSV
+
+
+@dataclass(frozen=True)
+class Roll:
+    """The options of a rolling forecast, to be called with a model."""
+
+    start: When
+    end: When
+    window: Window
+    refit_every: int | None
+    search_every: int
+    plan: Plan
+    x: Future
+    exog: Future
+    n_jobs: int | None
+    progress: bool
+    checkpoint: Folder
+
+    def alone(self) -> Self:
+        """For a series that is one job of a panel's."""
+        return replace(self, n_jobs=1, progress=False, checkpoint=None)
+
+    def __call__(self, model: MeanModel | ALMSV) -> RollingForecast:
+        sample, every = whole_sample(model), self.refit_every
+        spans = schedule(sample.dates, self.start, self.end, self.window, every)
+        spans = [span._replace(first=max(span.first, sample.first)) for span in spans]
+        origins = range(spans[0].origin, spans[-1].last + 1)
+        warn_of_hindsight(model, sample.dates.day(origins.start))
+        with collected() as shared:
+            model, scale = prepared(model, sample, spans[0])
+        plan = plan_for(model, sample, self.plan, origins, self.x, self.exog)
+        workers = self.n_jobs, self.progress
+
+        # Chains are cut by the schedule alone, so that workers cannot change a result.
+        size = ceil(self.search_every / (spans[0].last + 1 - spans[0].origin))
+        one_step = plan if every == plan.horizon == 1 else None
+        cuts = range(0, len(spans), size)
+        jobs = [(model, spans[i : i + size], None, one_step) for i in cuts]
+        chains = run(refit_chain, jobs, *workers, "refits", self.checkpoint)
+        refits = [refit.also(shared) for refit in chain.from_iterable(chains)]
+        _report(refits)
+        result = RollingForecast(
+            model, sample.y, scale, plan, spans, refits, workers, self.checkpoint
+        )
+        paths = result.residual_variance.to_numpy()
+        warn_of_paths(model, result._fits, plan, paths, result._noisy)
+        return result
+
+
+def _report(refits: list[Refit]) -> None:
+    if all(refit.params is None for refit in refits):
+        raise ValueError(f"every refit failed, the first with {refits[0].message}")
+    if bad := [refit for refit in refits if refit.status != "ok"]:
+        unsound = " (before any, the unconverged ones)" * (refits[0].status != "ok")
+        warn(
+            f"{len(bad)} of {len(refits)} refits failed, and the last good parameters "
+            f"were kept{unsound}; see .status. The first: {bad[0].message}",
+            RefitWarning,
+        )
+    warn_once([refit.notices for refit in refits], "refits", ".status")
