@@ -7,7 +7,8 @@ INSTALL = $(BIN)/python -m pip install --quiet --constraint .ci/tools.txt
 BUILD_INPUTS = pyproject.toml setup.py .ci/tools.txt \
 	$(wildcard $(addprefix arch_fifgarch/kernels/*.,pyx pxd pxi h))
 
-.PHONY: demo test lint bench soak drop-in calibrate study sizes package lowest sanitize clean
+.PHONY: demo test lint docs tutorials bench soak drop-in calibrate study sizes package lowest sanitize \
+	aarch64 clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/quickstart.py
@@ -20,6 +21,13 @@ lint: $(VENV)/linters
 	$(BIN)/ruff format --check .
 	PATH="$(BIN):$$PATH" cython-lint $(wildcard $(addprefix arch_fifgarch/kernels/*.,pyx pxd pxi))
 	$(BIN)/mypy
+
+docs: $(VENV)/writers
+	rm -rf docs/api build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --builder html docs build/docs
+
+tutorials: $(VENV)/testers
+	$(BIN)/python -m docs.tutorials
 
 bench: $(VENV)/installed
 	DATA=$(DATA) $(BIN)/python -m benchmarks
@@ -40,11 +48,11 @@ study: $(VENV)/installed
 sizes: $(VENV)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes
 
-package lowest sanitize: $(VENV)/testers
-	PYTHON=$(abspath $(BIN)/python) bash .ci/$@
+package lowest sanitize aarch64: $(VENV)/testers
+	PYTHON=$(abspath $(BIN)/python) bash .ci/$@ $(TESTS)
 
 clean:
-	rm -rf $(VENV) build dist *.egg-info arch_fifgarch/kernels/*.so
+	rm -rf $(VENV) build dist docs/api *.egg-info arch_fifgarch/kernels/*.so
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -56,6 +64,10 @@ $(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
 # By name, pip finds the package installed and does not compile it again.
 $(VENV)/testers: $(VENV)/installed
 	$(INSTALL) "arch-fifgarch[test]"
+	touch $@
+
+$(VENV)/writers: $(VENV)/installed
+	$(INSTALL) "arch-fifgarch[docs]"
 	touch $@
 
 $(VENV)/linters: $(VENV)/testers

@@ -23,6 +23,8 @@ Plain: TypeAlias = dict[str, Any]
 def plain(value: object) -> object:
     """A value in JSON's own types, with NaN as null and the infinities as text."""
     if isinstance(value, (np.ndarray, np.generic)):
+        if value.dtype.kind == "f" and np.isfinite(value).all():
+            return value.tolist()
         value = value.tolist()
     if isinstance(value, float) and not isfinite(value):
         return None if isnan(value) else str(value)

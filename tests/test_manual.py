@@ -2,21 +2,27 @@
 
 import re
 import sys
+import tempfile
 import warnings
 from importlib import import_module
 from types import ModuleType
 
+import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_allclose
 
-from docs import api
+import arch_fifgarch as af
+from docs import tutorials
 from examples import data, monte_carlo, panel_study, quickstart
+from tests import public
 from tests.support import ROOT, shared
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 CODE = {
     page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     for page in PAGES
+    if page.name not in tutorials.PAGES
 }
 
 
@@ -37,8 +43,25 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
-def test_the_api_page_is_current():
-    assert (ROOT / "docs/api.md").read_text("utf-8") == api.page(), "python -m docs.api"
+def test_the_api_page_lists_every_public_name():
+    plots = [f"plotting.{name}" for name in af.plotting.__all__]
+    assert {*af.__all__, *plots} <= set(public.LISTED)
+
+
+@pytest.mark.parametrize("name", tutorials.PAGES)
+def test_a_tutorial_shows_what_its_code_gives(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    page = (ROOT / "docs" / name).read_text("utf-8")
+    found = tutorials.refreshed(page)
+    number = r"-?\d+\.?\d*(?:e-?\d+)?"
+    words = (re.sub(number, "", text).split() for text in (found, page))
+    assert next(words) == next(words), "make tutorials"
+    # Another processor may round a last digit the other way.
+    figures = (np.array(re.findall(number, text), float) for text in (found, page))
+    assert_allclose(*figures, 0.02, 0.011, err_msg="make tutorials")
+    pictures = {path.name for path in tmp_path.glob("*.png")}
+    assert pictures == set(re.findall(r"\]\((\w+\.png)\)", page))
 
 
 def test_quickstart(capsys):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from importlib import import_module
 
-from docs import api
+from tests import public
 from tests.support import ROOT
 
 LAYERS = ["kernels", "priors", "data", "contract", "search", "process", "volatility"]
@@ -17,7 +17,7 @@ LAYERS += ["plotting"]
 def test_public_names_and_signatures():
     """A line may be added to the file, or extended by optional arguments."""
     pinned = (ROOT / "tests/public_api.txt").read_text().splitlines()
-    assert [name + arguments for name, arguments, _ in api.entries()] == pinned
+    assert sorted(public.lines()) == pinned
 
 
 def test_released_import_paths():

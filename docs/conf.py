@@ -1,0 +1,57 @@
+"""The manual as a site: ``make docs``."""
+
+from importlib.metadata import version as installed
+
+project = "arch-fifgarch"
+version = release = installed(project)
+
+extensions = ["myst_parser", "numpydoc", "sphinx.ext.autosummary"]
+templates_path = ["_templates"]
+myst_heading_anchors = 3
+default_role = "literal"
+
+add_module_names = False
+autodoc_inherit_docstrings = False
+autodoc_member_order = "bysource"
+autodoc_typehints = "none"
+numpydoc_show_class_members = False
+toc_object_entries_show_parents = "hide"
+# Users get these from a function, and never build them.
+RETURNED = [
+    "Comparison",
+    "Estimator",
+    "Evaluation",
+    "FixedResult",
+    "Forecast",
+    "Moments",
+    "PanelEvaluation",
+    "Process",
+    "Result",
+    "RollingForecast",
+    "RollingPanel",
+    "UpdatedResult",
+    "ALMSVResult",
+]
+# These list what they inherit from our own bases, which have no page.
+WHOLE = ["ALMSV", "ALMSVResult", "Estimator", "Process", "Result"]
+# Members that only the package itself calls.
+INTERNAL = [
+    "of",
+    "settled",
+    "at",
+    "after",
+    "pending",
+    "refitted",
+    "can_resume",
+    "continuing",
+    "cursor",
+    "past",
+    "starting",
+]
+autosummary_context = {"returned": RETURNED, "whole": WHOLE, "internal": INTERNAL}
+
+html_theme = "furo"
+html_title = project
+html_static_path = ["_static"]
+html_css_files = ["manual.css"]
+html_show_copyright = html_copy_source = False
