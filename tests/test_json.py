@@ -20,6 +20,8 @@ from tests.moving import (
     fitted,
     known,
 )
+from tests.stored.texts import figures
+from tests.support import ROOT
 
 NEW = Y[FITTED:-5]
 
@@ -165,3 +167,11 @@ def test_numbers_that_json_lacks():
     values = np.array([np.nan, np.inf, -np.inf, 5e-324, 0.1 + 0.2])
     body = _json.loads(_json.dumps({"values": values}), 1000)
     assert_array_equal(_json.floats(body["values"]), values)
+
+
+@pytest.mark.parametrize("name", ["fifgarch", "regressors", "gjr", "almsv"])
+def test_texts_of_version_1_keep_opening(name):
+    folder = ROOT / "tests/stored/json_1"
+    expected = json.loads((folder / "figures.txt").read_text())[name]
+    result = af.from_json((folder / f"{name}.json").read_bytes())
+    assert_allclose(figures(result), expected, 1e-8)
