@@ -38,9 +38,13 @@ def floats(values: object) -> Array:
     return np.array(values, dtype=float)
 
 
+def _number(text: str) -> float:
+    return float(text) + 0.0
+
+
 def _checksum(text: str | bytes) -> str:
-    """Blind to spaces, the order of keys and 1 for 1.0, which databases change."""
-    body = json.loads(text, parse_int=float)
+    """Blind to what databases change: spaces, the order of keys, 1.0 and -0.0."""
+    body = json.loads(text, parse_int=_number, parse_float=_number)
     body.pop("checksum", None)
     return sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 

@@ -55,3 +55,14 @@ html_title = project
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
 html_show_copyright = html_copy_source = False
+
+
+def _search_everywhere(app, tree):
+    """Let a docstring link to any public name, whichever module it is in."""
+    for node in tree.findall(lambda node: node.tagname == "pending_xref"):
+        if node["refdomain"] == "py":
+            node["refspecific"] = True
+
+
+def setup(app):
+    app.connect("doctree-read", _search_everywhere)

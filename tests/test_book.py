@@ -75,7 +75,7 @@ def test_nearer_horizons_against_a_normal_sum():
 
 
 def test_figures_are_in_the_units_of_the_data():
-    percent, plain = (book(WIDE / c, "GARCH", 2, rescale=True) for c in (1, 100))
+    percent, plain = (book(WIDE / c, "GARCH", 2) for c in (1, 100))
     assert_allclose(plain[FIGURES] * [100, 1e4, 100, 100], percent[FIGURES], 1e-3)
 
 
@@ -133,7 +133,7 @@ def test_bad_rows_of_a_long_frame_cost_only_their_series():
     with pytest.warns(af.RefitWarning):
         found = book(pd.concat([LONG, LONG[5:6], undated]), id="id", full=True)
     assert list(found["status"]) == ["failed", "failed", "ok"]
-    assert "no date" in found["message"][1]
+    assert "must have a date" in found["message"][1]
 
 
 @pytest.mark.parametrize("keep", [True, "json"])
@@ -156,7 +156,7 @@ def test_nights_equal_a_rolling_forecast(name, keep):
 
 
 def test_series_come_and_go(stored):
-    frame = WIDE.drop(columns="a").assign(b=WIDE["b"][:-10], new=Y)
+    frame = WIDE.drop(columns="a").assign(b=WIDE["b"][:-5], new=Y)
     with pytest.warns(af.RefitWarning, match="2 of 4"):
         found, results = book(frame, results=stored, return_results="json")
     status = dict(zip(found["series"], found["status"], strict=True))
@@ -171,6 +171,7 @@ def test_series_come_and_go(stored):
         (WIDE[-10:] / 100, "must agree with the result"),
         (WIDE[-10:].shift(1, "D"), "must agree with the result"),
         (WIDE[-5:].assign(a=[np.nan, 1, 1, 1, 1]), "no gap"),
+        (WIDE[-5:] / 100, "units of the earlier ones"),
         (WIDE[-5:].assign(a=np.inf), "finite"),
         (WIDE[-5:][::-1], "oldest first"),
         (WIDE[-5:].reset_index(drop=True), "dates"),
@@ -210,6 +211,7 @@ def test_a_refit_finds_the_peak_of_a_new_fit(stored):
         (WIDE, {"horizon": 0}, "horizon"),
         (WIDE, {"risk": "normal"}, "risk"),
         (WIDE, {"dist": "cauchy"}, "dist"),
+        (WIDE, {"exog": CALENDAR}, "option of the process"),
         (WIDE, {"levels": 0.05}, "levels"),
         (WIDE, {"return_results": "text"}, "return_results"),
         (WIDE, {"results": ["text"]}, "results"),
@@ -236,3 +238,42 @@ def test_nothing_is_held_for_a_finished_series():
         return found
 
     assert peak(20) < 1.2 * peak(2)
+
+
+def test_a_few_weeks_are_no_history(stored):
+    with pytest.warns(af.RefitWarning, match="only 20 returns"):
+        found, results = book(
+            WIDE[-20:], results={"a": stored["a"]}, return_results=True
+        )
+    assert list(found["status"]) == ["ok", "short", "short"]
+    assert list(results) == ["a"]
+
+
+def test_a_result_that_falls_behind_the_frame_is_stale(stored):
+    frame = WIDE.assign(a=Y[:-2])
+    with pytest.warns(af.RefitWarning, match="1 of 3"):
+        assert book(frame[-20:], results=stored)["status"][0] == "stale"
+    assert "is not the frame's" in book(frame, full=True)["message"][0]
+
+
+def test_missed_nights_and_unused_history_warn(stored):
+    with pytest.warns(af.DataWarning, match="3 weekdays before"):
+        book(WIDE[-3:-2], results=stored)
+    few = book(WIDE[-200:], return_results=True)[1]
+    with pytest.warns(af.DataWarning, match="not of the frame's 760"):
+        book(WIDE, results=few, refit=True)
+
+
+def test_names_and_dates_that_are_numbers():
+    frame = WIDE.set_axis([1, 2, 3], axis=1).set_axis(
+        Y.index.strftime("%Y%m%d").astype(int)
+    )
+    texts = book(frame[:-1], return_results="json", history=50)[1]
+    assert len(af.from_json(texts[1]).resid) == 50
+    results = {str(name): text for name, text in texts.items()}
+    with pytest.warns(af.RefitWarning, match="looks like prices"):
+        found = book(frame[-20:].assign(p=np.arange(1.0, 21)), results=results)
+    assert list(found["status"]) == ["ok", "ok", "ok", "failed"]
+    assert found["origin"].dtype == "Int64"
+    rolling = af.rolling_forecast(frame, 20181228, progress=False)
+    assert list(rolling[1].mean.index) == [20181228, 20181231]

@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from arch.univariate import StudentsT
+from arch.univariate import EWMAVariance, RiskMetrics2006, StudentsT
 from numpy.testing import assert_allclose, assert_array_equal
 
 import arch_fifgarch as af
@@ -13,6 +13,7 @@ from arch_fifgarch import _json
 from tests.cases import Threshold
 from tests.moving import (
     FITTED,
+    MODELS,
     Y,
     assert_same_future,
     every_case,
@@ -175,3 +176,43 @@ def test_texts_of_version_1_keep_opening(name):
     expected = json.loads((folder / "figures.txt").read_text())[name]
     result = af.from_json((folder / f"{name}.json").read_bytes())
     assert_allclose(figures(result), expected, 1e-8)
+
+
+@pytest.mark.parametrize("name", ["t", "MA", "exog", "GJR", "ALMSV"])
+def test_returns_that_the_fit_held_out_are_kept(name):
+    options, y = MODELS.get(name, {"vol": None}), Y[: FITTED + 2]
+    model = af.ALMSV(y) if name == "ALMSV" else af.arch_model(y, **options)
+    result = model.fit(disp="off", last_obs=FITTED)
+    pair = [r.update(NEW[2:]) for r in (af.from_json(result.to_json(200)), result)]
+    assert_same_future(*pair, 1e-12, **known(options))
+
+
+@pytest.mark.parametrize("vol", [EWMAVariance(), RiskMetrics2006()])
+def test_a_model_without_parameters(vol):
+    result = fitted(vol=vol, mean="zero")
+    assert_same_future(af.from_json(result.to_json()), result)
+
+
+def test_a_database_may_drop_the_sign_of_zero():
+    text = fitted(Y.round(1)).to_json()
+    assert "-0.0," in text
+    assert af.from_json(text.replace("-0.0,", "0,")).nobs == FITTED
+
+
+def test_a_halted_stock(result):
+    halted = result.update(0 * NEW[:30])
+    assert_same_future(af.from_json(halted.to_json(20)), halted)
+
+
+def test_forecasts_of_a_result_that_keeps_earlier_rows_to_warm_up():
+    result = fitted(vol="GARCH")
+    loaded = af.from_json(result.to_json(50))
+    found = loaded.forecast(reindex=True).variance
+    assert_allclose(found[-1:], result.forecast().variance)
+    assert len(loaded.hedgehog_plot().axes[0].lines) > 2
+    with pytest.raises(ValueError, match="among the returns that were stored"):
+        loaded.forecast(start=Y.index[FITTED - 51])
+    with pytest.raises(ValueError, match="must have all 700 returns"):
+        af.prediction_intervals(loaded)
+    with pytest.raises(ValueError, match="longer history"):
+        af.from_json(fitted().to_json(50)).forecast(horizon=2, method="bootstrap")

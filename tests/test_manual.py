@@ -2,7 +2,6 @@
 
 import re
 import sys
-import tempfile
 import warnings
 from importlib import import_module
 from types import ModuleType
@@ -51,7 +50,6 @@ def test_the_api_page_lists_every_public_name():
 @pytest.mark.parametrize("name", tutorials.PAGES)
 def test_a_tutorial_shows_what_its_code_gives(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     page = (ROOT / "docs" / name).read_text("utf-8")
     found = tutorials.refreshed(page)
     number = r"-?\d+\.?\d*(?:e-?\d+)?"

@@ -207,3 +207,40 @@ def test_almsv():
     assert len(result.std_resid) == FITTED
     with warnings.catch_warnings(action="ignore"):
         assert result.update(NEW, refit=True).nobs == len(Y)
+
+
+@pytest.mark.parametrize("vol", [PRIOR, "GARCH"])
+def test_wrong_units_warn_when_they_come_a_day_at_a_time(vol):
+    result = fitted(vol=vol)
+    for day in range(4):
+        result = result.update(NEW[day : day + 1] / 100)
+    with pytest.warns(af.DataWarning, match="last 5 returns vary by only"):
+        result.update(NEW[4:5] / 100)
+
+
+def test_a_day_cannot_come_again_at_another_hour(result):
+    with pytest.raises(ValueError, match="one return a day"):
+        result.update(Y[FITTED - 1 : FITTED + 1].shift(16, "h"))
+    assert result.update(NEW.shift(16, "h")).nobs == len(Y)
+
+
+def test_labels_that_are_floats_must_go_on():
+    years = Y.set_axis(2000 + np.arange(len(Y)) / 250)
+    result = fitted(years.iloc[:FITTED], None)
+    assert result.update(years.iloc[FITTED:]).nobs == len(Y)
+    with pytest.raises(ValueError, match="must follow"):
+        result.update(pd.Series([1.0], [1800.5]))
+
+
+def test_returns_appended_to_the_model_are_not_lost_in_silence():
+    result = fitted()
+    result.model.append(NEW[:2])
+    for call in (result.to_json, lambda: result.update(NEW[2:])):
+        with pytest.warns(af.DataWarning, match="appended"):
+            call()
+
+
+def test_the_summary_says_where_the_parameters_are_from(result):
+    text = result.update(NEW).summary().as_text()
+    assert "earlier fit's" in text
+    assert "User-specified" not in text

@@ -19,7 +19,7 @@ _TABLES = pd.Series, pd.DataFrame
 # A long weekend, which a short sample may not have met.
 _HOLIDAY = np.timedelta64(6, "D")
 # No return is so many times its volatility, and no run of so many is all so small.
-_HUGE, _RUN, _TINY = 50.0, 5, 0.05
+_HUGE, RUN, _TINY = 50.0, 5, 0.05
 
 
 def _listed(given: Any) -> Any:
@@ -34,6 +34,8 @@ def _stamps(dates: Dates) -> np.ndarray | None:
     """Values whose order is that of the rows, if the labels have one."""
     if dates.reading is not None:
         return in_utc(dates.reading.instants)
+    if dates.index.dtype.kind == "f":
+        return dates.index.to_numpy(dtype=float)
     return dates.index.to_numpy(dtype=np.int64) if _is_counted(dates) else None
 
 
@@ -41,7 +43,7 @@ def _longest_step(stamps: np.ndarray) -> Any:
     """The most by which a row may follow the last, without a doubt."""
     steps: Any = np.diff(stamps)
     if stamps.dtype.kind != "M":
-        return steps.max(initial=1)
+        return steps.max(initial=1) * 1.125
     longest = steps.max(initial=_HOLIDAY)
     return longest if longest == _HOLIDAY else longest + longest // 8
 
@@ -51,6 +53,7 @@ class End(NamedTuple):
 
     labels: pd.Index
     stamp: Any
+    shortest: Any
     longest: Any
 
     @classmethod
@@ -61,7 +64,7 @@ class End(NamedTuple):
             isinstance(index, pd.DatetimeIndex) or _is_counted(dates)
         ):
             return None
-        return cls(index, stamps.max(), _longest_step(stamps))
+        return cls(index, stamps.max(), np.diff(stamps).min(), _longest_step(stamps))
 
     def after(self, new: Any) -> tuple[Self, Array] | None:
         """The end of later returns and their values, unless there is any doubt."""
@@ -83,10 +86,10 @@ class End(NamedTuple):
             return None
         last = self.stamp
         for stamp in in_utc(index):
-            if not (last < stamp and stamp - last <= self.longest):
+            if not (last < stamp and self.shortest <= stamp - last <= self.longest):
                 return None
             last = stamp
-        return type(self)(index, last, self.longest), values.copy()
+        return type(self)(index, last, self.shortest, self.longest), values.copy()
 
 
 def _alike(old: Dates, new: Dates) -> tuple[pd.Index, pd.Index]:
@@ -158,6 +161,18 @@ def _check_order(dates: Dates, stop: int, count: int) -> int:
     return kept
 
 
+def _check_days(dates: Dates, count: int) -> None:
+    """A daily series must not get a day again, under another time of day."""
+    if (times := dates.times) is None or dates.index.nlevels > 1:
+        return
+    again = times.tz_localize(None).normalize().duplicated()
+    if again[-count:].any() and not again[:-count].any():
+        raise ValueError(
+            "new must have one return a day, as the result's sample has; got another "
+            f"at {dates.index[int(again.argmax())]}"
+        )
+
+
 def _warn_of_gaps(dates: Dates, count: int) -> None:
     if (stamps := _stamps(dates)) is None:
         return
@@ -188,21 +203,31 @@ def joined(sample: Sample, new: Any, has_labels: bool = True) -> pd.Series:
     kept = _check_order(Dates.of(both), sample.stop, len(y))
     values = np.append(sample.y.to_numpy()[:kept], y.to_numpy())
     index = both if kept == len(ours) else both[:kept].append(both[len(ours) :])
-    _warn_of_gaps(Dates.of(index), len(index) - sample.stop)
+    _check_days(dates := Dates.of(index), len(y))
+    _warn_of_gaps(dates, len(index) - sample.stop)
     return pd.Series(values, index, name=sample.y.name)
 
 
-def odd_size(resids: Array, sigma: Array) -> str | None:
-    """What suggests that new values are not returns in a result's units."""
-    if (largest := np.abs(resids / sigma).max()) > _HUGE:
+def odd_size(resids: Array, sigma: Array, count: int) -> str | None:
+    """What suggests that the last `count` are not returns in a result's units.
+
+    A few earlier ones count too, since they may have come a day at a time.
+    """
+    if (largest := np.abs(resids[-count:] / sigma[-count:]).max()) > _HUGE:
         return (
             f"A new return is {largest:.0f} times its volatility. Check that it is a "
             "return, and in the units of the earlier ones."
         )
-    if len(resids) >= _RUN and np.ptp(resids) and resids.std() < _TINY * sigma[0]:
+    if (rows := max(count, RUN)) > len(sigma):
+        return None
+    last = resids[-rows:].tolist()  # numpy would double the time of a day's update
+    size = sigma[-rows]
+    if rows == RUN and max(last) - min(last) > 4 * _TINY * size:
+        return None
+    if np.ptp(last) and (share := np.std(last) / size) < _TINY:
         return (
-            f"The new returns vary by only {resids.std() / sigma[0]:.1%} of their "
-            "volatility. Check that they are in the units of the earlier ones."
+            f"The last {rows} returns vary by only {share:.1%} of their volatility. "
+            "Check that they are in the units of the earlier ones."
         )
     return None
 

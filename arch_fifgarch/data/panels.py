@@ -170,7 +170,7 @@ def _long(
     for name, own in zip(names, parts, strict=False):
         dated, lost = own[places[own] >= 0], own[places[own] < 0]
         series = pd.Series(values[dated], calendar.index[places[dated]], name=name)
-        fault = f"a row has no date, but {labels[lost[0]]!r}" if len(lost) else ""
+        fault = f"each row must have a date; got {labels[lost[0]]}" if len(lost) else ""
         columns.append(Column(name, series, places[dated], fault))
     return Panel(pd.Index(list(names), name=id), columns, calendar)
 

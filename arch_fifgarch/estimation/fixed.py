@@ -129,6 +129,15 @@ class FixedResult(Stored, ARCHModelFixedResult):
         )
         return found
 
+    def _warn_if_appended(self) -> None:
+        model = vars(self).get("_model")
+        if model is not None and len(series_of(model)) > len(self._resid):
+            warn(
+                f"This result ends at {self._index[-1]}: the returns that were "
+                "appended to its model are no part of it, unless update is given them.",
+                DataWarning,
+            )
+
     @cached_property
     def _tip(self) -> Tip | None:
         return Tip.of(self._fitted, self._params)
@@ -162,6 +171,7 @@ class FixedResult(Stored, ARCHModelFixedResult):
         """
         if check_bool("refit", refit):
             return self.update(new, x, exog=exog).refitted()
+        self._warn_if_appended()
         tip = self._tip if x is None and exog is None else None
         if tip and (found := tip.after(new)):
             return UpdatedResult.pending(self, *found)
@@ -201,6 +211,7 @@ class FixedResult(Stored, ARCHModelFixedResult):
         str
         """
         history = check_int("history", history, lower=10, allow_none=True)
+        self._warn_if_appended()
         view, params, offset = self._fitted, self._params, getattr(self, "offset", 0)
         estimates = {
             "names": self._names,
@@ -294,7 +305,7 @@ class UpdatedResult(FixedResult):
         warm_up = np.isnan(old._volatility[old.fit_start :]).argmin()
         result = cls.at(view, old._params, int(warm_up))._following(old)
         resids, sigma = (a[old.fit_stop :] for a in (result._resid, result._volatility))
-        if doubt := odd_size(resids, sigma):
+        if doubt := odd_size(result._resid, result._volatility, len(resids)):
             warn(doubt, DataWarning)
         shocks = split(view, old._params)[2]
         gain = shocks.distribution.loglikelihood(shocks.params, resids, sigma**2)
@@ -373,11 +384,39 @@ class UpdatedResult(FixedResult):
                 "this result's model has been appended to, which would lose its "
                 "start-up: give those returns to update instead"
             )
-        found = super().forecast(*args, **kwargs)
-        sound = np.isnan(self._volatility[self.fit_start :]).argmin()
-        if sound and len(found.simulations.index) > len(self._resid) - sound:
+        start = args[2] if len(args) > 2 else kwargs.get("start")
+        first = sample_of(self._fitted).dates.position("start", start)
+        if first is not None and self.offset and first < self._first_sound:
             raise ValueError("start must be among the returns that were stored")
-        return found
+        try:
+            return super().forecast(*args, **kwargs)
+        except ValueError as error:
+            if self.offset and "more than 100 observations" in str(error):
+                raise ValueError(
+                    "the bootstrap needs over 100 returns up to its start: store the "
+                    "result with a longer history"
+                ) from error
+            raise
+
+    @property
+    def _first_sound(self) -> int:
+        """The first row whose volatility is that of the whole sample."""
+        return int(np.isnan(self._volatility).argmin())
+
+    def hedgehog_plot(self, *args: Any, start: When = None, **kwargs: Any) -> Any:
+        if len(args) < 4:
+            kwargs["start"] = (
+                self._first_sound if start is None and self.offset else start
+            )
+        return super().hedgehog_plot(*args, **kwargs)
+
+    def _archs_summary(self) -> Summary:
+        summary = super()._archs_summary()
+        if self.std_err.notna().any():
+            note = "The parameters are an earlier fit's, whose errors are in std_err."
+            summary.add_extra_txt([note])
+            summary.tables[0][4][1].data = "Updated"
+        return summary
 
 
 def _is_next(

@@ -5,13 +5,14 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from arch.univariate import FixedVariance
 
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.contract.cursor import Cursor
 from arch_fifgarch.data.dates import Dates
-from arch_fifgarch.data.later import End, joined, known_rows, odd_size, with_rows
+from arch_fifgarch.data.later import RUN, End, joined, known_rows, odd_size, with_rows
 from arch_fifgarch.data.regressors import in_order
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_pandas
@@ -53,6 +54,8 @@ def moved_on(
 ) -> MeanModel:
     """A view whose window reaches to the end of some later returns."""
     old, process = sample_of(view), process_at(view, params)
+    if isinstance(process, FixedVariance):
+        raise ValueError("a FixedVariance has no values for later returns")
     y = joined(old, new, _arch.is_pandas(view))
     dates, tables = Dates.of(y.index), regressors_of(view)
     count = 1 if np.isscalar(new) else as_pandas(new, "new").size
@@ -73,7 +76,11 @@ def moved_on(
 
 def filter_window(view: MeanModel, params: Array) -> tuple[Array, Array]:
     """The residuals and their variances, as a rolling forecast has them."""
-    return _arch.refilter(view, params, _arch.first_resids(view))[:2]
+    known = _arch.first_resids(view)
+    if isinstance(view.volatility, Process) and not np.ptp(known):
+        # They set the limits on the variances, and a halted stock's would be zero.
+        known = np.sqrt(presample_of(view)) * np.array([-1, 1])
+    return _arch.refilter(view, params, known)[:2]
 
 
 def resumable(view: MeanModel, params: Array) -> tuple[Process, Array, Array] | None:
@@ -144,8 +151,8 @@ class Tip:
         for t in range(-count, 0):
             resids[t] = y[t] - self._mean(y[:t], resids[:t])
         cursor = self.cursor.after(resids[-count:])
-        sigma = np.sqrt(cursor.variances[-count - 1 : -1])
-        if not cursor.is_sound or odd_size(resids[-count:], sigma):
+        sigma = np.sqrt(cursor.variances[-count - RUN : -1])
+        if not cursor.is_sound or odd_size(cursor.resids, sigma, count):
             return None
         fixed = self.scale, self.level, self.ar, self.ma
         return type(self)(end, cursor, *fixed, y[count:]), values

@@ -66,6 +66,7 @@ def read_result(
         process = process.starting(_start_up(state, free))
     presample = floats(state["presample"])
     sample = sample_of(model).but(
+        stop=len(model.y) - int(state["held_out"]),
         scale=float(state["scale"]),
         presample=presample if presample.ndim else float(presample),
     )
@@ -73,14 +74,16 @@ def read_result(
     view._carried, view._is_moved = _optional(state["mean"]), bool(state["moved"])
     view = _arch.in_container(view, bool(state["pandas"]))
     result = UpdatedResult.at(view, params, int(state["warm_up"]))
-    last, stored = np.asarray(result.conditional_volatility)[-1], state["volatility"]
+    last = np.asarray(result.conditional_volatility)[sample.stop - 1]
+    stored = float(state["volatility"])
     if not abs(last - stored) <= _ROUNDING * stored:
         raise Unreadable(
             f"the stored volatility is {stored:.9g}, and its model gives {last:.9g}: "
             + ("vol or dist is not the fit's" if vol or dist else "it is damaged")
         )
+    covariance = floats(found["covariance"]).reshape(len(names), len(names))
     vars(result).update(
-        param_cov=pd.DataFrame(floats(found["covariance"]), names, names),
+        param_cov=pd.DataFrame(covariance, names, names),
         cov_type=str(found["cov_type"]),
         convergence_flag=int(found["convergence_flag"]),
         offset=int(state["offset"]),

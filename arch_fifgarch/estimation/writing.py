@@ -62,6 +62,8 @@ def plain_model(
 ) -> Plain:
     """A fitted model with `history` rows; `offset` rows have been dropped before."""
     sample, process = sample_of(view), view.volatility
+    if not np.isfinite(volatility[sample.stop - 1]):
+        raise ValueError("a result must have a finite volatility to be stored")
     view = on_sample(view, sample := sample.but(presample=presample_of(view)))
     sound = sample.start + int(np.isnan(volatility[sample.used]).argmin())
     first = max(sample.stop - (history or sample.stop), sound)
@@ -78,7 +80,7 @@ def plain_model(
     else:
         start = _warm_start(view, params, first)
         first = sound if start == sample.start else first
-    y = sample.y.iloc[start - sample.hold_back : sample.stop]
+    y = sample.y.iloc[start - sample.hold_back :]
     means = process.continuing().start_up.means if sample.exog else None
     tables = regressors_of(view).items()
     return {
@@ -93,6 +95,7 @@ def plain_model(
             "presample": sample.presample,
             "exog_means": means,
             "offset": offset + start - sample.hold_back,
+            "held_out": len(sample.y) - sample.stop,
             "warm_up": first - start,
             "moved": view._is_moved,
             "pandas": _arch.is_pandas(view),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from arch.univariate.volatility import VolatilityProcess
 
-from arch_fifgarch._arch import check_bool, check_instance
+from arch_fifgarch._arch import check_bool, check_instance, check_int
 from arch_fifgarch._checkpoint import Folder
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn_once
@@ -25,6 +25,14 @@ _SHOWN = ["mean", "variance", *COLUMNS[:2], "status"]
 _MORE = ["message", "cumulative_variance", *COLUMNS[2:]]
 
 
+def _origins(found: list[Any]) -> Any:
+    """Of one type, which a series that has none must not change."""
+    known = [origin for origin in found if origin is not None]
+    if len(known) < len(found) and pd.api.types.infer_dtype(known) == "integer":
+        return pd.array(found, "Int64")
+    return found if known else [pd.NaT] * len(found)
+
+
 def _table(entries: Mapping[Hashable, Entry], night: Night, full: bool) -> pd.DataFrame:
     horizon, levels = night.plan.horizon, night.asked.levels
     shown = [*Forecasts._fields, *COLUMNS]
@@ -34,7 +42,7 @@ def _table(entries: Mapping[Hashable, Entry], night: Night, full: bool) -> pd.Da
             rows[..., : -len(COLUMNS)] = entry.moments[:, None]
             rows[..., -len(COLUMNS) :] = entry.risk
 
-    def repeated(items: list[Any]) -> Any:
+    def repeated(items: Any) -> Any:
         return pd.Index(items, tupleize_cols=False).repeat(horizon * len(levels))
 
     table = pd.DataFrame(values.reshape(-1, len(shown)), columns=shown, copy=False)
@@ -42,10 +50,9 @@ def _table(entries: Mapping[Hashable, Entry], night: Night, full: bool) -> pd.Da
         series=repeated(list(entries)),
         horizon=np.arange(len(table)) // len(levels) % horizon + 1,
         level=np.resize(levels, len(table)),
-        **{
-            name: repeated([getattr(entry, name) for entry in entries.values()])
-            for name in ("origin", "status", "message")
-        },
+        origin=repeated(_origins([entry.origin for entry in entries.values()])),
+        status=repeated([entry.status for entry in entries.values()]),
+        message=repeated([entry.message for entry in entries.values()]),
     )
     keys = ["series", "origin", "horizon"] + ["level"] * (not night.asked.single)
     return table[keys + _SHOWN + _MORE * full]
@@ -69,6 +76,7 @@ def forecast_many(
     results: Mapping[Any, Kept] | None = None,
     refit: bool = False,
     return_results: bool | str = False,
+    history: int | None = 1000,
     full: bool = False,
     checkpoint: Folder = None,
     n_jobs: int | None = None,
@@ -104,6 +112,8 @@ def forecast_many(
         Estimate those results again, as ``update`` does.
     return_results : bool or "json", default False
         Return the results too, or their JSON, for the next call.
+    history : int or None, default 1000
+        The returns that each JSON keeps, as in ``to_json``.
     full : bool, default False
         Add each series' ``message``, the ``cumulative_variance``, and the further
         columns of :func:`risk_measures`.
@@ -114,8 +124,9 @@ def forecast_many(
     progress : bool, default True
         Show a progress bar.
     **options
-        The other arguments of :func:`arch_model`. Regressors must be dated, and go on
-        to the horizon.
+        The other arguments of :func:`arch_model`, with ``rescale=True`` by default for
+        arch's processes. ``x`` and the process's ``exog`` must be dated and go on to
+        the horizon; they supply the new rows of `results` too.
 
     Returns
     -------
@@ -124,10 +135,20 @@ def forecast_many(
         in the units of the data. ``origin`` is the date of the last return. ``mean``
         and ``variance`` are of one period, as in arch; ``value_at_risk`` and
         ``expected_shortfall`` are of the return summed up to it. ``status`` is "ok",
-        "not converged", "failed", or "stale" if the frame has neither a later return
-        than a result's last, nor that one.
+        "not converged", "short", "stale" or "failed": see :doc:`/daily`.
     results : dict
         Only with `return_results`. A series that fails keeps the result that it had.
+
+    Examples
+    --------
+    >>> from arch.data import sp500
+    >>> book = 100 * sp500.load()[["Adj Close"]].pct_change()[-1000:]
+    >>> _, stored = forecast_many(book[:-1], return_results="json", progress=False)
+    >>> table = forecast_many(book[-20:], horizon=2, results=stored, progress=False)
+    >>> table[["series", "origin", "horizon", "status"]]
+          series     origin  horizon status
+    0  Adj Close 2018-12-31        1     ok
+    1  Adj Close 2018-12-31        2     ok
     """
     panel = read_panel(frame, id, date, value).distinct()
     vol = FIFGARCH(prior="daily") if vol is None else vol
@@ -136,15 +157,19 @@ def forecast_many(
             f'return_results must be True, False or "json"; got {return_results!r}'
         )
     night = Night(
-        Recipe.of(panel.calendar, vol, missing, options),
+        Recipe.of(panel.calendar, vol, missing, options).in_any_units(),
         checked(Plan(horizon, method, simulations, seed)),
         Tail.of(level, check_choice("risk", risk, METHODS), tail),
         check_bool("refit", refit),
         return_results,
+        check_int("history", history, lower=10, allow_none=True),
     )
     full, progress = check_bool("full", full), check_bool("progress", progress)
     old = check_instance("results", {} if results is None else results, Mapping)
     columns: dict[Hashable, Column | None] = {c.name: c for c in panel.columns}
+    # Files and JSON turn names into text.
+    spelt = {str(name): name for name in columns if name not in old}
+    old = {key if key in columns else spelt.get(key, key): old[key] for key in old}
     columns |= {name: None for name in old if name not in columns}
     jobs = [(column, old.get(name)) for name, column in columns.items()]
     done = run(night, jobs, n_jobs, progress, "series", checkpoint)

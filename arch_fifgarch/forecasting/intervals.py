@@ -14,6 +14,7 @@ from arch_fifgarch.exceptions import RefitWarning
 from arch_fifgarch.forecasting.blocks import Block, Plan
 from arch_fifgarch.forecasting.refits import refit_chain
 from arch_fifgarch.forecasting.risk import latest_block
+from arch_fifgarch.implied.specified import check_result
 from arch_fifgarch.inference.resampling import (
     check_resampleable,
     from_residuals,
@@ -120,7 +121,7 @@ def prediction_intervals(
     block = latest_block(
         result, Plan(horizon, "auto", simulations, seed), x=x, exog=exog
     )
-    check_resampleable(result)
+    check_resampleable(check_result("result", result))
     jobs = [
         (result, block, range(i, min(i + _JOB, count))) for i in range(0, count, _JOB)
     ]

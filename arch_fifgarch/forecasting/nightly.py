@@ -1,20 +1,25 @@
 """One series of a book: fitted or moved on, and then forecast."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 from arch.univariate import Distribution
 from arch.univariate.volatility import VolatilityProcess
 from arch.utility.exceptions import ConvergenceWarning
 
-from arch_fifgarch._notices import Notice, in_words
+from arch_fifgarch._notices import Notice, in_words, warn
 from arch_fifgarch._typing import Array
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.later import odd_size
+from arch_fifgarch.data.matching import skipped
 from arch_fifgarch.data.overlap import beyond
 from arch_fifgarch.data.panels import Column
+from arch_fifgarch.data.values import resemblance
 from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.estimation.views import fitted_model, sample_of
+from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.blocks import Plan
 from arch_fifgarch.forecasting.columns import Recipe, attempt
 from arch_fifgarch.forecasting.loading import from_json
@@ -23,6 +28,11 @@ from arch_fifgarch.forecasting.risk import latest_block, warn_of_shortfall
 from arch_fifgarch.forecasting.tail import Tail
 
 Kept: TypeAlias = FixedResult | str | bytes | None
+
+# A fit to fewer returns is too rough to pass for one, or to be carried on.
+_FEWEST = 100
+# Weekdays without a return that are likelier a missed night than a holiday.
+_MISSED = 2
 
 
 class Entry(NamedTuple):
@@ -48,6 +58,7 @@ class Night:
     refit: bool
     # Whether results go back to the caller, or "json" for their texts.
     keep: bool | str
+    history: int | None
 
     def _opened(self, old: Kept) -> FixedResult:
         found: object = old
@@ -60,8 +71,8 @@ class Night:
             )
         if not isinstance(found, FixedResult):
             raise TypeError(
-                "a result must be from this package's arch_model, or its JSON; got "
-                f"{type(found).__name__}"
+                "a result must be that of a model from this package's arch_model, "
+                f"which leaves out ALMSV; got {type(found).__name__}"
             )
         return found
 
@@ -71,19 +82,44 @@ class Night:
         later, is_reached = beyond(sample, column.values)
         new = later[recipe.kept(column._replace(values=later), from_first=True)]
         if not len(new):
-            return (old.refitted() if self.refit else old), is_reached
+            return old, is_reached
         x = recipe.options.get("x") if sample.x else None
         exog = getattr(recipe.options["vol"], "exog", None) if sample.exog else None
-        return old.update(recipe.returns(new), x, exog=exog, refit=self.refit), True
+        result = old.update(recipe.returns(new), x, exog=exog)
+        if not is_reached:
+            _check_unvouched(result, len(new))
+        return result, True
+
+    def _fitted(self, column: Column) -> FixedResult:
+        model = self.recipe.model(column)
+        if doubt := resemblance(np.asarray(model.y), "the column"):
+            raise ValueError(doubt)
+        result: Any = model.fit(disp="off", show_warning=False)
+        warn_about(result)
+        return cast(FixedResult, result)
 
     def _current(self, column: Column | None, old: Kept) -> tuple[FixedResult, bool]:
+        """The result to forecast from, and whether it ends where the frame does."""
         if column is None:
             return self._opened(old), False
-        if old is not None:
-            return self._moved(self._opened(old), column)
-        result = self.recipe.model(column).fit(disp="off", show_warning=False)
-        warn_about(result)
-        return result, True
+        if old is None:
+            result, is_reached = self._fitted(column), True
+        else:
+            result, is_reached = self._moved(self._opened(old), column)
+        rows, calendar = column.rows[column.values.notna()], self.recipe.calendar
+        if self.refit and old is not None:
+            result = result.refitted()
+            if len(sample_of(fitted_model(result)).y) < 0.9 * len(rows):
+                warn(
+                    f"The refit is of the result's {result.nobs} returns, not of the "
+                    f"frame's {len(rows)}. For those, leave it out of results.",
+                    DataWarning,
+                )
+        if not (is_reached and len(rows)):
+            return result, False
+        # By day, since markets close at different hours.
+        own, last = (calendar.day(r) or r for r in (rows[-1], len(calendar) - 1))
+        return result, own == last
 
     def _figures(self, result: FixedResult) -> tuple[Any, Array, Array]:
         sample, asked = sample_of(fitted_model(result)), self.asked
@@ -103,24 +139,47 @@ class Night:
 
     def _packed(self, result: Kept) -> Kept:
         if self.keep == "json" and isinstance(result, FixedResult):
-            return result.to_json()
+            return result.to_json(self.history)
         return result if self.keep else None
 
     def __call__(self, column: Column | None, old: Kept) -> Entry:
         """A series that fails keeps the latest result that it has."""
         current, error, notices = attempt(self._current, column, old)
-        kept, unstored, _ = attempt(self._packed, current[0] if current else old)
+        is_short = current is not None and old is None and current[0].nobs < _FEWEST
+        latest = current[0] if current and not is_short else old
+        kept, unstored, _ = attempt(self._packed, latest)
         if current is None or unstored:
             return Entry("failed", error or unstored, [], kept or old)
         result, is_fresh = current
         figures, error, more = attempt(self._figures, result)
         if figures is None:
             return Entry("failed", error, notices, kept)
-        status, message = "ok", in_words(notices + more)
-        if getattr(result, "convergence_flag", 0):
-            status, message = "not converged", message or "Its fit did not converge."
+        status, reasons = "ok", []
         if not is_fresh:
-            status = "stale"
-            message = f"The frame has no return from {figures[0]} on. {message}".strip()
+            status = "ok" if old is None else "stale"
+            reasons.append(f"Its last return, of {figures[0]}, is not the frame's.")
+        if getattr(result, "convergence_flag", 0):
+            status = "not converged"
+            reasons.append("Its fit did not converge.")
+        if is_short:
+            status = "short"
+            reasons.append(f"It has only {result.nobs} returns: pass its history.")
+        message = " ".join([*reasons, in_words(notices + more)]).strip()
         others = [n for n in notices + more if n.category is not ConvergenceWarning]
         return Entry(status, message, others, kept, *figures)
+
+
+def _check_unvouched(result: FixedResult, count: int) -> None:
+    """Judge a result's last returns, which came without any that it knew."""
+    both = np.asarray(result.resid), np.asarray(result.conditional_volatility)
+    cure = "pass some of the result's own returns before them"
+    if doubt := odd_size(*both, count):
+        raise ValueError(f"{doubt} If so, {cure}.")
+    dates = sample_of(fitted_model(result)).dates
+    before, first = Dates.of(dates.index[:-count]), len(dates) - count
+    if (missed := skipped(before, dates, np.array([first]))[0]) >= _MISSED:
+        warn(
+            f"The {missed} weekdays before {dates.index[first]} are taken as holidays. "
+            f"To be sure that no night was missed, {cure}.",
+            DataWarning,
+        )

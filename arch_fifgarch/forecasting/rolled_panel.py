@@ -81,9 +81,11 @@ def _of_column(column: Column, recipe: Recipe, roll: Roll) -> RollingForecast:
     need = window if isinstance(window, (int, np.integer)) else min(_ENOUGH, start + 1)
     first = max(rows.searchsorted(start), need - 1)
     if (last := rows.searchsorted(end, "right") - 1) < first:
+        index = recipe.calendar.index
         raise ValueError(
-            f"the series must have an origin from {recipe.calendar.index[start]} on, "
-            f"with {need} returns up to it; it has {last + 1} in all"
+            f"the series must have an origin from {index[start]} to {index[end]}, with "
+            f"{need} returns up to it; it has {len(rows)}, from {index[rows[0]]} to "
+            f"{index[rows[-1]]}"
         )
     found = replace(roll, start=int(first), end=int(last))(model)
     found.y = pd.Series(found.y, name=column.name)
@@ -107,7 +109,9 @@ def roll_panel(panel: Panel, recipe: Recipe, roll: Roll) -> RollingPanel:
     """Every series with one kind of model, from a common start."""
     spans = schedule(panel.calendar, roll.start, roll.end, roll.window, None)
     each = replace(roll.alone(), start=spans[0].origin, end=spans[0].last)
-    jobs = {column.name: (column, recipe, each) for column in panel.columns}
+    jobs = {
+        column.name: (column, recipe.in_any_units(), each) for column in panel.columns
+    }
     return _gathered(_of_column, jobs, roll)
 
 

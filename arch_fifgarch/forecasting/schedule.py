@@ -18,6 +18,8 @@ def position(name: str, value: When, dates: Dates, last: bool = False) -> int:
     """A position, or the first observation from a date (`last`: the last up to it)."""
     count = len(dates)
     if isinstance(value, (int, np.integer)):
+        if value >= count and dates.reading and value in dates.index:
+            return int(np.flatnonzero(dates.index == value)[0])  # such as 20181231
         return check_int(name, value, lower=-count, upper=count - 1) % count
     first, beyond = dates.rows_of(name, value)
     if not 0 <= (found := beyond - 1 if last else first) < count:

@@ -278,15 +278,15 @@ class ALMSVResult(wald.Ratios, Stored):
         vars(twin).pop("conditional_volatility", None)
         twin.model, twin._later = model, len(y) - self._sample.stop
         resids, sigma = twin._y - twin._mu, twin.conditional_volatility.to_numpy()
-        if doubt := odd_size(resids[self.reach :], sigma[self.reach :]):
+        if doubt := odd_size(resids, sigma, len(y) - self.reach):
             warn(doubt, DataWarning)
         if not check_bool("refit", refit):
             return twin
         found: ALMSVResult = cast(Any, model).fit(self.params, self._sample.start)
         return found
 
-    def to_json(self) -> str:
-        """Text for :func:`from_json`, with every return, since each has a weight."""
+    def to_json(self, history: int | None = None) -> str:
+        """Text for :func:`from_json`. Whatever `history` is, it needs every return."""
         model, output = self.model, self.optimization_result
         estimates = {
             "names": list(self.params.index),
@@ -299,7 +299,7 @@ class ALMSVResult(wald.Ratios, Stored):
             "all": self._all,
             **{name.lstrip("_"): getattr(self, name) for name in _STATE},
         }
-        y = plain_series(model.sample.y.iloc[: self.reach])
+        y = plain_series(model.sample.y)
         terms = {"mean": model.mean, "held": model.held}
         return dumps(
             {"estimates": estimates, "almsv": terms, "state": state, "returns": y}
