@@ -117,7 +117,9 @@ def test_the_confidence_set_is_archs_unless_targets_overlap(rollings, horizon):
     theirs.compute()
     size, raw = found.mcs(reps=100)["pvalue"].min(), theirs.pvalues.to_numpy().min()
     assert size == raw if horizon == 1 else raw < size < raw + 0.1
-    assert found.mcs(size, reps=100)["included"].sum() == 1
+    # As in arch, a model whose p-value equals the size is in the set.
+    assert found.mcs(size, reps=100)["included"].sum() == 2
+    assert found.mcs(size + 1e-9, reps=100)["included"].sum() == 1
 
 
 def test_fewer_origins_than_the_horizon_print_without_tests(sp500):

@@ -201,7 +201,7 @@ class Evaluation(Stored):
         size = check_float("size", size, lower=0, upper=1, inclusive="neither")
         losses = self.loss_table(loss, level=level, method=method)
         pvalues = Blocks(losses, self.horizon, reps, self._seed).confidence_set()
-        return pd.DataFrame({"pvalue": pvalues, "included": pvalues > size})
+        return pd.DataFrame({"pvalue": pvalues, "included": pvalues >= size})
 
     def spa(
         self,
