@@ -155,4 +155,6 @@ def _is_usual(past: pd.DatetimeIndex, later: pd.DatetimeIndex) -> Flags:
 def _closures(past: pd.DatetimeIndex, later: pd.DatetimeIndex) -> Positions:
     """The usual weekdays between each time and the next, through both."""
     days = past.tz_localize(None).append(later.tz_localize(None)).to_numpy("M8[D]")
-    return np.asarray(np.busday_count(days[:-1], days[1:], _weekdays(past)) - 1)
+    return np.asarray(
+        np.busday_count(days[:-1], days[1:], _weekdays(past).tolist()) - 1
+    )

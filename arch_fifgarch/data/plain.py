@@ -70,9 +70,10 @@ def plain_index(index: pd.Index) -> Plain:
 def _times(part: Plain) -> pd.DatetimeIndex:
     times = pd.DatetimeIndex(np.array(part["labels"], f"M8[{part['unit']}]"))
     if (zone := part["zone"]) is not None:
-        fixed = not isinstance(zone, str)
-        own: Any = dt.timezone(dt.timedelta(seconds=zone)) if fixed else ZoneInfo(zone)
-        times = times.tz_localize("UTC").tz_convert("UTC" if zone == "UTC" else own)
+        # By its checked name, so that pandas takes it from its own usual library.
+        named = isinstance(zone, str)
+        own: Any = ZoneInfo(zone).key if named else dt.timezone(dt.timedelta(0, zone))
+        times = times.tz_localize("UTC").tz_convert(own)
     with suppress(ValueError):  # a calendar of holidays has no name
         return pd.DatetimeIndex(times, freq=part["freq"])
     return times

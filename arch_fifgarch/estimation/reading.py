@@ -22,10 +22,18 @@ from arch_fifgarch.process import Process
 
 # Another processor, or another release's kernel, may round otherwise.
 _ROUNDING = 1e-8
+_MOST_LAGS = 10**6
 
 
 def _optional(values: object) -> Array | None:
     return None if values is None else floats(values)
+
+
+def _check_sizes(options: Plain, limit: int) -> None:
+    """Before arch allocates by them."""
+    for name, value in options.items():
+        if isinstance(value, (int, list)) and np.max(value, initial=0) > limit:
+            raise ValueError(f"{name} must be at most {limit:,}")
 
 
 def _model(
@@ -34,9 +42,11 @@ def _model(
     """The model on the rows that were kept."""
     parts, options = body["model"], dict(body["model"]["mean"])
     sample = Sample.of(as_series(read_series(body["returns"]), "the returns"))
+    _check_sizes(options, len(sample.y))
     tables = {name: read_table(part) for name, part in body["regressors"].items()}
     if (x := tables.get("x")) is not None:
         options["x"] = in_order(x, sample.dates)
+    _check_sizes(parts["volatility"].get("options", {}), _MOST_LAGS)
     shocks = read_distribution(parts["distribution"], dist)
     model = MEANS[options.pop("name")](sample.y, distribution=shocks, **options)
     model.volatility = read_process(parts["volatility"], tables.get("exog"), vol)
