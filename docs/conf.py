@@ -51,6 +51,7 @@ INTERNAL = [
 autosummary_context = {"returned": RETURNED, "whole": WHOLE, "internal": INTERNAL}
 
 html_theme = "furo"
+html_math_renderer = "mathml"
 html_title = project
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
@@ -64,5 +65,16 @@ def _search_everywhere(app, tree):
             node["refspecific"] = True
 
 
+def _mathml(writer, node):
+    """Browsers draw this themselves, where MathJax would need a network."""
+    # Not at the top, since the tests read this file without Sphinx.
+    from docutils.nodes import SkipNode
+    from docutils.utils.math.latex2mathml import tex2mathml
+
+    writer.body.append(tex2mathml(node.astext(), as_block=node.tagname == "math_block"))
+    raise SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))
     app.connect("doctree-read", _search_everywhere)
