@@ -241,7 +241,7 @@ def test_nothing_is_held_for_a_finished_series():
 
 
 def test_a_few_weeks_are_no_history(stored):
-    with pytest.warns(af.RefitWarning, match="only 20 returns"):
+    with pytest.warns(af.RefitWarning, match="has 20 returns"):
         found, results = book(
             WIDE[-20:], results={"a": stored["a"]}, return_results=True
         )
@@ -257,7 +257,9 @@ def test_a_result_that_falls_behind_the_frame_is_stale(stored):
 
 
 def test_missed_nights_and_unused_history_warn(stored):
-    with pytest.warns(af.DataWarning, match="3 weekdays before"):
+    with pytest.warns(
+        af.DataWarning, match="without a return before 2018-12-27.*, 3 in"
+    ):
         book(WIDE[-3:-2], results=stored)
     few = book(WIDE[-200:], return_results=True)[1]
     with pytest.warns(af.DataWarning, match="not of the frame's 760"):
@@ -277,3 +279,46 @@ def test_names_and_dates_that_are_numbers():
     assert found["origin"].dtype == "Int64"
     rolling = af.rolling_forecast(frame, 20181228, progress=False)
     assert list(rolling[1].mean.index) == [20181228, 20181231]
+
+
+@pytest.mark.parametrize("keep", [True, "json"])
+def test_a_night_that_is_run_again_takes_mended_regressors(keep):
+    frame, mended = Y[:700].to_frame(), CALENDAR.copy()
+    mended.iloc[700:, 1] += 3
+    old, new = (af.FIEGARCH(exog=table) for table in (CALENDAR, mended))
+    first, results = book(frame, old, return_results=keep)
+    again = book(frame[-5:], new, results=results)
+    assert_allclose(again[FIGURES], book(frame, new)[FIGURES], 1e-10)
+    assert not np.allclose(again["variance"], first["variance"], 0.01)
+
+
+@pytest.mark.parametrize("days", [5, 20])
+def test_a_huge_return_is_taken_and_doubted(stored, days):
+    frame = WIDE[-days:].copy()
+    frame.iloc[-1, 1] = -300
+    with pytest.warns(af.DataWarning), pytest.warns(af.RefitWarning, match="times its"):
+        found, results = book(frame, results=stored, return_results=True)
+    assert list(found["status"]) == ["ok", "doubtful", "ok"]
+    assert results["b"].nobs == len(Y)
+
+
+def test_stale_comes_before_not_converged():
+    model = af.arch_model(Y[:-5], vol=af.FITGARCH())
+    rough = model.fit(disp="off", show_warning=False, options={"maxiter": 1})
+    with pytest.warns(af.RefitWarning):
+        found = book(WIDE[["b"]], results={"a": rough})
+    assert list(found["status"]) == ["ok", "stale"]
+
+
+def test_an_hour_at_midnight_is_no_day():
+    hourly = Y.set_axis(pd.date_range("2024", periods=len(Y), freq="h")).to_frame()
+    results = book(hourly[:720], return_results=True)[1]
+    found = book(hourly[720:721], results=results)
+    assert (found["status"][0], found["origin"][0].hour) == ("ok", 0)
+
+
+def test_too_few_stored_returns_are_not_refitted():
+    few = book(WIDE[:-5], return_results="json", history=10)[1]
+    with pytest.warns(af.DataWarning, match="holds only 15"):
+        found = book(WIDE[-9:], results=few, refit=True)
+    assert_frame_equal(found, book(WIDE[-9:], results=few))

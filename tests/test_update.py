@@ -244,3 +244,12 @@ def test_the_summary_says_where_the_parameters_are_from(result):
     text = result.update(NEW).summary().as_text()
     assert "earlier fit's" in text
     assert "User-specified" not in text
+
+
+def test_days_cannot_follow_weeks():
+    weeks = Y.set_axis(pd.date_range("2000", periods=len(Y), freq="W-FRI"))
+    result = fitted(weeks)
+    assert result.update(weeks[FITTED:].shift(-1, "D")).nobs == len(Y)
+    days = pd.bdate_range(weeks.index[FITTED - 1], periods=4)[1:]
+    with pytest.raises(ValueError, match="7 days apart; got one after 1"):
+        result.update(pd.Series(1.0, days))

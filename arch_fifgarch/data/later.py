@@ -162,10 +162,16 @@ def _check_order(dates: Dates, stop: int, count: int) -> int:
 
 
 def _check_days(dates: Dates, count: int) -> None:
-    """A daily series must not get a day again, under another time of day."""
+    """A daily series must not get a day again, nor a slower one get days."""
     if (times := dates.times) is None or dates.index.nlevels > 1:
         return
-    again = times.tz_localize(None).normalize().duplicated()
+    days = times.tz_localize(None).normalize()
+    again, steps = days.duplicated(), np.diff(days.to_numpy("M8[D]")).astype(int)
+    if (before := steps[:-count].min()) > max(2 * (now := steps[-count:].min()), 2):
+        raise ValueError(
+            f"new must have the frequency of the result's returns, which are at least "
+            f"{before} days apart; got one after {now}"
+        )
     if again[-count:].any() and not again[:-count].any():
         raise ValueError(
             "new must have one return a day, as the result's sample has; got another "
@@ -209,15 +215,17 @@ def joined(sample: Sample, new: Any, has_labels: bool = True) -> pd.Series:
 
 
 def odd_size(resids: Array, sigma: Array, count: int) -> str | None:
-    """What suggests that the last `count` are not returns in a result's units.
-
-    A few earlier ones count too, since they may have come a day at a time.
-    """
+    """What suggests that the last `count` are not returns in a result's units."""
     if (largest := np.abs(resids[-count:] / sigma[-count:]).max()) > _HUGE:
         return (
             f"A new return is {largest:.0f} times its volatility. Check that it is a "
             "return, and in the units of the earlier ones."
         )
+    return too_small(resids, sigma, count)
+
+
+def too_small(resids: Array, sigma: Array, count: int) -> str | None:
+    """A few earlier ones count too, since they may have come a day at a time."""
     if (rows := max(count, RUN)) > len(sigma):
         return None
     last = resids[-rows:].tolist()  # numpy would double the time of a day's update

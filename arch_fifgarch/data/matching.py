@@ -25,6 +25,13 @@ def _times(dates: Dates, other: Dates) -> pd.DatetimeIndex | None:
     return dates.times
 
 
+def _in_days(times: pd.DatetimeIndex, other: pd.DatetimeIndex) -> bool:
+    """A lone midnight is only an hour, beside several times a day."""
+    if not times.is_normalized:
+        return False
+    return len(times) > 1 or other.tz_localize(None).normalize().is_unique
+
+
 def _comparable(dates: Dates, other: Dates) -> tuple[pd.Index, pd.Index] | str:
     """Both sets of labels, equal where the dates are; or why they cannot be."""
     ours, theirs = _times(dates, other), _times(other, dates)
@@ -39,7 +46,7 @@ def _comparable(dates: Dates, other: Dates) -> tuple[pd.Index, pd.Index] | str:
         return "Only one of them has dates."
     if ours.tz is None and theirs.tz is not None:
         return "If they differ only in the time zone, use .tz_localize(None)."
-    days = bool(ours.is_normalized), bool(theirs.is_normalized)
+    days = _in_days(ours, theirs), _in_days(theirs, ours)
     if ours.tz is not None and theirs.tz is not None:
         converted = theirs.tz_convert(ours.tz)
         if not any(days) or (not all(days) and ours.isin(converted).any()):

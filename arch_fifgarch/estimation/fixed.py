@@ -169,6 +169,8 @@ class FixedResult(Stored, ARCHModelFixedResult):
         UpdatedResult, or the result of ``fit`` if `refit`
             A new result; this one does not change.
         """
+        if new is None:
+            raise TypeError("new must be a series of numbers; got None")
         if check_bool("refit", refit):
             return self.update(new, x, exog=exog).refitted()
         self._warn_if_appended()
@@ -298,13 +300,15 @@ class UpdatedResult(FixedResult):
 
     @classmethod
     def after(
-        cls, old: FixedResult, new: Data, x: Data | None, exog: Data | None
+        cls, old: FixedResult, new: Data | None, x: Data | None, exog: Data | None
     ) -> Self:
-        """A result moved on, by filtering from its start."""
+        """A result moved on, by filtering from its start; or with other regressors."""
         view = moved_on(old._fitted, old._params, new, x, exog)
         warm_up = np.isnan(old._volatility[old.fit_start :]).argmin()
         result = cls.at(view, old._params, int(warm_up))._following(old)
         resids, sigma = (a[old.fit_stop :] for a in (result._resid, result._volatility))
+        if new is None:
+            return result._having_passed(old.nobs, old.loglikelihood)
         if doubt := odd_size(result._resid, result._volatility, len(resids)):
             warn(doubt, DataWarning)
         shocks = split(view, old._params)[2]

@@ -50,15 +50,17 @@ def regressors_of(view: MeanModel) -> dict[str, pd.DataFrame]:
 
 
 def moved_on(
-    view: MeanModel, params: Array, new: Data, x: Data | None, exog: Data | None
+    view: MeanModel, params: Array, new: Data | None, x: Data | None, exog: Data | None
 ) -> MeanModel:
-    """A view whose window reaches to the end of some later returns."""
+    """A view whose window reaches to the end of any later returns."""
     old, process = sample_of(view), process_at(view, params)
     if isinstance(process, FixedVariance):
         raise ValueError("a FixedVariance has no values for later returns")
-    y = joined(old, new, _arch.is_pandas(view))
+    y, count = old.y.iloc[: old.stop], 0
+    if new is not None:
+        y = joined(old, new, _arch.is_pandas(view))
+        count = 1 if np.isscalar(new) else as_pandas(new, "new").size
     dates, tables = Dates.of(y.index), regressors_of(view)
-    count = 1 if np.isscalar(new) else as_pandas(new, "new").size
     for name, given in (("x", x), ("exog", exog)):
         if name in tables:
             tables[name] = with_rows(name, tables[name], given, dates, old.stop, count)

@@ -135,7 +135,7 @@ def forecast_many(
         in the units of the data. ``origin`` is the date of the last return. ``mean``
         and ``variance`` are of one period, as in arch; ``value_at_risk`` and
         ``expected_shortfall`` are of the return summed up to it. ``status`` is "ok",
-        "not converged", "short", "stale" or "failed": see :doc:`/daily`.
+        "not converged", "doubtful", "stale", "short" or "failed": see :doc:`/daily`.
     results : dict
         Only with `return_results`. A series that fails keeps the result that it had.
 

@@ -8,16 +8,16 @@ from arch.univariate import Distribution
 from arch.univariate.volatility import VolatilityProcess
 from arch.utility.exceptions import ConvergenceWarning
 
-from arch_fifgarch._notices import Notice, in_words, warn
+from arch_fifgarch._notices import Notice, collected, in_words, warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.data.dates import Dates
-from arch_fifgarch.data.later import odd_size
+from arch_fifgarch.data.later import too_small
 from arch_fifgarch.data.matching import skipped
 from arch_fifgarch.data.overlap import beyond
 from arch_fifgarch.data.panels import Column
 from arch_fifgarch.data.values import resemblance
 from arch_fifgarch.estimation.doubts import warn_about
-from arch_fifgarch.estimation.fixed import FixedResult
+from arch_fifgarch.estimation.fixed import FixedResult, UpdatedResult
 from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.blocks import Plan
@@ -31,8 +31,16 @@ Kept: TypeAlias = FixedResult | str | bytes | None
 
 # A fit to fewer returns is too rough to pass for one, or to be carried on.
 _FEWEST = 100
-# Weekdays without a return that are likelier a missed night than a holiday.
-_MISSED = 2
+_UNCONVERGED = "Its fit did not converge."
+
+
+class Current(NamedTuple):
+    """The result to forecast from."""
+
+    result: FixedResult
+    # Whether it ends where the frame does, and whether its update warned of the data.
+    is_level: bool
+    is_doubtful: bool = False
 
 
 class Entry(NamedTuple):
@@ -76,19 +84,34 @@ class Night:
             )
         return found
 
-    def _moved(self, old: FixedResult, column: Column) -> tuple[FixedResult, bool]:
-        """The result after any later returns, and whether the frame reaches it."""
+    def _moved(self, old: FixedResult, column: Column | None) -> Current:
+        """The result after any later returns, and with the regressors of today."""
         recipe, sample = self.recipe, sample_of(fitted_model(old))
-        later, is_reached = beyond(sample, column.values)
-        new = later[recipe.kept(column._replace(values=later), from_first=True)]
-        if not len(new):
-            return old, is_reached
         x = recipe.options.get("x") if sample.x else None
         exog = getattr(recipe.options["vol"], "exog", None) if sample.exog else None
-        result = old.update(recipe.returns(new), x, exog=exog)
+        new, is_reached = sample.y.iloc[:0], False
+        if column is not None:
+            later, is_reached = beyond(sample, column.values)
+            new = later[recipe.kept(column._replace(values=later), from_first=True)]
+        if not len(new):
+            if x is not None or exog is not None:
+                old = UpdatedResult.after(old, None, x, exog)
+            return Current(old, is_reached and self._is_level(column))
+        with collected() as doubts:
+            result = old.update(recipe.returns(new), x, exog=exog)
+        for doubt in doubts:
+            warn(*doubt)
         if not is_reached:
             _check_unvouched(result, len(new))
-        return result, True
+        return Current(result, self._is_level(column), bool(doubts))
+
+    def _is_level(self, column: Column | None) -> bool:
+        """Whether it ends on the frame's last day, at whatever hour its market shuts."""
+        if column is None:
+            return False
+        calendar, row = self.recipe.calendar, column.rows[column.values.notna()][-1]
+        own, last = (calendar.day(r) or r for r in (row, len(calendar) - 1))
+        return bool(own == last)
 
     def _fitted(self, column: Column) -> FixedResult:
         model = self.recipe.model(column)
@@ -98,28 +121,13 @@ class Night:
         warn_about(result)
         return cast(FixedResult, result)
 
-    def _current(self, column: Column | None, old: Kept) -> tuple[FixedResult, bool]:
-        """The result to forecast from, and whether it ends where the frame does."""
-        if column is None:
-            return self._opened(old), False
-        if old is None:
-            result, is_reached = self._fitted(column), True
-        else:
-            result, is_reached = self._moved(self._opened(old), column)
-        rows, calendar = column.rows[column.values.notna()], self.recipe.calendar
-        if self.refit and old is not None:
-            result = result.refitted()
-            if len(sample_of(fitted_model(result)).y) < 0.9 * len(rows):
-                warn(
-                    f"The refit is of the result's {result.nobs} returns, not of the "
-                    f"frame's {len(rows)}. For those, leave it out of results.",
-                    DataWarning,
-                )
-        if not (is_reached and len(rows)):
-            return result, False
-        # By day, since markets close at different hours.
-        own, last = (calendar.day(r) or r for r in (rows[-1], len(calendar) - 1))
-        return result, own == last
+    def _current(self, column: Column | None, old: Kept) -> Current:
+        if column is not None and old is None:
+            return Current(self._fitted(column), self._is_level(column))
+        current = self._moved(self._opened(old), column)
+        if column is None or not self.refit:
+            return current
+        return current._replace(result=_refitted(current.result, column.values.count()))
 
     def _figures(self, result: FixedResult) -> tuple[Any, Array, Array]:
         sample, asked = sample_of(fitted_model(result)), self.asked
@@ -145,41 +153,57 @@ class Night:
     def __call__(self, column: Column | None, old: Kept) -> Entry:
         """A series that fails keeps the latest result that it has."""
         current, error, notices = attempt(self._current, column, old)
-        is_short = current is not None and old is None and current[0].nobs < _FEWEST
-        latest = current[0] if current and not is_short else old
+        is_short = current is not None and old is None and current.result.nobs < _FEWEST
+        latest = current.result if current and not is_short else old
         kept, unstored, _ = attempt(self._packed, latest)
         if current is None or unstored:
             return Entry("failed", error or unstored, [], kept or old)
-        result, is_fresh = current
-        figures, error, more = attempt(self._figures, result)
+        figures, error, more = attempt(self._figures, result := current.result)
         if figures is None:
             return Entry("failed", error, notices, kept)
-        status, reasons = "ok", []
-        if not is_fresh:
-            status = "ok" if old is None else "stale"
-            reasons.append(f"Its last return, of {figures[0]}, is not the frame's.")
-        if getattr(result, "convergence_flag", 0):
-            status = "not converged"
-            reasons.append("Its fit did not converge.")
-        if is_short:
-            status = "short"
-            reasons.append(f"It has only {result.nobs} returns: pass its history.")
-        message = " ".join([*reasons, in_words(notices + more)]).strip()
+        behind = f"Its last return, of {figures[0]}, is not the frame's."
+        reasons = {
+            "short": is_short and f"It has {result.nobs} returns: pass its history.",
+            "ok" if old is None else "stale": not current.is_level and behind,
+            "doubtful": current.is_doubtful and in_words(notices),
+            "not converged": getattr(result, "convergence_flag", 0) and _UNCONVERGED,
+        }
+        status = next((k for k, why in reasons.items() if why and k != "ok"), "ok")
+        said = (why for k, why in reasons.items() if why and k != "doubtful")
+        message = " ".join([*map(str, said), in_words(notices + more)]).strip()
         others = [n for n in notices + more if n.category is not ConvergenceWarning]
         return Entry(status, message, others, kept, *figures)
 
 
+def _refitted(result: FixedResult, offered: int) -> FixedResult:
+    """Estimated again, where the frame has `offered` returns of the series."""
+    held, cure = len(sample_of(fitted_model(result)).y), "leave it out of results"
+    if held < _FEWEST:
+        warn(f"It holds only {held} returns, so to refit it, {cure}.", DataWarning)
+        return result
+    if held < 0.9 * offered:
+        warn(
+            f"The refit is of the result's {held} returns, not of the frame's "
+            f"{offered}. For those, {cure}.",
+            DataWarning,
+        )
+    return result.refitted()
+
+
 def _check_unvouched(result: FixedResult, count: int) -> None:
-    """Judge a result's last returns, which came without any that it knew."""
+    """Judge a result's last returns, which came without any that it knew.
+
+    A huge one is let through: to lose a real jump would understate the risk.
+    """
     both = np.asarray(result.resid), np.asarray(result.conditional_volatility)
-    cure = "pass some of the result's own returns before them"
-    if doubt := odd_size(*both, count):
-        raise ValueError(f"{doubt} If so, {cure}.")
+    cure = "with some of the result's own returns before them"
+    if doubt := too_small(*both, count):
+        raise ValueError(f"{doubt} If so, pass them again {cure}.")
     dates = sample_of(fitted_model(result)).dates
     before, first = Dates.of(dates.index[:-count]), len(dates) - count
-    if (missed := skipped(before, dates, np.array([first]))[0]) >= _MISSED:
+    if (missed := skipped(before, dates, np.array([first]))[0]) > 0:
         warn(
-            f"The {missed} weekdays before {dates.index[first]} are taken as holidays. "
-            f"To be sure that no night was missed, {cure}.",
+            f"The weekdays without a return before {dates.index[first]}, {missed} in "
+            f"all, are taken as holidays. So that none is missed, pass returns {cure}.",
             DataWarning,
         )
