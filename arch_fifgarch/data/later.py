@@ -1,4 +1,4 @@
-"""Returns and regressors that come after those of a sample."""
+"""Returns that come after those of a sample."""
 
 from typing import Any, NamedTuple, Self
 
@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from arch_fifgarch._notices import warn
-from arch_fifgarch._typing import Array, Data
+from arch_fifgarch._typing import Array
 from arch_fifgarch.data.dates import Dates, in_utc
-from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.order import flaw
-from arch_fifgarch.data.regressors import Regressors, as_table, column_names, take
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_pandas, as_series
 from arch_fifgarch.exceptions import DataWarning
@@ -20,10 +18,6 @@ _TABLES = pd.Series, pd.DataFrame
 _HOLIDAY = np.timedelta64(6, "D")
 # No return is so many times its volatility, and no run of so many is all so small.
 _HUGE, RUN, _TINY = 50.0, 5, 0.05
-
-
-def _listed(given: Any) -> Any:
-    return [given] if np.isscalar(given) else given
 
 
 def _is_counted(dates: Dates) -> bool:
@@ -198,7 +192,7 @@ def joined(sample: Sample, new: Any, has_labels: bool = True) -> pd.Series:
     Returns that the sample has beyond its window stay, up to the first new one. Unless
     it `has_labels` of the user's own, those of `new` play no part.
     """
-    given = _listed(new)
+    given: Any = [new] if np.isscalar(new) else new
     if not len(as_pandas(given, "new")):
         raise ValueError("new must have at least one return; got none")
     y = as_series(given, "new")
@@ -238,62 +232,3 @@ def too_small(resids: Array, sigma: Array, count: int) -> str | None:
             "Check that they are in the units of the earlier ones."
         )
     return None
-
-
-def known_rows(own: Regressors, source: Data | None, dates: Dates) -> pd.DataFrame:
-    """A sample's regressors: the user's table, which may go on, if it is dated."""
-    rows, columns = own.values[: len(dates)], list(own.columns)
-    if isinstance(source, _TABLES) and dates.is_labelled:
-        values = as_table(source, own.name)
-        matched = take(values, rows_in(dates, Dates.of(source.index)))
-        if np.array_equal(matched, rows, equal_nan=True):
-            return pd.DataFrame(values, source.index, columns)
-    return pd.DataFrame(rows, dates.index, columns)
-
-
-def in_columns(name: str, rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """Further rows of regressors, by name or else in order."""
-    names = column_names(rows)
-    if sorted(names) == sorted(columns):
-        return rows.set_axis(names, axis=1)[columns]
-    if names != [f"x{i}" for i in range(len(columns))]:
-        raise ValueError(f"{name} must have the columns {columns}; got {names}")
-    return rows.set_axis(columns, axis=1)
-
-
-def overlaid(old: Any, new: Any) -> Any:
-    """Two dated tables as one, with the new rows where both have a date."""
-    kept = rows_in(Dates.of(old.index), Dates.of(new.index)) < 0
-    return pd.concat([old[kept], new])
-
-
-def with_rows(
-    name: str, known: pd.DataFrame, given: Any, dates: Dates, stop: int, count: int
-) -> pd.DataFrame:
-    """Regressors for `dates`, whose last `count` are new; those before `stop` stay."""
-    if given is not None:
-        rows = pd.DataFrame(as_pandas(_listed(given), name))
-        if not isinstance(given, _TABLES) and rows.shape == (
-            known.shape[1],
-            count == 1,
-        ):
-            rows = rows.T  # the values of one day
-        rows = in_columns(name, rows, column_names(known))
-        rows = pd.DataFrame(as_table(rows, name), rows.index, rows.columns)
-        if not (Dates.of(rows.index).is_labelled and dates.is_labelled):
-            if len(rows) not in (count, len(dates)):
-                raise ValueError(
-                    f"{name} must have dates, or a row for each of the {count} new "
-                    f"returns; got {len(rows)} rows"
-                )
-            rows = rows.iloc[-count:].set_axis(dates.index[-count:])
-        past = rows_in(Dates.of(rows.index), Dates.of(dates.index[:stop])) >= 0
-        known = overlaid(known, rows[~past]) if not past.all() else known
-    found = rows_in(dates, Dates.of(known.index))
-    values = take(known.to_numpy(), found)
-    if len(lacking := np.flatnonzero(~np.isfinite(values[stop:]).all(axis=1))):
-        raise ValueError(
-            f"{name} must have one finite row for each new return; {len(lacking)} are "
-            f"missing, the first {dates.index[stop + lacking[0]]}. Pass {name}= them."
-        )
-    return known if dates.is_labelled else pd.DataFrame(values, columns=known.columns)

@@ -10,7 +10,7 @@ from arch.univariate.volatility import VolatilityProcess
 from arch_fifgarch._arch import MeanModel, check_instance, x_of
 from arch_fifgarch._typing import Data
 from arch_fifgarch.data.dates import Dates
-from arch_fifgarch.data.later import in_columns, overlaid
+from arch_fifgarch.data.later_regressors import in_columns, overlaid
 from arch_fifgarch.data.regressors import check_exog, in_order
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_series, for_arch

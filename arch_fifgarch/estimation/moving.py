@@ -12,7 +12,8 @@ from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.contract.cursor import Cursor
 from arch_fifgarch.data.dates import Dates
-from arch_fifgarch.data.later import RUN, End, joined, known_rows, odd_size, with_rows
+from arch_fifgarch.data.later import RUN, End, joined, odd_size
+from arch_fifgarch.data.later_regressors import known_rows, with_rows
 from arch_fifgarch.data.regressors import in_order
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_pandas
