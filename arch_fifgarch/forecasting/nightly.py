@@ -106,7 +106,7 @@ class Night:
         return Current(result, self._is_level(column), bool(doubts))
 
     def _is_level(self, column: Column | None) -> bool:
-        """Whether it ends on the frame's last day, at whatever hour its market shuts."""
+        """Whether it ends on the frame's last day, whenever its market closes."""
         if column is None:
             return False
         calendar, row = self.recipe.calendar, column.rows[column.values.notna()][-1]
