@@ -16,8 +16,6 @@ import pandas as pd
 
 Folder: TypeAlias = str | os.PathLike[str] | None
 
-_RELEASES = [version(name) for name in ("arch-fifgarch", "arch", "pandas")]
-
 
 def _parts(item: Any) -> list[Any]:
     """What decides an object's value, without the caches that its pickle may hold."""
@@ -70,17 +68,19 @@ def fingerprint(item: object, within: tuple[int, ...] = ()) -> bytes:
 
 
 class Checkpoint:
-    """A file for each job, named by a hash of all that it was given."""
+    """A file for each of a function's jobs, named by a hash of all that it is given."""
 
-    def __init__(self, folder: Folder) -> None:
+    def __init__(self, folder: Folder, function: object) -> None:
         if not isinstance(folder, (str, os.PathLike)):
             raise TypeError(f"checkpoint must be the path of a folder; got {folder!r}")
         self.folder = Path(folder).expanduser()
         self.folder.mkdir(parents=True, exist_ok=True)
+        releases = [version(name) for name in ("arch-fifgarch", "arch", "pandas")]
+        self._shared = fingerprint((releases, function))
 
-    def path(self, *job: object) -> Path:
+    def path(self, arguments: object) -> Path:
         """Where a job's outcome is kept."""
-        return self.folder / f"{fingerprint((_RELEASES, job)).hex()}.pickle"
+        return self.folder / f"{fingerprint((self._shared, arguments)).hex()}.pickle"
 
     def load(self, path: Path) -> Any:
         """An outcome, or None if it has to be worked out."""

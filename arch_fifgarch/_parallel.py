@@ -118,7 +118,7 @@ def _resumed(
     jobs: Sequence[Job[T]], n_jobs: int | None, store: Checkpoint
 ) -> Iterator[Done[T]]:
     """As `_results`. The caller does the writing, so workers need no shared disk."""
-    paths = [store.path(function, arguments) for function, arguments, _ in jobs]
+    paths = [store.path(arguments) for _, arguments, _ in jobs]
     found: list[Done[T] | None] = [store.load(path) for path in paths]
     left = [job for job, done in zip(jobs, found, strict=True) if done is None]
     fresh = _results(left, n_jobs)
@@ -146,7 +146,7 @@ def run(
     if checkpoint is None:
         results = _results(work, n_jobs)
     else:
-        results = _resumed(work, n_jobs, Checkpoint(checkpoint))
+        results = _resumed(work, n_jobs, Checkpoint(checkpoint, function))
     done = list(bar(results, progress, label, len(jobs)))
     warn_once([notices for _, notices in done], f"jobs ({label})")
     return [value for value, _ in done]
