@@ -32,6 +32,8 @@ _IS_ZERO = Rows(lambda d: np.array([d == 0, [False]], dtype=float), 1, 1)
 # N(L) (1 - L)^d / (1 - B(L)), as the coefficients of N from lag 0, d, and those of B.
 Term = tuple[Batch, Batch, Batch]
 
+MAX_TRUNCATION = 10**6
+
 
 def decay_rates(u: Array, lags: int) -> Array:
     """Rates for evenly spaced u: geometric, but falling faster below 1 / lags."""
@@ -52,7 +54,9 @@ def _rule(lags: int, lowest_d: float) -> tuple[Array, Array]:
 
 def check_truncation(truncation: object) -> int | None:
     """A number of lags, or None for all history."""
-    return check_int("truncation", truncation, lower=1, upper=10**6, allow_none=True)
+    return check_int(
+        "truncation", truncation, lower=1, upper=MAX_TRUNCATION, allow_none=True
+    )
 
 
 def _summed(terms: Sequence[Term], function: Rows) -> Batch:

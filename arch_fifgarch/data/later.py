@@ -71,8 +71,7 @@ class End(NamedTuple):
         else:
             return None
         if dated:
-            zones = (getattr(each, "tz", False) for each in (index, self.labels))
-            alike = next(zones) == next(zones)
+            alike = getattr(index, "tz", False) == getattr(self.labels, "tz", False)
         else:
             alike = index.dtype == np.int64
         plain = values.dtype == np.float64 and values.ndim == 1 and len(values)

@@ -48,11 +48,9 @@ def with_rows(
     if given is not None:
         listed: Any = [given] if np.isscalar(given) else given
         rows = pd.DataFrame(as_pandas(listed, name))
-        if not isinstance(given, _TABLES) and rows.shape == (
-            known.shape[1],
-            count == 1,
-        ):
-            rows = rows.T  # the values of one day
+        is_one_day = count == 1 and rows.shape == (known.shape[1], 1)
+        if is_one_day and not isinstance(given, _TABLES):
+            rows = rows.T
         rows = in_columns(name, rows, column_names(known))
         rows = pd.DataFrame(as_table(rows, name), rows.index, rows.columns)
         if not (Dates.of(rows.index).is_labelled and dates.is_labelled):

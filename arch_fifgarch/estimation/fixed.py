@@ -118,8 +118,7 @@ class FixedResult(Stored, ARCHModelFixedResult):
         exog: Future = None,
     ) -> Forecast:
         """The model's ``forecast``, by default at this result's parameters."""
-        appended = len(series_of(self.model)) > len(self._resid)
-        model: MeanModel = self.model if appended else self._fitted
+        model: MeanModel = self.model if self._is_appended else self._fitted
         found: Forecast = model.forecast(
             self._params if params is None else params,
             *(horizon, start, align, method, simulations, rng, random_state),
@@ -129,9 +128,18 @@ class FixedResult(Stored, ARCHModelFixedResult):
         )
         return found
 
+    @property
+    def _is_appended(self) -> bool:
+        return len(series_of(self.model)) > len(self._resid)
+
+    @property
+    def _first_sound(self) -> int:
+        """The first row whose volatility is that of the whole sample."""
+        return int(np.isnan(self._volatility).argmin())
+
     def _warn_if_appended(self) -> None:
-        model = vars(self).get("_model")
-        if model is not None and len(series_of(model)) > len(self._resid):
+        # A pending update has no model yet, and asking would build one.
+        if "_model" in vars(self) and self._is_appended:
             warn(
                 f"This result ends at {self._index[-1]}: the returns that were "
                 "appended to its model are no part of it, unless update is given them.",
@@ -304,11 +312,11 @@ class UpdatedResult(FixedResult):
     ) -> Self:
         """A result moved on, by filtering from its start; or with other regressors."""
         view = moved_on(old._fitted, old._params, new, x, exog)
-        warm_up = np.isnan(old._volatility[old.fit_start :]).argmin()
-        result = cls.at(view, old._params, int(warm_up))._following(old)
-        resids, sigma = (a[old.fit_stop :] for a in (result._resid, result._volatility))
+        warm_up = old._first_sound - old.fit_start
+        result = cls.at(view, old._params, warm_up)._following(old)
         if new is None:
             return result._having_passed(old.nobs, old.loglikelihood)
+        resids, sigma = (a[old.fit_stop :] for a in (result._resid, result._volatility))
         if doubt := odd_size(result._resid, result._volatility, len(resids)):
             warn(doubt, DataWarning)
         shocks = split(view, old._params)[2]
@@ -383,7 +391,7 @@ class UpdatedResult(FixedResult):
         if "_pending" in vars(self) and not args and _is_next(**kwargs):
             assert self._tip is not None
             return NextForecast(self._tip.end.labels, *self._tip.forecast)
-        if len(series_of(self.model)) > len(self._resid):
+        if self._is_appended:
             raise ValueError(
                 "this result's model has been appended to, which would lose its "
                 "start-up: give those returns to update instead"
@@ -401,11 +409,6 @@ class UpdatedResult(FixedResult):
                     "result with a longer history"
                 ) from error
             raise
-
-    @property
-    def _first_sound(self) -> int:
-        """The first row whose volatility is that of the whole sample."""
-        return int(np.isnan(self._volatility).argmin())
 
     def hedgehog_plot(self, *args: Any, start: When = None, **kwargs: Any) -> Any:
         if len(args) < 4:

@@ -10,6 +10,7 @@ from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._json import Plain, Unreadable, floats
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.cursor import Past, StartUp
+from arch_fifgarch.contract.fractional import MAX_TRUNCATION
 from arch_fifgarch.data.plain import read_series, read_table
 from arch_fifgarch.data.regressors import in_order
 from arch_fifgarch.data.sample import Sample
@@ -22,7 +23,6 @@ from arch_fifgarch.process import Process
 
 # Another processor, or another release's kernel, may round otherwise.
 _ROUNDING = 1e-8
-_MOST_LAGS = 10**6
 
 
 def _optional(values: object) -> Array | None:
@@ -46,7 +46,7 @@ def _model(
     tables = {name: read_table(part) for name, part in body["regressors"].items()}
     if (x := tables.get("x")) is not None:
         options["x"] = in_order(x, sample.dates)
-    _check_sizes(parts["volatility"].get("options", {}), _MOST_LAGS)
+    _check_sizes(parts["volatility"].get("options", {}), MAX_TRUNCATION)
     shocks = read_distribution(parts["distribution"], dist)
     model = MEANS[options.pop("name")](sample.y, distribution=shocks, **options)
     model.volatility = read_process(parts["volatility"], tables.get("exog"), vol)

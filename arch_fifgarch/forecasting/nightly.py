@@ -31,7 +31,6 @@ Kept: TypeAlias = FixedResult | str | bytes | None
 
 # A fit to fewer returns is too rough to pass for one, or to be carried on.
 _FEWEST = 100
-_UNCONVERGED = "Its fit did not converge."
 
 
 class Current(NamedTuple):
@@ -158,21 +157,33 @@ class Night:
         kept, unstored, _ = attempt(self._packed, latest)
         if current is None or unstored:
             return Entry("failed", error or unstored, [], kept or old)
-        figures, error, more = attempt(self._figures, result := current.result)
+        figures, error, more = attempt(self._figures, current.result)
         if figures is None:
             return Entry("failed", error, notices, kept)
-        behind = f"Its last return, of {figures[0]}, is not the frame's."
-        reasons = {
-            "short": is_short and f"It has {result.nobs} returns: pass its history.",
-            "ok" if old is None else "stale": not current.is_level and behind,
-            "doubtful": current.is_doubtful and in_words(notices),
-            "not converged": getattr(result, "convergence_flag", 0) and _UNCONVERGED,
-        }
-        status = next((k for k, why in reasons.items() if why and k != "ok"), "ok")
-        said = (why for k, why in reasons.items() if why and k != "doubtful")
-        message = " ".join([*map(str, said), in_words(notices + more)]).strip()
+        status, reasons = _verdict(current, old is None, is_short, figures[0])
+        message = " ".join([*reasons, in_words(notices + more)]).strip()
         others = [n for n in notices + more if n.category is not ConvergenceWarning]
         return Entry(status, message, others, kept, *figures)
+
+
+def _verdict(
+    current: Current, is_new: bool, is_short: bool, origin: object
+) -> tuple[str, list[str]]:
+    """The status of a series that has figures, and what no warning says of it."""
+    result, statuses, reasons = current.result, [], []
+    if is_short:
+        statuses.append("short")
+        reasons.append(f"It has {result.nobs} returns: pass its history.")
+    if not current.is_level:
+        if not is_new:
+            statuses.append("stale")
+        reasons.append(f"Its last return, of {origin}, is not the frame's.")
+    if current.is_doubtful:
+        statuses.append("doubtful")
+    if getattr(result, "convergence_flag", 0):
+        statuses.append("not converged")
+        reasons.append("Its fit did not converge.")
+    return statuses[0] if statuses else "ok", reasons
 
 
 def _refitted(result: FixedResult, offered: int) -> FixedResult:
