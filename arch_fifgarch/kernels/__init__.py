@@ -51,6 +51,11 @@ else:
         sum_of_logs,
     )
 
+if not TYPE_CHECKING and has_avx2() and find_spec(f"{__name__}._shapes_avx2"):
+    from arch_fifgarch.kernels import _shapes_avx2 as laws
+else:
+    from arch_fifgarch.kernels import _shapes as laws
+
 __all__ = [
     "CENTRE",
     "DRIVE",
@@ -80,6 +85,7 @@ __all__ = [
     "Weights",
     "band_minima",
     "generalized_error",
+    "laws",
     "normal",
     "pack",
     "student",

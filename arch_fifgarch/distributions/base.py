@@ -1,0 +1,253 @@
+"""What our distributions share: arch's interface, built on a compiled density."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from math import inf, nan
+from typing import ClassVar
+
+import numpy as np
+from arch.univariate import Distribution
+from numpy.random import Generator, RandomState
+from numpy.typing import ArrayLike
+
+from arch_fifgarch._arch import check_array, check_bool, check_float, check_int
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array, Sampler
+from arch_fifgarch.distributions.quadrature import Panels, mode
+from arch_fifgarch.kernels import laws
+
+
+def _numbers(name: str, value: object, ndim: int | None = None) -> Array:
+    """Any float64 values, finite or not."""
+    return np.asarray(
+        check_array(name, value, ndim=ndim, allow_nan=True, allow_inf=True)
+    )
+
+
+def _elementwise(function: Callable[[Array], Array], values: Array) -> float | Array:
+    with np.errstate(all="ignore"):
+        found = function(values.ravel())
+    return found.reshape(values.shape) if values.ndim else float(found[0])
+
+
+class Shaped(Stored, Distribution):
+    """A distribution with a compiled density and exact slopes.
+
+    Parameters
+    ----------
+    seed : int, Generator or RandomState, optional
+        The source of the draws.
+
+    Attributes
+    ----------
+    inverted : bool
+        Whether `density` gives the slope in the reciprocal of the first parameter.
+    has_variance : bool
+        Whether the variance is 1. If not, it is infinite.
+    has_rules : bool
+        Whether `constraints` says more than `bounds`.
+    is_moving : bool
+        Whether a shock's distribution depends on the shock before it.
+    """
+
+    inverted: ClassVar[bool] = True
+    has_variance: ClassVar[bool] = True
+    has_rules: ClassVar[bool] = False
+    is_moving: ClassVar[bool] = False
+
+    _title: ClassVar[str]
+    # The lower and the upper bound of each parameter, in order.
+    _limits: ClassVar[dict[str, tuple[float, float]]]
+
+    def __init__(self, *, seed: int | RandomState | Generator | None = None) -> None:
+        super().__init__(seed=seed)
+        self._name = self._title
+        self.num_params = len(self._limits)
+
+    @abstractmethod
+    def _law(self, params: Array) -> laws.Law:
+        """The compiled density at these parameters."""
+
+    @abstractmethod
+    def _start(self, excess: float) -> Sequence[float]:
+        """Parameters for an excess kurtosis between 0.5 and 3."""
+
+    @abstractmethod
+    def _draw(self, params: Array, size: tuple[int, ...]) -> Array:
+        """Draws in an array of at least one dimension."""
+
+    def _panels(self, params: Array) -> Panels:
+        return Panels.around_mode(self._law(params))
+
+    def _cdf(self, params: Array, z: Array) -> Array:
+        return np.minimum(self._panels(params).below(z), 1.0)
+
+    def _ppf(self, params: Array, pits: Array) -> Array:
+        return self._panels(params).quantiles(pits)
+
+    def _partial_moment(self, params: Array, n: int, z: float) -> float:
+        """A partial moment that is known to be finite."""
+        return float(self._panels(params).below(np.array([z]), n)[0])
+
+    def density(self, params: Array, z: Array, slopes: Array) -> float:
+        """The summed log-density and its exact slopes, with no check of the values.
+
+        Parameters
+        ----------
+        params : ndarray
+            The distribution's parameters.
+        z : ndarray
+            The standardized shocks, as contiguous float64.
+        slopes : ndarray
+            C-contiguous, of shape ``(1 + num_params, len(z))``. Row 0 receives the
+            slope of the sum in each shock, and the others each period's slope in a
+            parameter, or in the reciprocal of the first if `inverted`.
+
+        Returns
+        -------
+        float
+            The sum; -inf or NaN if a density is not positive or a shock not finite.
+        """
+        return self._law(params).total(z, slopes)
+
+    def check(self, params: ArrayLike | None) -> Array:
+        """The parameters as an array, or a ValueError if they are not allowed."""
+        values = self._counted(params)
+        for (name, (low, high)), value in zip(
+            self._limits.items(), values.tolist(), strict=True
+        ):
+            if not low <= value <= high:
+                raise ValueError(
+                    f"{name} must be between {low:g} and {high:g}; got {value!r}"
+                )
+        return values
+
+    def _counted(self, params: ArrayLike | None) -> Array:
+        values = _numbers("parameters", () if params is None else params, 1)
+        if len(values) != self.num_params:
+            raise ValueError(
+                f"parameters must have {self.num_params} elements "
+                f"({', '.join(self._limits)}); got {len(values)}"
+            )
+        return values
+
+    def tail_index(self, params: Array) -> float:
+        """The order from which moments are infinite."""
+        return inf
+
+    def tail_decay(self, params: Array) -> float:
+        """The k in a tail like exp(-|z|^k), or 0 if it is heavier than any such."""
+        return 0.0
+
+    def breaks(self, params: Array) -> tuple[float, ...]:
+        """The mode and any kink, where a quadrature should split."""
+        cusp = self.cusp(params)
+        return (cusp[0] if cusp else mode(self._law(params))[0],)
+
+    def cusp(self, params: Array) -> tuple[float, float] | None:
+        """The place and power k, if the log-density is like -|z - place|^k there."""
+        return None
+
+    def parameter_names(self) -> list[str]:
+        """The names of the parameters."""
+        return list(self._limits)
+
+    def bounds(self, resids: ArrayLike) -> list[tuple[float, float]]:
+        """The lower and upper bound of each parameter, whatever the residuals."""
+        _numbers("resids", resids, 1)
+        return list(self._limits.values())
+
+    def constraints(self) -> tuple[Array, Array]:
+        """The loadings a and the values b of the rules ``a @ parameters >= b``."""
+        loadings = np.kron(np.eye(self.num_params), [[1.0], [-1.0]])
+        return loadings, (np.array(list(self._limits.values())) * [1, -1]).ravel()
+
+    def starting_values(self, std_resid: ArrayLike) -> Array:
+        """Symmetric parameters that roughly suit the kurtosis of the residuals."""
+        z = check_array(
+            "std_resid", std_resid, ndim=1, min_length=1, allow_nan=True, allow_inf=True
+        )
+        squares = np.minimum(np.abs(z), 10.0) ** 2
+        size = float(squares.sum()) ** 2
+        excess = len(z) * float(squares.dot(squares)) / size - 3 if size > 0 else 0.0
+        return np.array(self._start(min(max(excess, 0.5), 3.0)))
+
+    def loglikelihood(
+        self,
+        parameters: ArrayLike,
+        resids: ArrayLike,
+        sigma2: ArrayLike,
+        individual: bool = False,
+    ) -> float | Array:
+        """The log-likelihood of residuals with given conditional variances.
+
+        Parameters
+        ----------
+        parameters : array_like
+            The distribution's parameters. As in arch, their values are not checked,
+            so that a numerical derivative may step over a bound.
+        resids : array_like
+            The residuals.
+        sigma2 : array_like
+            Their conditional variances.
+        individual : bool
+            Whether to return each period's term in place of the sum.
+
+        Returns
+        -------
+        float or ndarray
+            The sum, or its terms.
+        """
+        params, variances = self._counted(parameters), _numbers("sigma2", sigma2)
+        individual = check_bool("individual", individual)
+        shocks = _numbers("resids", resids, 1 if self.is_moving else None)
+        terms = self._law(params).each(shocks / np.sqrt(variances))
+        terms = terms - np.log(variances) / 2
+        return terms if individual else float(terms.sum())
+
+    def simulate(self, parameters: ArrayLike) -> Sampler:
+        """A function that takes a size, and draws shocks at these parameters."""
+        self._parameters = self.check(parameters).copy()
+        return self._simulator
+
+    def _simulator(self, size: int | tuple[int, ...]) -> Array:
+        assert self._parameters is not None
+        sizes = size if isinstance(size, (tuple, list)) else (size,)
+        shape = tuple(check_int("size", length, lower=0) for length in sizes)
+        return self._draw(self._parameters, shape or (1,)).reshape(shape)
+
+    def cdf(
+        self, resids: ArrayLike, parameters: ArrayLike | None = None
+    ) -> float | Array:
+        """The probability of a shock below each of `resids`."""
+        params = self.check(parameters)
+        z = check_array("resids", resids, allow_inf=True)
+        return _elementwise(lambda z: self._cdf(params, z), z)
+
+    def ppf(
+        self, pits: ArrayLike, parameters: ArrayLike | None = None
+    ) -> float | Array:
+        """The quantile at each of the probabilities `pits`."""
+        params, levels = self.check(parameters), check_array("pits", pits)
+        if (outside := levels[(levels < 0) | (levels > 1)]).size:
+            raise ValueError(f"pits must be between 0 and 1; got {outside[0]:g}")
+        return _elementwise(lambda p: self._ppf(params, p), levels)
+
+    def moment(self, n: int, parameters: ArrayLike | None = None) -> float:
+        """E z^n: from the tail index on, inf if n is even and NaN if it is odd."""
+        return self.partial_moment(n, inf, parameters)
+
+    def partial_moment(
+        self, n: int, z: float = 0.0, parameters: ArrayLike | None = None
+    ) -> float:
+        """The integral of x^n f(x) up to z; infinite from the tail index on."""
+        n, params = check_int("n", n), self.check(parameters)
+        z = check_float("z", z, allow_inf=True)
+        if n < 0:
+            return nan
+        if n >= self.tail_index(params):
+            return inf if n % 2 == 0 else -inf if z < inf else nan
+        if z == inf and n <= 2:
+            return float(n != 1)
+        with np.errstate(all="ignore"):
+            return self._partial_moment(params, n, z)

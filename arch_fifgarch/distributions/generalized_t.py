@@ -1,0 +1,85 @@
+"""The generalized t distribution."""
+
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import betainc, betaincc, betainccinv, betaincinv, poch
+
+from arch_fifgarch._typing import Array
+from arch_fifgarch.distributions.base import Shaped
+from arch_fifgarch.kernels import laws
+
+
+class GeneralizedT(Shaped):
+    """The generalized t of McDonald and Newey (1988), with a variance of 1.
+
+    Parameters
+    ----------
+    seed : int, Generator or RandomState, optional
+        The source of the draws.
+
+    Notes
+    -----
+    The density is proportional to ``(1 + |z / b|^shape)^(-(nu + 1) / shape)``, where b
+    sets the variance. ``nu``, from 2.05 to 500, is the tail index, and ``shape``, from
+    1.01 to 20, is the power at the peak. A shape of 2 gives arch's Student's t, and
+    the limit in nu is arch's GED.
+
+    In equation 68 of Degiannakis and Xekalaki (2004), v is shape and g is nu / shape.
+    Their scale gives a variance of g^(2 / v), which is corrected here.
+    """
+
+    _title = "Standardized Generalized t"
+    _limits: ClassVar = {"nu": (2.05, 500.0), "shape": (1.01, 20.0)}
+
+    def _law(self, params: Array) -> laws.Fixed:
+        return laws.GeneralizedT(params[0], params[1])
+
+    def _start(self, excess: float) -> tuple[float, ...]:
+        return 4 + 6 / excess, 2.0
+
+    def tail_index(self, params: Array) -> float:
+        """The parameter nu."""
+        return float(params[0])
+
+    def cusp(self, params: Array) -> tuple[float, float]:
+        """Zero, and the shape."""
+        return 0.0, float(params[1])
+
+    def _below(self, params: Array, n: int, z: Array) -> Array:
+        (nu, shape), scale = params, self._law(params).scale
+        peak, tail = (n + 1) / shape, (nu - n) / shape
+        odds = np.abs(scale * z) ** shape
+        # Each form loses its digits where its argument is near 1.
+        beyond = np.where(
+            odds < 1,
+            betaincc(peak, tail, odds / (1 + odds)),
+            betainc(tail, peak, 1 / (1 + odds)),
+        )
+        half = poch(1 / shape, n / shape) / poch(tail, n / shape) / (2 * scale**n)
+        if n % 2:
+            return np.asarray(-half * beyond)
+        return np.asarray(half * np.where(z < 0, beyond, 2 - beyond))
+
+    def _cdf(self, params: Array, z: Array) -> Array:
+        return self._below(params, 0, z)
+
+    def _partial_moment(self, params: Array, n: int, z: float) -> float:
+        return float(self._below(params, n, np.array(z)))
+
+    def _ppf(self, params: Array, pits: Array) -> Array:
+        nu, shape = params
+        beyond = 2 * np.minimum(pits, 1 - pits)
+        share = betainccinv(1 / shape, nu / shape, beyond)
+        rest, far = 1 - share, share > 0.5
+        rest[far] = betaincinv(nu / shape, 1 / shape, beyond[far])
+        size = (share / rest) ** (1 / shape) / self._law(params).scale
+        return np.asarray(np.copysign(size, pits - 0.5))
+
+    def _draw(self, params: Array, size: tuple[int, ...]) -> Array:
+        (nu, shape), source = params, self._generator
+        # A GED, as a mixture of uniforms, over the root of a gamma variable.
+        odds = source.standard_gamma(1 + 1 / shape, size)
+        odds /= source.standard_gamma(nu / shape, size)
+        reach = 1 / self._law(params).scale
+        return np.asarray(odds ** (1 / shape) * source.uniform(-reach, reach, size))

@@ -1,0 +1,101 @@
+"""The Gram-Charlier expansion of the normal density."""
+
+from math import prod
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from arch_fifgarch._typing import Array
+from arch_fifgarch.distributions.base import Shaped
+from arch_fifgarch.kernels import laws
+
+# Their polygon has 99.3% of the region's area.
+_CORNERS = np.linspace(0, 1 / 3, 17)
+# An optimiser may end this far outside a rule.
+_SLACK = 1e-8
+# The standard deviation of the normal from which draws are proposed.
+_PROPOSAL = 1.4
+
+
+def _edge(w: float) -> tuple[float, float]:
+    """The skewness and excess kurtosis whose density touches zero at z^2 = 1 / w.
+
+    As w goes from 0 to 1/3, they run along one side of the region, from 0 to (0, 4).
+    """
+    scale = 24 / (1 - 3 * w + 9 * w**2 + 9 * w**3)
+    return scale * w**1.5 * (1 - 3 * w), 3 * scale * w**2 * (1 - w)
+
+
+class GramCharlier(Shaped):
+    """The normal density, adjusted to a given skewness and excess kurtosis.
+
+    Parameters
+    ----------
+    seed : int, Generator or RandomState, optional
+        The source of the draws.
+
+    Notes
+    -----
+    The density is the normal's times
+    ``1 + skewness (z^3 - 3 z) / 6 + excess_kurtosis (z^4 - 6 z^2 + 3) / 24``.
+
+    It is positive only in a convex region (Jondeau and Rockinger, 2001), in which
+    ``excess_kurtosis`` runs from 0 to 4, and ``skewness`` reaches 1.049 in size at an
+    excess kurtosis of 2.45. The normal is on its edge. `check` allows all of the
+    region, and a fit keeps to the polygon that `constraints` inscribes in it.
+    """
+
+    inverted = False
+    has_rules = True
+
+    _title = "Gram-Charlier"
+    _limits: ClassVar = {"skewness": (-1.05, 1.05), "excess_kurtosis": (0.0, 4.0)}
+
+    def _law(self, params: Array) -> laws.Fixed:
+        return laws.GramCharlier(params[0], params[1])
+
+    def _start(self, excess: float) -> tuple[float, ...]:
+        return 0.0, min(excess, 1.0)
+
+    def tail_decay(self, params: Array) -> float:
+        """Two."""
+        return 2.0
+
+    def constraints(self) -> tuple[Array, Array]:
+        """The 32 facets ``a @ parameters >= b`` of a polygon inside the region."""
+        corners = np.array([_edge(w) for w in _CORNERS.tolist()])
+        inward = np.diff(corners, axis=0)[:, ::-1] * [-1, 1]
+        inward /= np.linalg.norm(inward, axis=1, keepdims=True)
+        values = (inward * corners[:-1]).sum(axis=1)
+        return np.vstack([inward, inward * [-1, 1]]), np.tile(values, 2)
+
+    def check(self, params: ArrayLike | None) -> Array:
+        """The parameters as an array, or a ValueError if the density is negative."""
+        values = super().check(params)
+        skewness, kurtosis = values.tolist()
+        target = min(kurtosis, _edge(1 / 3)[1])
+        most = _edge(brentq(lambda w: _edge(w)[1] - target, 0, 1 / 3))[0]
+        if abs(skewness) > most + _SLACK:
+            raise ValueError(
+                f"skewness must be at most {most:.6g} in size for the density to be "
+                f"positive at an excess_kurtosis of {kurtosis!r}; got {skewness!r}"
+            )
+        return values
+
+    def _draw(self, params: Array, size: tuple[int, ...]) -> Array:
+        law, source = self._law(params), self._generator
+
+        def log_ratio(z: Array) -> Array:
+            return law.each(z) + (z / _PROPOSAL) ** 2 / 2
+
+        # The margin covers what the ratio can gain between points of the grid.
+        ceiling = log_ratio(np.linspace(-8, 8, 801)).max() + 0.01
+        draws, done = np.empty(prod(size)), 0
+        while (left := len(draws) - done) > 0:
+            z = source.normal(0, _PROPOSAL, min(3 * left, 2**14))
+            z = z[source.standard_exponential(len(z)) > ceiling - log_ratio(z)][:left]
+            draws[done : done + len(z)] = z
+            done += len(z)
+        return draws.reshape(size)

@@ -1,0 +1,58 @@
+"""The normal inverse Gaussian distribution."""
+
+from functools import cache
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import k1e
+
+from arch_fifgarch._typing import Array
+from arch_fifgarch.distributions.base import Shaped
+from arch_fifgarch.distributions.tables import tabulate
+from arch_fifgarch.kernels import laws
+
+_START, _STEP = -8.0, 0.25
+
+
+@cache
+def _bessel() -> Array:
+    """log(K1(y) exp(y) sqrt(y)) in log(y), up to where it is constant."""
+    table = tabulate(lambda x: np.log(k1e(np.exp(x))) + x / 2, _START, _STEP, 184, 8)
+    return np.ascontiguousarray(table[..., 0])
+
+
+class NormalInverseGaussian(Shaped):
+    """The NIG distribution of Barndorff-Nielsen (1997), with mean 0 and variance 1.
+
+    Parameters
+    ----------
+    seed : int, Generator or RandomState, optional
+        The source of the draws.
+
+    Notes
+    -----
+    This is scipy's ``norminvgauss(a, skew * a)`` with ``a = shape / sqrt(1 - skew^2)``,
+    moved and scaled. The parameters are those of rugarch's "nig": ``shape`` runs from
+    0.05 to 500, toward the normal, and ``skew`` from -0.99 to 0.99. The excess
+    kurtosis is ``3 (1 + 4 skew^2) / shape``, and the tails are exponential.
+    """
+
+    _title = "Standardized Normal Inverse Gaussian"
+    _limits: ClassVar = {"shape": (0.05, 500.0), "skew": (-0.99, 0.99)}
+
+    def _law(self, params: Array) -> laws.Fixed:
+        shape, skew = params[0], params[1]
+        return laws.NormalInverseGaussian(shape, skew, _bessel(), _START, _STEP)
+
+    def _start(self, excess: float) -> tuple[float, ...]:
+        return 3 / excess, 0.0
+
+    def tail_decay(self, params: Array) -> float:
+        """One."""
+        return 1.0
+
+    def _draw(self, params: Array, size: tuple[int, ...]) -> Array:
+        shape, skew = params
+        variance = self._generator.wald(1.0, shape, size)
+        noise = np.sqrt((1 - skew**2) * variance) * self._generator.normal(size=size)
+        return np.asarray(skew * np.sqrt(shape) * (variance - 1) + noise)

@@ -1,0 +1,81 @@
+"""The skewed generalized error distribution."""
+
+from math import comb
+from typing import ClassVar
+
+import numpy as np
+from scipy.special import gammainc, gammaincc, gammainccinv, poch
+
+from arch_fifgarch._typing import Array
+from arch_fifgarch.distributions.base import Shaped
+from arch_fifgarch.kernels import laws
+
+
+class SkewGED(Shaped):
+    """The GED, skewed as by Fernandez and Steel (1998), with mean 0 and variance 1.
+
+    Parameters
+    ----------
+    seed : int, Generator or RandomState, optional
+        The source of the draws.
+
+    Notes
+    -----
+    The parameters are those of rugarch's "sged". ``shape``, from 1.01 to 20, is the
+    power in the exponent. ``skew``, from 0.1 to 10, stretches the density to the right
+    of its mode and shrinks it to the left. A skew of 1 gives arch's GED.
+    """
+
+    _title = "Standardized Skew Generalized Error"
+    _limits: ClassVar = {"shape": (1.01, 20.0), "skew": (0.1, 10.0)}
+
+    def _law(self, params: Array) -> laws.Fixed:
+        return laws.SkewGED(params[0], params[1])
+
+    def _start(self, excess: float) -> tuple[float, ...]:
+        return 1.5, 1.0
+
+    def tail_decay(self, params: Array) -> float:
+        """The shape."""
+        return float(params[0])
+
+    def cusp(self, params: Array) -> tuple[float, float]:
+        """The mode, and the shape."""
+        law = self._law(params)
+        return -law.shift / law.scale, float(params[0])
+
+    def _below(self, params: Array, n: int, x: Array) -> Array:
+        """Partial moments of x, the shock before it is moved and scaled."""
+        shape, skew = params
+        order = (n + 1) / shape
+        left = gammaincc(order, np.maximum(-x * skew, 0) ** shape) * (-1 / skew) ** n
+        right = gammainc(order, np.maximum(x / skew, 0) ** shape) * skew ** (n + 2)
+        return np.asarray(poch(1 / shape, n / shape) * (left + right) / (1 + skew**2))
+
+    def _cdf(self, params: Array, z: Array) -> Array:
+        law = self._law(params)
+        return self._below(params, 0, law.shift + law.scale * z)
+
+    def _partial_moment(self, params: Array, n: int, z: float) -> float:
+        law = self._law(params)
+        x = np.array(law.shift + law.scale * z)
+        terms = (
+            comb(n, k) * (-law.shift) ** (n - k) * self._below(params, k, x)
+            for k in range(n + 1)
+        )
+        return float(sum(terms) / law.scale**n)
+
+    def _ppf(self, params: Array, pits: Array) -> Array:
+        (shape, skew), law = params, self._law(params)
+        falls = 1 / (1 + skew**2)
+        tail = np.minimum(pits / falls, (1 - pits) / (1 - falls))
+        size = gammainccinv(1 / shape, tail) ** (1 / shape)
+        x = size * np.where(pits < falls, -1 / skew, skew)
+        return np.asarray((x - law.shift) / law.scale)
+
+    def _draw(self, params: Array, size: tuple[int, ...]) -> Array:
+        (shape, skew), law = params, self._law(params)
+        # The density is a mixture of uniforms, each as wide as it is at some height.
+        width = self._generator.standard_gamma(1 + 1 / shape, size) ** (1 / shape)
+        x = width * self._generator.uniform(-1 / skew, skew, size)
+        return np.asarray((x - law.shift) / law.scale)

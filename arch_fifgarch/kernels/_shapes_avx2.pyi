@@ -1,0 +1,1 @@
+from arch_fifgarch.kernels._shapes import *  # noqa: F403

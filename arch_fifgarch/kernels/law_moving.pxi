@@ -1,0 +1,285 @@
+# Hansen's (1994) skewed t, with both shapes moved by the last shock.
+
+# 1 / eta and lambda each run over a range, on a logistic curve.
+cdef double LEAST_TAIL = 1 / 300.0, TAIL_RANGE = 1 / 2.1 - 1 / 300.0, MOST_SKEW = 0.9
+
+
+# A shape's odds on the typical day, and the slopes of their log in the last shock.
+cdef struct Link:
+    double odds, linear, square
+
+
+cdef struct Days:
+    double previous[BLOCK]
+    double eta[BLOCK]
+    double skew[BLOCK]
+    # The slopes of 1 / eta and of lambda in their log-odds.
+    double tail_rate[BLOCK]
+    double skew_rate[BLOCK]
+    # Hansen's constants, with the slope of a in lambda and that of log(c) in eta.
+    double b[BLOCK]
+    double c[BLOCK]
+    double a_skew[BLOCK]
+    double rise[BLOCK]
+
+
+cdef inline void follow(
+    Link link, const double* previous, double* share, double* rate, Py_ssize_t n
+) noexcept nogil:
+    """The logistic after each shock, and its slope in the log-odds."""
+    cdef Py_ssize_t i
+    cdef double z, push, rest
+    for i in range(n):
+        z = previous[i]
+        push = (link.linear + link.square * z) * z - link.square
+        # The limit keeps a shape strictly inside its range after rounding.
+        share[i] = link.odds * fast_exp(clamp(push, -30.0, 30.0) if z == z else 0.0)
+    for i in range(n):
+        rest = 1.0 / (1.0 + share[i])
+        share[i] *= rest
+        rate[i] = share[i] * rest
+
+
+cdef inline void set_constants(Days* days, Py_ssize_t n) noexcept nogil:
+    """Gamma(h + 1/2) / Gamma(h) is Stirling's series at h + 8, stepped back down."""
+    cdef Py_ssize_t i, j
+    cdef double[BLOCK] series
+    cdef double h, top, bottom, top_rise, bottom_rise, inverse, r, q, a
+    for i in range(n):
+        h = 0.5 * days.eta[i]
+        top, bottom, top_rise, bottom_rise = h, h + 0.5, 1.0, 1.0
+        for j in range(1, 8):
+            top_rise = top_rise * (h + j) + top
+            top *= h + j
+            bottom_rise = bottom_rise * (h + (j + 0.5)) + bottom
+            bottom *= h + (j + 0.5)
+        inverse = 1.0 / (top * bottom)
+        days.c[i] = top * top * inverse
+        days.rise[i] = (top_rise * bottom - bottom_rise * top) * inverse
+    for i in range(n):
+        h = 0.5 * days.eta[i] + 8.0
+        r, inverse = 1.0 / h, 1.0 / (days.eta[i] - 2.0)
+        q = r * r
+        series[i] = r * (-1.0 / 8 + q * (1.0 / 192 + q * (-1.0 / 640 + q * (
+            17.0 / 14336 + q * (-31.0 / 18432 + q * (691.0 / 180224))
+        ))))
+        days.rise[i] += q * (1.0 / 8 + q * (-3.0 / 192 + q * (5.0 / 640 + q * (
+            -119.0 / 14336 + q * (279.0 / 18432 + q * (-7601.0 / 180224))
+        ))))
+        days.rise[i] = 0.5 * (days.rise[i] + 0.5 * r - inverse)
+        days.c[i] *= sqrt(h * inverse * (1.0 / M_PI))
+    for i in range(n):
+        days.c[i] *= fast_exp(series[i])
+    for i in range(n):
+        days.a_skew[i] = 4.0 * days.c[i] * (days.eta[i] - 2.0) / (days.eta[i] - 1.0)
+        a = days.skew[i] * days.a_skew[i]
+        days.b[i] = sqrt(1.0 + 3.0 * days.skew[i] * days.skew[i] - a * a)
+
+
+cdef inline void skewed_terms(Days* days, Block* block, Py_ssize_t n) noexcept nogil:
+    """Each log-density, with its slopes in z and in the log-odds of the shapes."""
+    cdef Py_ssize_t i
+    cdef double[BLOCK] u, per_width, per_room, ratio, tail, height
+    cdef double z, eta, skew, a, per_b, a_eta, b_eta, b_skew, pull, slope
+    for i in range(n):
+        z = days.b[i] * block.x[i] + days.skew[i] * days.a_skew[i]
+        per_width[i] = 1.0 / (1.0 + copysign(1.0, z) * days.skew[i])
+        per_room[i] = 1.0 / (days.eta[i] - 2.0)
+        u[i] = z * per_width[i]
+        ratio[i] = 1.0 + u[i] * u[i] * per_room[i]
+        height[i] = days.b[i] * days.c[i]
+    logs(ratio, 0.5, tail, n)
+    logs(height, 1.0, height, n)
+    for i in range(n):
+        z, eta, skew, per_b = block.x[i], days.eta[i], days.skew[i], 1.0 / days.b[i]
+        a = skew * days.a_skew[i]
+        a_eta = a * (days.rise[i] + per_room[i] / (eta - 1.0))
+        b_eta, b_skew = -a * a_eta * per_b, (3.0 * skew - a * days.a_skew[i]) * per_b
+        pull = -(eta + 1.0) * per_room[i] * u[i] / ratio[i]
+        slope = pull * per_width[i]
+        block.value[i] = height[i] - (eta + 1.0) * tail[i] + 0.0 * ratio[i]
+        block.by_x[i] = days.b[i] * slope
+        block.by_first[i] = -eta * eta * days.tail_rate[i] * (
+            days.rise[i] + b_eta * per_b - tail[i] - 0.5 * pull * u[i] * per_room[i]
+            + slope * (b_eta * z + a_eta)
+        )
+        block.by_second[i] = days.skew_rate[i] * (
+            b_skew * per_b + slope * (b_skew * z + days.a_skew[i] - fabs(u[i]))
+        )
+
+
+@cython.final
+cdef class MovingSkewStudent(Law):
+    """The law of a series that starts after the shock `previous`, or NaN for none."""
+
+    cdef Link tail, skew
+    cdef double previous, per_tail, per_skew
+
+    def __init__(self, params, double previous):
+        cdef double eta, skew, eta_z, eta_z2, skew_z, skew_z2, share
+        eta, skew, eta_z, eta_z2, skew_z, skew_z2 = params
+        self.rows, self.previous = 7, previous
+        share = (1 / eta - LEAST_TAIL) / TAIL_RANGE
+        self.tail = Link(share / (1 - share), -eta_z, -eta_z2)
+        self.per_tail = 1 / (TAIL_RANGE * share * (1 - share))
+        share = (skew + MOST_SKEW) / (2 * MOST_SKEW)
+        self.skew = Link(share / (1 - share), skew_z, skew_z2)
+        self.per_skew = 1 / (2 * MOST_SKEW * share * (1 - share))
+
+    cdef void move(self, Days* days, Py_ssize_t n) noexcept nogil:
+        """Fill in the days from their previous shocks."""
+        cdef Py_ssize_t i
+        cdef double least = LEAST_TAIL, span = TAIL_RANGE, most = MOST_SKEW
+        follow(self.tail, days.previous, days.eta, days.tail_rate, n)
+        follow(self.skew, days.previous, days.skew, days.skew_rate, n)
+        for i in range(n):
+            days.eta[i] = 1.0 / (least + span * days.eta[i])
+            days.skew[i] = most * (2.0 * days.skew[i] - 1.0)
+            days.tail_rate[i] *= span
+            days.skew_rate[i] *= 2.0 * most
+        set_constants(days, n)
+
+    cdef double walk(
+        self,
+        const double* z,
+        Py_ssize_t n,
+        double* slopes,
+        double* values,
+        double* lags,
+    ) noexcept nogil:
+        cdef Days days
+        cdef Block block
+        cdef Link tail = self.tail, skew = self.skew
+        cdef double[BLOCK] lag, square
+        cdef double total = 0.0, last
+        cdef Py_ssize_t i, lanes, t = 0
+        while t < n:
+            lanes = min(BLOCK, n - t)
+            days.previous[0] = z[t - 1] if t else self.previous
+            for i in range(1, lanes):
+                days.previous[i] = z[t + i - 1]
+            for i in range(lanes):
+                block.x[i] = z[t + i]
+            self.move(&days, lanes)
+            skewed_terms(&days, &block, lanes)
+            total += total_of(block.value, lanes)
+            for i in range(lanes):
+                last = days.previous[i]
+                square[i] = last * last - 1.0
+                lag[i] = (
+                    block.by_first[i] * (tail.linear + 2.0 * tail.square * last)
+                    + block.by_second[i] * (skew.linear + 2.0 * skew.square * last)
+                )
+            if t == 0:
+                lag[0] = 0.0
+                if self.previous != self.previous:
+                    days.previous[0] = square[0] = 0.0
+            if values:
+                for i in range(lanes):
+                    values[t + i] = block.value[i]
+            if lags:
+                for i in range(lanes):
+                    lags[t + i] = lag[i]
+            if slopes:
+                self.write(slopes + t, n, &block, days.previous, square, lanes)
+                for i in range(t == 0, lanes):
+                    slopes[t + i - 1] += lag[i]
+            t += lanes
+        return total
+
+    cdef void write(
+        self,
+        double* out,
+        Py_ssize_t stride,
+        const Block* block,
+        const double* last,
+        const double* square,
+        Py_ssize_t n,
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double per_tail = self.per_tail, per_skew = self.per_skew
+        for i in range(n):
+            out[i] = block.by_x[i]
+        for i in range(n):
+            out[stride + i] = block.by_first[i] * per_tail
+        for i in range(n):
+            out[2 * stride + i] = block.by_second[i] * per_skew
+        for i in range(n):
+            out[3 * stride + i] = -block.by_first[i] * last[i]
+        for i in range(n):
+            out[4 * stride + i] = -block.by_first[i] * square[i]
+        for i in range(n):
+            out[5 * stride + i] = block.by_second[i] * last[i]
+        for i in range(n):
+            out[6 * stride + i] = block.by_second[i] * square[i]
+
+    cdef double sweep(
+        self, const double* z, Py_ssize_t n, double* slopes, double* values
+    ) noexcept nogil:
+        return self.walk(z, n, slopes, values, NULL)
+
+    def lag_slopes(self, const double[::1] z not None):
+        """The slope of each log-density in the shock before it."""
+        out = np.empty(z.shape[0])
+        cdef double[::1] lags = out
+        if z.shape[0]:
+            self.walk(&z[0], z.shape[0], NULL, NULL, &lags[0])
+        return out
+
+    def shapes(self, const double[::1] previous not None):
+        """A row of eta and lambda after each shock."""
+        cdef Days days
+        cdef Py_ssize_t i, lanes, t = 0, n = previous.shape[0]
+        out = np.empty((n, 2))
+        cdef double[:, ::1] shapes = out
+        while t < n:
+            lanes = min(BLOCK, n - t)
+            for i in range(lanes):
+                days.previous[i] = previous[t + i]
+            self.move(&days, lanes)
+            for i in range(lanes):
+                shapes[t + i, 0], shapes[t + i, 1] = days.eta[i], days.skew[i]
+            t += lanes
+        return out
+
+    def chains(
+        self,
+        const double[:, ::1] radius not None,
+        const double[:, ::1] cosine not None,
+        const double[:, ::1] side not None,
+    ):
+        """A chain in each row, by Bailey's (1994) polar method for the t.
+
+        It takes standard exponentials, cosines of angles that are uniform on a
+        quadrant, and uniforms.
+        """
+        cdef Days days
+        cdef Py_ssize_t i, t, lanes, path = 0
+        cdef Py_ssize_t paths = radius.shape[0], steps = radius.shape[1]
+        cdef double[BLOCK] size
+        cdef double skew, width
+        if not np.shape(radius) == np.shape(cosine) == np.shape(side):
+            raise ValueError("radius, cosine and side must have one shape")
+        out = np.empty((paths, steps))
+        cdef double[:, ::1] z = out
+        with nogil:
+            while path < paths:
+                lanes = min(BLOCK, paths - path)
+                for i in range(lanes):
+                    days.previous[i] = self.previous
+                for t in range(steps):
+                    self.move(&days, lanes)
+                    for i in range(lanes):
+                        size[i] = radius[path + i, t]
+                    for i in range(lanes):
+                        size[i] = fast_exp(2.0 * size[i] / days.eta[i]) - 1.0
+                        size[i] = sqrt((days.eta[i] - 2.0) * size[i])
+                    for i in range(lanes):
+                        skew = days.skew[i]
+                        width = skew + copysign(1.0, 2 * side[path + i, t] - 1 + skew)
+                        z[path + i, t] = days.previous[i] = (
+                            width * size[i] * cosine[path + i, t]
+                            - skew * days.a_skew[i]
+                        ) / days.b[i]
+                path += lanes
+        return out

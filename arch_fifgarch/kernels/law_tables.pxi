@@ -1,0 +1,145 @@
+# The laws that read a special function from a table. A table has a polynomial for each
+# cell, lowest power first, in a variable that runs from -1 to 1 across the cell.
+
+cdef enum:
+    BESSEL_TERMS = 8
+
+
+cdef inline Py_ssize_t locate(
+    double place, Py_ssize_t cells, double* within
+) noexcept nogil:
+    """The cell of a place counted in cells, or the nearest; NaN is in the first."""
+    place = clamp(place, 0.0, cells)
+    cdef Py_ssize_t cell = min(<Py_ssize_t>place, cells - 1)
+    within[0] = 2.0 * (place - cell) - 1.0
+    return cell
+
+
+@cython.final
+cdef class NormalInverseGaussian(Fixed):
+    """g(x) = log(K1(a q) / q) + b x, where q^2 = 1 + x^2.
+
+    `bessel` has log(K1(y) exp(y) sqrt(y)), in cells of log(y) from `start` on.
+    """
+
+    cdef const double[:, ::1] bessel
+    cdef double steepness, start, step
+
+    def __init__(
+        self,
+        double shape,
+        double skew,
+        const double[:, ::1] bessel not None,
+        double start,
+        double step,
+    ):
+        cdef double room = 1 - skew * skew, root = sqrt(room)
+        cdef double scale = 1 / sqrt(shape * room)
+        if bessel.shape[0] == 0 or bessel.shape[1] != BESSEL_TERMS:
+            raise ValueError(f"bessel must have rows of {BESSEL_TERMS} coefficients")
+        self.bessel, self.start, self.step = bessel, start, step
+        self.steepness = shape / root
+        self.set_inverted(shape, skew)
+        self.offset = Sloped(skew / root, 0.0, 1 / (room * root))
+        self.factor = Sloped(scale, -scale / (2 * shape), scale * skew / room)
+        self.constant = Sloped(
+            shape + log(self.steepness) / 2 - log(M_PI), 1 + 1 / shape, skew / room
+        )
+
+    cdef void terms(self, Block* block, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t i, j, cells = self.bessel.shape[0]
+        cdef double[BLOCK] root, log_root, level, rise
+        cdef double skew = self.second, a = self.steepness, b = a * skew
+        cdef double per_shape = 1 / self.first, per_room = 1 / (1 - skew * skew)
+        cdef double per_step = 1 / self.step, origin = log(a) - self.start
+        cdef double x, u, value, slope, inverse
+        cdef const double* table = &self.bessel[0, 0]
+        cdef const double* row
+        for i in range(n):
+            root[i] = hypotenuse(block.x[i])
+        logs(root, 1.0, log_root, n)
+        for i in range(n):
+            j = locate((origin + log_root[i]) * per_step, cells, &u)
+            row = table + BESSEL_TERMS * j
+            slope = row[BESSEL_TERMS - 1]
+            value = slope * u + row[BESSEL_TERMS - 2]
+            for j in range(BESSEL_TERMS - 3, -1, -1):
+                slope = slope * u + value
+                value = value * u + row[j]
+            level[i], rise[i] = value, slope
+        for i in range(n):
+            x, inverse = block.x[i], 1.0 / root[i]
+            slope = 2.0 * per_step * rise[i] - 0.5 - a * root[i]  # of log K1 in log y
+            block.value[i] = level[i] - 1.5 * log_root[i] + (b * x - a * root[i])
+            block.by_x[i] = (slope - 1.0) * inverse * (x * inverse) + b
+            block.by_first[i] = (slope + b * x) * per_shape
+            block.by_second[i] = (skew * slope + a * x) * per_room
+
+
+cdef inline Sloped polynomial(
+    const double* row, Py_ssize_t count, double u, double* by_u
+) noexcept nogil:
+    """The value of a polynomial whose coefficients each come with two slopes."""
+    cdef Py_ssize_t j
+    cdef double value = 0.0, first = 0.0, second = 0.0, slope = 0.0
+    for j in range(count - 1, -1, -1):
+        slope = slope * u + value
+        value = value * u + row[3 * j]
+        first = first * u + row[3 * j + 1]
+        second = second * u + row[3 * j + 2]
+    by_u[0] = slope
+    return Sloped(value, first, second)
+
+
+@cython.final
+cdef class Stable(Fixed):
+    """`body` has the density in cells from -reach to reach.
+
+    Beyond them it is |x|^(-1 - stability) times a series in |x|^-stability, of which
+    `tails` has the left and the right.
+    """
+
+    cdef const double[:, :, ::1] body, tails
+    cdef double reach
+
+    def __init__(
+        self,
+        double stability,
+        const double[:, :, ::1] body not None,
+        const double[:, :, ::1] tails not None,
+        double reach,
+    ):
+        if body.shape[0] == 0 or body.shape[1] == 0 or body.shape[2] != 3:
+            raise ValueError("body must have shape (cells, terms, 3)")
+        if tails.shape[0] != 2 or tails.shape[1] == 0 or tails.shape[2] != 3:
+            raise ValueError("tails must have shape (2, terms, 3)")
+        self.first, self.body, self.tails, self.reach = stability, body, tails, reach
+
+    cdef void terms(self, Block* block, Py_ssize_t n) noexcept nogil:
+        cdef Py_ssize_t i, j, cells = self.body.shape[0]
+        cdef double[BLOCK] height, log_height
+        cdef double alpha = self.first, per_step = cells / (2 * self.reach)
+        cdef double x, u, slope, log_size
+        cdef Sloped f
+        for i in range(n):
+            x = block.x[i]
+            if fabs(x) <= self.reach:
+                j = locate((x + self.reach) * per_step, cells, &u)
+                f = polynomial(&self.body[j, 0, 0], self.body.shape[1], u, &slope)
+                block.value[i] = 0.0
+                block.by_x[i] = 2.0 * per_step * slope / f.value
+                block.by_first[i] = f.first / f.value
+            else:
+                log_size = log(fabs(x))
+                u = fast_exp(-alpha * log_size)
+                j = self.tails.shape[1] if u > 1e-12 else min(2, self.tails.shape[1])
+                f = polynomial(&self.tails[1 if x > 0 else 0, 0, 0], j, u, &slope)
+                slope = 1.0 + u * slope / f.value
+                block.value[i] = -(1.0 + alpha) * log_size
+                block.by_x[i] = -(1.0 + alpha * slope) / x
+                block.by_first[i] = f.first / f.value - log_size * slope
+            block.by_second[i] = f.second / f.value
+            height[i] = f.value
+        logs(height, 1.0, log_height, n)
+        for i in range(n):
+            block.value[i] += log_height[i] if height[i] > 0.0 else -INFINITY
