@@ -80,14 +80,14 @@ class Shaped(Stored, Distribution):
         return Panels.around_mode(self._law(params))
 
     def _cdf(self, params: Array, z: Array) -> Array:
-        return np.minimum(self._panels(params).below(z), 1.0)
+        return self._panels(params).probabilities(z)
 
     def _ppf(self, params: Array, pits: Array) -> Array:
         return self._panels(params).quantiles(pits)
 
     def _partial_moment(self, params: Array, n: int, z: float) -> float:
         """A partial moment that is known to be finite."""
-        return float(self._panels(params).below(np.array([z]), n)[0])
+        return self._panels(params).partial_moment(n, z)
 
     def density(self, params: Array, z: Array, slopes: Array) -> float:
         """The summed log-density and its exact slopes, with no check of the values.
@@ -160,7 +160,8 @@ class Shaped(Stored, Distribution):
     def constraints(self) -> tuple[Array, Array]:
         """The loadings a and the values b of the rules ``a @ parameters >= b``."""
         loadings = np.kron(np.eye(self.num_params), [[1.0], [-1.0]])
-        return loadings, (np.array(list(self._limits.values())) * [1, -1]).ravel()
+        values = np.array(list(self._limits.values())) * [1, -1]
+        return np.asarray(loadings, dtype=float), values.ravel()
 
     def starting_values(self, std_resid: ArrayLike) -> Array:
         """Symmetric parameters that roughly suit the kurtosis of the residuals."""

@@ -61,20 +61,34 @@ class Panels:
             values = np.copysign(values, z)
         return values.dot(_WEIGHTS) * np.abs(stop - start), values[:, -1]
 
-    def _masses(self, n: int = 0) -> Array:
-        return self._integrate(self.edges[:-1], self.edges[1:], n)[0]
+    def _masses(self) -> Array:
+        return self._integrate(self.edges[:-1], self.edges[1:])[0]
 
-    def below(self, z: Array, n: int = 0) -> Array:
-        """The integral of x^n f(x) up to each z."""
-        t = np.arcsinh((z - self.centre) / self.width).clip(*self.edges[[0, -1]])
-        panel = self.edges.searchsorted(t, "right") - 1
-        found = np.append(0.0, self._masses(n).cumsum())[panel]
+    def _place(self, z: Array) -> Array:
+        t = np.arcsinh((z - self.centre) / self.width)
+        return np.asarray(t.clip(self.edges[0], self.edges[-1]))
+
+    def partial_moment(self, n: int, z: float) -> float:
+        """The integral of x^n f(x) up to z."""
+        t = self._place(np.array([z]))
+        edges = np.append(self.edges[self.edges < t], t)
+        return float(self._integrate(edges[:-1], edges[1:], n)[0].sum())
+
+    def probabilities(self, z: Array) -> Array:
+        """The mass below each z."""
+        masses, t = self._masses(), self._place(z)
+        below = np.append(0.0, masses.cumsum())
+        above = np.append(masses[::-1].cumsum()[::-1], 0.0)
+        edge = self.edges.searchsorted(t)
+        upper = below[edge] > 0.5
+        edge = np.where(upper, edge, np.maximum(edge - 1, 0))
+        tail = np.where(upper, above[edge], below[edge])
         for batch in _batches(t):
-            found[batch] += self._integrate(self.edges[panel[batch]], t[batch], n)[0]
-        return found if n else np.where(t < self.edges[-1], found, 1.0)
+            tail[batch] += self._integrate(self.edges[edge[batch]], t[batch])[0]
+        return np.where(upper, 1 - tail, tail)
 
     def quantiles(self, pits: Array) -> Array:
-        """The inverse of `below`."""
+        """The inverse of `probabilities`."""
         masses, t = self._masses(), np.where(pits > 0.5, np.inf, -np.inf)
         for way, tail, chosen in (1, pits, pits <= 0.5), (-1, 1 - pits, pits > 0.5):
             places = np.flatnonzero(chosen & (tail > 0))

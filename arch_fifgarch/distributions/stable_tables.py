@@ -13,10 +13,10 @@ from scipy.special import digamma, expit, gammaln
 from arch_fifgarch._typing import Array
 from arch_fifgarch.distributions.tables import tabulate
 
-# Where the body meets the tails. The series is good to rounding from here on.
+# Where the body meets the tails. The series is as good as the body from here on.
 REACH = 16.0
-_CELLS, _TERMS = 32, 12
-_ORDERS = np.arange(1.0, 37.0)
+_CELLS, _TERMS = 16, 16
+_ORDERS = np.arange(1.0, 33.0)
 _LOG_DIVISORS = gammaln(_ORDERS + 1) + np.log(np.pi)
 
 
@@ -27,8 +27,8 @@ def _rule() -> tuple[Array, Array, Array]:
     It is the trapezoidal rule after a change of variable. The nodes crowd toward zero,
     where the characteristic function is not smooth, and are evenly spaced far from it.
     """
-    step, unit = 0.22, 0.7
-    u = step * np.arange(-25, 185)
+    step, unit = 0.25, 0.7
+    u = step * np.arange(-22, 150)
     crowding = np.exp(-u - 2)
     t = unit * np.logaddexp(0, u - crowding)
     weights = step * unit * expit(u - crowding) * (1 + crowding) / np.pi
@@ -47,8 +47,8 @@ def _tangent(alpha: float) -> tuple[float, float]:
 def body(alpha: float, beta: float) -> Array:
     """The density in cells from -REACH to REACH, as (cells, terms, 3)."""
     log_t, cosines, sines = _rule()
-    # Higher frequencies are damped by more than exp(-40).
-    used = log_t.searchsorted(np.log(40) / np.float64(alpha))
+    # Higher frequencies are damped by more than exp(-36).
+    used = log_t.searchsorted(np.log(36) / np.float64(alpha))
     log_t, (tangent, rise) = log_t[:used], _tangent(alpha)
     power, factor = np.exp(alpha * log_t), 1j * beta * tangent - 1
     waves = np.empty((used, 3), complex)
