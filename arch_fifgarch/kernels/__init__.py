@@ -3,6 +3,7 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from arch_fifgarch.kernels._arma import arma_jet, from_partials
 from arch_fifgarch.kernels._ascent import Ascent
 from arch_fifgarch.kernels._cpu import has_avx2
 from arch_fifgarch.kernels._mixture import LogPrior, Mixed
@@ -18,6 +19,7 @@ from arch_fifgarch.kernels.layout import (
     Memory,
     News,
     Operation,
+    Price,
     pack,
 )
 from arch_fifgarch.kernels.routes import Direct, Indirect, Shocks
@@ -77,13 +79,16 @@ __all__ = [
     "News",
     "Objective",
     "Operation",
+    "Price",
     "Program",
     "Rows",
     "Series",
     "Shocks",
     "Tape",
     "Weights",
+    "arma_jet",
     "band_minima",
+    "from_partials",
     "generalized_error",
     "laws",
     "normal",

@@ -18,6 +18,9 @@ class Filter:
         extra_drive: Array | None = None,
     ) -> None: ...
     def observe(self, resids: Array, sigma: Array) -> None: ...
+    def observe_priced(
+        self, gaps: Array, form: int, rate: float, loads: Array, sigma: Array
+    ) -> None: ...
     def simulate(self, z: Array, sigma: Array) -> None: ...
     def saved(self) -> tuple[Array, Array, Array, float]: ...
     def resume(self, news: Array, levels: Array, sums: Array, late: float) -> None: ...
@@ -48,6 +51,7 @@ class Evaluation:
     z: Array
     slopes: Array
     by_drive: Array
+    lever: Array
     def __init__(
         self,
         layout: Layout,
@@ -58,7 +62,20 @@ class Evaluation:
         mix: Array | None = None,
     ) -> None: ...
     def move_with(
-        self, moves: Array, drive: Array | None = None, news: Array | None = None
+        self,
+        moves: Array,
+        drive: Array | None = None,
+        news: Array | None = None,
+        by_resid: Array | None = None,
+    ) -> None: ...
+    def charge(
+        self,
+        form: int,
+        origin: float,
+        rate: float,
+        loads: Array,
+        place: int,
+        by_size: Array,
     ) -> None: ...
 
 class Objective(Surface):

@@ -20,6 +20,13 @@ cdef class Evaluation:
         readonly object jet, resids, sigma, z, slopes
         # The last gradient's slopes in each period's drive.
         readonly object by_drive
+        # The tape's; it is `z` unless there is a premium.
+        readonly object lever
+        # A premium, the place of its size in a point, and that row of `moves`.
+        Premium premium
+        Py_ssize_t place
+        const double[::1] loads
+        double[::1] by_size
 
     def __cinit__(
         self, layout, Py_ssize_t nobs, Py_ssize_t size, Py_ssize_t shapes,
@@ -39,6 +46,7 @@ cdef class Evaluation:
             expect_length("mix", mix.shape[0], self.source.memory.n_nodes)
         self.resids, self.sigma, self.z = np.empty((3, nobs))
         self.resids_view, self.tape.sigma, self.tape.z = self.resids, self.sigma, self.z
+        self.tape.lever = self.lever = self.z
         self.slopes_view = self.slopes = np.empty((1 + shapes, nobs))
         self.store = store = np.zeros(self.tape.room(self.source))
         self.by_drive = store[self.source.size + nobs :][:nobs]
@@ -46,9 +54,12 @@ cdef class Evaluation:
 
     def move_with(
         self, const double[:, ::1] moves not None, const double[:, ::1] drive=None,
-        const double[:, ::1] news=None,
+        const double[:, ::1] news=None, const double[::1] by_resid=None,
     ):
-        """Set the residuals' slopes in the first parameters, and the other two jets."""
+        """Set the residuals' slopes in the first parameters, and the other two jets.
+
+        With a premium, given news needs its slope in the residual too.
+        """
         expect_length("moves", moves.shape[0], min(moves.shape[0], self.size))
         expect_length("a row of moves", moves.shape[1], self.nobs)
         if drive is not None:
@@ -57,7 +68,23 @@ cdef class Evaluation:
         if news is not None:
             expect_length("news", news.shape[0], 1 + self.size)
             expect_length("a row of news", news.shape[1], self.nobs)
+        if by_resid is not None:
+            expect_length("by_resid", by_resid.shape[0], self.nobs)
         self.moves, self.drive, self.news = moves, drive, news
+        self.tape.by_resid = by_resid
+
+    def charge(
+        self, int form, double origin, double rate, const double[::1] loads not None,
+        Py_ssize_t place, double[::1] by_size not None,
+    ):
+        """Take a premium from the residuals, and write their slopes in its size."""
+        expect_length("loads", loads.shape[0], self.nobs)
+        expect_length("by_size", by_size.shape[0], self.nobs)
+        if not 0 <= place < self.size:
+            raise ValueError(f"place must be in [0, {self.size}); got {place}")
+        self.loads, self.place, self.by_size = loads, place, by_size
+        self.premium = Premium(form, 0.0, origin, rate, &loads[0])
+        self.tape.lever = self.lever = np.empty(self.nobs)
 
     cdef int load(self, const double* columns, Py_ssize_t stride) except -1:
         cdef Memory* m = &self.source.memory
@@ -86,15 +113,15 @@ cdef class Evaluation:
         return 0
 
     cdef double filter(
-        self, const double* start, const double* steps, double least
+        self, const double* start, const double* point, bint linear, double least
     ) noexcept:
-        """Filter the residuals that are `steps` along `moves` from `start`.
+        """Filter the residuals `start`, moved along `moves` if they are `linear`.
 
         Returns the sum of log(sigma), or infinity if a volatility left the kernel's
         range or fell below `least`.
         """
         cdef Py_ssize_t i, t, low = 0, n = self.nobs
-        cdef Py_ssize_t count = self.moves.shape[0] if steps else 0
+        cdef Py_ssize_t count = self.moves.shape[0] if linear else 0
         cdef double* resids = &self.resids_view[0]
         cdef double* sigma = <double*>&self.tape.sigma[0]
         cdef double* z = <double*>&self.tape.z[0]
@@ -103,20 +130,42 @@ cdef class Evaluation:
         cdef double step
         if self.news is not None:
             seen = &self.news[0, 0]
+        if self.premium.loads:
+            count, self.premium.size = min(count, self.place), point[self.place]
         self.tape.source = None
         with nogil:
             memcpy(resids, start, n * sizeof(double))
             for i in range(count):
-                step, move = steps[i], &self.moves[i, 0]
+                step, move = point[i], &self.moves[i, 0]
                 for t in range(n):
                     resids[t] += step * move[t]
-            self.source.take(seen, sigma, n)
+            if self.premium.loads and seen == resids:
+                self.source.take_priced(resids, self.premium, sigma, n)
+            else:
+                self.source.take(seen, sigma, n)
+            if self.premium.loads:
+                self.deduct(self.premium, resids, sigma)
             for t in range(n):
                 z[t] = resids[t] / sigma[t]
                 low += sigma[t] < least
         if low or self.source.too_low or self.source.too_high:
             return INFINITY
         return total_log(sigma, n)
+
+    cdef void deduct(
+        self, Premium premium, double* resids, const double* sigma
+    ) noexcept nogil:
+        cdef Py_ssize_t t
+        cdef double price, size
+        cdef double* lever = <double*>&self.tape.lever[0]
+        cdef double* by_size = &self.by_size[0]
+        for t in range(self.nobs):
+            price, size = priced(&premium, sigma[t]), premium.size * premium.loads[t]
+            by_size[t] = -premium.loads[t] * price
+            resids[t] -= size * price
+            lever[t] = (
+                resids[t] / sigma[t] + size * price_slope(&premium, sigma[t], price)
+            )
 
     cdef int record(self, double blunt) except -1:
         """Linearise the filter on the tape."""

@@ -24,6 +24,7 @@ from .news cimport (
     GIVEN, N_SHAPE, SIGNED, News, Slopes, has_free_powers, late_slope,
     make_news, make_tables, news, slopes, standardize, volatility,
 )
+from .premium cimport Premium, price_slope, priced
 from .vector cimport (
     BLOCK, LANES, WIDTH, Power, add_scaled, clamp, correlate, dot, fast_log,
     fill_tables, logs, total_of,
@@ -202,7 +203,7 @@ cdef class Filter:
 
     cdef inline void run(
         self, Memory m, News shape, const double* data, double* sigma, Py_ssize_t n,
-        bint standardized,
+        bint standardized, const Premium* premium,
     ) noexcept nogil:
         cdef Py_ssize_t i, t = self.position
         cdef double h, scale, z, x
@@ -215,6 +216,9 @@ cdef class Filter:
             if standardized:
                 volatility(&shape, &h, &scale, 1, 1.0)
                 z = data[i]
+            elif premium:
+                z = standardize(&shape, h, 1.0, &scale)
+                z *= data[i] - premium.size * premium.loads[i] * priced(premium, scale)
             else:
                 z = standardize(&shape, h, data[i], &scale)
             news(&shape, &h, &z, &x, 1)
@@ -254,9 +258,9 @@ cdef class Filter:
         if shape.observable:
             self.run_observable(m, resids, sigma, n)
         elif has_free_powers(&shape):
-            self.run(m, shape, resids, sigma, n, False)
+            self.run(m, shape, resids, sigma, n, False, NULL)
         else:
-            self.run(m, shape, resids, sigma, n, False)
+            self.run(m, shape, resids, sigma, n, False, NULL)
 
     cdef void take(
         self, const double* resids, double* sigma, Py_ssize_t n
@@ -271,6 +275,36 @@ cdef class Filter:
             self.run_any(m, resids, sigma, n)
         else:
             self.run_any(m, resids, sigma, n)
+
+    cdef void take_priced(
+        self, const double* gaps, Premium premium, double* sigma, Py_ssize_t n
+    ) noexcept nogil:
+        """As `take`, of residuals that are the gaps less a premium."""
+        cdef Memory m = self.memory
+        self.prepare()
+        if is_sketch(&m):
+            self.run(m, self.shape, gaps, sigma, n, False, &premium)
+        elif is_short(&m):
+            self.run(m, self.shape, gaps, sigma, n, False, &premium)
+        else:
+            self.run(m, self.shape, gaps, sigma, n, False, &premium)
+
+    def observe_priced(
+        self, const double[::1] gaps not None, int form, double rate,
+        const double[::1] loads not None, double[::1] sigma not None,
+    ):
+        """As `observe`, of the gaps less `loads` times a function of the volatility."""
+        cdef Py_ssize_t n = gaps.shape[0]
+        expect_length("loads", loads.shape[0], n)
+        expect_length("sigma", sigma.shape[0], n)
+        if self.shape.kind == GIVEN:
+            raise ValueError("news that is given cannot wait for the volatility")
+        self.reserve(n)
+        if n:
+            with nogil:
+                self.take_priced(
+                    &gaps[0], Premium(form, 1.0, 0.0, rate, &loads[0]), &sigma[0], n
+                )
 
     def observe(self, const double[::1] resids not None, double[::1] sigma not None):
         """Advance over residuals, writing each one's volatility."""
@@ -289,7 +323,7 @@ cdef class Filter:
         if n:
             with nogil:
                 self.prepare()
-                self.run(self.memory, self.shape, &z[0], &sigma[0], n, True)
+                self.run(self.memory, self.shape, &z[0], &sigma[0], n, True, NULL)
 
     cdef Py_ssize_t reach(self) noexcept nogil:
         """How far back a step reads the news."""

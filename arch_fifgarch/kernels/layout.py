@@ -18,6 +18,12 @@ class News(IntEnum):
     POWER, BOX_COX, EXPONENTIAL, QUADRATIC, SIGNED, GIVEN = range(6)
 
 
+class Price(IntEnum):
+    """The forms of a premium in the mean, which ``premium.pxd`` defines."""
+
+    VOLATILITY, VARIANCE, LOGARITHM, CALM = range(4)
+
+
 class Operation(IntEnum):
     """The steps of a recorded program, which ``_program.pyx`` defines."""
 

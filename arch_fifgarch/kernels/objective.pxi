@@ -19,11 +19,11 @@ cdef class Objective(Surface):
     cdef:
         Evaluation kernel
         LogPrior prior
-        object route, shocks
+        object route, shocks, resids
         double least
         # Those of a direct route.
         Program program
-        const double[:, ::1] origin
+        const double[:, ::1] origin, linear_rules
         const double[::1] start
         # The jet at the point last mapped, and that point and its full vector.
         const double[:, ::1] columns
@@ -47,10 +47,12 @@ cdef class Objective(Surface):
         self.kernel, self.route, self.shocks = kernel, route, shocks
         self.prior, self.least, self.count = prior, least, route.size
         self.last = store = np.empty(2 * n + 1)
-        self.point = store[:n]
+        self.point, self.resids = store[:n], route.resids
         if hasattr(route, "program"):
             self.program, self.origin = <Program?>route.program, route.origin
             self.start, self.first_rule = route.y, route.first_rule
+            self.linear_rules = np.ascontiguousarray(route.linear_rules)
+            expect_length("linear_rules", self.linear_rules.shape[0], 1 + n)
             expect_length("origin", self.origin.shape[0], 1 + n)
             expect_length("a row of origin", self.origin.shape[1], self.program.inputs)
             expect_length("y", self.start.shape[0], kernel.nobs)
@@ -58,6 +60,8 @@ cdef class Objective(Surface):
             self.full = table[0, : self.count]
             if not 0 < self.first_rule <= self.columns.shape[1]:
                 raise ValueError(f"the program has no column {self.first_rule}")
+        elif self.resids is None:
+            raise ValueError("an indirect route needs its residuals")
 
     cdef int map(self, const double* point) except -1:
         cdef double* last = &self.last[0]
@@ -79,17 +83,22 @@ cdef class Objective(Surface):
 
     cdef Spot spot_at(self, const double* point):
         cdef const double[:, :] rules
-        cdef Py_ssize_t j, k, skipped = self.first_rule
+        cdef Py_ssize_t j, k, skipped = self.first_rule, more = 0
         self.map(point)
         if self.program is not None:
-            rules = self.columns
+            rules, more = self.columns, self.linear_rules.shape[1]
         else:
             rules = self.route.rules(self.point)
             expect_length("rules", rules.shape[0], 1 + self.size)
-        cdef Spot spot = self.blank(point, rules.shape[1] - skipped)
+        cdef Py_ssize_t own = rules.shape[1] - skipped
+        cdef Spot spot = self.blank(point, own + more)
         for k in range(1 + self.size):
-            for j in range(spot.count):
+            for j in range(own):
                 spot.rules[k * spot.count + j] = rules[k, skipped + j]
+            for j in range(more):
+                spot.rules[k * spot.count + own + j] = self.linear_rules[k, j]
+            for j in range(more if k else 0):
+                spot.rules[own + j] += point[k - 1] * self.linear_rules[k, j]
         return spot
 
     cdef int kinked_at(self, const double* point) except -1:
@@ -108,7 +117,6 @@ cdef class Objective(Surface):
 
     cdef double plain_at(self, const double* point) except? -1:
         cdef double* filtered = &self.last[self.size]
-        cdef const double* steps = filtered
         cdef Py_ssize_t span = self.size * sizeof(double)
         if self.is_filtered and not memcmp(filtered, point, span):
             return self.log_likelihood
@@ -116,11 +124,13 @@ cdef class Objective(Surface):
         self.evaluations += 1
         self.map(point)
         memcpy(filtered, point, span)
-        if self.program is None:
-            self.start, steps = self.route.resids(self.point), NULL
+        if self.resids is not None:
+            self.start = self.resids(self.point)
             expect_length("resids", self.start.shape[0], self.kernel.nobs)
         self.kernel.load(&self.columns[0, 0], self.columns.shape[1])
-        cdef double spread = self.kernel.filter(&self.start[0], steps, self.least)
+        cdef double spread = self.kernel.filter(
+            &self.start[0], filtered, self.resids is None, self.least
+        )
         cdef double value = self.density() - spread
         self.log_likelihood = value if isfinite(value) else -INFINITY
         self.is_filtered = True

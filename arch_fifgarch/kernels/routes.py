@@ -8,7 +8,7 @@ from arch_fifgarch.kernels._program import Program
 
 
 class Direct(NamedTuple):
-    """A program gives the coefficients and all the rules, and the mean is linear."""
+    """A program gives the coefficients, and all the rules that are not linear."""
 
     # The length of the full vector, with which the program's columns begin.
     size: int
@@ -17,6 +17,10 @@ class Direct(NamedTuple):
     origin: Array
     y: Array
     first_rule: int
+    # The jet of the other rules at zero.
+    linear_rules: Array
+    # The residuals at a point, unless they are linear in it.
+    resids: Callable[[Array], Array] | None
 
 
 class Indirect(NamedTuple):

@@ -1,5 +1,8 @@
 # Derivatives of a finished Filter: backwards for a gradient, forwards for scores.
 # Where the news is GIVEN, it takes the place of the residuals in both.
+#
+# z falls with log(sigma) at the rate `lever`, which is z itself unless the mean has a
+# premium. Then the residual falls too, at the rate `drag`.
 
 cdef double total_log(const double* sigma, Py_ssize_t n) noexcept nogil:
     """The sum of their logs. A product of four volatilities cannot overflow."""
@@ -80,13 +83,15 @@ cdef class Tape:
         Slopes* blocks
         Py_ssize_t nobs
         int kind  # of the news in `blocks`
-        const double[::1] z, sigma
+        const double[::1] z, sigma, lever
+        # The slope of GIVEN news in the residual, if there is a premium.
+        const double[::1] by_resid
         object owned
 
     def __cinit__(self, Py_ssize_t nobs):
         if nobs < 1:
             raise ValueError(f"nobs must be at least 1; got {nobs}")
-        self.nobs, self.kind = nobs, -1
+        self.nobs, self.kind, self.by_resid = nobs, -1, None
         self.owned = np.empty((nobs // BLOCK + 1) * (sizeof(Slopes) // sizeof(double)))
         self.blocks = <Slopes*>first(self.owned)
 
@@ -101,7 +106,7 @@ cdef class Tape:
         expect_length("the filtered sample", source.position, self.nobs)
         expect_length("z", z.shape[0], self.nobs)
         expect_length("sigma", sigma.shape[0], self.nobs)
-        self.source, self.z, self.sigma = source, z, sigma
+        self.source, self.z, self.sigma, self.lever = source, z, sigma, z
         self.linearise(blunt)
         return total_log(&sigma[0], self.nobs)
 
@@ -112,7 +117,7 @@ cdef class Tape:
         cdef News shape = source.shape
         cdef Py_ssize_t i, t = 0, lanes
         cdef double[BLOCK] h, x
-        cdef double before, square
+        cdef double before, square, pull
         cdef Slopes* block
         with nogil:
             if shape.kind != self.kind:
@@ -130,11 +135,28 @@ cdef class Tape:
                         square = before * before if t + i else source.level / 2
                         block.x_shape[2][i] = square if before >= 0.0 else 0.0
                         block.x_shape[3][i] = square if before <= 0.0 else 0.0
+                if shape.kind == GIVEN and self.by_resid is not None:
+                    for i in range(lanes):
+                        pull = -self.by_resid[t + i] * self.drag(t + i)
+                        block.x_h[i] = pull * block.log_sigma_h[i]
+                        block.x_shape[2][i] = pull * block.log_sigma_power[i]
                 t += lanes
 
     cdef inline double by_earlier(self, Py_ssize_t t) noexcept nogil:
         """How SIGNED news at t + 1 moves with the residual at t."""
         return 2.0 * late_slope(&self.source.shape, self.z[t] * self.sigma[t])
+
+    cdef inline double drag(self, Py_ssize_t t) noexcept nogil:
+        return (self.lever[t] - self.z[t]) * self.sigma[t]
+
+    cdef inline bint is_delayed(self) noexcept nogil:
+        """Whether a level moves the next period's news, through a premium."""
+        return self.kind == SIGNED and &self.lever[0] != &self.z[0]
+
+    cdef inline double delayed(self, Py_ssize_t t) noexcept nogil:
+        """By how much, at t."""
+        cdef double by_level = self.blocks[t // BLOCK].log_sigma_h[t % BLOCK]
+        return -self.by_earlier(t) * self.drag(t) * by_level
 
     cdef Filter recorded(self):
         if self.source is None:
@@ -169,21 +191,29 @@ cdef class Tape:
         cdef double* state = aligned(backwards + n)
         cdef double* gain_bar = state + m.n_nodes
         cdef double* far_bar = out + f.size - m.n_far
-        cdef const double* z
+        cdef const double* lever
         cdef const double* x
-        cdef double later = 0.0
+        cdef double ahead = 0.0, later = 0.0
         with nogil:
             memset(out, 0, f.size * sizeof(double))
             memset(backwards - f.pad, 0, f.pad * sizeof(double))
             memset(state, 0, 2 * m.n_nodes * sizeof(double))
             for j in range((n - 1) // BLOCK, -1, -1):
                 b, t = self.blocks + j, j * BLOCK
-                lanes, z = min(BLOCK, n - t), &self.z[t]
+                lanes, lever = min(BLOCK, n - t), &self.lever[t]
                 for i in range(lanes):
-                    direct[i] = -(1.0 + z[i] * score[t + i]) * b.log_sigma_h[i]
-                    onward[i] = b.x_h[i] - z[i] * b.x_z[i] * b.log_sigma_h[i]
+                    direct[i] = -(1.0 + lever[i] * score[t + i]) * b.log_sigma_h[i]
+                    onward[i] = b.x_h[i] - lever[i] * b.x_z[i] * b.log_sigma_h[i]
                 copy, r, x = f.memory, n - t - lanes, f.x + t
-                if is_sketch(m):
+                if self.is_delayed():
+                    for i in range(lanes - 1, -1, -1):
+                        direct[i] += ahead * self.delayed(t + i)
+                        unwind(
+                            m, state, backwards, n - 1 - t - i, x + i, &direct[i],
+                            &onward[i], &x_bar[i], 1,
+                        )
+                        ahead = x_bar[i]
+                elif is_sketch(m):
                     unwind(m, state, backwards, r, x, direct, onward, x_bar, lanes)
                 elif is_short(m):
                     unwind(m, state, backwards, r, x, direct, onward, x_bar, lanes)
@@ -193,13 +223,15 @@ cdef class Tape:
                     s_bar[t + i] = backwards[n - 1 - t - i]
                 for i in range(lanes):
                     direct[i] = score[t + i] + x_bar[i] * b.x_z[i]
-                    log_sigma_bar[i] = -1.0 - z[i] * direct[i]
+                    log_sigma_bar[i] = -1.0 - lever[i] * direct[i]
                     resids_bar[t + i] = direct[i] / self.sigma[t + i]
                 if f.shape.kind == GIVEN:
                     memcpy(resids_bar + t, x_bar, lanes * sizeof(double))
                 if f.shape.kind == SIGNED:
                     for i in range(lanes - 1, -1, -1):
-                        resids_bar[t + i] += later * self.by_earlier(t + i)
+                        later *= self.by_earlier(t + i)
+                        resids_bar[t + i] += later
+                        log_sigma_bar[i] -= later * self.drag(t + i)
                         later = x_bar[i]
                 out[LOG_SCALE] += total_of(log_sigma_bar, lanes)
                 out[LEVEL] += dot(log_sigma_bar, b.log_sigma_h, lanes)
@@ -267,7 +299,7 @@ cdef class Tape:
                     b, lanes = self.blocks + t // BLOCK, min(BLOCK, n - t)
                     for i in range(lanes):
                         onward[i] = (
-                            b.x_h[i] - self.z[t + i] * b.x_z[i] * b.log_sigma_h[i]
+                            b.x_h[i] - self.lever[t + i] * b.x_z[i] * b.log_sigma_h[i]
                         )
                     for j in range(parts):
                         d, row = moves + j * f.size, top + j
@@ -290,7 +322,14 @@ cdef class Tape:
                             s[(t + i) * WIDTH + j] = push[i]
                             x[(t + i) * WIDTH + j] = direct[i]
                     copy = f.memory
-                    if is_sketch(m):
+                    if self.is_delayed():
+                        for i in range(t, t + lanes):
+                            for j in range(parts if i else 0):
+                                x[i * WIDTH + j] += self.delayed(i - 1) * (
+                                    moves[j * f.size + LEVEL] + s[(i - 1) * WIDTH + j]
+                                )
+                            carry(m, state, x, s, i, &onward[i - t], 1)
+                    elif is_sketch(m):
                         carry(m, state, x, s, t, onward, lanes)
                     elif is_short(m):
                         carry(m, state, x, s, t, onward, lanes)
@@ -345,7 +384,7 @@ cdef class Tape:
         for i in range(lanes):
             out[i] = onward[i] * d[LEVEL] - d[CENTRE]
         for i in range(lanes if d[POWER] or d[LOG_SCALE] else 0):
-            out[i] -= self.z[t + i] * b.x_z[i] * (
+            out[i] -= self.lever[t + i] * b.x_z[i] * (
                 b.log_sigma_power[i] * d[POWER] + d[LOG_SCALE]
             )
         for k in range(N_SHAPE):

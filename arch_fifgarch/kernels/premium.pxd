@@ -1,0 +1,43 @@
+# A term of the mean that moves with the volatility: size loads[t] (g(sigma) - origin).
+#
+#   form         g
+#   VOLATILITY   sigma
+#   VARIANCE     sigma^2
+#   LOGARITHM    log(sigma^2)
+#   CALM         exp(-rate sigma^2)
+
+from .vector cimport fast_exp, fast_log
+
+
+cdef enum:  # as in layout.py
+    VOLATILITY, VARIANCE, LOGARITHM, CALM
+
+
+cdef struct Premium:
+    int form
+    double size, origin, rate
+    const double* loads
+
+
+cdef inline double priced(const Premium* p, double sigma) noexcept nogil:
+    """g(sigma) - origin."""
+    if p.form == VOLATILITY:
+        return sigma - p.origin
+    if p.form == VARIANCE:
+        return sigma * sigma - p.origin
+    if p.form == LOGARITHM:
+        return 2.0 * fast_log(sigma) - p.origin
+    return fast_exp(-p.rate * sigma * sigma) - p.origin
+
+
+cdef inline double price_slope(
+    const Premium* p, double sigma, double price
+) noexcept nogil:
+    """The slope of g, where `priced` gave `price`."""
+    if p.form == VOLATILITY:
+        return 1.0
+    if p.form == VARIANCE:
+        return 2.0 * sigma
+    if p.form == LOGARITHM:
+        return 2.0 / sigma
+    return -2.0 * p.rate * sigma * (price + p.origin)
