@@ -5,7 +5,24 @@ from importlib.metadata import version
 from types import ModuleType
 
 from arch_fifgarch import _released
-from arch_fifgarch.estimation import Prior, arch_model, register
+from arch_fifgarch.distributions import (
+    GeneralizedT,
+    GramCharlier,
+    JohnsonSU,
+    MovingSkewStudent,
+    NormalInverseGaussian,
+    SkewGED,
+    Stable,
+)
+from arch_fifgarch.estimation import (
+    ARFIMA,
+    ARMA,
+    InMean,
+    LeBaron,
+    Prior,
+    arch_model,
+    register,
+)
 from arch_fifgarch.exceptions import (
     DataWarning,
     ExplosionWarning,
@@ -45,6 +62,7 @@ from arch_fifgarch.volatility import (
     FINGARCH,
     FITGARCH,
     HYGARCH,
+    IGARCH,
     QGARCH,
     BoxCoxFIFGARCH,
     ComponentGARCH,
@@ -56,24 +74,36 @@ __version__ = version("arch-fifgarch")
 
 __all__ = [
     "ALMSV",
+    "ARFIMA",
+    "ARMA",
     "FGARCH",
     "FIEGARCH",
     "FIFGARCH",
     "FINGARCH",
     "FITGARCH",
     "HYGARCH",
+    "IGARCH",
     "QGARCH",
     "BoxCoxFIFGARCH",
     "ComponentGARCH",
     "DataWarning",
     "ExplosionWarning",
     "FragileFitWarning",
+    "GeneralizedT",
+    "GramCharlier",
+    "InMean",
+    "JohnsonSU",
+    "LeBaron",
+    "MovingSkewStudent",
     "NewsProcess",
+    "NormalInverseGaussian",
     "Parameter",
     "Prior",
     "Process",
     "RefitWarning",
     "SimulationWarning",
+    "SkewGED",
+    "Stable",
     "arch_model",
     "arch_weights",
     "compare",

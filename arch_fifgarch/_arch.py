@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 import pandas as pd
 from arch.univariate import ARX, ARCHInMean, ConstantMean, Distribution, MAMean
+from arch.univariate.base import _callback_info
+from arch.univariate.mean import _check_forecast_arguments
 from arch.univariate.recursions import ARCHInMeanRecursion
 from arch.univariate.volatility import VolatilityProcess
 from arch.utility._validation import (
@@ -131,7 +133,11 @@ def mean_arguments(model: MeanModel) -> dict[str, object]:
     found = {name: getattr(model, name) for name in own}
     if isinstance(model, ARX) and (lags := np.asarray(model.lags)).ndim == 2:
         found["lags"] = lags[0]  # as it was given them
-    return {"name": kind.__name__, "hold_back": model._hold_back} | found
+    found |= {"name": kind.__name__, "hold_back": model._hold_back}
+    if not hasattr(model, "_arguments"):
+        return found
+    found |= {"name": type(model).__name__} | model._arguments()
+    return {k: v for k, v in found.items() if k != "use_rotated" or v}
 
 
 def set_scale(model: MeanModel, scale: float) -> None:
@@ -152,7 +158,8 @@ def set_parts(model: MeanModel, process: VolatilityProcess) -> None:
     # The copy draws from the same generator, but at its own parameters.
     model._distribution = _twin(model.distribution)
     in_mean = isinstance(model, ARCHInMean)
-    model._volatility = deepcopy(process) if in_mean else copy(process)
+    updates = in_mean or hasattr(model, "_premium")
+    model._volatility = deepcopy(process) if updates else copy(process)
     if in_mean:
         model._volatility_updater = model.volatility.volatility_updater
         model._recursion = ARCHInMeanRecursion(model._volatility_updater)
@@ -224,6 +231,11 @@ def accepts_start(model: MeanModel, params: Array) -> bool:
     )
 
 
+def with_mean(result: Any, mean: Array) -> None:
+    """Put other values of the mean's parameters in a new result of arch's."""
+    result._params[: len(mean)] = mean
+
+
 def fit_warning(process: VolatilityProcess, params: Array) -> str | None:
     """What a process has to say against its estimates."""
     return process._fit_warning(params)
@@ -283,16 +295,55 @@ def period_loglikelihoods(model: MeanModel, params: Array) -> Array:
     return -np.asarray(model._loglikelihood(params, sigma2, backcast, bounds, True))
 
 
-def mean_polynomials(model: MeanModel, params: Array) -> tuple[Array, Array, Array]:
-    """A mean as ar(L) y = level + ma(L) e: each period's level, and the polynomials."""
+def mean_polynomials(model: MeanModel, params: Array) -> tuple[Array, Array]:
+    """Those of one of arch's means, as ar(L) y = level + ma(L) e."""
     constant, one = int(model.constant), np.ones(1)
-    level = np.full(len(model._y), params[:constant].sum())
     if isinstance(model, MAMean):
-        return level, one, np.append(one, params[constant:])
-    params = params[: model.regressors.shape[1]]  # without a risk premium
-    if model.x is not None:
-        level += model.x @ params[len(params) - model.x.shape[1] :]
-    return level, np.append(one, -model._har_to_ar(params)[constant:]), one
+        return one, np.append(one, params[constant:])
+    return np.append(one, -model._har_to_ar(params)[constant:]), one
+
+
+def in_mean(
+    process: VolatilityProcess,
+    params: Array,
+    gaps: Array,
+    size: float,
+    power: float,
+    backcast: Any,
+    bounds: Array,
+) -> tuple[Array, Array]:
+    """The residuals and variances under `size` sigma^power, or at 0 the logarithm."""
+    updater: Any = process.volatility_updater
+    variances = np.zeros(len(gaps))
+    updater.initialize_update(params, backcast, len(gaps))
+    none, recursion = np.empty((len(gaps), 0)), ARCHInMeanRecursion(updater).recursion
+    rest = np.array([size]), params, variances, bounds, power / 2
+    return np.asarray(recursion(gaps, none, *rest)), variances
+
+
+def counted(value: float) -> float:
+    """Minus a log-likelihood, once arch's display of progress knows of it."""
+    _callback_info["count"] += 1
+    _callback_info["llf"] = value
+    return value
+
+
+def forecast_arguments(
+    model: MeanModel, params: Array, **asked: Any
+) -> tuple[Any, ...]:
+    """The horizon, start, align, method, simulations and reindex, checked."""
+    found = _check_forecast_arguments(model, params, **asked)[1:]
+    if found[1] < (earliest := model._fit_indices[0] - 1):
+        raise ValueError(
+            f"start must be at least {earliest}, for the sample; got {found[1]}"
+        )
+    return found
+
+
+def future_x(model: MeanModel, x: Any, horizon: int, start: int) -> Array | None:
+    """The regressors in any of arch's forms, as origins by horizons by columns."""
+    future = model._reformat_forecast_x(x, horizon, start)
+    return np.moveaxis(future, 0, -1) if future.ndim > 1 else None
 
 
 def extend(model: MeanModel, last: int) -> tuple[Array, Any]:
@@ -309,11 +360,15 @@ def extend(model: MeanModel, last: int) -> tuple[Array, Any]:
     return known, backcast
 
 
+def wide_bounds(known: Array, count: int) -> Array:
+    """Limits on so many variances that no sound one meets, given some residuals."""
+    return np.tile(np.var(known) * np.array([1e-8, 1e8]), (count, 1))
+
+
 def refilter(
     model: MeanModel, params: Array, known: Array
 ) -> tuple[Array, Array, Array]:
     """The residuals of an extended model, their variances and the bounds on those."""
-    limits = np.var(known) * np.array([1e-8, 1e8])
-    bounds = np.tile(limits, (len(model._fit_y), 1))
+    bounds = wide_bounds(known, len(model._fit_y))
     resids, variances = model._fitted_resids_variance(params, model._backcast, bounds)
     return resids, variances, bounds

@@ -43,6 +43,7 @@ FORMS: list[dict[str, Any]] = [
 ]
 # A process takes the first of these that nests it, given whatever else it holds.
 MODELS: list[tuple[str, dict[str, Any]]] = [
+    ("IGARCH", {}),
     *(("FGARCH", held) for held in FORMS),
     ("FIFGARCH", {"d": 0.0} | SQUARES),
     ("FIFGARCH", {"d": 0.0}),
@@ -94,7 +95,8 @@ def entry(panels: dict[str, pd.DataFrame], name: str, held: dict[str, Any]) -> s
     if name == "NewsProcess":
         prior = calibrate(panels, Squares(**{"d": None} | held))
     else:
-        prior = calibrate(panels, getattr(arch_fifgarch, name)(o=1, **held))
+        kind = getattr(arch_fifgarch, name)
+        prior = calibrate(panels, kind(o=int(name != "IGARCH"), **held))
     numbers = {
         key: np.vectorize(lambda x: float(f"{x:.6g}"))(value).tolist()
         if isinstance(value, np.ndarray)

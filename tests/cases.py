@@ -10,6 +10,7 @@ from arch_fifgarch import (
     FINGARCH,
     FITGARCH,
     HYGARCH,
+    IGARCH,
     QGARCH,
     BoxCoxFIFGARCH,
     ComponentGARCH,
@@ -37,6 +38,7 @@ CASES = {
     "FGARCH": (FGARCH(), [0.04, 0.07, 0.88, *SHAPE]),
     "FGARCH(2,1,2)": (FGARCH(2, 1, 2), [0.04, 0.03, 0.05, 0.5, 0.35, *SHAPE]),
     "ARCH(3)": (FGARCH(3, 0, 0, power=2, news_power=2), [0.5, 0.2, 0.2, 0.2]),
+    "IGARCH(2,2)": (IGARCH(2, 0, 2), [0.01, 0.03, 0.05, 0.5]),
     "FIFGARCH": (FIFGARCH(), [0.05, 0.2, 0.4, 0.5, *SHAPE]),
     "FIFGARCH(2,1,2)": (
         FIFGARCH(2, 1, 2, 300),

@@ -122,7 +122,7 @@ def test_signatures_are_archs():
     def defaults(function):
         return {k: v.default for k, v in inspect.signature(function).parameters.items()}
 
-    assert defaults(arch_model) == defaults(arch.arch_model)
+    assert defaults(arch_model) == defaults(arch.arch_model) | {"in_mean": None}
     assert defaults(arch_model(None, vol="fgarch").fit) == defaults(u.HARX().fit)
 
 

@@ -115,7 +115,7 @@ def test_every_process_has_a_daily_mode_at_any_scale(process, params, y):
 @pytest.mark.parametrize("name", PROCESSES)
 @pytest.mark.parametrize("o", [0, 1])
 def test_every_class_is_calibrated(name, o):
-    process = PROCESSES[name](o=o, prior="daily")
+    process = PROCESSES[name](o=o * (name != "igarch"), prior="daily")
     free = {row.group for row in process.table.free} - {"omega"}
     assert free <= set(process.prior.names)
     assert len(process.prior.centres) >= 3

@@ -9,9 +9,9 @@ from importlib import import_module
 from tests import public
 from tests.support import ROOT
 
-LAYERS = ["kernels", "priors", "data", "contract", "search", "process", "volatility"]
-LAYERS += ["estimation", "stochastic", "implied", "inference", "forecasting"]
-LAYERS += ["plotting"]
+LAYERS = ["kernels", "distributions", "priors", "data", "contract", "search", "process"]
+LAYERS += ["volatility", "estimation", "stochastic", "implied", "inference"]
+LAYERS += ["forecasting", "plotting"]
 
 
 def test_public_names_and_signatures():

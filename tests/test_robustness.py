@@ -23,7 +23,7 @@ DISTS = ["normal", "t", "skewt", "ged"]
 
 
 def assert_usable(y, name, dist="normal"):
-    result = fit(y, PROCESSES[name](o=1), {"dist": dist})
+    result = fit(y, PROCESSES[name](o=int(name != "igarch")), {"dist": dist})
     assert np.isfinite([result.loglikelihood, *result.params]).all()
     assert (result.conditional_volatility > 0).all()
     assert 0 < result.forecast().variance.iloc[0, 0] < np.inf

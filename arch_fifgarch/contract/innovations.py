@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import pairwise
-from math import gamma, pi, sqrt
+from math import gamma, log, pi, sqrt
 
 import numpy as np
 from arch.univariate import (
@@ -22,12 +22,14 @@ from arch_fifgarch._arch import (
     check_array,
     check_float,
     check_instance,
+    reseeded,
     sampled_distribution,
     split_params,
 )
-from arch_fifgarch._typing import Array, Batch, Params
+from arch_fifgarch._typing import Array, Batch, Params, Sampler
 from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.data.named import by_name
+from arch_fifgarch.distributions import MovingSkewStudent, Shaped
 from arch_fifgarch.kernels import student_constant
 
 # Double-exponential rules, which do not mind a kink or a cusp at the end of a piece.
@@ -38,10 +40,11 @@ _T = np.arange(-128, 193) / 32
 _OUTER = np.exp(np.pi / 2 * np.sinh(_T))
 _OUTER_WEIGHT = np.pi / 64 * np.cosh(_T) * _OUTER
 _LOG_OUTER, _BOTH_WAYS = np.log(_OUTER), np.array([_OUTER, -_OUTER])
+_GAPS, _LOG_WIDTHS = _BOTH_WAYS.ravel(), np.tile(np.log(_OUTER_WEIGHT), 2)
 # The nodes beyond which a normal density is zero.
 _NEAR = int(_OUTER.searchsorted(80))
 # Seeding a new one costs more than most uses of it; none draws from it.
-_NORMAL = Normal()
+_NORMAL, _SKEWED = Normal(), SkewStudent()
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,50 @@ class Innovations:
     def signature(self) -> Hashable:
         """What `Shared` knows them by; None for a user's distribution."""
         kind = type(self.distribution)
-        return (kind, *self.params) if kind.__module__.startswith("arch.") else None
+        known = kind.__module__.startswith(("arch.", "arch_fifgarch."))
+        return (kind, *self.params) if known else None
+
+    @property
+    def has_variance(self) -> bool:
+        """If not, the volatility is a scale."""
+        return (
+            not isinstance(self.distribution, Shaped) or self.distribution.has_variance
+        )
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether each depends on the last. Expectations are then a typical day's."""
+        return isinstance(self.distribution, MovingSkewStudent)
+
+    @property
+    def typical(self) -> "Innovations":
+        """Those of a typical day."""
+        return Innovations(_SKEWED, self.params[:2]) if self.is_moving else self
+
+    def given(self, previous: Array) -> list["Innovations"]:
+        """Those that follow each of some shocks, if they move."""
+        assert isinstance(self.distribution, MovingSkewStudent)
+        shapes = self.distribution.shapes(self.params, previous)
+        return [Innovations(_SKEWED, shape) for shape in shapes]
+
+    def after(self, previous: float) -> "Innovations":
+        """The same, with draws and a likelihood that start after a shock."""
+        if not isinstance(self.distribution, MovingSkewStudent):
+            return self
+        return Innovations(self.distribution.after(previous), self.params)
+
+    def sampler(self, past: Array, seed: ArrayLike, historical: bool) -> Sampler:
+        """Seeded draws to follow some shocks; if `historical`, from among them."""
+        if historical:
+            entropy = np.asarray(seed).tolist()
+            return lambda size: np.random.default_rng(entropy).choice(past, size)
+        return reseeded(self.after(past[-1]).distribution, seed).simulate(self.params)
 
     @property
     def tail_index(self) -> float:
         """The order from which moments are infinite."""
+        if isinstance(self.distribution, Shaped):
+            return self.distribution.tail_index(self.params)
         heavy = isinstance(self.distribution, (StudentsT, SkewStudent))
         return float(self.params[0]) if heavy else np.inf
 
@@ -74,6 +116,8 @@ class Innovations:
         """The k in a tail like exp(-|z|^k): 0 for a power's, and 2 if it is unknown."""
         if isinstance(self.distribution, GeneralizedError):
             return float(self.params[0])
+        if isinstance(self.distribution, Shaped):
+            return self.distribution.tail_decay(self.params)
         return 2.0 if np.isinf(self.tail_index) else 0.0
 
     @property
@@ -87,15 +131,35 @@ class Innovations:
         breaks = {kink, 0.0, -(3**0.5), 3**0.5}
         if isinstance(self.distribution, SkewStudent):
             breaks.add(_skewed_mode(*self.params))
+        if isinstance(self.distribution, Shaped):
+            breaks.update(self.distribution.breaks(self.params))
         z, log_width = _pieces(*sorted(breaks))
         with np.errstate(all="ignore"):
             log_mass = log_width + self._log_density(z)
         keep = np.isfinite(log_mass)
         return z[keep], log_mass[keep]
 
+    def about(self, kink: float) -> tuple[Array, Array]:
+        """The same, with each point less the kink; fewer if the peak is near it."""
+        if not self._is_near(kink):
+            z, log_mass = self.nodes(kink)
+            return z[z != kink] - kink, log_mass[z != kink]
+        squares = (_GAPS + kink) ** 2
+        if self.is_normal:
+            return _GAPS, _LOG_WIDTHS - (squares + log(2 * pi)) / 2
+        nu = float(self.params[0])
+        logs = np.log1p(squares / (nu - 2)) * (-(nu + 1) / 2)
+        return _GAPS, logs + (_LOG_WIDTHS + student_constant(nu)[0])
+
+    def _is_near(self, kink: float) -> bool:
+        """Whether this is a normal or a t, whose peak needs no break of its own."""
+        if type(self.distribution) is StudentsT:
+            return abs(kink) < min(2.8 * sqrt(max(self.params[0] - 2, 0)), 4.0)
+        return self.is_normal and abs(kink) < 5
+
     def _log_density(self, z: Array) -> Array:
-        unit = np.ones(len(z))
-        return np.asarray(self.distribution.loglikelihood(self.params, z, unit, True))
+        unit, own = np.ones(len(z)), self.typical
+        return np.asarray(own.distribution.loglikelihood(own.params, z, unit, True))
 
     def expect(self, function: Callable[[Array], Array], kink: float = 0.0) -> Array:
         """The mean of a function of z along its last axis, if that mean is finite."""
@@ -107,6 +171,8 @@ class Innovations:
 
     def falls(self) -> float:
         """The share of the variance that negative shocks carry."""
+        if type(self.distribution) in (Normal, StudentsT, GeneralizedError):
+            return 0.5
         return float(self.distribution.partial_moment(2, 0.0, self.params))
 
     def moment(self, order: float) -> float:
@@ -125,7 +191,7 @@ class Innovations:
             return np.inf
         if power == 2 and rotation == 0:
             return 1 + shift**2
-        return _news_moment(self, float(shift), float(rotation), float(power))
+        return _news_moment(self.typical, float(shift), float(rotation), float(power))
 
     def _sides(self, shift: Batch, power: Batch) -> Batch:
         """E |z - shift|^power above the shift and below it, as two columns."""
@@ -161,26 +227,17 @@ def _news_moment(
     shocks: Innovations, shift: float, rotation: float, power: float
 ) -> float:
     """Differences of a persistence ask for most of these several times."""
-    nu, reach = shocks.tail_index, 5.0 if shocks.is_normal else -1.0
-    if type(shocks.distribution) is StudentsT:
-        reach = min(2.8 * sqrt(max(nu - 2, 0)), 4.0)
-    if abs(rotation) <= 1 and abs(shift) < reach:
+    if abs(rotation) <= 1 and shocks._is_near(shift):
         slopes = (1 - rotation) ** power, (1 + rotation) ** power
         if shocks.is_normal:
             return float(_normal_sides(shift, power)[0].dot(slopes))
-        return float(_student_sides(nu, shift, power).dot(slopes))
+        log_mass = shocks.about(shift)[1].reshape(2, -1)
+        return float(np.exp(log_mass + power * _LOG_OUTER).sum(axis=1).dot(slopes))
     return float(shocks.expect(lambda z: news(z, shift, rotation, power), shift))
 
 
-def _student_sides(nu: float, shift: float, power: float) -> Array:
-    """`_sides` of a t whose peak is near enough to need no break."""
-    logs = np.log1p((_BOTH_WAYS + shift) ** 2 / (nu - 2)) * (-(nu + 1) / 2)
-    logs += student_constant(nu)[0] + power * _LOG_OUTER
-    return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT))
-
-
 def _normal_sides(shift: Batch | float, power: Batch | float) -> Batch:
-    """The same for the normal, at numbers or at columns, in which it is analytic."""
+    """`_sides` of the normal, at numbers or at columns, in which it is analytic."""
     shifted = _BOTH_WAYS[:, None, :_NEAR] + shift
     logs = power * _LOG_OUTER[:_NEAR] - shifted**2 / 2
     return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT[:_NEAR]).T / sqrt(2 * pi))
@@ -239,6 +296,8 @@ def check_shocks(distribution: Distribution | None, params: Params) -> Innovatio
     values = check_array(
         "distribution_params", params, ndim=1, shape=(distribution.num_params,)
     )
+    if isinstance(distribution, Shaped):
+        distribution.check(values)
     for name, value, (lower, upper) in zip(
         distribution.parameter_names(),
         values,

@@ -26,7 +26,8 @@ MAX_ORDER = 100
 Bounds: TypeAlias = Mapping[str, tuple[float, float]] | None
 PriorLike: TypeAlias = str | Mixture | None
 
-_COMMON = ("p", "o", "q", "presample", "stationary", "bounds", "exog", "prior")
+_ORDERS = "p", "o", "q"
+_COMMON = (*_ORDERS, "presample", "stationary", "bounds", "exog", "prior", "targeting")
 _SIMPLE = (str, int, float, bool, type(None))
 
 
@@ -53,9 +54,10 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         exog: Data | None,
         held: Mapping[str, Held],
         prior: PriorLike = None,
+        targeting: bool = False,
         **settings: object,
     ) -> None:
-        common = p, o, q, presample, stationary, bounds, exog, prior
+        common = p, o, q, presample, stationary, bounds, exog, prior, targeting
         self._open(dict(zip(_COMMON, common, strict=True)) | settings | dict(held))
 
     def _open(self, options: State) -> None:
@@ -84,6 +86,7 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         self.q = check_int("q", options["q"], lower=0, upper=MAX_ORDER)
         presample, bounds = options["presample"], options["bounds"]
         prior, frame = options.get("prior"), check_exog(options["exog"])
+        targeting = check_bool("targeting", options.get("targeting", False))
         self.options = {
             **{"p": self.p, "o": self.o, "q": self.q},
             **{name: options[name] for name in self.settings},
@@ -96,6 +99,7 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
             "bounds": None,
             "exog": frame,
             **({} if prior is None else {"prior": prior}),
+            **({"targeting": True} if targeting else {}),
         }
         known = (*_COMMON, *self.settings)
         self.requested = {k: v for k, v in options.items() if k not in known}
@@ -125,6 +129,13 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
             self, prior
         )
         self.build()
+        is_held = "omega" in given
+        if targeting and (lack := "omega is held" if is_held else self.lacks_target()):
+            raise ValueError(f"targeting=True cannot tie omega to a variance: {lack}")
+
+    def lacks_target(self) -> str:
+        """Why the long-run variance cannot be set by ``omega``; empty if it can."""
+        return f"that of {type(self).__name__} is no known function of its parameters"
 
     @abstractmethod
     def parameters(self) -> list[Parameter]:
@@ -148,6 +159,11 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
     def stationary(self) -> bool:
         """Whether estimation keeps the persistence below 1."""
         return bool(self.options["stationary"])
+
+    @property
+    def targeting(self) -> bool:
+        """Whether estimation ties ``omega`` to the variance of the sample."""
+        return "targeting" in self.options
 
     @property
     def exog(self) -> pd.DataFrame | None:

@@ -142,7 +142,7 @@ class ParameterTable:
             if spelling in self.index:
                 return [self.index[spelling]]
         options = [*self.index, "truncation", "presample", "stationary", "bounds"]
-        options.append("prior")
+        options += ["prior", "targeting"]
         raise TypeError(
             f"{name!r} is not an option or a parameter of this process, whose "
             f"parameters are {', '.join(self.index)}."

@@ -17,6 +17,8 @@ from arch_fifgarch.exceptions import ExplosionWarning
 EXPLOSION = 1e8
 # Periods in one call of the kernel, between which Python can be interrupted.
 _CHUNK = 2**18
+# The most values of origins x paths x horizon that are alive at once.
+_BATCH = 2**19
 
 _NOISE, _ENOUGH_PATHS = 1 / 3, 100
 NO_MEAN = (
@@ -43,6 +45,17 @@ def draw(rng: Sampler, size: tuple[int, ...]) -> Array:
     z = rng(size if len(size) > 1 else size[0])
     checked = check_array("the output of rng", z, shape=size, squeeze=False)
     return np.ascontiguousarray(checked)
+
+
+def in_turn(samplers: Iterator[Sampler]) -> Sampler:
+    """One for a process, which draws once for each origin, in order."""
+    return lambda size: next(samplers)(size)
+
+
+def batches(origins: range, size: int) -> Iterator[range]:
+    """A few origins at a time, if each has paths of so many values in all."""
+    count = max(_BATCH // size, 1)
+    return (origins[first : first + count] for first in range(0, len(origins), count))
 
 
 def std_err(values: Array, axis: int) -> Array:
@@ -128,11 +141,16 @@ class Walk:
         self.sigma = advance(self.state, np.concatenate((self.resids, (0.0,))))
         return VarianceForecast(self.sigma[self.start + 1 :, None] ** 2)
 
-    def expected(self, news: tuple[float, float, float]) -> VarianceForecast:
-        """Exact forecasts, where h is the variance and expected news linear in it."""
-        forecasts = np.empty((len(self.resids) - self.start, self.horizon))
+    def levels(self, news: tuple[float, float, float]) -> Array:
+        """The expected h, where expected news is linear in it."""
+        levels = np.empty((len(self.resids) - self.start, self.horizon))
         for row in self._origins():
-            self.state.project(*news, forecasts[row])
+            self.state.project(*news, levels[row])
+        return levels
+
+    def expected(self, news: tuple[float, float, float]) -> VarianceForecast:
+        """Exact forecasts, where h is the variance."""
+        forecasts = self.levels(news)
         forecasts[(forecasts <= 0).any(axis=1)] = np.nan
         return VarianceForecast(forecasts)
 

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Hashable
 from copy import copy
 from math import pi, sqrt
-from typing import NamedTuple, Protocol, Self, TypeAlias
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -197,6 +197,20 @@ class Specification(Lent):
         """The mean of the news at rest, if `follows_shocks`."""
         raise NotImplementedError
 
+    def target_shape(self, full: Batch) -> Batch:
+        """The shift, rotation, power and news_power whose means give the level."""
+        raise NotImplementedError
+
+    def shortfall_at(self, full: Batch, news: Any) -> Batch:
+        """``omega`` over the long-run level, as a column, at that news's mean."""
+        raise NotImplementedError
+
+    def target_errors(
+        self, full: Array, shocks: Innovations, resids: Array, sigma: Array
+    ) -> Array:
+        """What each period's surprise adds to the sample's level, in the long run."""
+        raise NotImplementedError
+
     def follow_ups(self, full: Array) -> list[Start]:
         """Changes towards rarer peaks, which lie beyond one like `full`."""
         return []
@@ -262,6 +276,12 @@ class Specification(Lent):
     ) -> tuple[float, float, float]:
         """Expected news, if h is the variance: constant, slope in h, and in its lag."""
         raise no_exact_forecast(f"{self.name} has none")
+
+    def expected_price(
+        self, full: Array, shocks: Innovations, form: str | float
+    ) -> tuple[float, float, float] | None:
+        """The same if h is a premium's "vol" or "log", and the news is linear in it."""
+        return None
 
 
 def no_exact_forecast(reason: str, finite: bool = True) -> ValueError:

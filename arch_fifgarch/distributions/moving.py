@@ -1,13 +1,13 @@
 """A skewed t whose shape follows the last shock."""
 
 from copy import copy
-from math import nan, prod, sqrt
+from math import nan, prod
 from typing import ClassVar, Self
 
 import numpy as np
 from arch.univariate import SkewStudent
 from numpy.typing import ArrayLike
-from scipy.special import beta
+from scipy.special import beta, stdtr
 
 from arch_fifgarch._arch import check_array, check_float
 from arch_fifgarch._typing import Array
@@ -16,6 +16,12 @@ from arch_fifgarch.kernels import laws
 
 # Nothing draws from it.
 _TYPICAL = SkewStudent(seed=0)
+
+
+def _standardizers(eta: Array, skew: Array) -> tuple[Array, Array]:
+    """Hansen's a and b."""
+    a = 4 * skew * np.sqrt(eta - 2) / ((eta - 1) * beta(eta / 2, 0.5))
+    return a, np.sqrt(1 + 3 * skew**2 - a**2)
 
 
 class MovingSkewStudent(Shaped):
@@ -99,6 +105,29 @@ class MovingSkewStudent(Shaped):
         shocks = check_array("previous", previous, ndim=1, allow_nan=True)
         return self._law(self.check(params)).shapes(np.ascontiguousarray(shocks))
 
+    def pits(self, params: ArrayLike, z: ArrayLike) -> Array:
+        """The probability of a lower shock than each of a series, given the last.
+
+        Parameters
+        ----------
+        params : array_like
+            The distribution's six parameters.
+        z : array_like
+            A series of standardized shocks.
+
+        Returns
+        -------
+        ndarray
+            Values that are independent and uniform if the model is right.
+        """
+        shocks = check_array("z", z, ndim=1, min_length=1)
+        eta, skew = self.shapes(params, np.append(self._previous, shocks[:-1])).T
+        a, b = _standardizers(eta, skew)
+        side = np.where(b * shocks + a < 0, -1.0, 1.0)
+        width = 1 + side * skew
+        beyond = stdtr(eta, -np.abs(b * shocks + a) / width * np.sqrt(eta / (eta - 2)))
+        return np.asarray((1 + side) / 2 - side * width * beyond)
+
     def lag_slopes(self, params: Array, z: Array) -> Array:
         """The slope of each period's log-density in the shock before it.
 
@@ -122,9 +151,8 @@ class MovingSkewStudent(Shaped):
 
     def breaks(self, params: Array) -> tuple[float, ...]:
         """The typical day's mode."""
-        eta, skew = params[:2]
-        a = 4 * skew * sqrt(eta - 2) / ((eta - 1) * beta(eta / 2, 0.5))
-        return (float(-a / sqrt(1 + 3 * skew**2 - a**2)),)
+        a, b = _standardizers(*params[:2])
+        return (float(-a / b),)
 
     def _cdf(self, params: Array, z: Array) -> Array:
         return np.asarray(_TYPICAL.cdf(z, params[:2]))

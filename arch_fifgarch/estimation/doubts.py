@@ -18,6 +18,7 @@ from arch_fifgarch.estimation.views import fitted_model, process_at
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import SHAPE
+from arch_fifgarch.search.arma_equation import ArmaEquation
 from arch_fifgarch.search.climb import CONVERGED, Climber
 from arch_fifgarch.search.likelihood import Fit, Likelihood
 from arch_fifgarch.search.race import FEWEST_DEGREES
@@ -46,7 +47,15 @@ def fragility(likelihood: Likelihood, found: Sequence[Climber], fit: Fit) -> lis
             high = row.upper >= usual.upper and values[row.name] > row.upper - 1e-4
             if low or high:
                 reasons.append(f"{row.name} is on its bound of {values[row.name]:.3g}")
-    if (tails := likelihood.shocks(best.point).tail_index) < FEWEST_DEGREES:
+    if isinstance(mean := likelihood.mean, ArmaEquation):
+        lags = best.point[likelihood.parts[0]][len(mean.start) - mean.orders.size :]
+        if (np.abs(lags) > mean.orders.limits - ON_EDGE).any():
+            reasons.append(
+                "the mean is on the edge of being stationary and invertible, so it may "
+                "have too many lags"
+            )
+    shocks = likelihood.shocks(best.point)
+    if shocks.has_variance and (tails := shocks.tail_index) < FEWEST_DEGREES:
         reasons.append(
             f"the errors have {tails:.2f} degrees of freedom, which leaves the size of "
             "the variance all but undetermined"
@@ -81,7 +90,7 @@ def _explodes(process: Process, full: Array, shocks: Innovations) -> bool:
 
 
 def _persistence_warning(model: MeanModel, params: Array, persistence: float) -> str:
-    if persistence <= 1:
+    if persistence <= 1 or not split(model, params)[2].has_variance:
         return ""
     failure, finite = unsettled(model, params, persistence)
     if not failure or finite:

@@ -1,7 +1,8 @@
 """``arch_model``, for arch's processes and ours."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
+from functools import partial
 from typing import Any
 
 import arch
@@ -28,10 +29,15 @@ from arch_fifgarch._typing import Data, Lags
 from arch_fifgarch.data.regressors import in_order
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import for_arch
+from arch_fifgarch.distributions import DISTRIBUTIONS
+from arch_fifgarch.estimation.arma import ARFIMA, ARMA
+from arch_fifgarch.estimation.in_mean import FORMS, HARInMean, InMean, LeBaron
 from arch_fifgarch.estimation.models import adopt
 from arch_fifgarch.volatility import PROCESSES, Process
 
 _MEANS = ("constant", "zero", "ls", "ar", "arx", "har", "harx", "ma")
+_LINEAR = _MEANS[:-1]
+_OWN: dict[str, Any] = {"arma": ARMA, "arfima": ARFIMA, "lebaron": LeBaron}
 _ARCH_VOLS = (
     *("garch", "arch", "egarch", "figarch", "fiaparch", "aparch", "harch", "ngarch"),
     "constant",
@@ -42,6 +48,7 @@ _DISTS: dict[str, type[Distribution]] = {
     **dict.fromkeys(("t", "studentst"), StudentsT),
     **dict.fromkeys(("skewstudent", "skewt"), SkewStudent),
     **dict.fromkeys(("ged", "generalized error"), GeneralizedError),
+    **DISTRIBUTIONS,
 }
 
 
@@ -93,6 +100,27 @@ def _by_name(name: str, given: dict[str, Any]) -> Process:
     return process.replace(power=power)
 
 
+def _own_mean(mean: str, in_mean: str | None, lags: Lags) -> Callable[..., Any] | None:
+    """What builds a mean that arch's function lacks, from y, x and shared options."""
+    if in_mean is not None:
+        form = check_choice("in_mean", in_mean, FORMS)
+        if mean not in _LINEAR:
+            raise ValueError(
+                'in_mean needs a linear mean: "constant", "zero", "LS", "AR", "ARX", '
+                f'"HAR" or "HARX"; got mean={mean!r}'
+            )
+        lagged = mean.startswith(("ar", "har")) and np.any(lags)
+        kind = HARInMean if lagged and mean.startswith("har") else InMean
+        return partial(
+            kind, lags=lags if lagged else None, constant=mean != "zero", form=form
+        )
+    if mean == "ma":
+        return lambda y, x, **options: MAMean(y, lags, **options)  # type: ignore[arg-type]
+    if mean == "lebaron" and not np.any(lags):
+        return LeBaron
+    return partial(_OWN[mean], lags=lags) if mean in _OWN else None
+
+
 def arch_model(
     y: Data | None,
     x: Data | None = None,
@@ -106,6 +134,8 @@ def arch_model(
     dist: str | Distribution = "normal",
     hold_back: int | None = None,
     rescale: bool | None = None,
+    *,
+    in_mean: str | None = None,
 ) -> HARX:
     """
     Build a model: arch's ``arch_model``, which also takes our processes.
@@ -115,11 +145,13 @@ def arch_model(
     y : array_like or None
         The returns, in any units; None for a model that only simulates.
     x : array_like, optional
-        Regressors in the mean, for "LS", "ARX" and "HARX". Rows are matched by date.
+        Regressors in the mean, for "LS", "ARX", "HARX", "ARMA", "ARFIMA" and "LeBaron",
+        and with `in_mean`. Rows are matched by date.
     mean : str, default "constant"
-        One of arch's means, or "MA" for a moving average.
+        One of arch's means, or "MA", "ARMA", "ARFIMA" or "LeBaron".
     lags : int or list of int, default 0
-        The lags of the mean. "MA" needs an order of at least 1.
+        The lags of the mean. "MA" needs an order of at least 1, and "ARMA" a pair
+        (p, q), which "ARFIMA" takes too.
     vol : str or VolatilityProcess, default "garch"
         One of arch's names, the name of one of our classes, or an instance.
     p, o, q : int
@@ -128,11 +160,15 @@ def arch_model(
     power : float, optional
         arch's power. Given with one of our names, it holds ``power``.
     dist : str or Distribution, default "normal"
-        One of arch's names, or an instance.
+        One of arch's names; "sged", "jsu", "nig", "gent", "gram-charlier", "stable" or
+        "moving-skewt"; or an instance.
     hold_back : int, optional
         Observations at the start that are left out of the estimation.
     rescale : bool, optional
         As in arch. Our processes fit at any scale, so they never ask for it.
+    in_mean : {"vol", "var", "log"}, optional
+        Add a risk premium to a linear mean: ``kappa`` times the volatility, the
+        variance or its logarithm.
 
     Returns
     -------
@@ -146,10 +182,11 @@ def arch_model(
     """
     sample = None if y is None else Sample.read(y, strict=False)
     y = None if y is None or sample is None else for_arch(y, sample.y)
-    mean = check_choice("mean", mean, _MEANS)
+    mean = check_choice("mean", mean, (*_MEANS, *_OWN))
+    build = _own_mean(mean, in_mean, lags)
     options: dict[str, Any] = {"hold_back": hold_back, "rescale": rescale}
     if not isinstance(dist, Distribution):
-        options["dist"] = check_choice("dist", dist, _DISTS)
+        dist = _DISTS[check_choice("dist", dist, _DISTS)]()
     given, process = {"p": p, "o": o, "q": q, "power": power}, None
     options["vol"] = "constant"  # the cheapest to replace
     if isinstance(vol, VolatilityProcess):
@@ -165,26 +202,24 @@ def arch_model(
                 value != _DEFAULTS[key]
             ):
                 _ignored(f"{key}={value!r}", f"with vol={name!r}")
-    if x is not None and mean not in ("ls", "arx", "harx"):
+    if x is not None and not in_mean and mean not in ("ls", "arx", "harx", *_OWN):
         cure = 'use mean="LS", "ARX" or "HARX", or give it to one of our processes'
         _ignored("x", f"with mean={mean!r}: {cure} as exog")
         x = None
     if mean in ("constant", "zero", "ls") and np.any(lags):
-        _ignored("lags", f'with mean={mean!r}: use mean="AR", "HAR" or "MA"')
+        _ignored("lags", f'with mean={mean!r}: use mean="AR", "HAR", "MA" or "ARMA"')
 
     model: MeanModel
-    if mean == "ma":
-        model = MAMean(y, lags, hold_back=hold_back, rescale=rescale)  # type: ignore[arg-type]
-        parts = _arch_model(None, **options)
-        model.volatility, model.distribution = parts.volatility, parts.distribution
-    elif mean in _PLAIN and process is not None and "dist" in options:
-        # arch's function would seed four generators, which takes as long as a fit.
-        shocks = _DISTS[options["dist"]]()
-        model = _PLAIN[mean](y, hold_back, copy(process), shocks, rescale)
+    shared = {"hold_back": hold_back, "rescale": rescale, "distribution": dist}
+    rows = x if sample is None else in_order(x, sample.dates)
+    # arch's function would seed four generators, which takes as long as a fit.
+    if build:
+        own = copy(process) if process else _arch_model(None, **options).volatility
+        model = build(y, rows, volatility=own, **shared)
+    elif mean in _PLAIN and process is not None:
+        model = _PLAIN[mean](y, volatility=copy(process), **shared)
     else:
-        rows = x if sample is None else in_order(x, sample.dates)
         model = _arch_model(y, rows, mean, lags, **options)  # type: ignore[arg-type]
-    if isinstance(dist, Distribution):
         model.distribution = dist
     if process is not None:
         model.volatility = process

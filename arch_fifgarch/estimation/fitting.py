@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import copy
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,6 @@ from arch_fifgarch._arch import (
     check_instance,
     check_int,
     fit_warning,
-    mean_polynomials,
     set_parts,
     split_params,
     x_of,
@@ -29,16 +27,26 @@ from arch_fifgarch._arch import (
 from arch_fifgarch._checks import check_choice, check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.estimation import ahead
 from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.holding import Holder
+from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import print_progress
+from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.estimation.request import Request
 from arch_fifgarch.estimation.result import PlainResult, errors_at
 from arch_fifgarch.estimation.scaling import for_fit, for_params
-from arch_fifgarch.estimation.views import named, on_sample, process_at, sample_of
+from arch_fifgarch.estimation.views import (
+    check_region,
+    named,
+    on_sample,
+    process_at,
+    sample_of,
+)
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.climb import Settings
 from arch_fifgarch.search.covariance import COV_TYPES
@@ -118,6 +126,8 @@ class Estimator(Holder):
         if not isinstance(process, Process):
             view = for_fit(self, sample)
             view.rescale = False
+            if start is not None and isinstance(view, OwnMean):
+                start = view._as_start(start)
             archs: Any = super(Holder, view).fit
             with FIT_LOCK:
                 plain = archs(
@@ -177,7 +187,7 @@ class Estimator(Holder):
         With ``rescale=True`` they are those of the scaled data, as a fit's are. It
         warns of parameters outside the region.
         """
-        values = self._values("params", params)
+        check_region(self, values := self._values("params", params))
         view = for_params(self, sample_of(self).window(first_obs, last_obs), values)
         sample = sample_of(view)
         view = on_sample(view, sample, process := process_at(view, values))
@@ -212,9 +222,13 @@ class Estimator(Holder):
             if not set(columns) <= set(map(str, params.keys())):
                 count = len(columns)
                 columns = own if len(own) == count else [f"x{i}" for i in range(count)]
-            names += columns
+            place = len(names) - getattr(self, "_extra_simulation_params", 0)
+            names[place:place] = columns
         names += self._all_parameter_names()[len(self.parameter_names()) :]
         values: Any = named("params", params, self, names)
+        count = len(names) if x is None or len(np.shape(x)) > 2 else np.size(values)
+        if np.shape(values) == (count,) and count >= len(names):
+            check_region(self, check_array("params", values))
         archs = super(Holder, view).simulate
         return archs(values, nobs, burn, initial_value, x, initial_value_vol)
 
@@ -247,14 +261,22 @@ class Estimator(Holder):
         variance, as in :func:`rolling_forecast`; if the mean has none, `x` may give the
         variance's.
         """
-        values = self._values("params", params)
+        check_region(self, values := self._values("params", params))
         request = Request(horizon, start, method, rng, random_state, x, exog)
-        kept: list[VarianceForecast] = []
-        view, settled = request.for_arch(self._at(values), values, kept)
-        archs: Any = partial(super(Holder, view).forecast, values, reindex=reindex)
-        found = archs(align=align, simulations=simulations, **settled)
-        forecast = Forecast(found, settled["method"].lower(), align.lower())
+        kept: list[VarianceForecast] | None = None if isinstance(self, OwnMean) else []
+        view, asked = request.for_arch(self._at(values), values, kept)
+        asked |= {"align": align, "simulations": simulations, "reindex": reindex}
+        if kept is None:
+            found, errors = ahead.forecast(view, values, **asked)
+        else:
+            found, errors = super(Holder, view).forecast(values, **asked), None
+        forecast = Forecast(found, asked["method"].lower(), align.lower())
+        mean, _, shocks = split(view, values)
         if kept:
-            _, ar, ma = mean_polynomials(view, split_params(view, values)[0])
-            forecast._add_paths(kept[0], ma, ar)
+            law = law_of(view, mean)
+            forecast._add_paths(kept[0], law.ma, law.ar)
+        if errors is not None:
+            forecast._add_errors(errors)
+        if not shocks.has_variance:
+            forecast._drop_variances()
         return forecast

@@ -26,7 +26,7 @@ from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.data.later import odd_size
 from arch_fifgarch.estimation.forecast import Forecast, NextForecast
 from arch_fifgarch.estimation.moving import Tip, filter_window, moved_on
-from arch_fifgarch.estimation.notes import persistence_note, with_notes
+from arch_fifgarch.estimation.notes import model_notes, with_notes
 from arch_fifgarch.estimation.views import afresh, named, on_resids, sample_of
 from arch_fifgarch.estimation.writing import plain_model
 from arch_fifgarch.exceptions import DataWarning
@@ -263,10 +263,8 @@ class FixedResult(Stored, ARCHModelFixedResult):
     def summary(self) -> Summary:
         """arch's summary, and the persistence of one of our processes."""
         summary = self._archs_summary()
-        if not isinstance(self._fitted.volatility, Process):
-            return summary
-        note = persistence_note(self._fitted, self._params, self.persistence)
-        return with_notes(summary, [note])
+        notes = model_notes(self._fitted, self._params, self.persistence)
+        return with_notes(summary, notes) if notes else summary
 
 
 def _covariance(result: FixedResult) -> pd.DataFrame:
@@ -319,7 +317,8 @@ class UpdatedResult(FixedResult):
         resids, sigma = (a[old.fit_stop :] for a in (result._resid, result._volatility))
         if doubt := odd_size(result._resid, result._volatility, len(resids)):
             warn(doubt, DataWarning)
-        shocks = split(view, old._params)[2]
+        last = result._resid[old.fit_stop - 1] / result._volatility[old.fit_stop - 1]
+        shocks = split(view, old._params)[2].after(last)
         gain = shocks.distribution.loglikelihood(shocks.params, resids, sigma**2)
         return result._having_passed(old.nobs + len(resids), old.loglikelihood + gain)
 

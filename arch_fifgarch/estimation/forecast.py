@@ -15,6 +15,7 @@ from arch_fifgarch.contract.paths import std_err
 from arch_fifgarch.estimation import carrying
 
 METHODS = ("auto", "analytic", "simulation", "bootstrap")
+_TABLES = "variance", "residual_variance"
 _NEXT = pd.Index(["h.1"])
 
 
@@ -27,6 +28,11 @@ class Forecast(Stored, ARCHModelForecast):
     method : str
         "analytic", "simulation" or "bootstrap": what ``method="auto"`` chose.
     """
+
+    # The Monte Carlo errors of what a premium adds to the variances.
+    _errors: Array | float = 0.0
+    # The median volatilities, once the variances have been dropped.
+    _scales: pd.DataFrame | None = None
 
     def __init__(self, forecast: ARCHModelForecast, method: str, align: str) -> None:
         vars(self).update(vars(forecast))
@@ -46,8 +52,22 @@ class Forecast(Stored, ARCHModelForecast):
         total = carrying.variance(carrying.impulse(ma, ar, means.shape[2]), residual)
         self._sim = ARCHModelForecastSimulation(index, values, shocks, total, residual)
 
+    def _add_errors(self, errors: Array) -> None:
+        missing = len(self.variance) - len(errors)
+        self._errors = np.pad(errors, ((missing, 0), (0, 0)), constant_values=np.nan)
+
+    def _drop_variances(self) -> None:
+        """Make them infinite, for errors of which the volatility is only a scale."""
+        self._scales, paths = self.median("volatility"), self.simulations
+        self._variance = self._variance * np.inf
+        self._residual_variance = self._variance.copy()
+        if paths.values is not None:
+            endless = np.asarray(paths.variances) * np.inf
+            kept = paths.index, paths.values, paths.residuals
+            self._sim = ARCHModelForecastSimulation(*kept, endless, endless)
+
     def _paths(self, of: str) -> Array | None:
-        of = check_choice("of", of, ("variance", "residual_variance"))
+        of = check_choice("of", of, _TABLES)
         paths: Array | None = getattr(self.simulations, f"{of}s")
         return paths
 
@@ -64,13 +84,18 @@ class Forecast(Stored, ARCHModelForecast):
 
         Parameters
         ----------
-        of : {"variance", "residual_variance"}, default "variance"
-            The table whose layout it has.
+        of : {"variance", "residual_variance", "volatility"}, default "variance"
+            The table whose layout it has. "volatility" is the root of the second; under
+            stable errors, whose variances are infinite, it is their scale.
 
         Returns
         -------
         DataFrame
         """
+        if check_choice("of", of, (*_TABLES, "volatility")) == "volatility":
+            if self._scales is not None:
+                return self._scales.copy()
+            return self.median("residual_variance") ** 0.5
         if (paths := self._paths(of)) is None:
             if self.variance.shape[1] == 1:  # the next variance is known
                 return self.variance.copy()
@@ -81,9 +106,10 @@ class Forecast(Stored, ARCHModelForecast):
 
     def std_err(self, of: str = "variance") -> pd.DataFrame:
         """The Monte Carlo error of a table, as in :meth:`median`; 0 if it is exact."""
-        if (paths := self._paths(of)) is None:
-            return 0 * self.variance
-        return self._frame(std_err(paths, 1))
+        paths, added = self._paths(of), self._errors if of == "variance" else 0.0
+        own = np.zeros(self.variance.shape) if paths is None else std_err(paths, 1)
+        errors = self._frame(np.hypot(own, added))
+        return errors + 0 * self.variance
 
 
 class NextForecast(Forecast):

@@ -11,9 +11,11 @@ from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.outcome import outcome
+from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.estimation.result import Result
 from arch_fifgarch.estimation.scaling import for_fit
 from arch_fifgarch.estimation.views import (
+    check_region,
     likelihood_of,
     on_sample,
     process_at,
@@ -57,8 +59,10 @@ class Problem:
         """The peak beside the user's values, or the rule that they break."""
         likelihood, view = self.likelihood, self.view
         mean, free, shape = likelihood.parts
+        params = view._as_start(params) if isinstance(view, OwnMean) else params
         try:
             likelihood.process.checked(params[free])
+            check_region(view, params)
         except ValueError as error:
             return str(error)
         for part, bounds in (

@@ -7,10 +7,13 @@ from arch import univariate
 from arch.univariate.volatility import VolatilityProcess
 from scipy.signal import lfilter
 
-from arch_fifgarch._arch import MeanModel, mean_polynomials
+from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Data
 from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.estimation.arma import ARFIMA, ARMA
 from arch_fifgarch.estimation.fitting import Estimator
+from arch_fifgarch.estimation.in_mean import HARInMean, InMean, LeBaron
+from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.views import on_sample
 from arch_fifgarch.process import Process
 
@@ -41,16 +44,18 @@ class MAMean(Estimator, univariate.MAMean):  # type: ignore[misc]
     def resids(self, params: Any, y: Any = None, regressors: Any = None) -> Any:
         if self._carried is None:
             return super().resids(params, y, regressors)
-        level, _, ma = mean_polynomials(self, np.asarray(params))
-        gaps = (self._fit_y if y is None else y) - level[0]
-        return lfilter([1.0], ma, gaps, zi=self._carried)[0]
+        law = law_of(self, np.asarray(params))
+        gaps = (self._fit_y if y is None else y) - law.constant
+        return lfilter([1.0], law.ma, gaps, zi=self._carried)[0]
 
 
 _OURS: dict[type, type] = {
     ours.__bases__[1]: ours for ours in (ZeroMean, ConstantMean, ARX, HARX, LS, MAMean)
 }
-# arch's classes, by the names that a stored text may give.
-MEANS: dict[str, Any] = {kind.__name__: kind for kind in _OURS}
+# The classes, by the names that a stored text may give.
+MEANS: dict[str, Any] = {
+    kind.__name__: kind for kind in (*_OURS, ARMA, ARFIMA, InMean, HARInMean, LeBaron)
+}
 
 
 def adopt(

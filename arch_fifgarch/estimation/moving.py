@@ -11,12 +11,14 @@ from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.contract.cursor import Cursor
+from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.later import RUN, End, joined, odd_size
 from arch_fifgarch.data.later_regressors import known_rows, with_rows
 from arch_fifgarch.data.regressors import in_order
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_pandas
+from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.views import (
     on_sample,
     process_at,
@@ -86,6 +88,16 @@ def filter_window(view: MeanModel, params: Array) -> tuple[Array, Array]:
     return _arch.refilter(view, params, known)[:2]
 
 
+def to_the_end(view: MeanModel, params: Array) -> tuple[Array, Array, float | Array]:
+    """The same from the window's start to the end of the data, and the presample."""
+    sample, presample = sample_of(view), presample_of(view)
+    whole = sample.but(stop=len(sample.y), presample=presample)
+    process = process_at(view, params)
+    if isinstance(process, Process):
+        process = process.continuing()
+    return *filter_window(on_sample(view, whole, process), params), presample
+
+
 def resumable(view: MeanModel, params: Array) -> tuple[Process, Array, Array] | None:
     """The process, its parameters and residuals, if the filter's state can be had."""
     process, (mean, free, _) = (
@@ -94,7 +106,9 @@ def resumable(view: MeanModel, params: Array) -> tuple[Process, Array, Array] | 
     )
     if not (isinstance(process, Process) and process.can_resume(free)):
         return None
-    return process, free, np.ascontiguousarray(view.resids(mean))
+    priced = law_of(view, mean).premium
+    resids = filter_window(view, params)[0] if priced else view.resids(mean)
+    return process, free, np.ascontiguousarray(resids)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,19 +130,22 @@ class Tip:
     @classmethod
     def of(cls, view: MeanModel, params: Array) -> Self | None:
         """None for a model that has to be filtered from its start."""
-        sample, mean = sample_of(view), _arch.split_params(view, params)[0]
+        sample, (mean, _, shocks) = sample_of(view), split(view, params)
         if sample.x or sample.exog or sample.stop < len(sample.y):
+            return None
+        if (law := law_of(view, mean)).premium or law.d or not shocks.has_variance:
             return None
         end, found = End.of(sample.dates), resumable(view, params)
         if end is None or found is None:
             return None
         process, free, resids = found
         cursor = process.cursor(free, float(presample_of(view)), resids)
-        level, ar, ma = _arch.mean_polynomials(view, mean)
-        if not cursor.is_sound or len(ma) > len(resids):
+        ar, ma = law.ar, law.ma
+        level = law.constant * (ar.sum() if law.about_level else 1)
+        if not cursor.is_sound or max(len(ma), len(ar) * law.about_level) > len(resids):
             return None
         y = sample.scale * sample.y.to_numpy()[len(sample.y) + 1 - len(ar) :]
-        return cls(end, cursor, sample.scale, level[0], -ar[:0:-1], ma[:0:-1], y)
+        return cls(end, cursor, sample.scale, level, -ar[:0:-1], ma[:0:-1], y)
 
     def __deepcopy__(self, memo: dict[int, object]) -> Self:
         return self

@@ -26,10 +26,16 @@ def unsettled(
     return "", None
 
 
-def persistence_note(model: MeanModel, params: Array, persistence: float) -> str:
-    """The persistence, and what fails if it is above 1."""
+def model_notes(model: MeanModel, params: Array, persistence: float) -> list[str]:
+    """The persistence of one of our processes, and what fails if it is above 1."""
+    if not split(model, params)[2].has_variance:
+        return ["These errors have no variance, so the volatility is their scale."]
+    if not isinstance(model.volatility, Process):
+        return []
     failure = unsettled(model, params, persistence)[0]
-    return f"Persistence: {persistence:.4f}" + f" (above 1: {failure})" * bool(failure)
+    note = f"Persistence: {persistence:.4f}" + f" (above 1: {failure})" * bool(failure)
+    tied = "A fit ties omega to the sample's variance, and its errors allow for that."
+    return [note] + [tied] * model.volatility.targeting
 
 
 def search_notes(

@@ -14,6 +14,7 @@ from arch_fifgarch._arch import arguments_of
 from arch_fifgarch._json import Plain, Unreadable, floats
 from arch_fifgarch._stored import FORMAT_VERSION
 from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.distributions import DISTRIBUTIONS
 from arch_fifgarch.priors import Mixture
 from arch_fifgarch.process import Process
 from arch_fifgarch.volatility import PROCESSES
@@ -25,6 +26,7 @@ _SHOCKS = "Normal StudentsT SkewStudent GeneralizedError"
 _PROCESSES: dict[str, Any] = {kind.__name__: kind for kind in PROCESSES.values()}
 _PROCESSES |= {name: getattr(univariate, name) for name in _ARCHS.split()}
 _DISTRIBUTIONS = {name: getattr(univariate, name) for name in _SHOCKS.split()}
+_DISTRIBUTIONS |= {kind.__name__: kind for kind in DISTRIBUTIONS.values()}
 # What a process from pickle's format 1 still does in its old way.
 _FLAGS = {"from_zero": "_from_zero", "pinned": "_is_pinned"}
 

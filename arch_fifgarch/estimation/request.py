@@ -13,17 +13,19 @@ from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Future, Sampler, When
 from arch_fifgarch.contract.innovations import Innovations, split
-from arch_fifgarch.contract.paths import MAX_HORIZON, NO_MEAN
+from arch_fifgarch.contract.paths import MAX_HORIZON, NO_MEAN, in_turn
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.future import check_known, expected, is_dated
 from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import as_table
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
+from arch_fifgarch.estimation.laws import check_priced, law_of
+from arch_fifgarch.estimation.moving import to_the_end
 from arch_fifgarch.estimation.views import process_at, sample_of
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process import Process
-from arch_fifgarch.process.existence import best_method, has_moment
+from arch_fifgarch.process.existence import best_method, check_steady, has_moment
 from arch_fifgarch.process.protocol import Outlook
 
 
@@ -77,18 +79,29 @@ class Request(NamedTuple):
     x: Future
     exog: Future
 
-    def _sampler(self, method: str, shocks: Innovations) -> Sampler | None:
-        state, rng = self.random_state, self.rng
+    def _sampler(
+        self, method: str, view: MeanModel, params: Array, origins: range
+    ) -> Sampler | None:
+        state, rng, shocks = self.random_state, self.rng, split(view, params)[2]
         if method == "bootstrap" and rng is not None:
             message = "rng is ignored by the bootstrap, which random_state seeds."
             warn(message, ValueWarning)
-        if method != "simulation" or not isinstance(state, np.random.RandomState):
+        if method != "simulation":
             return rng
-        if rng is not None:
-            warn("random_state is ignored, since rng gives the draws.", ValueWarning)
-            return rng
-        seed = state.randint(2**31 - 1, size=4)
-        return reseeded(shocks.distribution, seed).simulate(shocks.params)
+        if seeded := isinstance(state, np.random.RandomState):
+            if rng is not None:
+                message = "random_state is ignored, since rng gives the draws."
+                warn(message, ValueWarning)
+                return rng
+            seed = state.randint(2**31 - 1, size=4)
+            shocks = Innovations(reseeded(shocks.distribution, seed), shocks.params)
+        if rng is None and shocks.is_moving:
+            resids, variances, _ = to_the_end(view, params)
+            z = (resids / np.sqrt(variances))[-len(origins) :]
+            return in_turn(
+                shocks.after(t).distribution.simulate(shocks.params) for t in z
+            )
+        return shocks.distribution.simulate(shocks.params) if seeded else rng
 
     def _mean_future(self, x: Future, sample: Sample, origins: range) -> Future:
         own = sample.x
@@ -102,7 +115,7 @@ class Request(NamedTuple):
         return None if future is None else np.moveaxis(future[origins], -1, 0)
 
     def for_arch(
-        self, view: MeanModel, params: Array, kept: list[VarianceForecast]
+        self, view: MeanModel, params: Array, kept: list[VarianceForecast] | None
     ) -> tuple[MeanModel, dict[str, Any]]:
         """A view whose process knows what arch will not tell it, and the arguments."""
         sample, (_, free, shocks) = sample_of(view), split(view, params)
@@ -113,8 +126,13 @@ class Request(NamedTuple):
         origins = range(sample.stop - 1 if start is None else start, len(sample.y))
         if isinstance(process, Process) or str(method).lower() in METHODS:
             method = check_choice("method", method, METHODS)
-        if method == "auto":
+        if method == "auto" or (method == "analytic" and not shocks.has_variance):
             method = best_method(process, free, shocks, horizon)
+        if horizon > 1:
+            check_priced(law_of(view, split(view, params)[0]), shocks)
+        if method == "analytic" and horizon > 1:
+            check_steady(process, free, shocks)
+        rng = self._sampler(method, view, params, origins)
         x, exog = self.x, self.exog
         if sample.exog and exog is None and not sample.x:
             x, exog = None, x
@@ -133,6 +151,7 @@ class Request(NamedTuple):
             method == "simulation"
             and horizon > 1
             and self.rng is None
+            and shocks.has_variance
             and not has_moment(process, free, shocks, 2)
         ):
             warn(NO_MEAN, SimulationWarning)
@@ -140,7 +159,7 @@ class Request(NamedTuple):
             "horizon": horizon,
             "start": start,
             "method": method,
-            "rng": self._sampler(method, shocks),
+            "rng": rng,
             "random_state": self.random_state,
             "x": self._mean_future(x, sample, origins),
         }

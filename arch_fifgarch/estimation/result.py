@@ -13,7 +13,7 @@ from arch_fifgarch._notices import collected
 from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.fixed import FixedResult
-from arch_fifgarch.estimation.notes import persistence_note, search_notes, with_notes
+from arch_fifgarch.estimation.notes import model_notes, search_notes, with_notes
 from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.estimation.wald import Distrust, Ratios, distrust
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
@@ -178,7 +178,7 @@ class Result(Ratios, PlainResult):
             summary.tables[0][4][1].data = "Posterior Mode"
         notes = [
             *self._prior_notes(),
-            persistence_note(self._fitted, self._params, self.persistence),
+            *model_notes(self._fitted, self._params, self.persistence),
             *search_notes(
                 self._optim_output, self._covariance, self._names, self.peaks
             ),

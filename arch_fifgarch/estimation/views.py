@@ -20,6 +20,8 @@ from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.data.named import by_name
 from arch_fifgarch.data.regressors import Regressors, in_order
 from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.distributions import Shaped
+from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
@@ -167,20 +169,31 @@ def named(
 ) -> ArrayLike:
     """A user's parameters in the order of a model's, or of `names`."""
     strict = isinstance(model.volatility, Process)
-    return by_name(
-        what, params, names or _arch.parameter_names(model), lag_names(model), strict
-    )
+    # Those of an ARMA are not named after the series.
+    lags = [name for name in lag_names(model) if not name.startswith(("ar[", "ma["))]
+    return by_name(what, params, names or _arch.parameter_names(model), lags, strict)
+
+
+def check_region(model: MeanModel, params: Array) -> None:
+    """Refuse values that one of our means or distributions does not allow."""
+    count = len(params) - model.distribution.num_params
+    if isinstance(model, OwnMean):
+        model._check(params[: count - model.volatility.num_params])
+    if isinstance(model.distribution, Shaped):
+        model.distribution.check(params[count:])
 
 
 def likelihood_of(view: MeanModel) -> Likelihood:
     """What the fit of a model with one of our processes maximises, on its window."""
     sample, process = sample_of(view), view.volatility
     y, regressors = _arch.fit_data(view)
-    y = np.ascontiguousarray(y)
-    start = _arch.mean_start(view)
-    mean = MeanEquation(y, regressors, start, view.bounds(), view.constraints())
-    if sample.x and sample.x.columns and view.constant:
-        mean = mean.centred(len(sample.x.columns))
+    if isinstance(view, OwnMean):
+        mean = view._equation(view._linear())
+    else:
+        y, start = np.ascontiguousarray(y), _arch.mean_start(view)
+        mean = MeanEquation(y, regressors, start, view.bounds(), view.constraints())
+        if sample.x and sample.x.columns and view.constant:
+            mean = mean.centred(len(sample.x.columns))
     presample = sample.presample
     if presample is None:
         presample = process.backcast(mean.first_resids)

@@ -104,6 +104,23 @@ def is_quadratic(
     return _is_near_one(np.sqrt(falls[:2] / (16 * falls[2:].mean())))
 
 
+def _apart(likelihood: Likelihood, inner: Array) -> Array:
+    """Steps in which the mean and the errors' shape, all but independent, go alone."""
+    for part in likelihood.parts[::2]:
+        own = inner[part, part].copy()
+        inner[part] = 0.0
+        inner[part, part] = own
+    return inner
+
+
+def _on_target(place: int, jacobian: Array, cov: Array) -> Array:
+    """Steps of a point that leave a target alone, since only they are from a peak."""
+    own = np.linalg.solve(jacobian, np.linalg.solve(jacobian, np.nan_to_num(cov)).T)
+    own -= np.outer(own[place], own[place]) / own[place, place]
+    own[place] = own[:, place] = 0.0
+    return steps(own)
+
+
 @np.errstate(all="ignore")
 def distrust(
     likelihood: Likelihood,
@@ -120,13 +137,12 @@ def distrust(
         outside = likelihood.region(at)[0].min(initial=0) < -ON_EDGE
         return -np.inf if outside else likelihood.value(at)
 
-    inner = np.linalg.solve(likelihood.params_jacobian(point), moves.T).T
-    for part in likelihood.parts[::2]:
-        # The mean and the errors' shape are nearly independent of the rest.
-        own = inner[part, part].copy()
-        inner[part] = 0.0
-        inner[part, part] = own
     has_error, free = errors > 0, likelihood.parts[1]
+    jacobian = likelihood.params_jacobian(point)
+    inner: Array = np.asarray(np.linalg.solve(jacobian, moves.T).T)
+    inner = level = _apart(likelihood, inner)
+    if likelihood.target:
+        level = _apart(likelihood, _on_target(free.start, jacobian, robust.matrix))
     of_variance = np.zeros(len(point), dtype=bool)
     of_variance[free] = True
     unaided, process = of_variance & (data_share > _UNAIDED), likelihood.process
@@ -135,7 +151,9 @@ def distrust(
     steadied = process.prior is not None and (unaided[free] <= in_units).all()
 
     def is_bent(i: int) -> bool:
-        return not is_quadratic(value, point, inner[i], likelihood.limits)
+        if likelihood.target and i == free.start:
+            return False
+        return not is_quadratic(value, point, level[i], likelihood.limits)
 
     def is_skewed(i: int) -> bool:
         # The search's coordinate may be even where the user's is not, as omega's is.

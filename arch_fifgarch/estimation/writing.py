@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from arch.univariate import MAMean
 from scipy.signal import lfilter
 
 from arch_fifgarch import _arch
@@ -12,6 +11,7 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.matching import later_in, rows_in
 from arch_fifgarch.data.plain import plain_series, plain_table
+from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.moving import (
     filter_window,
     presample_of,
@@ -27,26 +27,29 @@ _WARM_UP = 125
 def _warm_start(view: MeanModel, params: Array, first: int) -> int:
     """For a filter with no state to store: a start that it has forgotten by `first`."""
     sample, rows = sample_of(view), _WARM_UP
-    wanted = filter_window(view, params)[1][first - sample.stop :]
+    resids, wanted = (a[first - sample.stop :] for a in filter_window(view, params))
     while (start := first - rows) > sample.start:
         window = sample.but(first=start - sample.hold_back)
-        found = filter_window(on_sample(view, window), params)[1][rows:]
-        if found[-1] == wanted[-1] and np.allclose(found, wanted, rtol=1e-14, atol=0):
+        own, found = (a[rows:] for a in filter_window(on_sample(view, window), params))
+        gaps = np.abs(found / wanted - 1), np.abs(own - resids) / np.sqrt(wanted.min())
+        if found[-1] == wanted[-1] and np.max(gaps) <= 1e-14:
             return start
         rows *= 2
     return sample.start
 
 
 def _carried(view: MeanModel, params: Array, start: int) -> Array | None:
-    """What earlier residuals add to a moving average, from `start` on."""
+    """What earlier periods add to the residuals, from `start` on."""
     sample, mean = sample_of(view), _arch.split_params(view, params)[0]
     carried: Array | None = view._carried
-    if not isinstance(view, MAMean) or start == sample.start:
+    law = law_of(view, mean)
+    ar = law.ar if law.about_level else law.ar[:1]
+    if not (order := max(len(ar), len(law.ma)) - 1) or start == sample.start:
         return carried
-    level, _, ma = _arch.mean_polynomials(view, mean)
-    y = _arch.fit_data(view)[0][: start - sample.start]
-    before = np.zeros(len(ma) - 1) if carried is None else carried
-    return np.asarray(lfilter([1.0], ma, y - level[0], zi=before)[1])
+    level = law.level(getattr(view, "x", None), len(sample.y))[sample.start : start]
+    gaps = _arch.fit_data(view)[0][: len(level)] - level
+    before = np.zeros(order) if carried is None else carried
+    return np.asarray(lfilter(ar, law.ma, gaps, zi=before)[1])
 
 
 def _table(table: pd.DataFrame, dates: Dates) -> Plain:
@@ -66,6 +69,8 @@ def plain_model(
         raise ValueError("a result must have a finite volatility to be stored")
     view = on_sample(view, sample := sample.but(presample=presample_of(view)))
     sound = sample.start + int(np.isnan(volatility[sample.used]).argmin())
+    if law_of(view, _arch.split_params(view, params)[0]).d:
+        history = None  # a fractional difference has no state but the returns
     first = max(sample.stop - (history or sample.stop), sound)
     state: Plain = {"filter": None, "mean": None}
     if found := resumable(view, params):

@@ -34,6 +34,10 @@ class LatentBlock:
         """Refuse, since the predictor has no paths."""
         raise ValueError("a median needs paths, and ALMSV's forecasts have none")
 
+    def volatilities(self) -> Array:
+        """Refuse, likewise."""
+        return self.over_paths(np.median)
+
     def errors(self) -> Array:
         """The Monte Carlo errors of the three variances, which are exact."""
         return np.zeros((len(self.origins), 3 * self.plan.horizon))

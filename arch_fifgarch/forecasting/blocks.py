@@ -11,12 +11,18 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
-from arch.univariate import ARCHInMean
 
-from arch_fifgarch._arch import MeanModel, extend, mean_polynomials, refilter, reseeded
+from arch_fifgarch._arch import MeanModel, extend, refilter
 from arch_fifgarch._typing import Array, Flags, Sampler
 from arch_fifgarch.contract.innovations import split
-from arch_fifgarch.contract.paths import Walk, blank_from, noisy, std_err
+from arch_fifgarch.contract.paths import (
+    Walk,
+    batches,
+    blank_from,
+    in_turn,
+    noisy,
+    std_err,
+)
 from arch_fifgarch.contract.runaway import (
     CURE,
     FLOOR,
@@ -25,14 +31,18 @@ from arch_fifgarch.contract.runaway import (
     runaway,
 )
 from arch_fifgarch.estimation import carrying
+from arch_fifgarch.estimation.course import Added, Course
+from arch_fifgarch.estimation.laws import check_priced, law_of
 from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
 from arch_fifgarch.process import Process
-from arch_fifgarch.process.existence import best_method, simulation_method
+from arch_fifgarch.process.existence import (
+    best_method,
+    check_steady,
+    exact_price,
+    simulation_method,
+)
 from arch_fifgarch.process.protocol import Outlook
 from arch_fifgarch.search.likelihood import Fit
-
-# The most values of origins x paths x horizon that are alive at once.
-_BATCH = 2**19
 
 
 class Span(NamedTuple):
@@ -102,6 +112,9 @@ class Block:
         self.span, self.plan = span, plan
         self._paths: dict[bool, Any] = {}
         self.mean_params, self.volatility_params, self.shocks = split(model, params)
+        self.law = law_of(model, self.mean_params)
+        if plan.horizon > 1:
+            check_priced(self.law, self.shocks)
         if fit is None:
             known = self._view(model, params)
         else:
@@ -135,14 +148,17 @@ class Block:
         return np.asarray(self.resids / np.sqrt(self._filtered))
 
     @cached_property
-    def _lags(self) -> tuple[Array, Array]:
-        """The mean's autoregressive and moving-average polynomials."""
-        return mean_polynomials(self.model, self.mean_params)[1:]
+    def course(self) -> Course:
+        """Where the mean goes."""
+        x = None if self.plan.x is None else self.plan.x[self.origins]
+        return Course(
+            self.model, self.law, self.resids, self.origins, self.plan.horizon, x
+        )
 
-    @cached_property
-    def impulse(self) -> Array:
-        """What a unit shock adds to each return from its own on."""
-        return carrying.impulse(*self._lags[::-1], self.plan.horizon)
+    @property
+    def next_volatility(self) -> Array:
+        """That of the period after each origin."""
+        return np.asarray(np.sqrt(self._next[:, 0] + self.unknown[:, 0]))
 
     def _view(self, model: MeanModel, params: Array) -> Array:
         """Set a private model that reaches the last origin; return `extend`'s first."""
@@ -158,7 +174,7 @@ class Block:
     def _filter(self, params: Array, known: Array) -> Array:
         """Set the residuals and each origin's next variance; return their variances."""
         ours = isinstance(self.process, Process)
-        if ours and not isinstance(self.model, ARCHInMean):
+        if ours and not self.law.premium:
             # One pass gives both.
             self.resids = np.ascontiguousarray(self.model.resids(self.mean_params))
             walk = self._walk(self.process, self.origins, 1)
@@ -182,10 +198,7 @@ class Block:
     def sampler(self, origin: int, historical: bool) -> Sampler:
         """Draws that depend on the seed and the origin alone."""
         seed = (self.plan.seed, self.plan.offset + origin)
-        if not historical:
-            return reseeded(self.shocks.distribution, seed).simulate(self.shocks.params)
-        past = self.z[: origin + 1 - self.offset]
-        return lambda size: np.random.default_rng(seed).choice(past, size)
+        return self.shocks.sampler(self.z[: origin + 1 - self.offset], seed, historical)
 
     def _walk(self, process: Process, origins: range, horizon: int) -> Walk:
         known, start = origins.stop - self.offset, origins.start - self.offset
@@ -215,8 +228,10 @@ class Block:
     def _exact(self, horizon: int) -> Array:
         """The expected variances; a ValueError if there is no formula for them."""
         process, origins = self.process, self.origins
+        if horizon > 1:
+            check_steady(process, self.volatility_params, self.shocks)
         if not isinstance(process, Process):
-            rng = self.sampler(origins.start, historical=False)
+            rng = self.shocks.sampler(np.zeros(1), 0, historical=False)
             forecast = self._archs(origins, horizon, "analytic", rng)
         elif horizon == 1:
             forecast = self._walk(process, origins, 1).one_step()
@@ -243,12 +258,9 @@ class Block:
                 self._paths[historical] = self.simulate(self.origins, rng)
             yield self.origins, self._paths[historical]
             return
-        count = max(_BATCH // (self.plan.simulations * self.plan.horizon), 1)
-        for start in range(self.span.origin, self.span.last + 1, count):
-            origins = range(start, min(start + count, self.span.last + 1))
-            # Processes draw once for each origin, in order.
+        for origins in batches(self.origins, self.plan.simulations * self.plan.horizon):
             samplers = (self.sampler(origin, historical) for origin in origins)
-            yield origins, self.simulate(origins, _in_turn(samplers))
+            yield origins, self.simulate(origins, in_turn(samplers))
 
     @property
     def is_historical(self) -> bool:
@@ -262,6 +274,8 @@ class Block:
 
     def _residual_variance(self) -> Array:
         horizon, self.findings.method = self.plan.horizon, self.method
+        if not self.shocks.has_variance:
+            return np.full(self.unknown.shape, np.inf)
         if self.method == "analytic":
             return self._next if horizon == 1 else self._exact(horizon)
         means = []
@@ -271,46 +285,49 @@ class Block:
             means.append(batch.forecasts)
         return np.concatenate(means)
 
+    @cached_property
+    def _added(self) -> Added:
+        """What a premium adds."""
+        course, premium, horizon = self.course, self.law.premium, self.plan.horizon
+        assert premium is not None
+        if horizon == 1:
+            zeros = np.zeros((4, *self.unknown.shape))
+            return Added(course.next_premium(self._next), *zeros)
+        is_exact = self.method == "analytic" and self.shocks.has_variance
+        variance = self._exact(horizon) if is_exact else None
+        price = variance if premium.form == "var" else None
+        if price is None and self.plan.method != "bootstrap":
+            at = self.process, self.volatility_params, self.shocks, premium.form
+            start = self.span.origin - self.offset
+            price = exact_price(*at, self.resids, self.backcast, start, horizon)
+        batches = self.paths(self.is_historical)
+        parts = [course.added(*batch, variance, price) for batch in batches]
+        return Added(*np.concatenate(parts, axis=1))
+
     def mean(self) -> Array:
         """The expected returns."""
-        model, horizon = self.model, self.plan.horizon
-        origins = np.arange(self.span.origin, self.span.last + 1)
-        params, scale = self.mean_params, self.sample.scale
-        mean = np.full((len(origins), horizon), params[: int(model.constant)].sum())
-        if isinstance(model, ARCHInMean):
-            premium = _premium(model.form, self._next) + self.unknown
-            mean += params[-1] * premium
-            params = params[:-1]
-        if self.plan.x is not None:
-            params, slopes = np.split(params, [len(params) - self.plan.x.shape[2]])
-            mean += (self.plan.x[origins] * slopes).sum(axis=2)
-        if len(params) == model.constant:
-            return mean
-        y, (ar, ma) = self.sample.y.to_numpy(), self._lags
-        padded = np.append(np.zeros(len(ma)), self.resids)
-        for h in range(horizon):
-            for lag in range(h + 1, len(ma)):
-                at = origins + h + 1 - lag - self.offset + len(ma)
-                mean[:, h] += ma[lag] * padded[at]
-            for lag in range(1, len(ar)):
-                past = (
-                    mean[:, h - lag] if lag <= h else scale * y[origins + h + 1 - lag]
-                )
-                mean[:, h] -= ar[lag] * past
-        return mean
+        if not self.law.premium:
+            return self.course.linear
+        return np.asarray(self.course.linear + self._added.mean + self.unknown)
 
     def _variances(self, residual: Array) -> list[Array]:
         """Those of `Forecasts`, from the residuals', with the horizon last."""
+        if not self.shocks.has_variance:
+            return [residual * np.inf] * 3
         if self.plan.horizon == 1:
             return [residual] * 3
-        own = carrying.variance(self.impulse, residual)
-        return [own, residual, carrying.cumulative_variance(self.impulse, residual)]
+        own = carrying.variance(impulse := self.course.impulse, residual)
+        return [own, residual, carrying.cumulative_variance(impulse, residual)]
 
     def forecasts(self) -> Forecasts:
         """The means and variances."""
-        residual = self._residual_variance()
-        variances = (v + self.unknown for v in self._variances(residual))
-        return Forecasts(self.mean(), *variances)
+        own, residual, summed = self._variances(self._residual_variance())
+        if self.law.premium:
+            own = own + self._added.variance
+            summed = summed + self._added.cumulative_variance
+        return Forecasts(
+            self.mean(), *(v + self.unknown for v in (own, residual, summed))
+        )
 
     def over_paths(self, statistic: Callable[[Array, int], Array]) -> Array:
         """A statistic of the paths of each variance in `Forecasts`, side by side."""
@@ -320,41 +337,50 @@ class Block:
         ]
         return np.asarray(np.concatenate(rows) + np.tile(self.unknown, 3))
 
+    def volatilities(self) -> Array:
+        """The medians of the paths of the volatility."""
+        rows = [
+            np.median(b.forecast_paths, 1) for _, b in self.paths(self.is_historical)
+        ]
+        return np.asarray(np.sqrt(np.concatenate(rows) + self.unknown))
+
     def errors(self) -> Array:
         """The Monte Carlo errors of those variances, side by side."""
         if self.method != "analytic":
-            return self.over_paths(std_err)
-        self._residual_variance()  # it strikes out the origins at fault
-        return np.tile(self.unknown, 3)
+            errors = self.over_paths(std_err)
+        else:
+            self._residual_variance()  # it strikes out the origins at fault
+            errors = np.tile(self.unknown, 3)
+        if not self.law.premium:
+            return errors
+        own, summed = self._added[-2:]
+        return np.asarray(np.hypot(errors, np.hstack((own, 0 * own, summed))))
 
     def returns(self, historical: bool) -> Iterator[Array]:
         """For each origin, draws of the return summed over the horizon."""
-        means = (self.mean() + self.unknown).sum(axis=1)
-        weights = self.impulse.cumsum()[::-1]
+        course = self.course
         if historical and self.plan.horizon == 1:
             # Every past shock once, which leaves no simulation error.
-            for i, variance in enumerate(self._next[:, 0]):
-                past = self.z[: self.span.origin + i + 1 - self.offset]
-                yield means[i] + np.sqrt(variance) * past
+            moments = self.origins, self.mean()[:, 0], self.next_volatility
+            for origin, mean, sigma in zip(*moments, strict=True):
+                yield mean + sigma * self.z[: origin + 1 - self.offset]
             return
+        weights = course.impulse.cumsum()[::-1]
         for origins, batch in self.paths(historical):
-            for origin, shocks in zip(origins, batch.shocks, strict=True):
-                yield means[origin - self.span.origin] + (shocks * weights).sum(axis=1)
+            if self.law.premium:
+                sums = course.surprises(origins, batch).sum(axis=2)
+            else:
+                sums = (batch.shocks * weights).sum(axis=2)
+            for origin, draws in zip(origins, sums, strict=True):
+                row = origin - self.span.origin
+                yield (course.linear[row] + self.unknown[row]).sum() + draws
+
+    def return_paths(self, batch: Any) -> Array:
+        """From a single origin: the returns along its paths."""
+        surprises = self.course.surprises(self.origins, batch)[0]
+        return np.asarray(surprises + self.course.linear + self.unknown)
 
     def running_sums(self, historical: bool) -> Array:
         """From a single origin: paths of the return summed up to each horizon."""
         ((_, batch),) = self.paths(historical)
-        surprises = carrying.through(*self._lags[::-1], batch.shocks[0])
-        return np.asarray((surprises + self.mean() + self.unknown).cumsum(axis=1))
-
-
-def _in_turn(samplers: Iterator[Sampler]) -> Sampler:
-    return lambda size: next(samplers)(size)
-
-
-def _premium(form: str | float, variance: Array) -> Array:
-    if form == "log":
-        return np.log(variance)
-    return np.asarray(
-        variance ** (float({"vol": 1, "var": 2}.get(str(form), form)) / 2)
-    )
+        return self.return_paths(batch).cumsum(axis=1)

@@ -66,7 +66,7 @@ class Evaluation(Stored):
             loss,
             seed,
         )
-        column = proxy.to_numpy()[:, None]
+        column, forecasts = proxy.to_numpy()[:, None], forecasts.replace(np.inf, np.nan)
         self.losses = {name: f(forecasts, column) for name, f in LOSSES.items()}  # type: ignore[no-untyped-call]
 
     @cached_property
@@ -113,6 +113,11 @@ class Evaluation(Stored):
         """
         loss = check_choice("loss", loss or self.loss, (*LOSSES, *RISK_LOSSES))
         if loss in LOSSES:
+            if stable := [k for k, v in self.forecasts.items() if np.isinf(v).all()]:
+                raise ValueError(
+                    f'loss must be "pinball" or "fz" to judge {stable[0]!r}, whose '
+                    f"stable errors have no variance; got {loss!r}"
+                )
             return pd.DataFrame(self.losses[loss])
         table = self._risk("value_at_risk", level, method)
         returns, var = self._returns().to_numpy()[:, None], table.to_numpy()
@@ -175,6 +180,9 @@ class Evaluation(Stored):
         rows, proxy = {}, self.proxy.to_numpy()
         for label, column in self.forecasts.items():
             forecast, unit = column.to_numpy(), column.mean()
+            if np.isinf(unit):
+                rows[label] = (np.nan,) * 5
+                continue
             design = np.column_stack((np.ones(len(forecast)), forecast / unit))
             test = accuracy.mincer_zarnowitz(proxy, forecast, self.horizon)
             intercept = slope = rsquared = np.nan

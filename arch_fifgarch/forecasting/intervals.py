@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
-from scipy.signal import lfilter
 
 from arch_fifgarch._arch import check_bool, check_float, check_int
 from arch_fifgarch._notices import Notice, collected, warn, warn_once
@@ -14,7 +13,6 @@ from arch_fifgarch.exceptions import RefitWarning
 from arch_fifgarch.forecasting.blocks import Block, Plan
 from arch_fifgarch.forecasting.refits import refit_chain
 from arch_fifgarch.forecasting.risk import latest_block
-from arch_fifgarch.implied.specified import check_result
 from arch_fifgarch.inference.resampling import (
     check_resampleable,
     from_residuals,
@@ -30,8 +28,9 @@ def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array
     seed, params = (block.plan.seed, number), result.params.to_numpy()
     # A fit of ours may end on any peak, so refits from the estimates vary too little.
     start = None if isinstance(block.process, Process) else params
+    has_variance = block.shocks.has_variance
     try:
-        model = resampled(result, from_residuals(block.z, seed))
+        model = resampled(result, from_residuals(block.z, seed, has_variance))
         refit = refit_chain(model, [block.span], start)[0]
         for notice in refit.notices:
             warn(*notice)
@@ -44,14 +43,14 @@ def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array
         )
         origin = range(block.span.origin, block.span.origin + 1)
         paths, fitted = (
-            each.simulate(origin, from_residuals(block.z, (*seed, 1)))
+            each.simulate(origin, from_residuals(block.z, (*seed, 1), has_variance))
             for each in (moved, own)
         )
     except (ValueError, ArithmeticError):
         return None
     if moved.findings.faults or own.findings.faults:
         return None
-    returns = moved.mean() + lfilter(moved.impulse, [1.0], paths.shocks[0])
+    returns = moved.return_paths(paths)
     # A refit is biased as the fit is, so the truth may be as far off the other way.
     variances = paths.forecast_paths[0]
     mirrored = fitted.forecast_paths[0] ** 2 / variances
@@ -115,13 +114,14 @@ def prediction_intervals(
     DataFrame
         By horizon, the ``lower``, ``median`` and ``upper`` value of the ``return``, the
         ``cumulative_return`` and the conditional ``variance``, in the data's units.
+        Under stable errors the last is the ``volatility``, their scale.
     """
     level = check_float("level", level, lower=0, upper=1, inclusive="neither")
     count = check_int("replications", replications, lower=2)
     block = latest_block(
         result, Plan(horizon, "auto", simulations, seed), x=x, exog=exog
     )
-    check_resampleable(check_result("result", result))
+    check_resampleable(result)
     jobs = [
         (result, block, range(i, min(i + _JOB, count))) for i in range(0, count, _JOB)
     ]
@@ -143,8 +143,10 @@ def prediction_intervals(
     pooled = returns, sums, np.concatenate(variances)
     quantiles = np.stack([np.quantile(p, shares, axis=0) for p in pooled], 1)
     quantiles /= block.sample.scale ** np.array([1, 1, 2])[:, None]
+    last = "variance" if block.shocks.has_variance else "volatility"
+    quantiles[:, 2] **= 1.0 if block.shocks.has_variance else 0.5
     columns = pd.MultiIndex.from_product(
-        [["return", "cumulative_return", "variance"], ["lower", "median", "upper"]]
+        [["return", "cumulative_return", last], ["lower", "median", "upper"]]
     )
     index = pd.RangeIndex(1, horizon + 1, name="horizon")
     return pd.DataFrame(quantiles.T.reshape(horizon, 9), index=index, columns=columns)

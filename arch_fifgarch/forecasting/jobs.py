@@ -47,6 +47,11 @@ def medians(block: Block) -> Array:
     return block.over_paths(np.median)
 
 
+def volatilities(block: Block) -> Array:
+    """Those of the volatilities."""
+    return block.volatilities()
+
+
 def errors(block: Block) -> Array:
     """Their Monte Carlo errors."""
     return block.errors()

@@ -133,14 +133,15 @@ class Night:
         x, exog = ("known" if own else None for own in (sample.x, sample.exog))
         block = latest_block(result, self.plan, x, exog)
         found = block.forecasts()
-        risk = asked.by_horizon(block, found.mean[0, 0], found.variance[0, 0])
+        risk = asked.by_horizon(block)
         block.raise_faults()
         fits, noisy = [result.params.to_numpy()], block.findings.noisy
         warn_of_paths(block.model, fits, self.plan, found.residual_variance, noisy)
         warn_of_shortfall(block.model, fits, self.plan.horizon, asked.method)
         asked.warn_if_beyond(len(block.resids))
         moments = np.vstack(found).T / sample.scale ** np.array([1, 2, 2, 2])
-        if not (np.isfinite(moments).all() and np.isfinite(risk[..., :2]).all()):
+        known = moments if block.shocks.has_variance else moments[:, 0]
+        if not (np.isfinite(known).all() and np.isfinite(risk[..., :2]).all()):
             raise ValueError("the forecast is not finite")
         return sample.y.index[sample.stop - 1], moments, risk / sample.scale
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from arch.univariate import ARCHInMean
+import numpy as np
 from arch.univariate.base import ARCHModel
 
 from arch_fifgarch._arch import MeanModel, check_int
@@ -79,6 +79,7 @@ def warn_of_paths(
         where = f" at {exploded} of {len(paths)} origins" * (len(paths) > 1)
         warn(f"The variance forecast explodes{where}.", ExplosionWarning)
     simulated = plan.method == "simulation" and plan.horizon > 1
+    simulated &= not np.isposinf(paths[:, 0]).any()  # those of stable errors say so
     if simulated and any(lacks_moment(model, params, 2) for params in fits):
         warn(NO_MEAN, SimulationWarning)
     elif noisy:
@@ -110,8 +111,6 @@ def plan_for(
     horizon = (plan := checked(plan)).horizon
     if isinstance(model, ALMSV):
         check_choice("method", plan.method, METHODS[:2])
-    if isinstance(model, ARCHInMean) and horizon > 1:
-        raise ValueError(f"horizon must be 1 for an in-mean model; got {horizon}")
     return replace(
         plan,
         x=expected("x", x, sample, origins, horizon),

@@ -175,15 +175,17 @@ def in_sample_risk(
         outside the sample; for a sequence of levels, each has a column a level.
     """
     asked = Tail.of(level, method, tail)
+    if not isinstance(result, ALMSVResult):
+        check_result("result", result, whole=False)
+    z = np.asarray(result.std_resid)
     if isinstance(result, ALMSVResult):
         sample, scale = cast(ALMSV, result.model).sample, 1.0
         block = _latent_block(result, Plan(1), None, None)
         table = asked.of_draws(block.mixture()[:, 0])
     else:
-        model = fitted_model(check_result("result", result, whole=False))
-        sample = sample_of(model)
-        scale, table = sample.scale, asked.of_shocks(split(model, result.params)[2])
-    z = np.asarray(result.std_resid)
+        sample = sample_of(model := fitted_model(result))
+        shocks, previous = split(model, result.params)[2], np.append(np.nan, z[:-1])
+        scale, table = sample.scale, asked.after(shocks, previous)
     if asked.is_historical:
         asked.warn_if_beyond(len(pool := z[~np.isnan(z)]))
         table = asked.of_draws(pool)

@@ -27,6 +27,7 @@ from arch_fifgarch.forecasting.jobs import (
     medians,
     over_blocks,
     side_by_side,
+    volatilities,
 )
 from arch_fifgarch.forecasting.refits import Refit, in_force
 from arch_fifgarch.forecasting.risk import warn_of_shortfall
@@ -173,14 +174,19 @@ class RollingForecast(Stored):
 
         Parameters
         ----------
-        of : {"variance", "residual_variance", "cumulative_variance"}
-            The table whose layout it has.
+        of : {"variance", "residual_variance", "cumulative_variance", "volatility"}
+            The table whose layout it has. "volatility" is the root of the second; under
+            stable errors, whose variances are infinite, it is their scale.
 
         Returns
         -------
         DataFrame
         """
-        return self._of_variance(medians, of)
+        of = check_choice("of", of, (*Forecasts._fields[1:], "volatility"))
+        if of != "volatility":
+            return self._of_variance(medians, of)
+        values = self._compute(volatilities, self.horizon, self._plan)[0]
+        return self._frame(values / self.scale)
 
     def std_err(self, of: str = "variance") -> pd.DataFrame:
         """The Monte Carlo error of a table, as in :meth:`median`; 0 if it is exact."""

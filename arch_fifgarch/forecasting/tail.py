@@ -89,6 +89,12 @@ class Tail(NamedTuple):
         losses = self.sign * np.array(found)
         return np.hstack((losses, np.zeros_like(losses)))
 
+    def after(self, shocks: Innovations, previous: Array) -> Array:
+        """That table, or one after each of some shocks if their shape moves."""
+        if not shocks.is_moving:
+            return self.of_shocks(shocks)
+        return np.array([self.of_shocks(each) for each in shocks.given(previous)])
+
     def of_draws(self, draws: Array) -> Array:
         """The table for a return of which these are draws."""
         gains = -self.sign * draws
@@ -105,9 +111,8 @@ class Tail(NamedTuple):
         """The table for each of a block's origins, in one row."""
         one_step = block.plan.horizon == 1
         if one_step and not self.is_historical and isinstance(block, Block):
-            found = block.forecasts()
-            moments = found.mean[:, 0], np.sqrt(found.variance[:, 0])
-            tables = self.scaled(self.of_shocks(block.shocks), *moments)
+            table = self.after(block.shocks, block.z[-len(block.origins) :])
+            tables = self.scaled(table, block.mean()[:, 0], block.next_volatility)
         else:
             draws = block.returns(self.is_historical)
             tables = np.array([self.of_draws(each) for each in draws])
@@ -115,14 +120,14 @@ class Tail(NamedTuple):
             tables[..., len(MEASURES) :] *= 0
         return tables.reshape(len(tables), -1)
 
-    def by_horizon(self, block: Block, mean: float, variance: float) -> Array:
-        """From a single origin, with these next moments: a table for each horizon."""
+    def by_horizon(self, block: Block) -> Array:
+        """From a single origin: a table for each horizon."""
         if self.is_historical:
             first = self.of_draws(block.z)
             first[:, len(MEASURES) :] = 0
         else:
-            first = self.of_shocks(block.shocks)
-        tables = list(self.scaled(first, np.array([mean]), np.sqrt([variance])))
+            first = self.after(block.shocks, block.z[-1:])
+        tables = list(self.scaled(first, block.mean()[:, 0], block.next_volatility))
         if block.plan.horizon > 1:
             tables += map(self.of_draws, block.running_sums(self.is_historical).T[1:])
         return np.array(tables)

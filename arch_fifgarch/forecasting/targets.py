@@ -69,7 +69,11 @@ def targets(
     tables = [aligned(getattr(r, judged)).sum(axis=1) for r in rollings.values()]
     forecasts = np.array(tables).T
     target = proxy.sum(axis=1)
-    usable = np.isfinite(target) & np.isfinite(forecasts).all(axis=1)
+    # Stable errors have no variance, but their risk measures can be judged.
+    stable = np.isposinf(forecasts).any(axis=0) & ~np.isfinite(forecasts).any(axis=0)
+    known = forecasts[:, ~stable]
+    usable = np.isfinite(target) & np.isfinite(known).all(axis=1)
+    usable &= ~np.isnan(forecasts).any(axis=1)
     if usable.sum() < 3:
         raise ValueError(
             f"at least 3 origins must have forecasts and a target; got {usable.sum()}"
@@ -79,7 +83,8 @@ def targets(
             f"{np.sum(~usable)} origins lack a forecast or a target, and are left out."
         )
         warn(message, DataWarning)
-    ratio = target[usable].mean() / np.median(forecasts[usable].mean(axis=0))
+    means = known[usable].mean(axis=0)
+    ratio = target[usable].mean() / np.median(means) if len(means) else 1.0
     if realized is not None and not 0.05 < ratio < 20:
         message = (
             f"realized is {ratio:.3g} times the forecasts on average: check its units."

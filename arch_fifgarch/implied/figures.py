@@ -315,7 +315,7 @@ def moments(
         return Moments("A-LMSV with normal shocks", persistence, True, latent, None)
     model = Specified.of(source, params, distribution, distribution_params, True)
     simulation = Simulation(
-        model,
+        model.with_variance("moments"),
         check_int("paths", paths, lower=2),
         check_int("nobs", nobs, lower=10),
         check_int("burn", burn, lower=0),

@@ -58,7 +58,7 @@ def news_impact(
     Series
         Tomorrow's variance, by today's residual, both in the units of the data.
     """
-    model = Specified.of(source, params)
+    model = Specified.of(source, params).with_variance("news_impact", False)
     process = model.at_rest()
     if variance is None:
         fitted = isinstance(source, ARCHModelFixedResult) and source
@@ -206,7 +206,8 @@ def impulse_response(
     model = fitted_model(check_result("result", result, whole=False))
     lags = check_int("lags", lags, lower=1, upper=20_000)
     level = check_float("level", level, lower=0, upper=1, inclusive="neither")
-    response = _response(Specified.at(model, result.params.to_numpy()), lags)
+    fitted = Specified.at(model, result.params.to_numpy())
+    response = _response(fitted.with_variance("impulse_response", False), lags)
     lower = upper = np.full(lags, np.nan)
     if isinstance(result, ARCHModelResult) and not _is_lost(result):
         best, *rivals = _peaks(result, level)

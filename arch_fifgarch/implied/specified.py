@@ -70,6 +70,20 @@ class Specified:
         """From a model and all of its parameters."""
         return cls(process_at(model, params), *split(model, params)[1:])
 
+    def with_variance(self, what: str, independent: bool = True) -> "Specified":
+        """Itself, if its shocks have a variance, and are `independent` if need be."""
+        if not self.shocks.has_variance:
+            raise ValueError(
+                f"{what} needs errors with a variance; under stable ones the "
+                "volatility is a scale, and the returns have no second moment"
+            )
+        if independent and self.shocks.is_moving:
+            raise ValueError(
+                f"{what} needs independent errors; these have a shape that moves. "
+                "Simulate the model instead."
+            )
+        return self
+
     def ours(self) -> tuple[Process, Array]:
         """The process as one of ours, and its full parameters."""
         process, params = self.process, self.params

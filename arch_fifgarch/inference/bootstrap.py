@@ -24,11 +24,12 @@ METHODS = ("residuals", "distribution")
 
 
 def _sampler(null: ARCHModelFixedResult, method: str, seed: tuple[int, int]) -> Sampler:
-    if method == "distribution":
-        shocks = Specified.of(null).shocks
+    shocks = Specified.of(null).shocks
+    # Residuals drawn independently would lose a shape that moves.
+    if method == "distribution" or shocks.is_moving:
         return reseeded(shocks.distribution, seed).simulate(shocks.params)
     resids, variances = in_sample(null)
-    return from_residuals(resids / np.sqrt(variances), seed)
+    return from_residuals(resids / np.sqrt(variances), seed, shocks.has_variance)
 
 
 def _refit(model: MeanModel, seeds: Mapping[str, Array]) -> ARCHModelResult:

@@ -16,6 +16,7 @@ from statsmodels.tsa.tsatools import lagmat
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.distributions import MovingSkewStudent
 from arch_fifgarch.estimation.views import fitted_model, lag_names
 from arch_fifgarch.implied.specified import check_result, has_prior
 from arch_fifgarch.inference.linearised import Linearised, basis, beyond, novel
@@ -75,10 +76,14 @@ def _berkowitz(local: Linearised) -> Row:
 
     Each moment is taken net of what estimation moves (Bontemps, 2019).
     """
-    terms, fitted = _density_terms(local.shocks, local.z)
-    z, log_mass = local.shocks.nodes()
+    shocks, own = local.shocks.typical, local.z
+    if isinstance(moving := local.shocks.distribution, MovingSkewStudent):
+        pits = moving.pits(local.shocks.params, own).clip(1e-15, 1 - 1e-15)
+        own = np.asarray(shocks.distribution.ppf(pits, shocks.params))
+    terms, fitted = _density_terms(shocks, own)
+    z, log_mass = shocks.nodes()
     z, root = z[log_mass > -60], np.exp(log_mass[log_mass > -60] / 2)
-    terms_at, fitted_at = (rows * root for rows in _density_terms(local.shocks, z))
+    terms_at, fitted_at = (rows * root for rows in _density_terms(shocks, z))
     slopes = np.linalg.lstsq(fitted_at.T, terms_at.T, rcond=1e-9)[0].T
     terms, left = terms - slopes @ fitted, terms_at - slopes @ fitted_at
     covariance = left @ left.T

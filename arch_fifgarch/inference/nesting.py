@@ -17,6 +17,8 @@ from scipy.linalg import block_diag
 from arch_fifgarch._arch import MeanModel, fit_data, split_params
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.sharing import Shared
+from arch_fifgarch.distributions import GeneralizedT, SkewGED
+from arch_fifgarch.estimation.in_mean import HARInMean, InMean
 from arch_fifgarch.estimation.views import (
     fitted_model,
     likelihood_of,
@@ -39,6 +41,8 @@ _DISTRIBUTIONS: dict[tuple[type, type], Holds] = {
     (univariate.Normal, univariate.GeneralizedError): {"nu": 2.0},
     (univariate.Normal, univariate.SkewStudent): {"eta": np.inf, "lambda": 0.0},
     (univariate.StudentsT, univariate.SkewStudent): {"lambda": 0.0},
+    (univariate.GeneralizedError, SkewGED): {"skew": 1.0},
+    (univariate.StudentsT, GeneralizedT): {"shape": 2.0},
 }
 
 
@@ -124,6 +128,8 @@ def _inside(small: Process, large: Process) -> Nesting | None:
     """As `nesting`, but the two may be one model."""
     if small.family != large.family or (large.stationary and not small.stationary):
         return None
+    if small.targeting or large.targeting:  # their ratio is not chi-squared
+        return None
     other_start_up = bool(small.layout.rates.size) != bool(large.layout.rates.size)
     options = [(p.presample, p.layout.truncation) for p in (small, large)]
     alike = other_start_up or options[0] == options[1]
@@ -154,14 +160,20 @@ def _mean_terms(model: MeanModel) -> tuple[Array, list[Hashable]]:
     """The regressors, and what each later parameter of the mean multiplies."""
     regressors = fit_data(model)[1]
     names: list[Hashable] = list(model.parameter_names()[regressors.shape[1] :])
-    if isinstance(model, univariate.ARCHInMean):
+    if isinstance(model, (univariate.ARCHInMean, InMean, HARInMean)):
         names[-1] = {"vol": 1.0, "var": 2.0}.get(str(model.form), model.form)
+    if isinstance(model, univariate.MAMean):
+        names = [str(name).replace("theta", "ma") for name in names]
     return regressors, names
 
 
 def _mean_map(small: MeanModel, large: MeanModel) -> Affine | None:
     (ours, own), (theirs, others) = _mean_terms(small), _mean_terms(large)
     if len(ours) != len(theirs) or not set(own) <= set(others):
+        return None
+    # A root that both sides share is not identified, and `calm` is not estimated.
+    added = {str(name).partition("[")[0] for name in set(others) - set(own)}
+    if {"ar", "ma"} <= added or "calm" in added:
         return None
     linear = solve(*(np.pad(x, ((0, 0), (1, 0))) for x in (ours, theirs)))
     if linear is None:

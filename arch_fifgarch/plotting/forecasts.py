@@ -62,7 +62,8 @@ def plot_forecast_fan(
         band = np.sqrt(np.quantile(paths, [(1 - level) / 2, (1 + level) / 2], axis=0))
         shade = str(0.45 + 0.5 * level)
         ax.fill_between(steps, *band, color=shade, linewidth=0, label=f"{level:.0%}")
-    ax.plot(steps, np.sqrt(paths.mean(axis=0)), label="forecast")
+    centre = np.mean if block.shocks.has_variance else np.median
+    ax.plot(steps, np.sqrt(centre(paths, axis=0)), label="forecast")
     origin = str(past.index[-1]).removesuffix(" 00:00:00")
     return finish(ax, "Volatility forecast", f"periods from {origin}", "volatility")
 

@@ -1,12 +1,18 @@
 """Which forecasts of any process exist, ours or arch's."""
 
-from arch.univariate import EGARCH
+from typing import Any
+
+import numpy as np
+from arch.univariate import EGARCH, NGARCH, SkewStudent
 from arch.univariate.volatility import VolatilityProcess
 
 from arch_fifgarch._arch import check_analytic
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.specification import no_exact_forecast
 from arch_fifgarch.process import Process
+
+_OTHER = Innovations(SkewStudent(), np.array([7.0, 0.5]))
 
 
 def has_moment(
@@ -17,22 +23,58 @@ def has_moment(
         return process.has_moment(process.expand(params), shocks, order)
     if isinstance(process, EGARCH) and shocks.tail_decay < 1:
         return not params[1 : 1 + process.p + process.o].any()
-    return True
+    return order < 2 or shocks.has_variance
+
+
+def check_steady(
+    process: VolatilityProcess, params: Array, shocks: Innovations
+) -> None:
+    """Refuse an exact forecast that would depend on a shape of errors that moves."""
+    if not shocks.is_moving:
+        return
+    if isinstance(process, Process):
+        full = process.expand(params)
+        own, other = (process.expected_news(full, s, 0.5) for s in (shocks, _OTHER))
+        depends = not np.allclose(own, other, rtol=1e-9, atol=0)
+    else:
+        asymmetric = any("gamma" in name for name in process.parameter_names())
+        depends = asymmetric and not isinstance(process, NGARCH)
+    if depends:
+        raise no_exact_forecast("this one depends on a shape of errors that moves")
+
+
+def exact_price(
+    process: VolatilityProcess,
+    params: Array,
+    shocks: Innovations,
+    form: str | float,
+    *walk: Any,
+) -> Array | None:
+    """The expected volatility or log variance, if known; `walk` is for its `walk`."""
+    if not isinstance(process, Process) or shocks.is_moving:
+        return None
+    news = process.expected_price(process.checked(params), shocks, form)
+    return None if news is None else process.walk(params, *walk).levels(news)
 
 
 def simulation_method(
     process: VolatilityProcess, params: Array, shocks: Innovations
 ) -> str:
     """The source of shocks under which the expected variance is finite."""
-    return "simulation" if has_moment(process, params, shocks, 2) else "bootstrap"
+    serves = not shocks.has_variance or has_moment(process, params, shocks, 2)
+    return "simulation" if serves else "bootstrap"
 
 
 def best_method(
     process: VolatilityProcess, params: Array, shocks: Innovations, horizon: int
 ) -> str:
     """What ``method="auto"`` stands for."""
+    if horizon > 1 and not shocks.has_variance:
+        return "simulation"
     try:
         check_analytic(process, horizon)
+        if horizon > 1:
+            check_steady(process, params, shocks)
         if isinstance(process, Process) and horizon > 1:
             process.expected_news(process.expand(params), shocks, 0.5)
     except ValueError:  # there is no exact forecast

@@ -1,12 +1,15 @@
 """What the models with Hentschel's news term, x = h f(z)^nu, have in common."""
 
+from typing import Any
+
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.forms import Form, simplest
-from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.innovations import Innovations, news
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import Restriction, Start, no_exact_forecast
+from arch_fifgarch.priors.daily import resolved
 from arch_fifgarch.process.hwang import InHwangsFamily
 from arch_fifgarch.process.level import PowerLevel
 
@@ -39,6 +42,30 @@ class Family(InHwangsFamily, PowerLevel):
         shift, rotation, _, news_power = full[-4:]
         return shocks.news_moment(shift, rotation, news_power)
 
+    def total_weights(self, full: Batch) -> Batch:
+        """`total_weight` as a column, for a process that can have a target."""
+        raise NotImplementedError
+
+    def _holds(self, name: str, value: float) -> bool:
+        return resolved(self.table.held, name) == value
+
+    def target_shape(self, full: Batch) -> Batch:
+        return self.shape(full)
+
+    def shortfall_at(self, full: Batch, news: Any) -> Batch:
+        room = 1 - self.feedback(full).sum(axis=1, keepdims=True)
+        return np.asarray(room * (1 - self.total_weights(full) * news))
+
+    def target_errors(
+        self, full: Array, shocks: Innovations, resids: Array, sigma: Array
+    ) -> Array:
+        (shift, rotation, power, news_power), z = full[-4:], resids / sigma
+        own = np.abs(z) ** power / shocks.moment(power)
+        later = news(z, shift, rotation, news_power) - self.news_slope(full, shocks)
+        later *= self.total_weight(full) / (1 - self.gain(full, shocks))
+        levels = sigma**power
+        return np.asarray(levels * (own - 1 + later) / levels.dot(own))
+
     def reduction(self, full: Array, shocks: Innovations) -> Form | None:
         if not self.is_positive(full):
             return None
@@ -70,6 +97,14 @@ class Family(InHwangsFamily, PowerLevel):
             "for this news function that depends on the distribution, which rng does "
             "not reveal"
         )
+
+    def expected_price(
+        self, full: Array, shocks: Innovations, form: str | float
+    ) -> tuple[float, float, float] | None:
+        if form != "vol" or full[-2] != 1:
+            return None
+        mean = self.news_slope(full, shocks)
+        return (0.0, mean, 0.0) if np.isfinite(mean) else None
 
     def nested(self) -> list[Restriction]:
         holds: list[dict[str, float | str]] = [

@@ -42,9 +42,13 @@ class PowerLevel(Process):
         power = self.shape(full)[:, 2:3]
         return np.asarray(presample ** (power / 2) if presample else 0 * power)
 
+    def feedback(self, full: Batch) -> Batch:
+        """The coefficients of beta(L), on the last axis."""
+        return self.table.columns(full, "beta")
+
     def short_coefficients(self, full: Batch, presample: float) -> Batch:
         """Those of h = omega + alpha(L) x + beta(L) h."""
-        alpha, beta = (self.table.columns(full, g) for g in ("alpha", "beta"))
+        alpha, beta = self.table.columns(full, "alpha"), self.feedback(full)
         before, none = self._before(full, presample), full[:, :0]
         total = np.concatenate((alpha, beta), axis=1).sum(axis=1, keepdims=True)
         drive = full[:, :1] + (total - 1) * before
@@ -53,8 +57,8 @@ class PowerLevel(Process):
 
     def short_sums(self, full: Array) -> tuple[float, float]:
         """alpha(1) and beta(1)."""
-        alpha, beta = (self.table.columns(full, g).sum() for g in ("alpha", "beta"))
-        return float(alpha), float(beta)
+        alpha = self.table.columns(full, "alpha")
+        return float(alpha.sum()), float(self.feedback(full).sum())
 
     def short_total(self, full: Array) -> float:
         """The sum of a short memory's weights."""
@@ -89,7 +93,7 @@ class PowerLevel(Process):
 
     def floor(self, full: Batch) -> Batch:
         """The level when all past news is zero."""
-        beta = self.table.columns(full, "beta")
+        beta = self.feedback(full)
         floor: Batch = full[..., :1] / (1 - beta.sum(axis=-1, keepdims=True))
         return floor
 

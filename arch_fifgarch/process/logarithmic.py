@@ -43,10 +43,11 @@ class Logarithmic(Process):
         bounds: Bounds = None,
         exog: Data | None = None,
         prior: PriorLike = None,
+        targeting: bool = False,
         **held: Held,
     ) -> None:
         check_int("p", p, lower=1)
-        common = presample, stationary, bounds, exog, held, prior
+        common = presample, stationary, bounds, exog, held, prior, targeting
         super().__init__(p, o, q, *common, truncation=truncation)
 
     def build(self) -> None:

@@ -35,7 +35,7 @@ from arch_fifgarch.process.fed import FedFilter
 from arch_fifgarch.process.level import OMEGA, PowerLevel
 
 _TAKEN = {"omega", "alpha", "d", "beta", "exog", "p", "o", "q", "prior", "bounds"}
-_TAKEN |= {"truncation", "presample", "stationary", "resids"}
+_TAKEN |= {"truncation", "presample", "stationary", "resids", "targeting"}
 
 
 def _one_each(given: object, resids: Array) -> Array:
@@ -67,7 +67,7 @@ class NewsProcess(PowerLevel):
         The orders of ``alpha`` and ``beta``.
     d : float or None, default 0
         The memory parameter; None estimates it.
-    truncation, presample, stationary, bounds, exog, prior
+    truncation, presample, stationary, bounds, exog, prior, targeting
         As in :class:`FIFGARCH`. With ``d=0`` there is no truncation.
     **held
         Parameters to hold at a number.
@@ -96,6 +96,7 @@ class NewsProcess(PowerLevel):
         bounds: Bounds = None,
         exog: Data | None = None,
         prior: PriorLike = None,
+        targeting: bool = False,
         **held: Held,
     ) -> None:
         check_int("p", p, lower=1)
@@ -109,7 +110,7 @@ class NewsProcess(PowerLevel):
                 ValueWarning,
             )
         held = {"d": d, **held}
-        common = presample, stationary, bounds, exog, held, prior
+        common = presample, stationary, bounds, exog, held, prior, targeting
         super().__init__(p, 0, q, *common, truncation=truncation)
 
     def parameters(self) -> list[Parameter]:

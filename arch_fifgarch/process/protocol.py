@@ -1,7 +1,7 @@
 """arch's ``VolatilityProcess`` protocol, written once for every model."""
 
 from copy import copy
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from arch_fifgarch._typing import Array, Params, Sampler
 from arch_fifgarch.contract import paths
 from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.contract.innovations import Innovations, check_shocks
+from arch_fifgarch.contract.premium import Premium
 from arch_fifgarch.contract.resuming import Resuming
 from arch_fifgarch.contract.specification import typical_size
 from arch_fifgarch.data.dates import Dates
@@ -91,6 +92,19 @@ class Process(Resuming):
         state = self._resumed(state, parameters)
         return paths.Walk(state, resids, start, horizon, drive, ahead)
 
+    def less_premium(
+        self,
+        parameters: Array,
+        gaps: Array,
+        premium: Premium,
+        loads: Array,
+        backcast: float,
+    ) -> Array:
+        """The residuals of a mean with a premium, from those before it."""
+        begin = partial(self._begin, parameters, backcast, len(gaps))
+        with np.errstate(all="ignore"):
+            return premium.filtered(gaps, loads, begin)
+
     @property
     def volatility_updater(self) -> Any:
         """A new compiled updater, for arch's ``ARCHInMean``."""
@@ -161,6 +175,11 @@ class Process(Resuming):
             raise ValueError(
                 "a prior adds to the likelihood, which arch's own fit cannot do: build "
                 "the model with arch_fifgarch.arch_model"
+            )
+        if self.targeting:
+            raise ValueError(
+                "targeting=True ties omega to the other parameters, which arch's own "
+                "fit cannot do: build the model with arch_fifgarch.arch_model"
             )
         if self.stationary:
             raise ValueError(
@@ -373,6 +392,8 @@ class Process(Resuming):
         walk = self.walk(parameters, resids, backcast, start, horizon)
         forecast = walk.checked(walk.simulated(simulations, rng))
         full, shocks = self.checked(parameters), Innovations.behind(rng)
+        if (own := self._outlook.shocks) and not own.has_variance:
+            return forecast  # its model reports no mean of these paths
         if horizon > 1 and shocks and not self.has_moment(full, shocks, 2):
             warn(paths.NO_MEAN, SimulationWarning)
         elif noisy := int(paths.noisy(np.asarray(forecast.forecast_paths)).sum()):

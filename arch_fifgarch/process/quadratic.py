@@ -1,6 +1,7 @@
 """What QGARCH and component GARCH have in common."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -14,8 +15,31 @@ class Quadratic(Process):
     """A model whose news is quadratic in the residual, so its forecasts are linear."""
 
     @abstractmethod
+    def shortfall_at(self, full: Batch, news: Any) -> Batch:
+        """omega over the long-run variance, if falls carry `news` / 4 of it."""
+
+    @abstractmethod
+    def surprises(
+        self, full: Array, shocks: Innovations, resids: Array, sigma: Array
+    ) -> Array:
+        """The unexpected part of each period's news, as a lasting term of ``omega``."""
+
     def shortfall(self, full: Array, shocks: Innovations) -> float:
         """omega over the long-run variance."""
+        return float(self.shortfall_at(full[None], 4 * shocks.falls())[0, 0])
+
+    def lacks_target(self) -> str:
+        return ""
+
+    def target_shape(self, full: Batch) -> Batch:
+        return np.asarray(0 * full[:, :1] + np.array([0.0, 1.0, 2.0, 2.0]))
+
+    def target_errors(
+        self, full: Array, shocks: Innovations, resids: Array, sigma: Array
+    ) -> Array:
+        later = self.surprises(full, shocks, resids, sigma)
+        later /= self.shortfall(full, shocks)
+        return np.asarray((resids**2 - sigma**2 + later) / resids.dot(resids))
 
     def rescale(self, full: Batch, scale: float) -> Batch:
         full = full.copy()

@@ -7,9 +7,12 @@ from typing import ClassVar, Self, TypeVar
 from weakref import proxy
 
 import numpy as np
-from arch.univariate import GeneralizedError, Normal, SkewStudent, StudentsT
+from arch.univariate import Normal, SkewStudent, StudentsT
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.paths import advance
+from arch_fifgarch.contract.premium import FORMS
+from arch_fifgarch.contract.specification import Recursion
 from arch_fifgarch.kernels import (
     Direct,
     Evaluation,
@@ -20,7 +23,9 @@ from arch_fifgarch.kernels import (
     Program,
     Shocks,
 )
-from arch_fifgarch.search.densities import density_of
+from arch_fifgarch.search.densities import cusp_of, density_of
+from arch_fifgarch.search.mean_equation import MeanEquation
+from arch_fifgarch.search.premium_equation import PremiumEquation
 from arch_fifgarch.search.region import Region
 from arch_fifgarch.search.sketch import Sketch, sketch, whole
 
@@ -31,6 +36,7 @@ SHARP, BLUNT = 1e-9, 1e-2
 # but infinite variance.
 KINKED, ROUGH = 1.1, 1.7
 _PEAK_WIDTH = 0.1
+_PEAK_EDGES = np.array([-_PEAK_WIDTH, _PEAK_WIDTH])
 # On a run of equal returns the likelihood grows without limit as volatility vanishes.
 LEAST_VOLATILITY = 1e-6
 
@@ -40,7 +46,12 @@ T = TypeVar("T")
 class Binding(Region):
     """It tells the kernel what that cannot work out for itself."""
 
-    _buffers: ClassVar[tuple[str, ...]] = ("objective", "kernel", "_log_prior")
+    _buffers: ClassVar[tuple[str, ...]] = (
+        "objective",
+        "kernel",
+        "_log_prior",
+        "_moves",
+    )
     # The jets of the regressors' term and of given news.
     _drive: Array | None = None
     _news: Array | None = None
@@ -59,11 +70,16 @@ class Binding(Region):
             memory.layout, *sizes, self._count + memory.places, memory.mix
         )
         kernel.move_with(self._moves)
+        if isinstance(mean := self.mean, PremiumEquation):
+            premium, place = mean.premium, mean.place
+            price = FORMS[str(premium.form)], mean.origin, 1 / premium.calm
+            loads = mean.loads * self._units[place]
+            kernel.charge(*price, loads, place, self._moves[place])
         return kernel
 
     @cached_property
     def _moves(self) -> Array:
-        """The residuals' slopes, which `_resids` renews if they are not constant."""
+        """The residuals' slopes, which `_gaps` or the kernel renews."""
         moves = self.mean.jacobian(self.mean.start, self.mean.first_resids)
         return np.asarray(moves * self._units[:, None])
 
@@ -80,11 +96,11 @@ class Binding(Region):
 
     def _route(self) -> Direct | Indirect:
         given, program = self.process.layout.news == News.GIVEN, self._compiled
-        simple = self.mean.is_linear and not (given or self.process.follows_shocks)
-        if simple and self._is_plain and isinstance(program, Program):
-            return Direct(
-                self._count, program, self._origin, self.mean.y, self._first_rule
-            )
+        simple = self._is_plain and not (given or self.process.follows_shocks)
+        if simple and isinstance(program, Program):
+            resids = None if self.mean.is_linear else self._weakly(Binding._gaps)
+            parts = self._origin, self.mean.y, self._first_rule, self._linear_rules
+            return Direct(self._count, program, *parts, resids)
         methods = Region._mapped, type(self).rules, Binding._resids
         return Indirect(self._count, *map(self._weakly, methods))
 
@@ -93,7 +109,8 @@ class Binding(Region):
         """Whether the model is Hentschel's news, a linear mean and a smooth density."""
         smooth = type(self.distribution) in (Normal, StudentsT, SkewStudent)
         power = self.process.layout.news == News.POWER
-        return smooth and power and isinstance(self._route(), Direct)
+        linear = type(self.mean) is MeanEquation and self.mean.is_linear
+        return smooth and power and linear and isinstance(self._route(), Direct)
 
     def _weakly(self, method: Callable[..., T]) -> Callable[..., T]:
         """A method that does not keep this object, and so its buffers, alive."""
@@ -106,7 +123,7 @@ class Binding(Region):
         shocks = Shocks(
             self._weakly(Binding._is_kinked),
             None if kind in (Normal, StudentsT) else self._weakly(Binding.density),
-            self._weakly(Binding._soften) if kind is GeneralizedError else None,
+            self._weakly(Binding._soften) if self._has_cusp else None,
         )
         parts = self.kernel, self._route(), shocks, self._log_prior
         return Objective(self.limits, *parts, LEAST_VOLATILITY * self.scale)
@@ -116,11 +133,18 @@ class Binding(Region):
         return self.process.smoothness(self.objective.mapped(point))
 
     def is_peaked(self, point: Array) -> bool:
-        """Whether the density's slope is all but a jump at zero, as a GED's can be."""
-        peaked = (
-            type(self.distribution) is GeneralizedError and len(self.mean.start) > 0
-        )
-        return peaked and bool(self.shocks(point).params[0] < ROUGH)
+        """Whether the density's slope is all but a jump at its peak, as a GED's."""
+        if not (self._has_cusp and (cusp := self._cusp(point))):
+            return False
+        # Without a mean or a skew, no parameter moves a shock across it.
+        return bool(cusp[1] < ROUGH and (cusp[0] or len(self.mean.start)))
+
+    def _cusp(self, point: Array) -> tuple[float, float] | None:
+        return cusp_of(self.distribution, self._shape(point[self.parts[2]]))
+
+    @cached_property
+    def _has_cusp(self) -> bool:
+        return self._cusp(self.upper) is not None
 
     def _is_kinked(self, point: Array, full: Array) -> bool:
         return self.process.smoothness(full) < KINKED or self.is_peaked(point)
@@ -129,18 +153,51 @@ class Binding(Region):
         """Whether the gradient jumps, or all but jumps, at some observations."""
         return self._is_kinked(point, self.objective.mapped(point))
 
+    def _gaps(self, point: Array) -> Array:
+        """The residuals before any premium, once `_moves` has their slopes."""
+        gaps, slopes = self.mean.linearised(point[self.parts[0]] * self._units)
+        np.multiply(slopes, self._units[:, None], out=self._moves)
+        return gaps
+
     def _resids(self, point: Array) -> Array:
-        """The residuals, once the kernel is told how they and its other inputs move."""
-        process, mean = self.process, point[self.parts[0]] * self._units
-        resids, full = self.mean.resids(mean), self._mapped(point)[:, : self._count]
-        self._moves = self.mean.jacobian(mean, resids) * self._units[:, None]
+        """The same, once the kernel is told how its other inputs move."""
+        process, gaps, by_resid = self.process, self._gaps(point), None
+        full, resids = self._mapped(point)[:, : self._count], gaps
         if self.exog is not None:
             self._drive = process.table.columns(full, "exog") @ self.exog.T
+        if isinstance(self.mean, PremiumEquation) and process.layout.news == News.GIVEN:
+            resids = self._before_news(self.mean, point, gaps)
         if given := process.given_news(full[0], resids):
             self._news = np.vstack((given.values, full[1:] @ given.by_parameter))
-            self._news[1 : 1 + len(mean)] = self._moves * given.by_resid
-        self.kernel.move_with(self._moves, self._drive, self._news)
+            self._news[1 : 1 + len(self._moves)] = self._moves * given.by_resid
+            by_resid = None if resids is gaps else given.by_resid
+        self.kernel.move_with(self._moves, self._drive, self._news, by_resid)
+        return gaps
+
+    def _before_news(self, mean: PremiumEquation, point: Array, gaps: Array) -> Array:
+        """The residuals after a premium, and their slope in it, ahead of the kernel."""
+        resids = self.resids_at(point)
+        sigma = advance(self._begin(point, self.presample), resids)
+        price = mean.premium.price(sigma**2) - mean.origin
+        self._moves[mean.place] = -self._units[mean.place] * mean.loads * price
         return resids
+
+    def _begin(self, point: Array, presample: float) -> Recursion:
+        """The process's own filter, for the sample and one more period."""
+        full, drive = self.full_at(point), None
+        if self.exog is not None:
+            drive = self.exog @ self.process.table.columns(full, "exog")
+            drive = np.append(drive, drive[-1])
+        process = self.process.under(self.shocks(point))
+        return process.filter(full, presample, self.nobs + 1, drive)
+
+    def resids_at(self, point: Array) -> Array:
+        """The residuals, under that filter if they depend on it."""
+        mean, params = self.mean, point[self.parts[0]] * self._units
+        if not isinstance(mean, PremiumEquation):
+            return mean.resids(params)
+        begin = partial(self._begin, point, self.presample)
+        return mean.premium.filtered(*mean.charged(params), begin)
 
     def density(self, point: Array, z: Array, slopes: Array) -> float:
         """The summed log-density of any shocks; it writes their slopes."""
@@ -149,9 +206,12 @@ class Binding(Region):
 
     def _soften(self, point: Array, blunt: float) -> None:
         """Round off the slope of a peaked density."""
-        if self.is_peaked(point):
+        if self.is_peaked(point) and (cusp := self._cusp(point)):
             z, slopes = self.kernel.z, self.kernel.slopes
             self.density(point, z, slopes)
-            self.density(point, np.array([_PEAK_WIDTH]), edge := np.empty((2, 1)))
-            near = (np.abs(z) < _PEAK_WIDTH) & (blunt > SHARP)
-            np.copyto(slopes[0], edge[0] / _PEAK_WIDTH * z, where=near)
+            if blunt > SHARP:
+                ends, edge = cusp[0] + _PEAK_EDGES, np.empty((len(slopes), 2))
+                self.density(point, ends, edge)
+                near = np.abs(z - cusp[0]) < _PEAK_WIDTH
+                off = z[near] - cusp[0]
+                slopes[0, near] = (edge[0] / _PEAK_EDGES).take(off > 0) * off

@@ -15,8 +15,11 @@ from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.mapping import stepped, unstepped
 from arch_fifgarch.contract.specification import Specification, typical_size
-from arch_fifgarch.search.densities import first_shape, is_exact
+from arch_fifgarch.search import arma_starts
+from arch_fifgarch.search.arma_equation import ArmaEquation
+from arch_fifgarch.search.densities import first_shape, is_inverted
 from arch_fifgarch.search.mean_equation import MeanEquation
+from arch_fifgarch.search.target import Target
 
 
 class Coordinates:
@@ -43,12 +46,18 @@ class Coordinates:
         first, last = len(mean.start), len(mean.start) + process.num_params
         self.size = last + distribution.num_params
         self.parts = slice(0, first), slice(first, last), slice(last, self.size)
-        self._inverted = self.size > last and is_exact(distribution)
+        self._inverted, self.target = is_inverted(distribution), None
+        if process.targeting:
+            resids, shocks = mean.first_resids / self.scale, Innovations(distribution)
+            self.target = Target(process, self._origin, shocks, resids)
 
     def with_process(self, process: Specification) -> Self:
         """The same sample, mean and distribution under another process."""
         parts = self.mean, process, self.distribution, self.presample, self.exog
-        return type(self)(*parts, self.standard, self.rough)
+        other = type(self)(*parts, self.standard, self.rough)
+        if "mean_starts" in vars(self):
+            other.mean_starts = self.mean_starts
+        return other
 
     def standardized(self, rough: bool = True) -> Self:
         """A twin with the same points, for the search; if `rough`, on a `Sketch`.
@@ -78,6 +87,8 @@ class Coordinates:
         limits, (mean, free, shape) = np.empty((2, self.size)), self.parts
         limits[:, mean] = np.array(self.mean.bounds).T / self._units
         limits[:, free] = self.process.table.limits
+        if self.target:
+            limits[:, free.start] = 1.0
         z = self.mean.first_resids / self.scale
         limits[:, shape] = np.array(self.distribution.bounds(z)).T
         if type(self.distribution) is SkewStudent:
@@ -117,10 +128,27 @@ class Coordinates:
         full = table.expand(rescaled[:, table.positions])
         return self.process.centred(full) if "omega" in table.held else full
 
+    @cached_property
+    def _origin(self) -> Array:
+        """The jet of the full vector and the presample, at zero in standard units."""
+        table, free = self.process.table, self.parts[1]
+        jet = np.zeros((1 + self.size, len(table.rows) + 1))
+        jet[0, :-1], jet[0, -1] = table.fixed, self.presample
+        jet[1 + free.start : 1 + free.stop, :-1] = table.spread
+        return jet
+
+    def _own(self, point: Array) -> Array:
+        """The jet of the free parameters in standard units."""
+        if self.target:
+            tied = self.target.tied(point, self.shocks(point))
+            return tied[:, self.process.table.positions]
+        return np.vstack((point, np.eye(self.size)))[:, self.parts[1]]
+
     def full_at(self, point: Array) -> Array:
         """The same for one point, which a fit asks for several times."""
         if (last := self._last_full) is None or last[0] != point.tobytes():
-            last = point.tobytes(), self.full(point[None, self.parts[1]])[0]
+            free = self._own(point)[0] if self.target else point[self.parts[1]]
+            last = point.tobytes(), self.full(free[None])[0]
         self._last_full = last
         return last[1]
 
@@ -129,16 +157,16 @@ class Coordinates:
 
     def _stepped(self, point: Array) -> Batch:
         """The free parameters, with a complex step in each element of the point."""
-        return stepped(np.vstack((point, np.eye(self.size)))[:, self.parts[1]])
+        return stepped(self._own(point))
 
     def params(self, points: Array) -> Array:
         """The parameters as the user sees them, of a point or of a row for each."""
         params, (mean, free, shape) = np.array(points, ndmin=2), self.parts
-        params[:, mean] *= self._units
-        if self.mean.origins is not None:
-            params[:, mean] = params[:, mean] @ self.mean.to_user().T
-        one = len(params) == 1
-        full = self.full_at(points.ravel())[None] if one else self.full(params[:, free])
+        params[:, mean] = self.mean.outer(params[:, mean] * self._units)
+        if len(params) == 1 or self.target:
+            full = np.array([self.full_at(row) for row in np.atleast_2d(points)])
+        else:
+            full = self.full(params[:, free])
         params[:, free] = self._free(full)
         if self._inverted:
             params[:, shape.start] = 1 / params[:, shape.start]
@@ -150,7 +178,9 @@ class Coordinates:
         table = self.process.table
         full = self.process.rescale(self.process.expand(free[None]), 1 / self.scale)
         free = full[0, table.positions] / self._free_units
-        mean = self.mean.to_user(-1) @ mean
+        if self.target:
+            free[0] = 1.0
+        mean = self.mean.inner(mean)
         return np.concatenate((mean / self._units, free, self._shape(shape)))
 
     def inside(self, params: Array) -> Array:
@@ -161,17 +191,29 @@ class Coordinates:
         """The derivatives of `params`, a row for each parameter."""
         mean, free, shape = self.parts
         result = np.eye(self.size)
-        result[mean, mean] = self.mean.to_user() * self._units
+        result[mean, mean] = (
+            self.mean.outer_slopes(point[mean] * self._units) * self._units
+        )
         result[free] = unstepped(self._free(self.full(self._stepped(point))))[1:].T
         if self._inverted:
             result[shape.start, shape.start] = -1 / point[shape.start] ** 2
         return result
 
     @cached_property
+    def mean_starts(self) -> list[Array]:
+        """The mean's part of a point, near each of its peaks; the likeliest first."""
+        if not isinstance(self.mean, ArmaEquation):
+            return [self.mean.start / self._units]
+        mean = (
+            self.mean if self.standard else self.mean.rounded(self.scale, self._units)
+        )
+        return arma_starts.starts(mean, heavy=bool(self.distribution.num_params))
+
+    @cached_property
     def plain_start(self) -> Array:
         """A point with the usual mean and distribution, and zeros between."""
         point = np.zeros(self.size)
-        point[self.parts[0]] = self.mean.start / self._units
+        point[self.parts[0]] = self.mean_starts[0]
         if self.distribution.num_params:
             z = self.mean.first_resids / self.scale
             point[self.parts[2]] = self._shape(first_shape(self.distribution, z))

@@ -109,6 +109,31 @@ def _observed_hessian(
     return hessian if sound else None
 
 
+def _with_target(
+    likelihood: Likelihood,
+    point: Array,
+    directions: Array,
+    inner: Array,
+    inverse: Array,
+    pull: Array,
+    scores: Array | None,
+) -> tuple[Array, Array]:
+    """`directions` and their covariance `inner`, with the target as one more.
+
+    The estimates are `inverse` times the scores, which the target lowers by `pull`.
+    """
+    full, shocks = likelihood.full_at(point), likelihood.shocks(point)
+    errors = likelihood.process.target_errors(
+        full, shocks, *likelihood.fit_at(point)[:2]
+    )
+    # The scores of a right model say nothing of a mean that they do not move.
+    shared = np.zeros(len(inner)) if scores is None else inverse @ scores @ errors
+    both = np.block([[inner, shared[:, None]], [shared, errors.dot(errors)]])
+    own = np.eye(1, len(point), likelihood.parts[1].start)[0]
+    follows = own - directions @ inverse @ (pull @ directions)
+    return np.column_stack((directions, follows)), both
+
+
 @np.errstate(all="ignore")
 def covariance(
     likelihood: Likelihood, point: Array, cov_type: str, twin: Likelihood | None = None
@@ -132,18 +157,29 @@ def covariance(
     flat = idle.any(axis=1)
 
     inner: Batch = np.eye(directions.shape[1])
-    observed = None
+    inverse, observed, scores = inner, None, None
     if cov_type != "classic":
         scores = directions.T @ likelihood.scores(point, blunt)
         inner = scores @ scores.T
         inner += directions.T @ likelihood.precision(point) @ directions
     if cov_type == "opg":
-        inner = np.linalg.pinv(inner, hermitian=True)
+        inverse = inner = np.linalg.pinv(inner, hermitian=True)
     elif likelihood.smoothness(point) >= KINKED:
         observed = _observed_hessian(likelihood, point, directions)
     if observed is not None:
         inverse = np.linalg.inv(observed)
         inner = inverse @ inner @ inverse if cov_type == "robust" else inverse
+    free = len(point) - bounds.any(axis=0).sum()
+    on_edge = bool(len(region) and directions.shape[1] < free)
+    if likelihood.target:
+        pull = information[place := likelihood.parts[1].start]
+        if observed is not None:
+            step = 1e-3 * np.eye(1, len(point), place)[0]
+            pull = likelihood.gradient(point - step, blunt)
+            pull = (pull - likelihood.gradient(point + step, blunt)) / (2 * step[place])
+        parts = inner, inverse, pull, scores if cov_type == "robust" else None
+        directions, inner = _with_target(likelihood, point, directions, *parts)
+        on_bound = on_bound & (np.arange(len(point)) != place)
 
     # An edge of the region can pin a parameter as firmly as a bound does.
     spread = np.linalg.norm(directions, axis=1) * np.sqrt(np.diag(information))
@@ -157,11 +193,10 @@ def covariance(
     on_bound = on_bound | (~flat & (np.linalg.norm(moves, axis=1) < 1e-6 * sizes))
     matrix = moves @ inner @ moves.T
     matrix[on_bound | flat] = matrix[:, on_bound | flat] = np.nan
-    free = len(point) - bounds.any(axis=0).sum()
     return Covariance(
         matrix,
         np.flatnonzero(on_bound).tolist(),
         np.flatnonzero(flat).tolist(),
-        on_edge=bool(len(region) and directions.shape[1] < free and not flat.any()),
+        on_edge=on_edge and not flat.any(),
         expected_hessian=cov_type != "opg" and observed is None,
     )

@@ -15,6 +15,7 @@ from arch.univariate import (
 )
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.distributions import DISTRIBUTIONS, Shaped
 from arch_fifgarch.kernels import generalized_error, normal, student, student_constant
 
 # Takes the parameters and the shocks, and gives the summed log-density. It writes each
@@ -78,11 +79,30 @@ _EXACT: dict[type, Density] = {
     SkewStudent: _skew_student,
     GeneralizedError: _generalized_error,
 }
+_OURS = frozenset(DISTRIBUTIONS.values())
 
 
 def is_exact(distribution: Distribution) -> bool:
-    """Whether this is one of arch's own; a subclass may have another density."""
-    return type(distribution) in _EXACT
+    """Whether this is one of arch's or ours; a subclass may have another density."""
+    return type(distribution) in _EXACT or type(distribution) in _OURS
+
+
+def is_inverted(distribution: Distribution) -> bool:
+    """Whether its `Density` has the slope in the reciprocal of its first parameter."""
+    own = getattr(distribution, "inverted", distribution.num_params > 0)
+    return is_exact(distribution) and own
+
+
+def has_rules(distribution: Distribution) -> bool:
+    """Whether its constraints may say more than its bounds."""
+    return not is_exact(distribution) or getattr(distribution, "has_rules", False)
+
+
+def cusp_of(distribution: Distribution, params: Array) -> tuple[float, float] | None:
+    """The place and the power with which a log-density may leave its peak."""
+    if isinstance(distribution, Shaped) and type(distribution) in _OURS:
+        return distribution.cusp(params)
+    return (0.0, params[0]) if type(distribution) is GeneralizedError else None
 
 
 def first_shape(distribution: Distribution, z: Array) -> Array:
@@ -99,4 +119,6 @@ def first_shape(distribution: Distribution, z: Array) -> Array:
 
 def density_of(distribution: Distribution) -> Density:
     """The exact one, or else differences of the distribution's own."""
+    if isinstance(distribution, Shaped) and type(distribution) in _OURS:
+        return distribution.density
     return _EXACT.get(type(distribution)) or partial(_by_differences, distribution)

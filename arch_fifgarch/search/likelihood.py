@@ -10,6 +10,7 @@ from arch.univariate.volatility import VolatilityProcess
 
 from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.paths import advance
+from arch_fifgarch.distributions import MovingSkewStudent
 from arch_fifgarch.kernels import (
     sum_of_logs,
 )
@@ -79,12 +80,7 @@ class Likelihood(Binding):
         self, point: Array, resids: Array, presample: float
     ) -> tuple[Array, bool]:
         """The volatilities of any residuals and the next, and if they are in range."""
-        full, drive = self.full_at(point), None
-        if self.exog is not None:
-            drive = self.exog @ self.process.table.columns(full, "exog")
-            drive = np.append(drive, drive[-1])
-        process = self.process.under(self.shocks(point))
-        state = process.filter(full, presample, self.nobs + 1, drive)
+        state = self._begin(point, presample)
         sigma = advance(state, resids)
         sound = not (state.too_low or state.too_high)
         return np.concatenate((sigma, advance(state, _NOTHING))), sound
@@ -92,7 +88,7 @@ class Likelihood(Binding):
     def fit_at(self, point: Array) -> Fit:
         """What a result reports, from the filter that its forecasts use."""
         if self._last_fit is None or self._last_fit[0] != point.tobytes():
-            resids = self.mean.resids(point[self.parts[0]] * self._units)
+            resids = self.resids_at(point)
             sigma, sound = self._filtered(point, resids, self.presample)
             slopes = np.empty((1 + self.distribution.num_params, self.nobs))
             value = self.density(point, resids / sigma[:-1], slopes)
@@ -155,7 +151,7 @@ class Likelihood(Binding):
     def _period_slopes(self) -> Array:
         """Each period's slopes in e / sigma, log(sigma) and the shape."""
         own = self.kernel.slopes
-        return np.concatenate((own[:1], -1 - self.kernel.z * own[:1], own[1:]))
+        return np.concatenate((own[:1], -1 - self.kernel.lever * own[:1], own[1:]))
 
     def misfit(self, point: Array) -> float:
         """The variance of the scores in log(sigma), over what normal shocks have."""
@@ -169,16 +165,32 @@ class Likelihood(Binding):
         scores = rows[: self.size] * slopes[1]
         scores[self.parts[2]] += slopes[2:]
         scores[self.parts[0]] += rows[self.size : -2] * slopes[0]
+        if isinstance(moving := self.distribution, MovingSkewStudent):
+            # What a shock does to the next one's density belongs to the next period.
+            by_z = -self.kernel.lever * rows[: self.size]
+            by_z[self.parts[0]] += rows[self.size : -2]
+            lagged = moving.lag_slopes(self.shocks(point).params, self.kernel.z)
+            handed = by_z[:, :-1] * lagged[1:]
+            scores[:, :-1] -= handed
+            scores[:, 1:] += handed
         return np.asarray(scores)
 
     def information(
         self, point: Array, blunt: float = SHARP, quick: bool = False
     ) -> Array:
         """The expected negative Hessian given the past; if `quick`, a near one."""
+        if isinstance(self.distribution, MovingSkewStudent):
+            # Its slopes are not independent of the past.
+            scores = self.scores(point, blunt)
+            return np.asarray(scores.dot(scores.T))
         rows, weights = self.tangents(point, blunt, quick), _NORMAL_INFORMATION
         if type(self.distribution) is not Normal:
             slopes = self._period_slopes()
             weights = slopes.dot(slopes.T).ravel() / self.nobs
+        elif self.kernel.lever is not self.kernel.z:
+            tilts = self.kernel.lever - self.kernel.z
+            mean, square = tilts.mean(), tilts.dot(tilts) / self.nobs
+            weights = weights + np.array([0.0, -mean, -mean, square])
         sizes = self.parts[0].stop, self.size, self.distribution.num_params
         products = rows.dot(rows.T).take(_links(*sizes))
         return np.asarray(weights.dot(products).reshape(self.size, self.size))

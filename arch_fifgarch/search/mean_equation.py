@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import sqrt
+from typing import Self
 
 import numpy as np
 from scipy.signal import lfilter
@@ -32,8 +33,27 @@ class MeanEquation:
         """The matrix to the parameters of the regressors as they came; -1 goes back."""
         matrix = np.eye(len(self.start))
         if self.origins is not None:
-            matrix[0] -= sign * self.origins
+            matrix[:1] -= sign * self.origins
         return matrix
+
+    def origins_of(self, count: int) -> Array:
+        """`origins`, for an equation that adds parameters up to so many."""
+        origins = np.zeros(count)
+        if self.origins is not None:
+            origins[: len(self.origins)] = self.origins
+        return origins
+
+    def outer(self, values: Array) -> Array:
+        """The user's parameters, from a row of the equation's own for each."""
+        return values if self.origins is None else values @ self.to_user().T
+
+    def outer_slopes(self, values: Array) -> Array:
+        """Their derivatives at one row."""
+        return self.to_user()
+
+    def inner(self, params: Array) -> Array:
+        """The inverse of `outer`, for one row."""
+        return np.asarray(self.to_user(-1) @ params)
 
     def centred(self, count: int) -> "MeanEquation":
         """The same equation, with its last `count` regressors about their means."""
@@ -52,21 +72,23 @@ class MeanEquation:
             units[i] = scale / (sqrt(row.dot(row) / len(row)) or 1.0)
         return units
 
-    def rounded(self, scale: float, units: Array) -> "MeanEquation":
+    def rounded(self, scale: float, units: Array) -> Self:
         """The equation in standard units, to eight places."""
         count, (a, b) = self.regressors.shape[1], self.constraints
         limits = zip(self.bounds, units.tolist(), strict=True)
-        return MeanEquation(
-            (self.y / scale).round(8),
-            (self.regressors * (units[:count] / scale)).round(8),
-            (self.start / units).round(8),
-            [(lower / unit, upper / unit) for (lower, upper), unit in limits],
-            (a * units if len(b) else a, b),
+        return replace(
+            self,
+            y=(self.y / scale).round(8),
+            regressors=(self.regressors * (units[:count] / scale)).round(8),
+            start=(self.start / units).round(8),
+            bounds=[(lower / unit, upper / unit) for (lower, upper), unit in limits],
+            constraints=(a * units if len(b) else a, b),
+            origins=None,
         )
 
     @property
     def is_linear(self) -> bool:
-        """Whether there is no moving average."""
+        """Whether the residuals are linear in the parameters."""
         return len(self.start) == len(self._moves)
 
     @cached_property
@@ -97,3 +119,7 @@ class MeanEquation:
         for lag in range(1, len(params) - count + 1):
             rows[count + lag - 1, lag:] = -resids[:-lag]
         return self._invert(params, rows)
+
+    def linearised(self, params: Array) -> tuple[Array, Array]:
+        """Both at once."""
+        return (resids := self.resids(params)), self.jacobian(params, resids)

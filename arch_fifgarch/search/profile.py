@@ -87,6 +87,11 @@ class Profile:
     """
 
     def __init__(self, likelihood: Likelihood, peaks: Array) -> None:
+        if likelihood.target:
+            raise ValueError(
+                "a profile needs the likelihood's own peak, and would leave out the "
+                "error of the target: fit with targeting=False"
+            )
         self.likelihood, self.peaks = likelihood, peaks
         twin = likelihood.stand_in(peaks[0])
         self._twin, self._heights = twin, np.array([twin.value(p) for p in peaks])

@@ -66,7 +66,8 @@ class Race:
         """Whether outliers rule the sample, as its first peak shows."""
         if self.wild is None and self.found:
             likelihood, point = self.likelihood, self.found[0].point
-            heavy = likelihood.shocks(point).tail_index < FEWEST_DEGREES
+            shocks = likelihood.shocks(point)
+            heavy = shocks.has_variance and shocks.tail_index < FEWEST_DEGREES
             self.wild = heavy or likelihood.misfit(point) > _WILD
         return bool(self.wild)
 

@@ -16,7 +16,7 @@ from arch_fifgarch.contract.mapping import (
 from arch_fifgarch.data.regressors import corners
 from arch_fifgarch.kernels import CENTRE
 from arch_fifgarch.search.coordinates import Coordinates
-from arch_fifgarch.search.densities import is_exact
+from arch_fifgarch.search.densities import has_rules
 
 # A point this near a bound or an edge of the region is on it.
 ON_EDGE = 1e-7
@@ -34,20 +34,11 @@ class Region(Coordinates):
     @property
     def is_slow(self) -> bool:
         """Whether the coefficients or the rules cost several filters at each point."""
-        return self._compiled is None or self.process.stationary
+        return self._compiled is None or self.process.stationary or bool(self.target)
 
     @cached_property
     def _mapping(self) -> Mapping:
         return self._compiled or InNumpy(self.process, not self.presample)
-
-    @cached_property
-    def _origin(self) -> Array:
-        """The jet of the full vector and the presample, at zero in standard units."""
-        table, free = self.process.table, self.parts[1]
-        jet = np.zeros((1 + self.size, len(table.rows) + 1))
-        jet[0, :-1], jet[0, -1] = table.fixed, self.presample
-        jet[1 + free.start : 1 + free.stop, :-1] = table.spread
-        return jet
 
     def _jet(self, full: Batch) -> Array:
         jet = self._origin.copy()
@@ -63,7 +54,9 @@ class Region(Coordinates):
         if follows and not self._compiled:
             process = self.process.under(self.shocks(point))
             mapping = InNumpy(process, not self.presample)
-        if self.standard:
+        if self.standard and self.target:
+            columns = mapping(self.target.tied(point, self.shocks(point)))
+        elif self.standard:
             columns = mapping(self._origin, point)
         else:
             columns = mapping(self._jet(self.full(self._stepped(point))))
@@ -104,8 +97,8 @@ class Region(Coordinates):
 
     @cached_property
     def _is_plain(self) -> bool:
-        """Whether the mapping has all the rules."""
-        more = self._linear_rules.size or self.process.stationary
+        """Whether the mapping has all the rules but the linear ones."""
+        more = self.process.stationary or self.target
         return self.standard and self.exog is None and not more
 
     @cached_property
@@ -113,8 +106,7 @@ class Region(Coordinates):
         """The jet at zero of the mean's and the distribution's rules."""
         a, b = self.mean.constraints
         rules = [(self.parts[0], a * self._units, b)] if len(b) else []
-        # The constraints of arch's distributions only repeat their bounds.
-        if not is_exact(self.distribution):
+        if has_rules(self.distribution):
             rules.append((self.parts[2], *self.distribution.constraints()))
         jets = [np.zeros((1 + self.size, len(b))) for _, _, b in rules]
         for jet, (part, a, b) in zip(jets, rules, strict=True):
@@ -124,7 +116,7 @@ class Region(Coordinates):
     def rules(self, point: Array) -> Array:
         """The jet of values that are all non-negative in the region."""
         process, columns = self.process, self._mapped(point)
-        if self._is_plain:
+        if self._is_plain and not self._linear_rules.size:
             return columns[:, self._first_rule :]
         if not self.standard:
             # The region does not depend on the scale, so standard units serve.
@@ -142,6 +134,8 @@ class Region(Coordinates):
             if (intercept := process.intercept(batch)).size:
                 effects = process.table.columns(batch, "exog") @ self._corners.T
                 jets.append(unstepped(intercept + effects - 1e-10))
+        if self.target:
+            jets.append(columns[:, :1] - 1e-9 * np.eye(1 + self.size, 1))
         if process.stationary:
             jets.append(self._stationary_room(point)[:, None])
         return np.hstack(jets)
@@ -169,8 +163,10 @@ class Region(Coordinates):
         """The rule of the region that a point outside it breaks."""
         if self.process.stationary and self._stationary_room(point)[0] < 0:
             return f"the persistence must be below 1; got {self.persistence(point):.4f}"
+        if self.target and not self.full_at(point)[0] > 0:
+            return "a variance must exist for targeting, at a persistence below 1"
         a, b = self.mean.constraints
-        if (a @ (point[self.parts[0]] * self._units) < b).any():
+        if len(b) and (a @ (point[self.parts[0]] * self._units) < b).any():
             return "the moving average must be invertible"
         if not self.process.is_positive(self.full_at(point)):
             return f"they {self.process.breach}"

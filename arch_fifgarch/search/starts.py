@@ -243,6 +243,13 @@ class Search(Race):
         if self.found:
             self.follow_ups()
 
+    def other_means(self) -> None:
+        """Try the mean's other starts, each with the rest of the best peak."""
+        for start in self.likelihood.mean_starts[1:] if self.found else ():
+            point = self.found[0].point.copy()
+            point[self.likelihood.parts[0]] = start
+            self.enter(point, "another mean")
+
     def conclude(self, hop: bool = True) -> list[Climber]:
         """The peaks found, best first."""
         self.finish()
@@ -261,4 +268,5 @@ class Search(Race):
             self.enter(point, origin)
         if explore or not self.found:
             self.explore(nested=not seeds)
+            self.other_means()
         return self.conclude(hop=explore)

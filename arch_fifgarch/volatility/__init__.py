@@ -9,6 +9,7 @@ from arch_fifgarch.volatility.fgarch import FGARCH
 from arch_fifgarch.volatility.fiegarch import FIEGARCH
 from arch_fifgarch.volatility.fifgarch import FIFGARCH, FINGARCH, FITGARCH
 from arch_fifgarch.volatility.hygarch import HYGARCH
+from arch_fifgarch.volatility.igarch import IGARCH
 from arch_fifgarch.volatility.qgarch import QGARCH
 
 # The names that arch_model takes.
@@ -20,6 +21,7 @@ PROCESSES: dict[str, Callable[..., Process]] = {
     "hygarch": HYGARCH,
     "fiegarch": FIEGARCH,
     "boxcoxfifgarch": BoxCoxFIFGARCH,
+    "igarch": IGARCH,
     "qgarch": QGARCH,
     "componentgarch": ComponentGARCH,
 }
@@ -31,6 +33,7 @@ __all__ = [
     "FINGARCH",
     "FITGARCH",
     "HYGARCH",
+    "IGARCH",
     "PROCESSES",
     "QGARCH",
     "BoxCoxFIFGARCH",

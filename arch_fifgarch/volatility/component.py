@@ -1,5 +1,7 @@
 """Engle and Lee's component GARCH."""
 
+from typing import Any
+
 import numpy as np
 
 from arch_fifgarch._arch import check_int
@@ -15,6 +17,7 @@ from arch_fifgarch.process.level import OMEGA
 from arch_fifgarch.process.quadratic import Quadratic
 
 _NAMES = ("alpha", "gamma", "beta", "rho", "phi", "gamma_trend")
+_TINY = 1e-300
 
 
 class ComponentGARCH(Quadratic):
@@ -37,7 +40,7 @@ class ComponentGARCH(Quadratic):
         The orders.
     o : {0, 1}, default 0
         1 frees ``gamma`` and ``gamma_trend``.
-    presample, stationary, bounds, exog, prior
+    presample, stationary, bounds, exog, prior, targeting
         As in :class:`FIFGARCH`.
     **held
         Parameters to hold at a number: ``omega``, ``alpha``, ``gamma``, ``beta``,
@@ -57,11 +60,14 @@ class ComponentGARCH(Quadratic):
         bounds: Bounds = None,
         exog: Data | None = None,
         prior: PriorLike = None,
+        targeting: bool = False,
         **held: Held,
     ) -> None:
         for name, order in (("p", p), ("q", q)):
             check_int(name, order, lower=1, upper=1)
-        super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
+        super().__init__(
+            p, o, q, presample, stationary, bounds, exog, held, prior, targeting
+        )
 
     def build(self) -> None:
         self.layout = Layout(1, 2, news=News.SIGNED)
@@ -118,9 +124,19 @@ class ComponentGARCH(Quadratic):
     def persistence_at(self, full: Array, shocks: Innovations) -> float:
         return float(np.abs(np.roots([1.0, *-self._expected_lags(full, shocks)])).max())
 
-    def shortfall(self, full: Array, shocks: Innovations) -> float:
-        room = 1 - self._expected_lags(full, shocks).sum()
-        return float(room * self.omega_per_push(full)[0])
+    def shortfall_at(self, full: Batch, news: Any) -> Batch:
+        alpha, gamma, beta, rho, _, gamma_trend = full[:, -6:, None].swapaxes(0, 1)
+        room = 1 - (alpha + gamma / 2 + beta) + _TINY
+        extra = gamma * (1 - rho) / room + gamma_trend
+        return np.asarray(1 - rho - (news / 4 - 0.5) * extra)
+
+    def surprises(
+        self, full: Array, shocks: Innovations, resids: Array, sigma: Array
+    ) -> Array:
+        up, down = (side.sum() for side in self._reduced(full[None])[1:3])
+        expected = self._mean_weights(full, shocks.falls()).sum() * sigma**2
+        news = np.where(resids > 0, up, down) * resids**2
+        return np.asarray((news - expected) * self.omega_per_push(full))
 
     def omega_per_push(self, full: Batch) -> Batch:
         room = 1 - full[..., -6:-3] @ np.array([[1], [0.5], [1]])

@@ -47,6 +47,8 @@ class FGARCH(Family):
     prior : "daily" or Prior, optional
         Estimate the posterior mode, which forecasts better from a few years of data.
         By default the estimates are maximum likelihood.
+    targeting : bool, default False
+        Tie ``omega`` to the variance of the sample, instead of estimating it.
     **held
         Parameters to hold at a number: ``omega``, ``alpha``, ``beta`` (a list in
         higher orders, with None for a free lag), ``shift`` (b), ``rotation`` (c),
@@ -69,10 +71,13 @@ class FGARCH(Family):
         bounds: Bounds = None,
         exog: Data | None = None,
         prior: PriorLike = None,
+        targeting: bool = False,
         **held: Held,
     ) -> None:
         check_int("p", p, lower=1)
-        super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
+        super().__init__(
+            p, o, q, presample, stationary, bounds, exog, held, prior, targeting
+        )
 
     def build(self) -> None:
         self.layout = Layout(self.p, self.q)
@@ -86,6 +91,15 @@ class FGARCH(Family):
 
     def total_weight(self, full: Array) -> float:
         return self.short_total(full)
+
+    def total_weights(self, full: Batch) -> Batch:
+        alpha, beta = self.table.columns(full, "alpha"), self.feedback(full)
+        return np.asarray(
+            alpha.sum(1, keepdims=True) / (1 - beta.sum(1, keepdims=True))
+        )
+
+    def lacks_target(self) -> str:
+        return ""
 
     def persistence_at(self, full: Array, shocks: Innovations) -> float:
         return self.short_persistence(full, shocks)

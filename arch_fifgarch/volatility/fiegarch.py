@@ -77,6 +77,13 @@ class FIEGARCH(Logarithmic):
         alpha, gamma = (self.table.columns(full, g)[0] for g in ("alpha", "gamma"))
         return bool(shocks.tail_decay >= 1 or alpha + abs(gamma) <= 0)
 
+    def expected_price(
+        self, full: Array, shocks: Innovations, form: str | float
+    ) -> tuple[float, float, float] | None:
+        return (
+            (float(self.centre(full, shocks)[0]), 0.0, 0.0) if form == "log" else None
+        )
+
     def reduction(self, full: Array, shocks: Innovations) -> Form:
         alpha, gamma = (self.table.columns(full, g)[0] for g in ("alpha", "gamma"))
         return self.exponential(full, alpha, gamma, self.centre(full, self.centring)[0])

@@ -15,6 +15,8 @@ from arch_fifgarch.contract.fractional import (
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
 from arch_fifgarch.contract.specification import Restriction, Start
+from arch_fifgarch.kernels import LEVEL
+from arch_fifgarch.priors.daily import resolved
 from arch_fifgarch.process.hentschel import SHAPE, Family, shape
 from arch_fifgarch.process.level import OMEGA
 
@@ -57,6 +59,8 @@ class FIFGARCH(Family):
     prior : "daily" or Prior, optional
         Estimate the posterior mode, which forecasts better from a few years of data.
         By default the estimates are maximum likelihood.
+    targeting : bool, default False
+        Tie ``omega`` to the variance of the sample, instead of estimating it.
     **held
         Parameters to hold at a number: ``omega``, ``phi``, ``d``, ``beta`` (lists in
         higher orders, with None for a free lag), ``shift`` (b), ``rotation`` (c),
@@ -83,9 +87,10 @@ class FIFGARCH(Family):
         bounds: Bounds = None,
         exog: Data | None = None,
         prior: PriorLike = None,
+        targeting: bool = False,
         **held: Held,
     ) -> None:
-        common = presample, stationary, bounds, exog, held, prior
+        common = presample, stationary, bounds, exog, held, prior, targeting
         super().__init__(
             p, o, q, *common, truncation=truncation, nonnegative=nonnegative
         )
@@ -123,6 +128,23 @@ class FIFGARCH(Family):
 
     def total_weight(self, full: Array) -> float:
         return self.long_total(full)
+
+    def total_weights(self, full: Batch) -> Batch:
+        bare = np.concatenate((0 * full[:, :1], full[:, 1:]), axis=1)
+        return self.coefficients(bare, 1.0)[:, LEVEL, None]
+
+    def lacks_target(self) -> str:
+        # E f(z)^nu is then at least 1, as is the sum of the weights without their cut.
+        one_sided = self._holds("shift", 0) or self._holds("rotation", 0)
+        news_power, tau = resolved(self.held, "news_power"), self.held.get("tau")
+        large = not isinstance(news_power, str) and news_power >= 2 and one_sided
+        whole = float(tau) >= 1 if tau is not None else "tau" not in self.table.index
+        if large and whole and not self._holds("d", 0):
+            return (
+                "with d > 0 and this news the long-run variance is infinite, or would "
+                "be but for the truncation. HYGARCH has one."
+            )
+        return ""
 
     def region(self, full: Batch) -> Batch:
         return lowest_weights(self._polynomials(full), self.truncation)

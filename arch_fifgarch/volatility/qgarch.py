@@ -1,5 +1,7 @@
 """Sentana's quadratic GARCH."""
 
+from typing import Any
+
 import numpy as np
 
 from arch_fifgarch._arch import check_int
@@ -35,7 +37,7 @@ class QGARCH(InHwangsFamily, Quadratic):
         0 holds ``gamma`` at 0, which is GARCH.
     q : int, default 1
         The order of ``beta``.
-    presample, stationary, bounds, exog, prior
+    presample, stationary, bounds, exog, prior, targeting
         As in :class:`FIFGARCH`.
     **held
         Parameters to hold at a number: ``omega``, ``alpha``, ``gamma`` and ``beta``.
@@ -55,10 +57,13 @@ class QGARCH(InHwangsFamily, Quadratic):
         bounds: Bounds = None,
         exog: Data | None = None,
         prior: PriorLike = None,
+        targeting: bool = False,
         **held: Held,
     ) -> None:
         check_int("p", p, lower=1, upper=1)
-        super().__init__(p, o, q, presample, stationary, bounds, exog, held, prior)
+        super().__init__(
+            p, o, q, presample, stationary, bounds, exog, held, prior, targeting
+        )
 
     def build(self) -> None:
         self.layout = Layout(1, self.q, news=News.QUADRATIC)
@@ -96,8 +101,15 @@ class QGARCH(InHwangsFamily, Quadratic):
         _, alpha, _, beta = self._split(full)
         return float(alpha.sum() + beta.sum())
 
-    def shortfall(self, full: Array, shocks: Innovations) -> float:
-        return 1 - self.persistence_at(full, shocks)
+    def shortfall_at(self, full: Batch, news: Any) -> Batch:
+        _, alpha, _, beta = self._split(full)
+        return np.asarray(1 - (alpha + beta.sum(axis=1, keepdims=True)))
+
+    def surprises(
+        self, full: Array, shocks: Innovations, resids: Array, sigma: Array
+    ) -> Array:
+        _, alpha, gamma, _ = self._split(full)
+        return np.asarray(alpha * (resids**2 - sigma**2) + gamma * resids)
 
     def expected_news(
         self, full: Array, shocks: Innovations | None, asym_weight: float

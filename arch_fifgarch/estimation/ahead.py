@@ -1,0 +1,114 @@
+"""``forecast`` for the means that arch lacks."""
+
+from collections.abc import Iterator
+from typing import Any, cast
+
+import numpy as np
+from arch.univariate.base import ARCHModelForecast
+
+from arch_fifgarch import _arch
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._notices import collected
+from arch_fifgarch._typing import Array, Sampler
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.contract.paths import batches, in_turn
+from arch_fifgarch.estimation import carrying
+from arch_fifgarch.estimation.course import Added, Course
+from arch_fifgarch.estimation.laws import law_of
+from arch_fifgarch.estimation.moving import to_the_end
+from arch_fifgarch.estimation.views import sample_of
+from arch_fifgarch.process.existence import exact_price, simulation_method
+
+
+class Ahead:
+    """A view from `Request.for_arch`, filtered to the end of its data."""
+
+    def __init__(
+        self, view: MeanModel, params: Array, start: int, horizon: int, x: Any
+    ) -> None:
+        self.view, self.horizon, self.sample = view, horizon, sample_of(view)
+        mean, self.free, self.shocks = split(view, params)
+        self.origins = range(max(start, self.sample.start), len(self.sample.y))
+        future = _arch.future_x(view, x, horizon, start)
+        self.missing = self.origins.start - start
+        x = None if future is None else future[self.missing :]
+        self.resids, self.variances, self.backcast = to_the_end(view, params)
+        law = law_of(view, mean)
+        self.course = Course(view, law, self.resids, self.origins, horizon, x)
+
+    def variance(self, origins: range, method: str, *how: Any) -> Any:
+        """The process's forecast; `how` is its simulations, rng and random_state."""
+        process, offset = self.view.volatility, self.sample.start
+        resids = self.resids[: origins.stop - offset]
+        exact = method == "analytic" and self.horizon > 1
+        bounds = _arch.wide_bounds(self.resids, len(resids))
+        return process.forecast(
+            *(self.free, resids, self.backcast, bounds),
+            *(origins.start - offset, self.horizon, method, *how),
+            asym_weight=self.shocks.falls() if exact else 0.5,
+        )
+
+    def _seeded(self, origins: range, historical: bool) -> Iterator[Sampler]:
+        """The same draws from every origin, so that a forecast has one value."""
+        z = self.resids / np.sqrt(self.variances)
+        for stop in np.add(origins, 1 - self.sample.start):
+            yield self.shocks.sampler(z[:stop], 0, historical)
+
+    def added(self, found: Any, method: str, simulations: int) -> Added:
+        """What the premium adds, by paths of its own if `found` has none."""
+        course, process = self.course, self.view.volatility
+        premium = course.law.premium
+        assert premium is not None
+        variance = found.forecasts if method == "analytic" else None
+        if self.horizon == 1:
+            zeros = np.zeros((4, len(self.origins), 1))
+            return Added(course.next_premium(found.forecasts), *zeros)
+        first = self.origins.start - self.sample.start
+        at = self.resids, self.backcast, first, self.horizon
+        price = variance if premium.form == "var" else None
+        if price is None and method != "bootstrap":
+            price = exact_price(process, self.free, self.shocks, premium.form, *at)
+        if variance is None:
+            return course.added(self.origins, found, None, price)
+        historical = simulation_method(process, self.free, self.shocks) == "bootstrap"
+        parts = []
+        for origins in batches(self.origins, simulations * self.horizon):
+            rng = in_turn(self._seeded(origins, historical))
+            with collected():  # the variance that is reported is exact
+                paths = self.variance(origins, "simulation", simulations, rng)
+            parts.append(course.added(origins, paths, variance, price))
+        return Added(*np.concatenate(parts, axis=1))
+
+    def padded(self, values: Array) -> Array:
+        """With NaN for an origin before the window, as arch allows."""
+        blank = np.full((self.missing, *values.shape[1:]), np.nan)
+        return np.concatenate((blank, values)) if self.missing else values
+
+
+def forecast(
+    view: MeanModel, params: Array, x: Any, rng: Sampler | None, **asked: Any
+) -> tuple[ARCHModelForecast, Array | None]:
+    """As arch's means forecast, and the Monte Carlo error of a premium's variance."""
+    horizon, start, align, method, simulations, reindex = _arch.forecast_arguments(
+        view, params, rng=rng, **asked
+    )
+    ahead = Ahead(view, params, start, horizon, x)
+    course, shocks = ahead.course, ahead.shocks
+    rng = rng or shocks.distribution.simulate(shocks.params)
+    found = ahead.variance(
+        ahead.origins, method, simulations, rng, asked["random_state"]
+    )
+    mean, residual, error = course.linear, found.forecasts, None
+    variance = carrying.variance(course.impulse, residual)
+    if course.law.premium:
+        added = ahead.added(found, method, simulations)
+        mean = np.where(np.isnan(residual), np.nan, mean + added.mean)
+        variance, error = variance + added.variance, ahead.padded(added.variance_error)
+    paths = []
+    if found.shocks is not None:
+        values = course.linear[:, None] + course.surprises(ahead.origins, found)
+        total = carrying.variance(course.impulse, found.forecast_paths)
+        paths = [values, total, found.forecast_paths, found.shocks]
+    tables = map(ahead.padded, (mean, variance, residual, *paths))
+    index, build = ahead.sample.y.index, cast(Any, ARCHModelForecast)
+    return build(index, start, *tables, align=align, reindex=reindex), error

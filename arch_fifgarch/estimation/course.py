@@ -1,0 +1,164 @@
+"""Where a mean goes from each of some origins."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.paths import std_err
+from arch_fifgarch.estimation import carrying
+from arch_fifgarch.estimation.laws import ONE, Law
+from arch_fifgarch.estimation.views import sample_of
+from arch_fifgarch.search.arma_equation import differences
+
+
+class Added(NamedTuple):
+    """What a premium adds to forecasts, origins by horizons."""
+
+    mean: Array
+    variance: Array
+    cumulative_variance: Array
+    # The Monte Carlo errors of those two.
+    variance_error: Array
+    cumulative_error: Array
+
+
+def _controlled(draws: Array, control: Array) -> Array:
+    """The mean over paths, less its regression on a control whose mean is zero."""
+    centred = control - (gap := control.mean(axis=1, keepdims=True))
+    spread = (centred**2).sum(axis=1)
+    slope = (centred * draws).sum(axis=1) / np.where(spread > 0, spread, np.inf)
+    # Without any spread but rounding's, there is nothing to learn a slope from.
+    slope[:, 0] = 0.0
+    return np.asarray(draws.mean(axis=1) - slope * gap[:, 0])
+
+
+class Course:
+    """A model whose `resids` begin with its window, and reach the last origin."""
+
+    def __init__(
+        self,
+        model: MeanModel,
+        law: Law,
+        resids: Array,
+        origins: range,
+        horizon: int,
+        x: Array | None,
+    ) -> None:
+        """`x` has the regressors as expected, by origin and horizon."""
+        self.model, self.law, self.resids = model, law, resids
+        self.origins, self.horizon, self.x = origins, horizon, x
+
+    @cached_property
+    def _y(self) -> Array:
+        sample = sample_of(self.model)
+        return np.asarray(sample.scale * sample.y.to_numpy()[: self.origins.stop])
+
+    @cached_property
+    def impulse(self) -> Array:
+        """What a unit shock adds to each return from its own on."""
+        return self.law.carried(np.eye(1, self.horizon)[0])
+
+    def _follow(self, inputs: Array, past: Array) -> Array:
+        """Add the lags to `inputs`; `past` is the series up to the last origin."""
+        (ar, ma), origins = (self.law.ar, self.law.ma), np.array(self.origins)
+        resids = np.append(np.zeros(len(ma)), self.resids)
+        offset = self.origins.stop - len(self.resids)
+        past = np.append(np.zeros(len(ar) + self.origins.stop - len(past)), past)
+        earlier = getattr(self.model, "_carried", None)
+        for h in range(self.horizon):
+            if earlier is not None:
+                since = np.minimum(origins + h + 1 - offset, len(earlier))
+                inputs[:, h] -= np.append(earlier, 0.0)[since]
+            for lag in range(h + 1, len(ma)):
+                at = origins + h + 1 - lag - offset + len(ma)
+                inputs[:, h] += ma[lag] * resids[at]
+            for lag in range(1, len(ar)):
+                at = origins + h + 1 - lag + len(ar)
+                inputs[:, h] -= ar[lag] * (inputs[:, h - lag] if lag <= h else past[at])
+        return inputs
+
+    def _about_level(self) -> Array:
+        law, count, stop = self.law, len(self.resids), self.origins.stop
+        x = None if self.model.x is None else self.model.x[stop - count : stop]
+        gaps = self._y[stop - count :] - law.level(x, count)
+        blank = np.zeros((len(self.origins), self.horizon))
+        if not law.d:
+            return self._follow(blank, gaps)
+        weights = differences(law.d, count + self.horizon)[0]
+        inputs = self._follow(blank, carrying.through(weights[:count], ONE, gaps))
+        for row, known in enumerate(range(count + 1 - len(inputs), count + 1)):
+            later = weights[1 : known + self.horizon]
+            inputs[row] -= np.convolve(later, gaps[:known], "valid")
+        return law.integrated(inputs)
+
+    @cached_property
+    def linear(self) -> Array:
+        """The expected returns, if no premium were to come."""
+        law = self.law
+        level = np.full((len(self.origins), self.horizon), law.constant)
+        if self.x is not None:
+            level += (self.x * law.slopes).sum(axis=2)
+        if law.about_level:
+            return np.asarray(level + self._about_level())
+        has_lags = len(law.ar) > 1 or len(law.ma) > 1
+        return self._follow(level, self._y) if has_lags else level
+
+    def _rows(self, origins: range) -> slice:
+        first = origins.start - self.origins.start
+        return slice(first, first + len(origins))
+
+    def premiums(self, origins: range, variances: Array, carried: Array) -> Array:
+        """What the premium adds to paths, whose shocks have added `carried`."""
+        law, premium = self.law, self.law.premium
+        assert premium is not None
+        prices = premium.size * premium.price(variances)
+        if premium.form != "calm":
+            return law.carried(prices)
+        y, added = self._y[origins.start : origins.stop, None], np.zeros_like(prices)
+        linear = self.linear[self._rows(origins), None] + carried
+        for h in range(prices.shape[2]):
+            added[..., h] = prices[..., h] * y - law.ar[1] * added[..., h - 1]
+            y = linear[..., h] + added[..., h]
+        return added
+
+    def next_premium(self, variance: Array) -> Array:
+        """That of the next period, whose variance is known, as a column."""
+        paths = variance[:, None, :1]
+        return self.premiums(self.origins, paths, np.zeros_like(paths))[:, 0]
+
+    def surprises(self, origins: range, paths: Any) -> Array:
+        """The paths of the returns, less `linear`."""
+        carried = self.law.carried(paths.shocks)
+        if self.law.premium is None:
+            return carried
+        return carried + self.premiums(origins, paths.forecast_paths, carried)
+
+    def added(
+        self, origins: range, paths: Any, variance: Array | None, price: Array | None
+    ) -> Added:
+        """From some origins' paths. `variance` and `price` are exact, or None."""
+        law, rows = self.law, self._rows(origins)
+        carried = law.carried(paths.shocks)
+        assert law.premium is not None
+        draws = self.premiums(origins, paths.forecast_paths, carried)
+        # A period's own shock is independent of its premium.
+        foreseen = carried - paths.shocks
+        if price is not None:
+            mean = law.carried(law.premium.size * price[rows])
+        elif law.premium.form == "calm":
+            mean = _controlled(draws, np.roll(carried, 1, axis=2))
+        elif variance is not None:
+            gaps = paths.forecast_paths - variance[rows, None]
+            mean = _controlled(draws, law.carried(gaps))
+        else:
+            mean = draws.mean(axis=1)
+        draws -= draws.mean(axis=1, keepdims=True)
+        draws[..., 0] = 0.0
+        sums = draws.cumsum(axis=2)
+        own = draws * (draws + 2 * foreseen)
+        summed = sums * (sums + 2 * carried.cumsum(axis=2))
+        errors = std_err(own, 1), std_err(summed, 1)
+        return Added(mean, own.mean(axis=1), summed.mean(axis=1), *errors)

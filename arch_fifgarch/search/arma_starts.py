@@ -1,0 +1,152 @@
+"""Starts for an ARMA, from the peaks of its weighted sum of squares.
+
+Returns are nearly noise, which is any ARMA whose two sides share their roots. So the
+peaks lie along those ridges: each start is a smaller model's peak, with a common root
+where the residuals' correlations favour one (Andrews and Ploberger, 1996).
+"""
+
+from functools import cache
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import irfft, rfft
+from scipy.linalg.lapack import dposv
+from scipy.signal import lfilter
+
+from arch_fifgarch._typing import Array, Positions
+from arch_fifgarch.search.arma_equation import ArmaEquation, Orders
+
+_ROOTS = np.tanh(np.linspace(-3.6, 3.6, 25))
+_MODULI, _LAGS = (0.8, 0.95, 0.99), 512
+# So many ridges of each kind are tried, and so many peaks this near the best are kept.
+_RIDGES, _KEPT, _NEAR = 3, 3, 3.0
+_MOST_STEPS, _CLOSE = 40, 0.02
+
+
+class Peak(NamedTuple):
+    """The log-likelihood of normal residuals with given weights, at its top."""
+
+    height: float
+    values: Array
+    # The residuals times the roots of their weights.
+    z: Array
+
+
+def descend(
+    equation: ArmaEquation, values: Array, roots: Array | float, close: float = _CLOSE
+) -> Peak:
+    """Gauss-Newton steps, for an equation in standard units.
+
+    scipy's ``least_squares`` takes as long as a whole fit should.
+    """
+    lower, upper = np.array(equation.bounds).reshape(-1, 2).T
+    values = values.clip(lower, upper)
+    jet, count = equation.jet(values) * roots, len(equation.y)
+    products, ridge, unit = jet.dot(jet.T), 1.0, np.eye(len(values))
+    for _ in range(_MOST_STEPS * bool(len(values))):
+        scaled = products * (count / products[0, 0])
+        slopes, curvature = scaled[0, 1:], scaled[1:, 1:] + ridge * unit
+        pinned = np.where(slopes > 0, values == lower, values == upper)
+        step = dposv(curvature + 1e12 * pinned * unit, slopes)[1]
+        if not step.dot(slopes) > 2 * close:
+            break
+        trial = np.minimum(np.maximum(values - step, lower), upper)
+        moved = equation.jet(trial) * roots
+        if moved[0].dot(moved[0]) < products[0, 0]:
+            values, jet, products = trial, moved, moved.dot(moved.T)
+            ridge = 1 + ridge / 4
+        else:
+            ridge = 4 * ridge + 4 * step.dot(slopes) / step.dot(step)
+    return Peak(-count / 2 * log(products[0, 0] or 1e-300), values, jet[0])
+
+
+@cache
+def _fading() -> Array:
+    """For each real root, weights on correlations that give its score test."""
+    return np.asarray(
+        _ROOTS[:, None] ** np.arange(_LAGS) * np.sqrt(1 - _ROOTS**2)[:, None]
+    )
+
+
+def _best(scores: Array) -> Positions:
+    """Where the highest local maxima are."""
+    padded = np.concatenate(([-1.0], scores, [-1.0]))
+    tops = np.flatnonzero((scores > padded[:-2]) & (scores >= padded[2:]))
+    return tops[np.argsort(-scores[tops])]
+
+
+def _factors(z: Array, degree: int) -> list[Array]:
+    """The likeliest factors that the two sides all but share."""
+    spectrum = rfft(z, length := 2 * max(len(z), _LAGS))
+    sums = irfft(spectrum.real**2 + spectrum.imag**2, length)[1 : 1 + _LAGS]
+    if degree == 1:
+        tops = _best(np.abs(_fading().dot(sums)))[:_RIDGES]
+        return [np.array([1.0, -root]) for root in _ROOTS[tops]]
+    factors = []
+    for modulus in _MODULI:
+        scores = np.abs(rfft(sums * modulus ** np.arange(_LAGS), 4 * _LAGS))
+        angles = _best(scores)[:_RIDGES] * np.pi / (2 * _LAGS)
+        factors += [np.array([1, -2 * modulus * np.cos(a), modulus**2]) for a in angles]
+    return factors
+
+
+def _times(values: Array, small: Orders, large: Orders, factor: Array) -> Array:
+    """A model's inner values in a larger one, whose sides have a further factor."""
+    params = small.outer(values)[0]
+    parts = [params[: len(params) - small.p - small.q]]
+    for part, sign in small.sides(len(params)):
+        lags = np.append(1.0, sign * params[part])
+        parts.append(sign * np.convolve(lags, factor)[1:])
+    return large.inner(np.concatenate(parts))
+
+
+class _Peaks:
+    """Those of each order that the search comes to, best first."""
+
+    def __init__(self, equation: ArmaEquation, roots: Array) -> None:
+        self._equation, self._roots = equation, roots
+        self._found: dict[Orders, list[Peak]] = {}
+
+    def _starts(self, orders: Orders, noise: Array) -> list[Array]:
+        (p, q, has_d), starts = orders, [noise]
+        for degree in range(1, min(p, q, 2) + 1):
+            best = self(small := Orders(p - degree, q - degree, has_d))[0]
+            factors = _factors(best.z, degree)
+            starts += [_times(best.values, small, orders, f) for f in factors]
+        if has_d and p + q:
+            # A d of either sign can all but cancel a root near 1.
+            short, place = self(Orders(p, q))[0].values, len(noise) - orders.size
+            starts += [np.insert(short, place, d) for d in (0.0, 0.35, -0.35)]
+        return starts
+
+    def __call__(self, orders: Orders) -> list[Peak]:
+        if orders not in self._found:
+            same = orders == self._equation.orders
+            equation = self._equation if same else self._equation.of_orders(orders)
+            starts = self._starts(orders, equation.start)
+            peaks = [descend(equation, start, self._roots) for start in starts]
+            self._found[orders] = sorted(peaks, key=lambda peak: -peak.height)
+        return self._found[orders]
+
+
+def _roots(resids: Array, heavy: bool) -> Array:
+    """Those of each period's weight, from a rough volatility and Student's t(5)."""
+    squares = resids**2
+    mean = squares.mean()
+    variances = lfilter([0.0, 0.07], [1.0, -0.92], squares, zi=[0.87 * mean])[0]
+    variances += 0.13 * mean
+    return np.asarray((variances + squares / 3 * heavy) ** -0.5)
+
+
+def starts(equation: ArmaEquation, heavy: bool) -> list[Array]:
+    """Distinct inner values, best first; `heavy` says that the errors' tails are."""
+    peaks = _Peaks(equation, _roots(equation.first_resids, heavy))(equation.orders)
+    kept: list[Peak] = []
+    for peak in peaks:
+        # Half the sum of squared gaps between two fits is their distance in height.
+        size = peak.z.dot(peak.z) / len(peak.z)
+        is_new = all(np.sum((peak.z - other.z) ** 2) > size for other in kept)
+        if is_new and peak.height > peaks[0].height - _NEAR:
+            kept.append(peak)
+    return [peak.values for peak in kept[:_KEPT]]

@@ -1,0 +1,111 @@
+"""Engle and Bollerslev's integrated GARCH."""
+
+import numpy as np
+
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._typing import Array, Batch, Data, Params
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.options import Bounds, PriorLike
+from arch_fifgarch.contract.parameters import Held, Parameter, lagged
+from arch_fifgarch.contract.specification import Start
+from arch_fifgarch.process.hentschel import SHAPE
+from arch_fifgarch.process.level import OMEGA
+from arch_fifgarch.volatility.fgarch import FGARCH
+
+# Below this, the last beta would leave no room under 1.
+_LEAST = 1e-6
+
+
+class IGARCH(FGARCH):
+    r"""
+    Integrated GARCH (Engle and Bollerslev, 1986), whose shocks never fade.
+
+    .. math::
+
+        \sigma_t^2 = \omega + \alpha \epsilon_{t-1}^2 + (1 - \alpha) \sigma_{t-1}^2
+
+    In higher orders the last ``beta`` is what the other lags leave of 1, so it is no
+    parameter. There is no long-run variance, and forecasts rise by ``omega`` a period.
+
+    Parameters
+    ----------
+    p, q : int, default 1
+        The orders of ``alpha`` and ``beta``, at least 1.
+    o : int, default 0
+        It must be 0.
+    presample, stationary, bounds, exog, prior, targeting, **held
+        As in :class:`FGARCH`; `stationary` and `targeting` must be False.
+
+    Examples
+    --------
+    >>> IGARCH().parameter_names()
+    ['omega', 'alpha[1]']
+    """
+
+    def __init__(
+        self,
+        p: int = 1,
+        o: int = 0,
+        q: int = 1,
+        *,
+        presample: str | float = "backcast",
+        stationary: bool = False,
+        bounds: Bounds = None,
+        exog: Data | None = None,
+        prior: PriorLike = None,
+        targeting: bool = False,
+        **held: Held,
+    ) -> None:
+        check_int("o", o, lower=0, upper=0)
+        check_int("q", q, lower=1)
+        common = presample, stationary, bounds, exog, held, prior
+        super(FGARCH, self).__init__(
+            check_int("p", p, lower=1), o, q, *common, targeting
+        )
+
+    def build(self) -> None:
+        if self.stationary:
+            raise ValueError(
+                "stationary must be False in IGARCH, whose persistence is 1"
+            )
+        super().build()
+
+    def parameters(self) -> list[Parameter]:
+        alpha = lagged("alpha", self.p, _LEAST if self.p == 1 else 0.0, 1.0)
+        return [OMEGA, *alpha, *lagged("beta", self.q - 1, 0.0, 1.0), *SHAPE]
+
+    def implied(self) -> dict[str, float | str]:
+        return super().implied() | {"power": 2.0, "news_power": 2.0}
+
+    def feedback(self, full: Batch) -> Batch:
+        alpha, beta = self.table.columns(full, "alpha"), super().feedback(full)
+        lags = np.concatenate((alpha, beta), axis=-1).sum(axis=-1, keepdims=True)
+        return np.concatenate((beta, 1 - lags), axis=-1)
+
+    def terms(self, full: Array) -> dict[str, float]:
+        terms, last = super().terms(full), float(self.feedback(full)[-1])
+        terms[f"phi[{self.q}]"] += last
+        return terms | {f"beta[{self.q}]": last}
+
+    def linear_region(self) -> tuple[Array, Array]:
+        rows = np.eye(len(self.table.rows))
+        alpha, beta = (self.table.columns(rows, g).sum(1) for g in ("alpha", "beta"))
+        count = 2 * (self.p + self.q > 2)
+        return np.array([alpha, -alpha - beta])[:count], np.array([_LEAST, -1])[:count]
+
+    def checked(self, free: Params) -> Array:
+        if (last := self.feedback(full := super().checked(free))[-1]) < -1e-8:
+            raise ValueError(
+                f"the lags of IGARCH must sum to at most 1, to leave a last beta of 0 "
+                f"or more; they sum to {1 - last:g}"
+            )
+        return full
+
+    def persistence_at(self, full: Array, shocks: Innovations) -> float:
+        return 1.0 if shocks.has_variance else np.inf
+
+    def lacks_target(self) -> str:
+        return "IGARCH has no long-run variance"
+
+    def starts(self) -> list[Start]:
+        return [{"alpha": 0.08, "beta": 0.5}, {"alpha": 0.01}, {"alpha": 0.4}]
