@@ -233,7 +233,8 @@ def accepts_start(model: MeanModel, params: Array) -> bool:
 
 def with_mean(result: Any, mean: Array) -> None:
     """Put other values of the mean's parameters in a new result of arch's."""
-    result._params[: len(mean)] = mean
+    result._params[: len(mean)] = result._optim_output.x[: len(mean)] = mean
+    vars(result).pop("params", None)
 
 
 def fit_warning(process: VolatilityProcess, params: Array) -> str | None:

@@ -104,3 +104,26 @@ def component(resids, v, omega, alpha, gamma, beta, rho, phi, gamma_trend):
         )
         out.append(trend + gap)
     return np.array(out)
+
+
+def conditional_mean(p, form, y, e, level, variance):
+    """That of the period after `y` and `e`, whose first axis is time.
+
+    `p` has the parameters by name, and `level` the regression's value in each period.
+    """
+    t = len(y)
+    if "mu" not in p:
+        if form == "calm":
+            return (
+                level[t]
+                + (p["y[1]"] + p["kappa"] * np.exp(-variance / p["calm"])) * y[-1]
+            )
+        price = {"vol": variance**0.5, "var": variance, "log": np.log(variance)}[form]
+        return level[t] + (p["y[1]"] * y[-1] if "y[1]" in p else 0) + p["kappa"] * price
+    ar = [1.0, *(-value for name, value in p.items() if name.startswith("ar["))]
+    ma = [value for name, value in p.items() if name.startswith("ma[")]
+    weights = np.convolve(ar, binomial(p.get("d_mean", 0.0), t))
+    mean = level[t] - sum(
+        weights[k] * (y[t - k] - level[t - k]) for k in range(1, t + 1)
+    )
+    return mean + sum(ma[j] * e[t - 1 - j] for j in range(min(len(ma), t)))

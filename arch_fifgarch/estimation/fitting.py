@@ -27,7 +27,7 @@ from arch_fifgarch._arch import (
 from arch_fifgarch._checks import check_choice, check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
-from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.contract.innovations import Innovations, split
 from arch_fifgarch.estimation import ahead
 from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.estimation.fixed import FixedResult
@@ -233,8 +233,9 @@ class Estimator(Holder):
         return archs(values, nobs, burn, initial_value, x, initial_value_vol)
 
     def _analytic_asym_weight(self, method: Any, distribution_params: Any) -> float:
-        if isinstance(self.volatility, Process):
-            return 0.5  # it is told the whole distribution instead
+        has_variance = Innovations(self.distribution).has_variance
+        if isinstance(self.volatility, Process) or not has_variance:
+            return 0.5  # the first is told the whole distribution instead
         return super()._analytic_asym_weight(method, distribution_params)
 
     def forecast(  # type: ignore[override]

@@ -1,0 +1,238 @@
+"""ARMA, ARFIMA, in-mean and LeBaron means, against an oracle, arch and rugarch."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch import univariate
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+from statsmodels.tsa.arima_process import ArmaProcess
+
+import arch_fifgarch as af
+from tests import oracle
+from tests.support import fit, reference
+from tests.variety import GARCH, GARCH_PARAMS, MEANS, X, Y, every_mean
+
+COUNT, PATHS = 60, 40_000
+NAMES = {"ar1": "ar[1]", "ma1": "ma[1]", "arfima": "d_mean", "archm": "kappa"}
+NAMES |= {"alpha1": "alpha[1]", "beta1": "beta[1]"}
+# rugarch 1.5.6's log-likelihoods of GARCH on arch's S&P 500.
+RUGARCH = {
+    "arma11_garch11_norm": ({"mean": "ARMA", "lags": (1, 1)}, -6929.542),
+    "arfima1d1_garch11_norm": ({"mean": "ARFIMA", "lags": (1, 1)}, -6929.542),
+    "in_mean_sigma_garch11_norm": ({"in_mean": "vol"}, -6939.748),
+    "in_mean_variance_garch11_norm": ({"in_mean": "var"}, -6940.168),
+    "garch11_sged": ({"dist": "sged"}, -6813.593),
+    "garch11_jsu": ({"dist": "jsu"}, -6818.582),
+    "garch11_nig": ({"dist": "nig"}, -6817.087),
+}
+
+
+def walked(kind, params, z):
+    """The residuals of `COUNT` returns, and paths of later ones, term by term."""
+    p, form = params.to_dict(), kind.options.get("in_mean", "calm")
+    level = p.get("mu", p.get("Const")) + p.get("wave", 0) * X["wave"].to_numpy()
+    first, (omega, alpha, beta) = int("y[1]" in p), GARCH_PARAMS
+    y, e, variance = list(Y[:first]), [0.0] * first, omega + alpha + beta
+    for t in range(first, COUNT + len(z)):
+        mean = oracle.conditional_mean(p, form, y, e, level, variance)
+        e.append(Y.iloc[t] - mean if t < COUNT else np.sqrt(variance) * z[t - COUNT])
+        y.append(mean + e[-1])
+        variance = omega + alpha * e[-1] ** 2 + beta * variance
+    return np.array(e[first:COUNT]), np.array(y[COUNT:])
+
+
+@every_mean
+def test_residuals_forecasts_and_risk_equal_the_oracles(kind):
+    result = kind.model(Y[:COUNT], GARCH.replace(presample=1.0)).fix(kind.params())
+    shocks = type(result.model.distribution)(seed=0).simulate(kind.shape)
+    resids, paths = walked(kind, result.params, shocks((6, PATHS)))
+    assert_allclose(result.resid.dropna(), resids, atol=1e-11)
+    squares = (paths - paths.mean(axis=1, keepdims=True)) ** 2
+    state = np.random.RandomState(0)
+    for method in ("analytic", "simulation"):
+        found = result.forecast(
+            horizon=6,
+            method=method,
+            simulations=PATHS,
+            random_state=state,
+            **kind.future,
+        )
+        for table, draws in ((found.mean, paths), (found.variance, squares)):
+            gaps = np.abs(table.iloc[-1] - draws.mean(axis=1))
+            assert (gaps < 4.5 * draws.std(axis=1) / PATHS**0.5).all()
+    risk = af.risk_measures(result, 0.05, 6, simulations=PATHS, **kind.future)
+    assert np.mean(-paths.sum(axis=0) > risk["value_at_risk"]) == pytest.approx(
+        0.05, abs=0.005
+    )
+
+
+@pytest.mark.parametrize(
+    ("form", "vol", "params", "price"),
+    [
+        ("var", GARCH, GARCH_PARAMS, lambda v: v),
+        ("vol", af.FITGARCH(), [0.05, 0.2, 0.4, 0.5, 0.3, 0.2], np.sqrt),
+        ("log", af.FIEGARCH(), [0.1, 0.3, -0.2, 0.7, 0.4], np.log),
+        ("vol", GARCH, [0.05, 0.4, 0.55], np.sqrt),
+    ],
+)
+def test_a_premium_is_its_expectation_and_no_plug_in(form, vol, params, price):
+    result = af.arch_model(Y, vol=vol, in_mean=form).fix([0.0, 0.1, *params])
+
+    def ahead(seed, paths, method="simulation"):
+        state = np.random.RandomState(seed)
+        return result.forecast(
+            horizon=10, method=method, simulations=paths, random_state=state
+        )
+
+    many = ahead(0, 50_000)
+    prices = 0.1 * price(many.simulations.residual_variances[0])
+    errors = prices.std(axis=0) / len(prices) ** 0.5
+    few = [ahead(seed, 1000, "auto").mean.iloc[0] for seed in (1, 2)]
+    assert few[0].equals(few[1])
+    if vol is not GARCH or form == "var":
+        assert (np.abs(few[0] - prices.mean(axis=0)) < 4 * errors + 1e-10).all()
+    else:
+        plug_in = 0.1 * np.sqrt(many.residual_variance.iloc[0, -1])
+        assert few[0].iloc[-1] == pytest.approx(prices[:, -1].mean(), rel=0.02)
+        assert few[0].iloc[-1] < 0.92 * plug_in
+
+
+@pytest.mark.parametrize("form", ["vol", "var", "log"])
+def test_in_mean_is_archs_model(form):
+    ours = af.arch_model(Y, X, "ARX", 1, in_mean=form)
+    theirs = univariate.ARCHInMean(Y, X, 1, volatility=univariate.GARCH(), form=form)
+    params = MEANS["var, AR-X"].params()
+    found, expected = ours.fix(params), theirs.fix(params)
+    assert found.params.index.equals(expected.params.index)
+    assert_allclose(found.resid[100:], expected.resid[100:], atol=1e-6)
+    risks = (af.risk_measures(r, horizon=3, x=np.ones(3)) for r in (found, expected))
+    assert_allclose(*risks, 1e-8)
+
+
+@pytest.mark.parametrize("name", RUGARCH)
+def test_it_reaches_rugarchs_peak(sp500, name):
+    options, theirs = RUGARCH[name]
+    ours = fit(sp500, GARCH.replace(presample="sample"), options).loglikelihood
+    # Its ARFIMA keeps d from falling below 0.
+    assert theirs - 0.01 < ours < theirs + (5 if "arfima" in name else 0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *((name, options) for name, (options, _) in RUGARCH.items()),
+        ("arfima1d1_filter_at_fixed_values_norm", {"mean": "ARFIMA", "lags": (1, 1)}),
+        (
+            "arfima1d0_on_first_1200_abs_returns_norm",
+            {"mean": "ARFIMA", "lags": (1, 0)},
+        ),
+    ],
+)
+def test_it_is_rugarchs_model(sp500, name, options):
+    peer = reference("more_peer_fits.json")["rugarch"]["fits"][name]
+    y = sp500[:1200].abs() if "abs" in name else sp500
+    names = NAMES | ({"mu": "Const"} if "in_mean" in options else {})
+    params = {names.get(key, key): value for key, value in peer["estimates"].items()}
+    result = af.arch_model(y, vol=GARCH.replace(presample="sample"), **options).fix(
+        params
+    )
+    assert result.loglikelihood == pytest.approx(peer["loglik"], abs=0.1)
+    if "resid_last3" in peer:
+        assert_allclose(result.resid[-3:], peer["resid_last3"], 1e-7)
+    if "forecast_mean" in peer:
+        found, steps = result.forecast(horizon=10), 1 if "sigma" in name else 10
+        assert_allclose(found.mean.iloc[0, :steps], peer["forecast_mean"][:steps], 1e-7)
+        assert_allclose(
+            found.residual_variance.iloc[0] ** 0.5, peer["forecast_sigma"], 1e-7
+        )
+
+
+def test_an_armas_variance_is_statsmodels():
+    model = af.arch_model(Y, mean="ARMA", lags=(2, 1), vol="constant")
+    found = model.fix([0.1, 0.5, -0.3, 0.4, 2.0]).forecast(horizon=8).variance.iloc[0]
+    weights = ArmaProcess([1, -0.5, 0.3], [1, 0.4]).arma2ma(8)
+    assert_allclose(found, 2 * np.cumsum(weights**2))
+
+
+@pytest.mark.parametrize("vol", [GARCH, univariate.GARCH()], ids=["ours", "arch's"])
+@pytest.mark.parametrize(
+    ("ar", "ma"),
+    [([0.97], [-0.93]), ([-0.95], [0.9]), ([1.2, -0.96], [-1.17, 0.9])],
+)
+def test_the_starts_get_past_roots_that_all_but_cancel(vol, ar, ma):
+    model = af.arch_model(None, vol=GARCH, dist=univariate.Normal(seed=3))
+    errors = model.simulate([0, *GARCH_PARAMS], 2000)["data"]
+    y = lfilter([1, *ma], [1, *-np.array(ar)], errors)
+    model = af.arch_model(y, mean="ARMA", lags=(len(ar), len(ma)), vol=vol)
+    from_truth = model.fit(disp="off", starting_values=[0, *ar, *ma, *GARCH_PARAMS])
+    assert model.fit(disp="off").loglikelihood > from_truth.loglikelihood - 0.01
+
+
+def test_a_fit_on_the_edge_stays_inside_and_says_so(sp500):
+    with pytest.warns(af.FragileFitWarning, match="edge of being stationary"):
+        result = af.arch_model(
+            np.diff(sp500[:900], prepend=0), mean="ARMA", lags=(0, 1), vol=GARCH
+        ).fit(disp="off")
+    assert -1 < result.params["ma[1]"] < -0.999
+
+
+@pytest.mark.parametrize(
+    ("options", "params", "message"),
+    [
+        ({"mean": "ARMA", "lags": 1}, None, r"two orders \(p, q\)"),
+        ({"mean": "ARFIMA", "lags": (1, 0.2, 1)}, None, "d is estimated"),
+        ({"mean": "ARMA", "lags": (26, 0)}, None, "the order p in lags"),
+        ({"mean": "ARMA", "lags": (1, -1)}, None, "the order q in lags"),
+        ({"mean": "LeBaron", "lags": 2}, None, "lags must be 1"),
+        ({"mean": "MA", "lags": 1, "in_mean": "vol"}, None, "needs a linear mean"),
+        ({"in_mean": "sigma"}, None, "in_mean must be"),
+        ({"mean": "ARMA", "lags": (2, 0)}, [0, 0.6, 0.5], "must be stationary"),
+        ({"mean": "ARMA", "lags": (0, 1)}, [0, -1.0], "must be invertible"),
+        ({"mean": "ARFIMA"}, [0, 0.5], r"d_mean must be in \(-0.5, 0.5\)"),
+        ({"mean": "LeBaron"}, [0, 0.1, 0.1, 0.0], "calm must be"),
+        ({"mean": "LeBaron"}, [0, 1.1, 0.1, 1.0], "the returns explode"),
+    ],
+)
+@pytest.mark.parametrize("method", ["fix", "forecast", "simulate"])
+def test_errors_name_the_rule(options, params, message, method):
+    with pytest.raises(ValueError, match=message):
+        getattr(af.arch_model(Y, vol=GARCH, **options), method)(
+            [*(params or ()), *GARCH_PARAMS], 10
+        )
+
+
+def test_smaller_means_are_nested_where_a_ratio_holds():
+    def tested(small, large):
+        fits = [fit(Y, GARCH, options | {"hold_back": 1}) for options in (small, large)]
+        return len(af.compare(dict(enumerate(fits))).tests)
+
+    arma = {"mean": "ARMA", "lags": (1, 1)}
+    assert tested({}, {"in_mean": "vol"}) == tested({}, {"mean": "ARFIMA"}) == 1
+    assert tested({"mean": "MA", "lags": 1}, arma) == 1
+    assert tested({}, arma) == tested({"in_mean": "var"}, {"in_mean": "vol"}) == 0
+
+
+def test_stable_errors_report_no_variance():
+    result = fit(Y, GARCH, {"dist": "stable"})
+    found = result.forecast(horizon=3)
+    assert np.isposinf(pd.concat((found.variance, found.residual_variance))).all(
+        axis=None
+    )
+    assert np.isfinite(found.median("volatility")).all(axis=None)
+    assert "no variance" in str(result.summary())
+    for tool in (af.moments, af.news_impact, af.impulse_response):
+        with pytest.raises(ValueError, match="needs errors with a variance"):
+            tool(result)
+    priced = fit(Y, GARCH, {"dist": "stable", "in_mean": "var"})
+    with pytest.raises(ValueError, match="its expectation is infinite"):
+        priced.forecast(horizon=2)
+    models = {d: af.arch_model(Y, vol=GARCH, dist=d) for d in ("t", "stable")}
+    rollings = {
+        k: af.rolling_forecast(m, 500, None, None, progress=False)
+        for k, m in models.items()
+    }
+    judged = af.evaluate(rollings)
+    with pytest.raises(ValueError, match='loss must be "pinball" or "fz"'):
+        judged.diebold_mariano()
+    assert judged.diebold_mariano(loss="pinball")["pvalue"].between(0, 1).all()
