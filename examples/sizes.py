@@ -15,6 +15,7 @@ from arch.univariate import Distribution, Normal, StudentsT
 from scipy.signal import fftconvolve, lfilter
 
 import arch_fifgarch as af
+from arch_fifgarch.distributions import DISTRIBUTIONS
 from arch_fifgarch.forecasting import Evaluation
 from arch_fifgarch.forecasting.accuracy import diebold_mariano
 from arch_fifgarch.forecasting.backtests import COLUMNS, backtest
@@ -35,6 +36,15 @@ FIAPARCH = pd.Series(
 ALMSV = pd.Series(
     {"mu": 0.03, "sigma": 1, "phi": 0.2, "d": 0.4, "sigma_eta": 0.5, "delta": -0.6}
 )
+SHAPES = {
+    "sged": (1.5, 0.9),
+    "jsu": (1.9, -0.3),
+    "nig": (2.0, -0.2),
+    "gent": (7.0, 1.8),
+    "gram-charlier": (-0.3, 1.2),
+    "stable": (1.85, -0.3),
+    "moving-skewt": (7.0, -0.1, 0.3, -0.1, 0.2, 0.05),
+}
 garch = partial(af.FGARCH, o=0, **SQUARES)
 fiaparch = partial(af.FIFGARCH, shift=0, news_power="power")
 
@@ -240,6 +250,61 @@ def shape(design: Design) -> Outcomes:
     return found | covers("profile", profile, truth[["nu"]])
 
 
+def targeting(design: Design) -> Outcomes:
+    """A GARCH whose fourth moment exists under t(5) too, as the errors need."""
+    truth = pd.Series([0.03, 0.1, 0.08, 0.82], GARCH.index)
+    y = design.path(garch(), truth)["data"]
+    return _summary(fit(y, garch(targeting=True)), truth)
+
+
+def _own(result: Any, truth: dict[str, float], label: str) -> Outcomes:
+    table = result.conf_int().loc[list(truth)]
+    table[table.index.isin(result.unsound)] = np.nan
+    return covers(label, table, pd.Series(truth))
+
+
+def _ratio(null: Any, other: Any, label: str) -> Outcomes:
+    row = af.compare({0: null, 1: other}).tests.iloc[0]
+    return {f"LR, {label}": row["lr_pvalue"], f"Wald, {label}": row["wald_pvalue"]}
+
+
+def means(design: Design) -> Outcomes:
+    """The summary's intervals for each further mean, and its test against a smaller."""
+    found: Outcomes = {}
+    cases: list[tuple[str, dict[str, Any], dict[str, float]]] = [
+        ("ARMA", {"mean": "ARMA", "lags": (1, 1)}, {"ar[1]": 0.5, "ma[1]": -0.2}),
+        ("ARFIMA", {"mean": "ARFIMA"}, {"d_mean": 0.2}),
+        ("in mean", {"in_mean": "vol"}, {"kappa": 0.1}),
+    ]
+    for label, options, truth in cases:
+        model = af.arch_model(None, vol=garch(), dist=design.shocks, **options)
+        params = [GARCH["mu"], *truth.values(), *GARCH[1:], *design.shape]
+        y = model.simulate(params, design.nobs, burn=2000)["data"]
+        found |= _own(fit(y, garch(), **options), truth, label)
+    null = fit(y := design.path(garch(), GARCH)["data"], garch())
+    for label, options, _ in cases[1:]:
+        found |= _ratio(null, fit(y, garch(), **options), f"constant in {label}")
+    return found | _own(fit(y, garch(), mean="LeBaron"), {"kappa": 0.0}, "LeBaron")
+
+
+def errors(design: Design) -> Outcomes:
+    """The further distributions, each fitted to its own draws; then two nestings."""
+    y, found = design.path(garch(), GARCH)["data"], {}
+    small, large = ("t", "gent") if design.heavy else ("ged", "sged")
+    null, other = (fit(y, garch(), dist=name) for name in (small, large))
+    found |= _ratio(null, other, f"{small} in {large}")
+    for name, values in () if design.heavy else SHAPES.items():
+        shocks = DISTRIBUTIONS[name](seed=design.seed)
+        model = af.arch_model(None, vol=garch(), dist=shocks)
+        params = [0.03, 0.02, 0.03 if name == "stable" else 0.08, 0.9, *values]
+        result = fit(model.simulate(params, design.nobs)["data"], garch(), dist=name)
+        found |= _own(
+            result, dict(zip(shocks.parameter_names(), values, strict=True)), name
+        )
+        found[f"Berkowitz, {name}"] = af.diagnose(result).loc["Berkowitz", "pvalue"]
+    return found
+
+
 def prior(design: Design) -> Outcomes:
     """FIAPARCH whose parameters are drawn from the prior that the fit is given."""
     spreads = pd.Series(
@@ -285,7 +350,8 @@ GROUPS: dict[str, Callable[[Design], Outcomes]] = {
     **{job.__name__: job for job in (evaluation, risk, backtests, memory)},
     "GARCH": partial(_intervals, process=garch(), truth=GARCH),
     "FIAPARCH": partial(_intervals, process=fiaparch(), truth=FIAPARCH),
-    **{job.__name__: job for job in (shape, prior, almsv, prediction)},
+    **{job.__name__: job for job in (shape, means, errors, targeting)},
+    **{job.__name__: job for job in (prior, almsv, prediction)},
 }
 
 

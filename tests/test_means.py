@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 from arch import univariate
 from numpy.testing import assert_allclose
+from scipy.optimize import lsq_linear
 from scipy.signal import lfilter
 from statsmodels.tsa.arima_process import ArmaProcess
 
 import arch_fifgarch as af
+from arch_fifgarch.kernels import descend
+from arch_fifgarch.search.differencing import ByTable, ByTransform
 from tests import oracle
 from tests.support import fit, reference
 from tests.variety import GARCH, GARCH_PARAMS, MEANS, X, Y, every_mean
@@ -236,3 +239,33 @@ def test_stable_errors_report_no_variance():
     with pytest.raises(ValueError, match='loss must be "pinball" or "fz"'):
         judged.diebold_mariano()
     assert judged.diebold_mariano(loss="pinball")["pvalue"].between(0, 1).all()
+
+
+@pytest.mark.parametrize("kind", [ByTable, ByTransform])
+@pytest.mark.parametrize("d", [-0.4999, 0.0, 0.23, 0.4999])
+def test_a_fractional_difference_is_the_binomial_series(kind, d):
+    columns = np.array([Y, X["wave"]])
+
+    def expected(d):
+        return lfilter(oracle.binomial(d, len(Y)), [1], [Y + 2 * X["wave"], X["wave"]])
+
+    found = kind(columns)(np.array([2.0]), d)
+    assert_allclose(found[:2], expected(d), atol=1e-10)
+    slope = (expected(d + 1e-6) - expected(d - 1e-6))[0] / 2e-6
+    assert_allclose(found[2], slope, atol=1e-5)
+
+
+def test_gauss_newton_steps_end_at_scipys_least_squares():
+    design, limits = (
+        np.array([X["wave"], np.ones(len(Y))]),
+        np.array([[0.2, -9], [1, 9]]),
+    )
+
+    def jet(values):
+        return np.vstack((values @ design - Y, design))
+
+    roots = 1 / (1 + Y.abs().to_numpy())
+    found = descend(jet, np.zeros(2), limits, roots, 1e-14, 40)[0]
+    assert_allclose(found, lsq_linear((design * roots).T, Y * roots, limits).x, 1e-6)
+    with pytest.raises(ValueError, match="a jet must have 3 rows of 5"):
+        descend(jet, np.zeros(2), limits, roots[:5], 0.0, 1)

@@ -11,9 +11,12 @@ from examples import sizes
     ("group", "count"),
     [
         *[(group, 20) for group in ("nested", "diagnostics", "evaluation")],
-        *[(group, 30) for group in ("backtests", "memory", "egarch", "GARCH")],
+        *[
+            (group, 30)
+            for group in ("backtests", "memory", "egarch", "GARCH", "targeting")
+        ],
         ("bootstrap", 40),
-        *[(group, 12) for group in ("risk", "shape", "prior")],
+        *[(group, 12) for group in ("risk", "shape", "means", "errors", "prior")],
         ("almsv", 8),
         ("FIAPARCH", 6),
         ("prediction", 6),

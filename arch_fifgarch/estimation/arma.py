@@ -1,5 +1,6 @@
 """ARMA and ARFIMA means."""
 
+from dataclasses import replace
 from math import comb
 from typing import Any, ClassVar
 
@@ -23,7 +24,8 @@ from arch_fifgarch.estimation.fitting import Estimator
 from arch_fifgarch.estimation.laws import ONE, Law
 from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.search import arma_starts
-from arch_fifgarch.search.arma_equation import ArmaEquation, Orders, differences
+from arch_fifgarch.search.arma_equation import ArmaEquation, Orders
+from arch_fifgarch.search.differencing import differences
 from arch_fifgarch.search.mean_equation import MeanEquation
 
 MAX_LAGS = 25
@@ -129,8 +131,9 @@ class _Arma(OwnMean, univariate.HARX):
         if not np.ptp(linear.first_resids) > 0:
             return noise
         equation, units = self._standard(noise)
-        start = arma_starts.descend(equation, equation.start, 1.0, _ROUGHLY).values
-        return noise.from_start(start * units)
+        equation, even = replace(equation, often=False), np.ones(len(linear.y))
+        peak = arma_starts.peak_from(equation, equation.start, even, _ROUGHLY)
+        return noise.from_start(peak.values * units)
 
     def starting_values(self) -> Any:
         """Rough least-squares estimates."""

@@ -11,7 +11,7 @@ from arch_fifgarch.contract.paths import std_err
 from arch_fifgarch.estimation import carrying
 from arch_fifgarch.estimation.laws import ONE, Law
 from arch_fifgarch.estimation.views import sample_of
-from arch_fifgarch.search.arma_equation import differences
+from arch_fifgarch.search.differencing import differences
 
 
 class Added(NamedTuple):

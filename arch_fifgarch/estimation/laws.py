@@ -11,7 +11,7 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.premium import Premium
 from arch_fifgarch.estimation.carrying import through
-from arch_fifgarch.search.arma_equation import differences
+from arch_fifgarch.search.differencing import differences
 
 ONE = np.ones(1)
 

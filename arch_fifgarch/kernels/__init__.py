@@ -9,6 +9,7 @@ from arch_fifgarch.kernels._cpu import has_avx2
 from arch_fifgarch.kernels._mixture import LogPrior, Mixed
 from arch_fifgarch.kernels._program import Program
 from arch_fifgarch.kernels._series import Lowest, Rows, Series, Weights, band_minima
+from arch_fifgarch.kernels._squares import descend
 from arch_fifgarch.kernels.layout import (
     CENTRE,
     DRIVE,
@@ -88,6 +89,7 @@ __all__ = [
     "Weights",
     "arma_jet",
     "band_minima",
+    "descend",
     "from_partials",
     "generalized_error",
     "laws",

@@ -9,10 +9,10 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._typing import Array
 from arch_fifgarch.kernels import arma_jet, from_partials
+from arch_fifgarch.search.differencing import Differencer, differencer
 from arch_fifgarch.search.mean_equation import MeanEquation
 
 MOST_PARTIAL, MOST_D = 0.9999, 0.4999
@@ -57,19 +57,8 @@ class Orders(NamedTuple):
             for k in range(len(lags) - 1, 0, -1):
                 last = lags[k]
                 lags[:k] = (lags[:k] - sign * last * lags[k - 1 :: -1]) / (1 - last**2)
-            np.nan_to_num(lags, copy=False, nan=2.0, posinf=2.0, neginf=2.0)
+            lags[~np.isfinite(lags)] = 2.0
         return values
-
-
-def differences(d: float, count: int) -> Array:
-    """The first coefficients of (1 - L)^d, and a row of their slopes in d."""
-    jet, steps = np.zeros((2, max(count, 2))), np.arange(1.0, count - 1)
-    jet[0, 0], jet[:, 1] = 1.0, (-d, -1.0)
-    gaps = steps - d
-    products = (gaps / (steps + 1)).cumprod()
-    jet[0, 2:] = -d * products
-    jet[1, 2:] = products * (d * (1 / gaps).cumsum() - 1)
-    return jet[:, :count]
 
 
 @dataclass(frozen=True)
@@ -77,6 +66,8 @@ class ArmaEquation(MeanEquation):
     """ar(L) (1 - L)^d (y - regressors @ b) = ma(L) e, with b and then `orders`' own."""
 
     orders: Orders = field(kw_only=True)
+    # Whether this is a search's twin, which is evaluated many times.
+    often: bool = False
 
     @classmethod
     def of(cls, linear: MeanEquation, orders: Orders, lags: Array) -> Self:
@@ -97,7 +88,13 @@ class ArmaEquation(MeanEquation):
         linear = replace(
             self, start=self.start[:count], bounds=self.bounds[:count], origins=None
         )
-        return self.of(linear, orders, np.zeros(orders.size))
+        other = self.of(linear, orders, np.zeros(orders.size))
+        if orders.has_d:
+            vars(other)["_differencer"] = self._differencer
+        return other
+
+    def rounded(self, scale: float, units: Array) -> Self:
+        return replace(super().rounded(scale, units), often=True)
 
     def outer(self, values: Array) -> Array:
         rows = [self.orders.outer(row)[0] for row in values]
@@ -114,24 +111,23 @@ class ArmaEquation(MeanEquation):
         return False
 
     @cached_property
+    def limits(self) -> Array:
+        """The lower and the upper bounds."""
+        return np.array(self.bounds).reshape(-1, 2).T.copy()
+
+    @cached_property
     def _columns(self) -> Array:
         return np.vstack((self.y, self._moves))
 
     @cached_property
-    def _spectra(self) -> Batch:
-        # Padded, so that the end of the sample does not wrap round to its start.
-        return rfft(self._columns, 2 * next_fast_len(len(self.y), real=True))
+    def _differencer(self) -> Differencer:
+        return differencer(self._columns, self.often)
 
     def jet(self, params: Array) -> Array:
         """The residuals, and then their derivatives."""
         count, orders = len(self._moves), self.orders
         if orders.has_d:
-            spectra, length = self._spectra, 2 * (self._spectra.shape[1] - 1)
-            own, slope = rfft(differences(params[count], len(self.y)), length)
-            gaps = spectra[0] + params[:count].dot(spectra[1:])
-            rows = np.empty((2 + count, len(own)), complex)
-            rows[0], rows[1:-1], rows[-1] = gaps * own, spectra[1:] * own, gaps * slope
-            inputs = np.ascontiguousarray(irfft(rows, length)[:, : len(self.y)])
+            inputs = self._differencer(params[:count], params[count])
         else:
             inputs = self._columns.copy()
             inputs[0] += params[:count].dot(self._moves)

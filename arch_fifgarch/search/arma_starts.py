@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import irfft, rfft
-from scipy.linalg.lapack import dposv
 from scipy.signal import lfilter
 
 from arch_fifgarch._typing import Array, Positions
+from arch_fifgarch.kernels import descend
 from arch_fifgarch.search.arma_equation import ArmaEquation, Orders
 
 _ROOTS = np.tanh(np.linspace(-3.6, 3.6, 25))
@@ -33,32 +33,12 @@ class Peak(NamedTuple):
     z: Array
 
 
-def descend(
-    equation: ArmaEquation, values: Array, roots: Array | float, close: float = _CLOSE
+def peak_from(
+    equation: ArmaEquation, start: Array, roots: Array, close: float = _CLOSE
 ) -> Peak:
-    """Gauss-Newton steps, for an equation in standard units.
-
-    scipy's ``least_squares`` takes as long as a whole fit should.
-    """
-    lower, upper = np.array(equation.bounds).reshape(-1, 2).T
-    values = values.clip(lower, upper)
-    jet, count = equation.jet(values) * roots, len(equation.y)
-    products, ridge, unit = jet.dot(jet.T), 1.0, np.eye(len(values))
-    for _ in range(_MOST_STEPS * bool(len(values))):
-        scaled = products * (count / products[0, 0])
-        slopes, curvature = scaled[0, 1:], scaled[1:, 1:] + ridge * unit
-        pinned = np.where(slopes > 0, values == lower, values == upper)
-        step = dposv(curvature + 1e12 * pinned * unit, slopes)[1]
-        if not step.dot(slopes) > 2 * close:
-            break
-        trial = np.minimum(np.maximum(values - step, lower), upper)
-        moved = equation.jet(trial) * roots
-        if moved[0].dot(moved[0]) < products[0, 0]:
-            values, jet, products = trial, moved, moved.dot(moved.T)
-            ridge = 1 + ridge / 4
-        else:
-            ridge = 4 * ridge + 4 * step.dot(slopes) / step.dot(step)
-    return Peak(-count / 2 * log(products[0, 0] or 1e-300), values, jet[0])
+    """The one beside a start, for an equation in standard units."""
+    values, z = descend(equation.jet, start, equation.limits, roots, close, _MOST_STEPS)
+    return Peak(-len(z) / 2 * log(z.dot(z) or 1e-300), values, z)
 
 
 @cache
@@ -91,14 +71,17 @@ def _factors(z: Array, degree: int) -> list[Array]:
     return factors
 
 
-def _times(values: Array, small: Orders, large: Orders, factor: Array) -> Array:
-    """A model's inner values in a larger one, whose sides have a further factor."""
+def _times(
+    values: Array, small: Orders, large: Orders, factors: list[Array]
+) -> list[Array]:
+    """A model's inner values in larger ones, whose sides each have a further factor."""
     params = small.outer(values)[0]
-    parts = [params[: len(params) - small.p - small.q]]
-    for part, sign in small.sides(len(params)):
-        lags = np.append(1.0, sign * params[part])
-        parts.append(sign * np.convolve(lags, factor)[1:])
-    return large.inner(np.concatenate(parts))
+    rest = params[: len(params) - small.p - small.q]
+    sides = [(s, np.append(1.0, s * params[k])) for k, s in small.sides(len(params))]
+    return [
+        large.inner(np.hstack((rest, *(s * np.convolve(a, f)[1:] for s, a in sides))))
+        for f in factors
+    ]
 
 
 class _Peaks:
@@ -112,8 +95,7 @@ class _Peaks:
         (p, q, has_d), starts = orders, [noise]
         for degree in range(1, min(p, q, 2) + 1):
             best = self(small := Orders(p - degree, q - degree, has_d))[0]
-            factors = _factors(best.z, degree)
-            starts += [_times(best.values, small, orders, f) for f in factors]
+            starts += _times(best.values, small, orders, _factors(best.z, degree))
         if has_d and p + q:
             # A d of either sign can all but cancel a root near 1.
             short, place = self(Orders(p, q))[0].values, len(noise) - orders.size
@@ -125,7 +107,7 @@ class _Peaks:
             same = orders == self._equation.orders
             equation = self._equation if same else self._equation.of_orders(orders)
             starts = self._starts(orders, equation.start)
-            peaks = [descend(equation, start, self._roots) for start in starts]
+            peaks = [peak_from(equation, start, self._roots) for start in starts]
             self._found[orders] = sorted(peaks, key=lambda peak: -peak.height)
         return self._found[orders]
 

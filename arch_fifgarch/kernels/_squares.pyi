@@ -1,0 +1,12 @@
+from collections.abc import Callable
+
+from arch_fifgarch._typing import Array
+
+def descend(
+    jet_at: Callable[[Array], Array],
+    start: Array,
+    limits: Array,
+    roots: Array,
+    close: float,
+    steps: int,
+) -> tuple[Array, Array]: ...
