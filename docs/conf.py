@@ -47,6 +47,11 @@ INTERNAL = [
     "cursor",
     "past",
     "starting",
+    "less_premium",
+    "density",
+    "lag_slopes",
+    "breaks",
+    "cusp",
 ]
 autosummary_context = {"returned": RETURNED, "whole": WHOLE, "internal": INTERNAL}
 

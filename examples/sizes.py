@@ -45,6 +45,9 @@ SHAPES = {
     "stable": (1.85, -0.3),
     "moving-skewt": (7.0, -0.1, 0.3, -0.1, 0.2, 0.05),
 }
+# Those whose t-ratios are seldom sound.
+PROFILED = {"jsu": ["shape"], "nig": ["shape"], "gent": ["nu", "shape"]}
+PROFILED["moving-skewt"] = ["eta", "eta_z", "eta_z2", "lambda_z2"]
 garch = partial(af.FGARCH, o=0, **SQUARES)
 fiaparch = partial(af.FIFGARCH, shift=0, news_power="power")
 
@@ -274,7 +277,7 @@ def means(design: Design) -> Outcomes:
     cases: list[tuple[str, dict[str, Any], dict[str, float]]] = [
         ("ARMA", {"mean": "ARMA", "lags": (1, 1)}, {"ar[1]": 0.5, "ma[1]": -0.2}),
         ("ARFIMA", {"mean": "ARFIMA"}, {"d_mean": 0.2}),
-        ("in mean", {"in_mean": "vol"}, {"kappa": 0.1}),
+        ("in-mean", {"in_mean": "vol"}, {"kappa": 0.1}),
     ]
     for label, options, truth in cases:
         model = af.arch_model(None, vol=garch(), dist=design.shocks, **options)
@@ -298,9 +301,11 @@ def errors(design: Design) -> Outcomes:
         model = af.arch_model(None, vol=garch(), dist=shocks)
         params = [0.03, 0.02, 0.03 if name == "stable" else 0.08, 0.9, *values]
         result = fit(model.simulate(params, design.nobs)["data"], garch(), dist=name)
-        found |= _own(
-            result, dict(zip(shocks.parameter_names(), values, strict=True)), name
-        )
+        truth = dict(zip(shocks.parameter_names(), values, strict=True))
+        found |= _own(result, truth, name)
+        if (names := PROFILED.get(name)) and not result.convergence_flag:
+            table = af.profile_intervals(result, names=names)
+            found |= covers(f"profile, {name}", table, pd.Series(truth)[names])
         found[f"Berkowitz, {name}"] = af.diagnose(result).loc["Berkowitz", "pvalue"]
     return found
 

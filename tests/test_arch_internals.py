@@ -9,6 +9,8 @@ from arch import univariate as u
 from arch.univariate.base import ARCHModelResult
 
 from arch_fifgarch._arch import (
+    forecast_arguments,
+    future_x,
     period_loglikelihoods,
     sampled_distribution,
     split_params,
@@ -44,6 +46,18 @@ def test_a_view_is_the_model_that_arch_would_build(sp500):
     assert window_of(model) == (0, len(sp500), 1, 1.0, None)
     theirs = expected.fix(params, 10, 400).loglikelihood
     assert period_loglikelihoods(view, np.array(params)).sum() == pytest.approx(theirs)
+
+
+def test_a_forecasts_arguments_and_regressors_are_read_as_we_expect(sp500):
+    model = u.ARX(sp500[:50], sp500[:50].abs(), volatility=u.GARCH())
+    model.fix(params := np.array([0.0, 0.1, 0.1, 0.1, 0.8]))
+    asked = {"horizon": 2, "start": 48, "align": "origin", "method": "ANALYTIC"}
+    asked |= {"simulations": 7, "rng": None, "random_state": None, "reindex": False}
+    found = forecast_arguments(model, params, **asked)
+    assert found == (2, 48, "origin", "analytic", 7, False)
+    rows = np.array([[1.0, 2.0], [3.0, 4.0]])
+    assert (future_x(model, rows, 2, 48) == rows[..., None]).all()
+    assert u.ARCHInMean._extra_simulation_params == 1
 
 
 def test_the_result_takes_what_we_give_it():

@@ -91,6 +91,7 @@ def test_coverage_study():
         ("monte_carlo intervals --replications 1 --jobs 1", "fixed parameters"),
         ("monte_carlo almsv --replications 1 --jobs 1", "sigma_eta"),
         ("horse_race --series nasdaq --origins 60 --jobs 1", "nasdaq 22"),
+        ("rival_starts --starts 1 --jobs 1", "| ARFIMA(1, d, 1) |"),
         ("figure --output OUTPUT", "Wrote"),
         ("leverage table1 --replications 1 --jobs 1", "kurtosis"),
         ("leverage table3 DATA", "loglikelihood"),

@@ -13,6 +13,7 @@ import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, arch_model
 from arch_fifgarch.volatility import PROCESSES
 from tests.support import fit, percent_returns
+from tests.variety import every_kind
 
 PANEL = [
     *("peg_cny_usd", "peg_hkd_usd", "illiquid_teva_1982_1991", "index_shanghai"),
@@ -40,6 +41,17 @@ def assert_usable(y, name, dist="normal"):
 @pytest.mark.parametrize("series", PANEL)
 def test_whole_panel(series, name, dist):
     assert_usable(percent_returns(series), name, dist)
+
+
+@pytest.mark.soak
+@every_kind
+@pytest.mark.parametrize("series", PANEL)
+def test_whole_panel_under_further_means_and_errors(series, kind):
+    options = {name: value for name, value in kind.options.items() if name != "x"}
+    result = fit(percent_returns(series), FIFGARCH(prior="daily"), options)
+    assert np.isfinite([result.loglikelihood, *result.params]).all()
+    assert np.isfinite(af.risk_measures(result)).all()
+    assert result.params.index[-1] in str(result.summary())
 
 
 @pytest.mark.parametrize(("turn", "name"), list(enumerate(PROCESSES)))

@@ -141,3 +141,13 @@ def test_igarch_is_a_garch_whose_lags_sum_to_one(resids):
     assert_allclose(steps, result.params["omega"])
     assert result.persistence == 1
     assert np.isinf(af.moments(result).variance)
+
+
+@pytest.mark.parametrize("dist", SHOCKS)
+def test_an_interval_may_end_beyond_the_region(dist):
+    likelihood = likelihood_of(
+        af.arch_model(Y, vol=af.FGARCH(targeting=True), dist=dist)
+    )
+    point = likelihood.point(np.array([0.04, *CASES["FGARCH"][1], *SHOCKS[dist]]))
+    point[likelihood.parts[2]] = likelihood.upper[likelihood.parts[2]] + 1
+    assert likelihood.params(point)[0] == pytest.approx(0.04)

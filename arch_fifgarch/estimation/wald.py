@@ -10,6 +10,7 @@ from scipy import stats
 
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
+from arch_fifgarch.distributions import GeneralizedT, JohnsonSU, MovingSkewStudent
 from arch_fifgarch.search.covariance import Covariance
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.region import ON_EDGE
@@ -19,6 +20,13 @@ NEAR = 3.0
 # With fewer returns even a GARCH's intervals cover about 90%, and those of a sample
 # whose likelihood looks quadratic cover least.
 FEWEST = 2000
+# The returns that some parameters of the errors need; the last three rest on a few
+# large shocks at any length.
+_NEEDS: dict[type, dict[str, float]] = {
+    JohnsonSU: {"shape": FEWEST},
+    GeneralizedT: {"shape": FEWEST},
+    MovingSkewStudent: dict.fromkeys(("eta_z", "eta_z2", "lambda_z2"), np.inf),
+}
 # An end of a 95% interval may be so many times too near, or too far.
 _OFF, _ENDS = 1.28, 1.96
 # The data's share of an estimate from which its prior is as good as none.
@@ -163,7 +171,9 @@ def distrust(
     def is_off(i: int) -> bool:
         if of_variance[i]:
             return not steadied and is_skewed(i)
-        return is_skewed(i) or is_bent(i)
+        needs = _NEEDS.get(type(likelihood.distribution), {})
+        fewest = needs.get(params.index[i], 0) if i >= free.stop else 0
+        return likelihood.nobs < fewest or is_skewed(i) or is_bent(i)
 
     def trouble() -> str:
         if has_rival(peaks):

@@ -15,7 +15,7 @@ from scipy.signal import lfilter
 
 from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.kernels import descend
-from arch_fifgarch.search.arma_equation import ArmaEquation, Orders
+from arch_fifgarch.search.arma_equation import MOST_PARTIAL, ArmaEquation, Orders
 
 _ROOTS = np.tanh(np.linspace(-3.6, 3.6, 25))
 _MODULI, _LAGS = (0.8, 0.95, 0.99), 512
@@ -96,6 +96,10 @@ class _Peaks:
         for degree in range(1, min(p, q, 2) + 1):
             best = self(small := Orders(p - degree, q - degree, has_d))[0]
             starts += _times(best.values, small, orders, _factors(best.z, degree))
+        if p and q:
+            # From rest, a root of the moving average at 1 makes a peak of its own.
+            starts.append(edge := noise.copy())
+            edge[-p - q], edge[-q] = 0.98, -MOST_PARTIAL
         if has_d and p + q:
             # A d of either sign can all but cancel a root near 1.
             short, place = self(Orders(p, q))[0].values, len(noise) - orders.size

@@ -140,7 +140,8 @@ class Coordinates:
     def _own(self, point: Array) -> Array:
         """The jet of the free parameters in standard units."""
         if self.target:
-            tied = self.target.tied(point, self.shocks(point))
+            # The end of an interval can be beyond the distribution's bounds.
+            tied = self.target.tied(point, self.shocks(point.clip(*self.limits)))
             return tied[:, self.process.table.positions]
         return np.vstack((point, np.eye(self.size)))[:, self.parts[1]]
 
