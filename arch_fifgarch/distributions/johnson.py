@@ -26,7 +26,7 @@ class JohnsonSU(Shaped):
     A shock is ``sinh((x + skew) / shape)`` for a standard normal x, moved and scaled.
     The parameters are those of rugarch's "jsu": ``shape`` runs from 0.5 to 50, toward
     the normal, and ``skew`` from -10 to 10. Every moment is finite, but the tails are
-    heavier than exp(-|z|^k) for any k.
+    heavier than ``exp(-|z|^k)`` for any k.
     """
 
     _title = "Standardized Johnson's SU"
