@@ -304,6 +304,14 @@ def mean_polynomials(model: MeanModel, params: Array) -> tuple[Array, Array]:
     return np.append(one, -model._har_to_ar(params)[constant:]), one
 
 
+def has_updater(process: VolatilityProcess) -> bool:
+    """Whether arch can filter it a period at a time; APARCH says so, and cannot."""
+    try:
+        return process.updateable and process.volatility_updater is not None
+    except NotImplementedError:
+        return False
+
+
 def in_mean(
     process: VolatilityProcess,
     params: Array,

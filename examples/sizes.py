@@ -287,15 +287,35 @@ def means(design: Design) -> Outcomes:
     null = fit(y := design.path(garch(), GARCH)["data"], garch())
     for label, options, _ in cases[1:]:
         found |= _ratio(null, fit(y, garch(), **options), f"constant in {label}")
+    for a in (0.0, 0.1, 0.3):
+        small, large = (
+            fit(lfilter([1], [1, -a], y), garch(), mean="ARMA", lags=(1, q))
+            for q in (0, 1)
+        )
+        found |= _ratio(small, large, f"AR(1) of {a} in ARMA")
+        found |= _own(large, {"ar[1]": a}, f"AR(1) of {a} as ARMA")
+    for d in (0.0, 0.2):
+        long = fftconvolve(y, arfima.weights(0, d, len(y)))[: len(y)]
+        small, large = (fit(long, garch(), mean="ARFIMA", lags=(p, 0)) for p in (0, 1))
+        found |= _ratio(small, large, f"a lag beside d = {d}")
     return found | _own(fit(y, garch(), mean="LeBaron"), {"kappa": 0.0}, "LeBaron")
 
 
 def errors(design: Design) -> Outcomes:
-    """The further distributions, each fitted to its own draws; then two nestings."""
+    """The further distributions, each fitted to its own draws; and tests of nesting."""
     y, found = design.path(garch(), GARCH)["data"], {}
-    small, large = ("t", "gent") if design.heavy else ("ged", "sged")
-    null, other = (fit(y, garch(), dist=name) for name in (small, large))
-    found |= _ratio(null, other, f"{small} in {large}")
+    light = [("ged", "sged"), ("normal", "sged")]
+    for small, large in [("t", "gent")] if design.heavy else light:
+        null, other = (fit(y, garch(), dist=name) for name in (small, large))
+        found |= _ratio(null, other, f"{small} in {large}")
+    if design.heavy:
+        fits = {name: fit(y, garch(), dist=name) for name in ("skewt", "moving-skewt")}
+        test = af.compare(fits).bootstrap_test(
+            "skewt", "moving-skewt", 1, design.seed, progress=False
+        )
+        found["`bootstrap_test`, a moving shape"] = tuple(
+            test[["lr", "critical_value"]]
+        )
     for name, values in () if design.heavy else SHAPES.items():
         shocks = DISTRIBUTIONS[name](seed=design.seed)
         model = af.arch_model(None, vol=garch(), dist=shocks)

@@ -1,9 +1,9 @@
 """ARMA, ARFIMA, in-mean and LeBaron means, against an oracle, arch and rugarch."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from arch import univariate
+from arch.utility.exceptions import StartingValueWarning, ValueWarning
 from numpy.testing import assert_allclose
 from scipy.optimize import lsq_linear
 from scipy.signal import lfilter
@@ -164,9 +164,7 @@ def test_an_armas_variance_is_statsmodels():
     [([0.97], [-0.93]), ([-0.95], [0.9]), ([1.2, -0.96], [-1.17, 0.9])],
 )
 def test_the_starts_get_past_roots_that_all_but_cancel(vol, ar, ma):
-    model = af.arch_model(None, vol=GARCH, dist=univariate.Normal(seed=3))
-    errors = model.simulate([0, *GARCH_PARAMS], 2000)["data"]
-    y = lfilter([1, *ma], [1, *-np.array(ar)], errors)
+    y = drawn(ar, ma, seed=3)
     model = af.arch_model(y, mean="ARMA", lags=(len(ar), len(ma)), vol=vol)
     from_truth = model.fit(disp="off", starting_values=[0, *ar, *ma, *GARCH_PARAMS])
     assert model.fit(disp="off").loglikelihood > from_truth.loglikelihood - 0.01
@@ -213,32 +211,82 @@ def test_smaller_means_are_nested_where_a_ratio_holds():
     arma = {"mean": "ARMA", "lags": (1, 1)}
     assert tested({}, {"in_mean": "vol"}) == tested({}, {"mean": "ARFIMA"}) == 1
     assert tested({"mean": "MA", "lags": 1}, arma) == 1
-    assert tested({}, arma) == tested({"in_mean": "var"}, {"in_mean": "vol"}) == 0
+    assert tested({"in_mean": "var"}, {"in_mean": "vol"}) == 0
 
 
-def test_stable_errors_report_no_variance():
-    result = fit(Y, GARCH, {"dist": "stable"})
-    found = result.forecast(horizon=3)
-    assert np.isposinf(pd.concat((found.variance, found.residual_variance))).all(
-        axis=None
+def drawn(ar, ma, nobs=2000, seed=0):
+    model = af.arch_model(None, vol=GARCH, dist=univariate.Normal(seed=seed))
+    return lfilter(
+        [1, *ma], [1, *-np.array(ar)], model.simulate([0, *GARCH_PARAMS], nobs)["data"]
     )
-    assert np.isfinite(found.median("volatility")).all(axis=None)
-    assert "no variance" in str(result.summary())
-    for tool in (af.moments, af.news_impact, af.impulse_response):
-        with pytest.raises(ValueError, match="needs errors with a variance"):
-            tool(result)
-    priced = fit(Y, GARCH, {"dist": "stable", "in_mean": "var"})
-    with pytest.raises(ValueError, match="its expectation is infinite"):
-        priced.forecast(horizon=2)
-    models = {d: af.arch_model(Y, vol=GARCH, dist=d) for d in ("t", "stable")}
-    rollings = {
-        k: af.rolling_forecast(m, 500, None, None, progress=False)
-        for k, m in models.items()
+
+
+@pytest.mark.parametrize(
+    ("small", "large"),
+    [((0, 0), (1, 1)), ((1, 0), (1, 1)), ((0, 1), (1, 1)), ((1, 1), (2, 1))],
+)
+def test_a_root_that_is_not_identified_gets_no_chi_square(small, large):
+    y = drawn([], [])
+    fits = {
+        lags: fit(y, GARCH, {"mean": "ARMA", "lags": lags}) for lags in (small, large)
     }
-    judged = af.evaluate(rollings)
-    with pytest.raises(ValueError, match='loss must be "pinball" or "fz"'):
-        judged.diebold_mariano()
-    assert judged.diebold_mariano(loss="pinball")["pvalue"].between(0, 1).all()
+    pair = af.compare(fits)
+    assert pair.tests[["lr_pvalue", "wald_pvalue"]].isna().all(axis=None)
+    assert "no chi-square" in pair.tests["note"][0]
+    assert {"ar[1]", "ma[1]"} <= {*fits[large].unsound, *fits[large].on_bound}
+    assert 0 < pair.bootstrap_test(small, large, 3, progress=False)["pvalue"] <= 1
+
+
+def test_one_that_is_identified_gets_its_tests():
+    y = drawn([0.5], [])
+    fits = {q: fit(y, GARCH, {"mean": "ARMA", "lags": (1, q)}) for q in (0, 1)}
+    assert af.compare(fits).tests[["lr_pvalue", "wald_pvalue"]].notna().all(axis=None)
+    assert not {"ar[1]", "ma[1]"} & set(fits[1].unsound)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"mean": "LeBaron"},
+        {"mean": "AR", "lags": 1},
+        {"mean": "ARMA", "lags": (11, 0)},
+        {"mean": "MA", "lags": 11},
+    ],
+)
+def test_an_array_with_more_lags_than_history_is_stored(options):
+    result = fit(Y.to_numpy()[:-3], GARCH, options)
+    stored = af.from_json(result.to_json(history=10))
+    assert stored.params.equals(result.params)
+    found, expected = (
+        r.update(Y.to_numpy()[-3:]).forecast(horizon=2).mean for r in (stored, result)
+    )
+    assert_allclose(found, expected, 1e-3 if "LeBaron" in str(options) else 1e-9)
+
+
+@every_mean
+@pytest.mark.parametrize("vol", ["aparch", "egarch", "figarch", "harch"])
+def test_with_archs_processes_it_ends_above_the_mean_that_it_nests(kind, vol):
+    plain, own = (
+        fit(Y[:300], vol, options | {"hold_back": 1}, backcast=1.0)
+        for options in ({"dist": kind.options.get("dist", "normal")}, kind.options)
+    )
+    assert own.loglikelihood > plain.loglikelihood - 0.1
+
+
+def test_what_is_ignored_or_ambiguous_is_said():
+    model = af.arch_model(Y, mean="ARMA", lags=(1, 1))
+    with pytest.warns(StartingValueWarning):
+        ignored = model.fit(disp="off", starting_values=[0, 1.2, 0, *GARCH_PARAMS])
+    assert ignored.params.equals(model.fit(disp="off").params)
+    with pytest.warns(ValueWarning, match="starts from rest"):
+        model.simulate([0, 0.5, 0.1, *GARCH_PARAMS], 5, initial_value=1.0)
+    with pytest.raises(ValueError, match="a column named 'kappa'"):
+        fit(Y, GARCH, {"x": X.set_axis(["kappa"], axis=1), "in_mean": "vol"})
+    lagged = af.arch_model(None, mean="AR", lags=3, in_mean="vol")
+    assert len(lagged.simulate([0, 0.1, 0.1, 0.1, 0.1, *GARCH_PARAMS], 3, burn=0)) == 3
+    held = fit(Y, GARCH, {"mean": "LeBaron"})
+    assert "Held, so no std err: calm" in str(held.summary())
+    assert "Nyblom, calm" not in af.diagnose(fit(Y, "garch", {"mean": "LeBaron"})).index
 
 
 @pytest.mark.parametrize("kind", [ByTable, ByTransform])

@@ -76,6 +76,19 @@ def test_it_is_the_peak_of_the_tied_likelihood():
     assert_allclose(fit(Y, TIED).params.drop("omega"), best.x, atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("options", "mean"),
+    [({"in_mean": "var"}, [0, 0.8]), ({"mean": "MA", "lags": 1}, [0, 0.8])],
+)
+def test_the_target_is_net_of_the_whole_mean(options, mean):
+    model = af.arch_model(None, vol=GARCH, dist=univariate.Normal(seed=0), **options)
+    result = fit(
+        model.simulate([*mean, 0.1, 0.15, 0.75], 20_000)["data"], TIED, options
+    )
+    assert af.moments(result).variance == pytest.approx(result.resid.var(), rel=0.003)
+    assert abs(result.params.iloc[1] - 0.8) < 3 * result.std_err.iloc[1]
+
+
 def test_the_errors_allow_for_the_target():
     model = af.arch_model(None, vol=GARCH, dist=univariate.Normal(seed=0))
     fits = [
@@ -108,6 +121,7 @@ def test_the_errors_allow_for_the_target():
         (lambda: univariate.ConstantMean(Y, volatility=TIED).fit(), "arch's own fit"),
         (lambda: af.profile_intervals(fit(Y, TIED)), "error of the target"),
         (lambda: af.IGARCH(o=1), "o must be"),
+        (lambda: af.IGARCH(beta=0.94), "hold alpha"),
         (lambda: af.IGARCH(stationary=True), "persistence is 1"),
     ],
 )

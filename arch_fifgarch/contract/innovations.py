@@ -29,7 +29,7 @@ from arch_fifgarch._arch import (
 from arch_fifgarch._typing import Array, Batch, Params, Sampler
 from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.data.named import by_name
-from arch_fifgarch.distributions import MovingSkewStudent, Shaped
+from arch_fifgarch.distributions import MovingSkewStudent, NormalInverseGaussian, Shaped
 from arch_fifgarch.kernels import student_constant
 
 # Double-exponential rules, which do not mind a kink or a cusp at the end of a piece.
@@ -43,6 +43,7 @@ _LOG_OUTER, _BOTH_WAYS = np.log(_OUTER), np.array([_OUTER, -_OUTER])
 _GAPS, _LOG_WIDTHS = _BOTH_WAYS.ravel(), np.tile(np.log(_OUTER_WEIGHT), 2)
 # The nodes beyond which a normal density is zero.
 _NEAR = int(_OUTER.searchsorted(80))
+_SHOCKS = np.sinh(np.linspace(-8, 8, 161))
 # Seeding a new one costs more than most uses of it; none draws from it.
 _NORMAL, _SKEWED = Normal(), SkewStudent()
 
@@ -119,6 +120,29 @@ class Innovations:
         if isinstance(self.distribution, Shaped):
             return self.distribution.tail_decay(self.params)
         return 2.0 if np.isinf(self.tail_index) else 0.0
+
+    def exponential_index(self, weights: Array, up: float, down: float) -> float:
+        """The order from which E sigma^order is infinite, in a model of log variance.
+
+        That is the weights times news, whose slopes in the size of a rise and of a fall
+        are `up` and `down`.
+        """
+        steepest = np.outer(weights, (up, down)).max(axis=0, initial=0)
+        if steepest.max() <= 1e-14 or self.tail_decay > 1:
+            return np.inf
+        if self.tail_decay < 1:
+            return 0.0
+        rates = (sqrt(2), sqrt(2))  # Laplace's
+        if isinstance(self.distribution, NormalInverseGaussian):
+            rates = self.distribution.tail_rates(self.params)
+        return float(2 / (steepest / rates).max())
+
+    @property
+    def least_index(self) -> float:
+        """The lowest `tail_index` of any period."""
+        if not isinstance(self.distribution, MovingSkewStudent):
+            return self.tail_index
+        return float(self.distribution.shapes(self.params, _SHOCKS)[:, 0].min())
 
     @property
     def is_normal(self) -> bool:

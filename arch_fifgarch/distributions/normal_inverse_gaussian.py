@@ -51,6 +51,11 @@ class NormalInverseGaussian(Shaped):
         """One."""
         return 1.0
 
+    def tail_rates(self, params: Array) -> tuple[float, float]:
+        """The r in exp(-r |z|), in the upper tail and in the lower."""
+        shape, skew = params.tolist()
+        return shape**0.5 / (1 + skew), shape**0.5 / (1 - skew)
+
     def _draw(self, params: Array, size: tuple[int, ...]) -> Array:
         shape, skew = params
         variance = self._generator.wald(1.0, shape, size)

@@ -8,15 +8,17 @@ import numpy as np
 from arch import univariate
 from arch.univariate import Distribution
 from arch.univariate.volatility import VolatilityProcess
+from arch.utility.exceptions import StartingValueWarning
 from scipy.signal import lfilter
 
 from arch_fifgarch._arch import (
+    accepts_start,
     check_array,
     check_int,
-    fit_warning,
     split_params,
     with_mean,
 )
+from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.contract.specification import typical_size
 from arch_fifgarch.estimation.carrying import through
@@ -143,39 +145,28 @@ class _Arma(OwnMean, univariate.HARX):
 
     def _starts(self) -> list[Any]:
         """All the parameters of a model with arch's process, near each of its peaks."""
-        whole = self._equation(self._linear())
-        process, shocks = self.volatility, self.distribution
+        whole, shocks = self._equation(self._linear()), self.distribution
         (equation, units), resids = self._standard(whole), whole.first_resids
-        rest = (
-            process.starting_values(resids),
-            shocks.starting_values(resids / resids.std()),
-        )
-        starts = arma_starts.starts(equation, heavy=bool(shocks.num_params))
-        return [np.concatenate((whole.to_user() @ (s * units), *rest)) for s in starts]
+        rest = self.volatility.starting_values(resids)
+        rest = np.append(rest, shocks.starting_values(resids / resids.std()))
+        means = arma_starts.starts(equation, heavy=bool(shocks.num_params))
+        return [np.append(whole.to_user() @ (s * units), rest) for s in means]
 
-    def _climb(self, shown: tuple[Any, Any], start: Any, *options: Any) -> Any:
-        """arch's fit in partial autocorrelations, from each peak or from a start."""
-        climb: Any = super().fit
-        if start is not None:
-            mean, *rest = split_params(self, start)
-            return climb(
-                *shown, np.concatenate((self._orders.inner(mean), *rest)), *options
-            )
-        starts = self._starts() if np.ptp(self._fit_y) > 0 else [None]
-        if len(starts) > 1:
-            fits = [climb(0, "off", s, options[0], False, *options[2:]) for s in starts]
-            best = max(fits, key=lambda f: (not f.convergence_flag, f.loglikelihood))
-            doubt = fit_warning(self.volatility, split_params(self, best.params)[1])
-            if shown[1] in ("off", False) and not (best.convergence_flag or doubt):
-                return best
-            # Once more, for what arch has to say of it.
-            starts = [starts[fits.index(best)]]
-        return climb(*shown, starts[0], *options)
+    def _inner_start(self, start: Array) -> Array | None:
+        """A user's, in partial autocorrelations, if it is in the region."""
+        mean, *rest = split_params(self, start)
+        start = np.concatenate((self._orders.inner(mean), *rest))
+        if accepts_start(self, start):
+            return start
+        message = "starting_values are ignored, because they are outside the region."
+        warn(message, StartingValueWarning)
+        return None
 
-    def fit(self, *arguments: Any) -> Any:
-        """arch's, with each of its arguments by position, on a private model."""
-        self._in_partials = True
-        result = self._climb(arguments[:2], *arguments[2:])
+    def fit(self, *_: Any, **asked: Any) -> Any:
+        """arch's, with each of its arguments by name, on a private model."""
+        self._in_partials, start = True, asked["starting_values"]
+        start = None if start is None else self._inner_start(start)
+        result = self._searched(**asked | {"starting_values": start})
         del self._in_partials, result.model._in_partials
         with_mean(result, self._orders.outer(split_params(self, result.params)[0])[0])
         return result

@@ -90,7 +90,8 @@ def _explodes(process: Process, full: Array, shocks: Innovations) -> bool:
 
 
 def _persistence_warning(model: MeanModel, params: Array, persistence: float) -> str:
-    if persistence <= 1 or not split(model, params)[2].has_variance:
+    is_scale = not split(model, params)[2].has_variance
+    if persistence <= 1 or (is_scale and np.isinf(persistence)):
         return ""
     failure, finite = unsettled(model, params, persistence)
     if not failure or finite:

@@ -131,8 +131,16 @@ class Estimator(Holder):
             archs: Any = super(Holder, view).fit
             with FIT_LOCK:
                 plain = archs(
-                    *(update_freq, disp, start, cov_type, show_warning),
-                    *(sample.first, sample.stop, tol, options, backcast),
+                    update_freq=update_freq,
+                    disp=disp,
+                    starting_values=start,
+                    cov_type=cov_type,
+                    show_warning=show_warning,
+                    first_obs=sample.first,
+                    last_obs=sample.stop,
+                    tol=tol,
+                    options=options,
+                    backcast=backcast,
                 )
             plain.model.rescale = self.rescale
             self._keep(view, fitted=True)

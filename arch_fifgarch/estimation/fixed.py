@@ -247,7 +247,12 @@ class FixedResult(Stored, ARCHModelFixedResult):
         **kwargs: Any,
     ) -> Any:
         """arch's plot of forecasts, which takes `x` and `exog` as :meth:`forecast`."""
-        twin = self._as_fitted()
+        twin, kind = self._as_fitted(), args[0] if args else kwargs.get("plot_type")
+        if kind != "mean" and not split(self._fitted, self._params)[2].has_variance:
+            raise ValueError(
+                'plot_type must be "mean" under stable errors, which have no variance: '
+                "plot_forecast_fan draws their scale"
+            )
         if x is not None or exog is not None:
             twin.forecast = partial(twin.forecast, x=x, exog=exog)
         values = None if params is None else named("params", params, self._fitted)

@@ -31,9 +31,6 @@ class _Priced(OwnMean):
     def _premium(self, own: Array) -> Premium:
         """That of the further parameters."""
 
-    def _own_start(self) -> list[float]:
-        return [0.0]
-
     def _law(self, params: Array) -> Law:
         linear, own = np.split(params, [-len(self._own_names())])
         count = len(linear) - self.constant - self._lags.shape[1]
@@ -75,7 +72,7 @@ class _Priced(OwnMean):
 
         if isinstance(process, Process):
             resids = process.less_premium(free, gaps, premium, loads, backcast)
-        elif process.updateable and premium.form != "calm":
+        elif premium.form != "calm" and _arch.has_updater(process):
             terms = premium.size, premium.power
             return _arch.in_mean(process, free, gaps, *terms, backcast, var_bounds)
         else:
@@ -96,14 +93,14 @@ class _Priced(OwnMean):
         value = -self.distribution.loglikelihood(shape, e, variances, individual)
         return value if individual else _arch.counted(float(value))
 
-    def fit(self, *arguments: Any) -> Any:
-        """arch's, with each of its arguments by position."""
+    def fit(self, *_: Any, **asked: Any) -> Any:
+        """arch's, with each of its arguments by name."""
         if isinstance(self.volatility, univariate.ConstantVariance):
             raise ValueError(
                 f"the variance must move for {self.name} to differ from a linear mean; "
                 "got a constant variance"
             )
-        return super().fit(*arguments)
+        return self._searched(**asked)
 
 
 class _InMean(_Priced):

@@ -1,5 +1,6 @@
 """What a summary says below its tables."""
 
+from math import isinf
 from textwrap import fill
 
 import pandas as pd
@@ -28,14 +29,16 @@ def unsettled(
 
 def model_notes(model: MeanModel, params: Array, persistence: float) -> list[str]:
     """The persistence of one of our processes, and what fails if it is above 1."""
-    if not split(model, params)[2].has_variance:
-        return ["These errors have no variance, so the volatility is their scale."]
-    if not isinstance(model.volatility, Process):
-        return []
+    is_scale = not split(model, params)[2].has_variance
+    notes = [
+        "These errors have no variance, so the volatility is their scale."
+    ] * is_scale
+    if not isinstance(model.volatility, Process) or (is_scale and isinf(persistence)):
+        return notes
     failure = unsettled(model, params, persistence)[0]
     note = f"Persistence: {persistence:.4f}" + f" (above 1: {failure})" * bool(failure)
     tied = "A fit ties omega to the sample's variance, and its errors allow for that."
-    return [note] + [tied] * model.volatility.targeting
+    return [*notes, note] + [tied] * model.volatility.targeting
 
 
 def search_notes(
@@ -50,8 +53,10 @@ def search_notes(
             "The highest peak's filter can run away, so this fit is the best in "
             "which no shock lowers the variance without limit."
         )
+    held = [i for i in errors.on_bound if names[i] == "calm"]
     for why, rows in (
-        ("On a bound", errors.on_bound),
+        ("Held", held),
+        ("On a bound", [i for i in errors.on_bound if i not in held]),
         ("Unidentified", errors.unidentified),
     ):
         if rows:

@@ -48,7 +48,8 @@ def _model(
         options["x"] = in_order(x, sample.dates)
     _check_sizes(parts["volatility"].get("options", {}), MAX_TRUNCATION)
     shocks = read_distribution(parts["distribution"], dist)
-    model = MEANS[options.pop("name")](sample.y, distribution=shocks, **options)
+    y = sample.y if body["state"]["pandas"] else sample.y.rename("y")  # as arch does
+    model = MEANS[options.pop("name")](y, distribution=shocks, **options)
     model.volatility = read_process(parts["volatility"], tables.get("exog"), vol)
     adopt(model, sample, x)
     return _arch.detach(model) if dist else model

@@ -20,7 +20,7 @@ from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import as_table
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
-from arch_fifgarch.estimation.laws import check_priced, law_of
+from arch_fifgarch.estimation.laws import check_priced
 from arch_fifgarch.estimation.moving import to_the_end
 from arch_fifgarch.estimation.views import process_at, sample_of
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
@@ -129,7 +129,7 @@ class Request(NamedTuple):
         if method == "auto" or (method == "analytic" and not shocks.has_variance):
             method = best_method(process, free, shocks, horizon)
         if horizon > 1:
-            check_priced(law_of(view, split(view, params)[0]), shocks)
+            check_priced(view, params)
         if method == "analytic" and horizon > 1:
             check_steady(process, free, shocks)
         rng = self._sampler(method, view, params, origins)

@@ -8,6 +8,7 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
+from arch.univariate import MAMean
 from arch.univariate.base import ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
 from numpy.typing import ArrayLike
@@ -25,7 +26,9 @@ from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
+from arch_fifgarch.search.peaks import untied_resids
 from arch_fifgarch.search.posterior import objective
+from arch_fifgarch.search.premium_equation import PremiumEquation
 
 
 class Adopted(Stored):
@@ -198,4 +201,9 @@ def likelihood_of(view: MeanModel) -> Likelihood:
     if presample is None:
         presample = process.backcast(mean.first_resids)
     exog = process.sample_rows(len(y))
-    return objective(mean, process, view.distribution, float(presample), exog)
+    rest = process, view.distribution, float(presample), exog
+    likelihood = objective(mean, *rest)
+    is_rough = isinstance(mean, PremiumEquation) or isinstance(view, MAMean)
+    if process.targeting and is_rough:  # least squares has left those terms out
+        return objective(replace(mean, sized=untied_resids(likelihood)), *rest)
+    return likelihood

@@ -11,6 +11,7 @@ from scipy import stats
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.distributions import GeneralizedT, JohnsonSU, MovingSkewStudent
+from arch_fifgarch.search.arma_equation import ArmaEquation
 from arch_fifgarch.search.covariance import Covariance
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.region import ON_EDGE
@@ -36,6 +37,8 @@ SHORT = f"there are fewer than {FEWEST:,} returns"
 RIVAL = "another peak is nearly as high"
 BENT = "the likelihood is far from quadratic"
 EDGE = "the fit is on an edge of the region"
+SHARED = "the two sides of the mean all but cancel"
+OTHER = "the mean has another peak"
 ASSUMED = "these errors are well below the robust ones"
 _WITHOUT_PRIOR = "profile_intervals on a fit without the prior"
 
@@ -188,6 +191,11 @@ def distrust(
     # The variance's parameters trade off, so that one's trouble is that of all.
     troubled = unaided if steadied else of_variance
     known = small | troubled & bool(reason or small[free].any())
+    if isinstance(mean := likelihood.mean, ArmaEquation):
+        shared = likelihood.shares_a_root(point)
+        if shared or len(likelihood.mean_starts) > 1:
+            known[free.start - mean.orders.size : free.start] = True
+            reason = " and ".join(filter(None, (SHARED if shared else OTHER, reason)))
     names = [
         params.index[i]
         for i in np.flatnonzero(has_error).tolist()

@@ -69,9 +69,10 @@ def plain_model(
         raise ValueError("a result must have a finite volatility to be stored")
     view = on_sample(view, sample := sample.but(presample=presample_of(view)))
     sound = sample.start + int(np.isnan(volatility[sample.used]).argmin())
-    if law_of(view, _arch.split_params(view, params)[0]).d:
-        history = None  # a fractional difference has no state but the returns
-    first = max(sample.stop - (history or sample.stop), sound)
+    law = law_of(view, _arch.split_params(view, params)[0])
+    # A fractional difference has no state but the returns.
+    rows = history and not law.d and max(history, len(law.ar), len(law.ma))
+    first = max(sample.stop - (rows or sample.stop), sound)
     state: Plain = {"filter": None, "mean": None}
     if found := resumable(view, params):
         (ours, free, resids), start = found, first

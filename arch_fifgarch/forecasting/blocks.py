@@ -114,7 +114,7 @@ class Block:
         self.mean_params, self.volatility_params, self.shocks = split(model, params)
         self.law = law_of(model, self.mean_params)
         if plan.horizon > 1:
-            check_priced(self.law, self.shocks)
+            check_priced(model, params)
         if fit is None:
             known = self._view(model, params)
         else:

@@ -13,6 +13,7 @@ from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.data.future import check_known
+from arch_fifgarch.distributions import Stable
 from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.forecasting.almsv_block import LatentBlock
@@ -55,6 +56,13 @@ def warn_of_shortfall(
             "The expected shortfall beyond one period is infinite for this process and "
             "distribution, so its simulated value only reflects the seed. The value at "
             'risk stands. Use method="historical", or median_shortfall.',
+            SimulationWarning,
+        )
+    elif simulated and isinstance(getattr(model, "distribution", None), Stable):
+        warn(
+            "The expected shortfall beyond one period is a mean of draws that have no "
+            "variance, so it is usually too low and has no error. The value at risk "
+            "stands, and so does median_shortfall.",
             SimulationWarning,
         )
 

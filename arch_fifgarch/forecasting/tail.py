@@ -118,7 +118,14 @@ class Tail(NamedTuple):
             tables = np.array([self.of_draws(each) for each in draws])
         if one_step and self.is_historical:  # nothing was drawn at random
             tables[..., len(MEASURES) :] *= 0
+        if not one_step and isinstance(block, Block):
+            self._drop_errors(tables, block)
         return tables.reshape(len(tables), -1)
+
+    def _drop_errors(self, tables: Array, block: Block) -> None:
+        """Those of a mean of draws that have no variance."""
+        if not (self.is_historical or block.shocks.has_variance):
+            tables[..., COLUMNS.index("expected_shortfall_std_err")] = np.nan
 
     def by_horizon(self, block: Block) -> Array:
         """From a single origin: a table for each horizon."""
@@ -130,7 +137,8 @@ class Tail(NamedTuple):
         tables = list(self.scaled(first, block.mean()[:, 0], block.next_volatility))
         if block.plan.horizon > 1:
             tables += map(self.of_draws, block.running_sums(self.is_historical).T[1:])
-        return np.array(tables)
+        self._drop_errors((found := np.array(tables))[1:], block)
+        return found
 
     def frame(self, tables: Array, index: pd.Index, names: list[str]) -> pd.DataFrame:
         """Some figures of a table for each date; the levels label them, if several."""

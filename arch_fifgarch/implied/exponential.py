@@ -65,14 +65,9 @@ class Exponential(Theory):
     def tail_index(self) -> float:
         if not self.strictly_stationary:
             return np.nan
-        # The most that the log variance ever rises with the size of a shock.
-        slopes = [self.alpha + self.gamma, self.alpha - self.gamma]
-        steepest = np.outer(self.weights, slopes).max()
-        if steepest <= 1e-14 or self.shocks.tail_decay > 1:
-            return self.shocks.tail_index
-        if self.shocks.tail_decay == 1:  # Laplace's tail is exp(-sqrt(2) |z|)
-            return float(8**0.5 / steepest)
-        return 0.0
+        slopes = self.alpha + self.gamma, self.alpha - self.gamma
+        own = self.shocks.exponential_index(self.weights, *slopes)
+        return min(own, self.shocks.tail_index)
 
     def exists(self, order: int) -> bool:
         return order < self.tail_index
@@ -88,7 +83,8 @@ class Exponential(Theory):
 
             return np.asarray(np.log1p(self.shocks.expect(excess)) / b**2)
 
-        domain = 2 * min(self.weights.min(), 0), 2 * max(self.weights.max(), 0)
+        reach = 2.0 if self.exists(4) else 1.0 if self.exists(2) else 0.5
+        domain = reach * min(self.weights.min(), 0), reach * max(self.weights.max(), 0)
         return Chebyshev.interpolate(exact, 15, domain).trim(1e-15)
 
     def _log_means(self, b: Array) -> Array:

@@ -343,6 +343,7 @@ def comparable_acf(
     own bias, which is large, and exists even where the fourth moment does not.
     """
     paths, seed = check_int("paths", paths, lower=2), check_int("seed", seed, lower=0)
-    simulation = Simulation(Specified.of(result), paths, result.nobs, 6000, seed)
+    model = Specified.of(result).with_variance("an autocorrelation of squares", False)
+    simulation = Simulation(model, paths, result.nobs, 6000, seed)
     values = simulation.correlations("squared", lags)[0]
     return pd.Series(values, index=lag_index(lags), name="squared")

@@ -14,6 +14,7 @@ from arch_fifgarch._arch import check_bool, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
+from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.implied.figures import comparable_acf
 from arch_fifgarch.implied.specified import (
@@ -97,6 +98,8 @@ class Comparison(Stored):
         for result in self.results.values():
             resids, variances = in_sample(result)
             value, count = loglikelihood(result), result.num_params
+            if not split(fitted_model(result), result.params)[2].has_variance:
+                variances = variances * np.nan
             misses = resids**2 - variances
             rows.append(
                 {

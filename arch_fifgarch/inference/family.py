@@ -101,6 +101,7 @@ def compare_family(
     first_obs: When = None,
     last_obs: When = None,
     progress: bool = True,
+    in_mean: str | None = None,
 ) -> Comparison:
     """
     Fit and compare the twelve models of Hwang (1998), chapter 3, table 1.
@@ -110,7 +111,7 @@ def compare_family(
 
     Parameters
     ----------
-    y, x, mean, lags, dist, hold_back, rescale
+    y, x, mean, lags, dist, hold_back, rescale, in_mean
         As in :func:`arch_model`.
     truncation : int or None, default 1000
         The lags of the long-memory models.
@@ -130,7 +131,7 @@ def compare_family(
     extras = check_bool("fitgarch", fitgarch), check_bool("fiegarch", fiegarch)
     members = _members(truncation, presample, *extras)
     options: Any = {"dist": dist, "hold_back": hold_back, "rescale": rescale}
-    model = arch_model(y, x, mean, lags, members["GARCH"], **options)
+    model = arch_model(y, x, mean, lags, members["GARCH"], in_mean=in_mean, **options)
     sample = sample_of(model).window(first_obs, last_obs)
     results: dict[Hashable, Result] = {}
     nests: dict[Hashable, list[Hashable]] = {}

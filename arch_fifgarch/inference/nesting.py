@@ -17,7 +17,12 @@ from scipy.linalg import block_diag
 from arch_fifgarch._arch import MeanModel, fit_data, split_params
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.sharing import Shared
-from arch_fifgarch.distributions import GeneralizedT, SkewGED
+from arch_fifgarch.distributions import (
+    GeneralizedT,
+    GramCharlier,
+    MovingSkewStudent,
+    SkewGED,
+)
 from arch_fifgarch.estimation.in_mean import HARInMean, InMean
 from arch_fifgarch.estimation.views import (
     fitted_model,
@@ -36,6 +41,7 @@ _TOPICS = {
     **{"d": "long memory", "tau": "amplitude", "exog": "regressors"},
 }
 # What the second distribution holds to be the first.
+_STILL: Holds = dict.fromkeys(("eta_z", "eta_z2", "lambda_z", "lambda_z2"), 0.0)
 _DISTRIBUTIONS: dict[tuple[type, type], Holds] = {
     (univariate.Normal, univariate.StudentsT): {"nu": np.inf},
     (univariate.Normal, univariate.GeneralizedError): {"nu": 2.0},
@@ -43,6 +49,10 @@ _DISTRIBUTIONS: dict[tuple[type, type], Holds] = {
     (univariate.StudentsT, univariate.SkewStudent): {"lambda": 0.0},
     (univariate.GeneralizedError, SkewGED): {"skew": 1.0},
     (univariate.StudentsT, GeneralizedT): {"shape": 2.0},
+    (univariate.Normal, SkewGED): {"shape": 2.0, "skew": 1.0},
+    (univariate.Normal, GramCharlier): {"skewness": 0.0, "excess_kurtosis": 0.0},
+    (univariate.SkewStudent, MovingSkewStudent): _STILL,
+    (univariate.StudentsT, MovingSkewStudent): {"lambda": 0.0, **_STILL},
 }
 
 
@@ -171,9 +181,7 @@ def _mean_map(small: MeanModel, large: MeanModel) -> Affine | None:
     (ours, own), (theirs, others) = _mean_terms(small), _mean_terms(large)
     if len(ours) != len(theirs) or not set(own) <= set(others):
         return None
-    # A root that both sides share is not identified, and `calm` is not estimated.
-    added = {str(name).partition("[")[0] for name in set(others) - set(own)}
-    if {"ar", "ma"} <= added or "calm" in added:
+    if "calm" in set(others) - set(own):  # it is held, and no restriction
         return None
     linear = solve(*(np.pad(x, ((0, 0), (1, 0))) for x in (ours, theirs)))
     if linear is None:
@@ -267,10 +275,12 @@ def nesting_of_results(small: Nestable, large: Nestable) -> Nesting | None:
     if not (mean := _mean_map(a, in_units_of(b, a))):
         return None
     of_mean = mean.holds(b.parameter_names())
+    # The normal is at a corner of Gram-Charlier's region.
+    edges = (np.inf in shocks.values()) + 2 * ("skewness" in shocks)
     found = replace(
         found,
         holds=of_mean | found.holds | shocks,
-        on_boundary=found.on_boundary + (np.inf in shocks.values()),
+        on_boundary=found.on_boundary + edges,
         other_start_up=found.other_start_up
         or not all(isinstance(process, Process) for process in processes),
         lift=Affine(

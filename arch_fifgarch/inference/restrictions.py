@@ -15,8 +15,14 @@ from arch_fifgarch._arch import (
 )
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.fractional import TRUNCATION
+from arch_fifgarch.estimation.arma import ARMA
 from arch_fifgarch.estimation.result import Result
-from arch_fifgarch.estimation.views import fitted_model, on_sample, sample_of
+from arch_fifgarch.estimation.views import (
+    fitted_model,
+    likelihood_of,
+    on_sample,
+    sample_of,
+)
 from arch_fifgarch.estimation.wald import has_rival
 from arch_fifgarch.implied.specified import Specified, check_result, has_prior, scale_of
 from arch_fifgarch.inference.linearised import Linearised, basis, beyond, novel
@@ -35,6 +41,8 @@ from arch_fifgarch.volatility import FGARCH, FIFGARCH, QGARCH
 VANISHING = (
     "A parameter vanishes under the null, so no chi-square applies (Davies, 1977)"
 )
+SHARED = "Under the null the two sides of the mean all but cancel, so no chi-square"
+MOVING = "A shape that moves rests on a few shocks, so a chi-square rejects too often"
 BOUNDARIES = "The null is on several boundaries, so no chi-square applies"
 CUSP = "The smaller fit is on cusps, where scores have no variance, so no chi-square"
 WEAK = "A tested parameter's bounds are within two errors, so no chi-square applies"
@@ -113,7 +121,7 @@ def _continuous(process: Process) -> Process:
 
 def _at_null(
     small: ARCHModelResult, larger: MeanModel, found: Nesting, usual: bool = False
-) -> Linearised:
+) -> tuple[MeanModel, Array]:
     """The larger mean and process at the smaller fit, or at `usual` values of it."""
     model, params = as_ours(small)
     mean, free, shape = split_params(model, params)
@@ -123,7 +131,7 @@ def _at_null(
         free = process.rescale(full[None], np.nanstd(small.resid))[0, table.positions]
     view = on_sample(larger, sample_of(in_units_of(larger, model)))
     set_distribution(view, model.distribution)
-    return Linearised(view, np.append(found.lift(np.append(mean, free)), shape))
+    return view, np.append(found.lift(np.append(mean, free)), shape)
 
 
 def _later(local: Linearised) -> Array:
@@ -141,8 +149,15 @@ def _is_identified(
     if not found.on_boundary:
         return True
     # At the fit, a start-up that hardly fades can stand in for one that has vanished.
-    rows = _later(_at_null(small, larger, found, usual=True))
+    rows = _later(Linearised(*_at_null(small, larger, found, usual=True)))
     return bool(basis(rows).shape[1] == len(rows))
+
+
+def _shares_a_root(model: MeanModel, params: Array) -> bool:
+    if not isinstance(model, ARMA):
+        return False
+    likelihood = likelihood_of(model)
+    return likelihood.shares_a_root(likelihood.point(params))
 
 
 def _is_weak(local: Linearised, larger: MeanModel, found: Nesting) -> bool:
@@ -175,12 +190,16 @@ def nested_tests(
     if process.smoothness(full) <= 0.5:
         return Tests(note=CUSP)
     try:
-        local = _at_null(small, larger, found)
+        local = Linearised(*(null := _at_null(small, larger, found)))
         identified = _is_identified(small, larger, found, local)
     except ValueError as error:
         return Tests(note=f"The smaller fit is outside the larger's region: {error}")
     if not identified:
         return Tests(note=VANISHING)
+    if found.of_mean and _shares_a_root(*null):
+        return Tests(note=SHARED)
+    if "eta_z" in found.of_shocks:
+        return Tests(note=MOVING)
     if found.on_boundary > 1:
         return Tests(note=BOUNDARIES)
     if _is_weak(local, larger, found):

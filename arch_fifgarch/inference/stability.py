@@ -6,6 +6,7 @@ from arch.univariate.base import ARCHModelFixedResult
 from statsmodels.tools.numdiff import approx_fprime
 
 from arch_fifgarch._arch import period_loglikelihoods
+from arch_fifgarch.estimation.in_mean import LeBaron
 from arch_fifgarch.estimation.views import (
     fitted_model,
     has_our_estimator,
@@ -45,7 +46,8 @@ def _scores(result: ARCHModelFixedResult) -> pd.DataFrame:
     least[: model.num_params] *= np.nanstd(result.resid)
     steps = 1.5e-8 * np.maximum(np.abs(params), least)
     scores = approx_fprime(params, lambda p: period_loglikelihoods(model, p), steps)
-    return pd.DataFrame(scores.reshape(-1, len(params)), columns=names)
+    table = pd.DataFrame(scores.reshape(-1, len(params)), columns=names)
+    return table.drop(columns="calm") if isinstance(model, LeBaron) else table
 
 
 def nyblom(result: ARCHModelFixedResult) -> dict[str, tuple[float, int, float]]:

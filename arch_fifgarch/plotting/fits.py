@@ -143,5 +143,8 @@ def plot_diagnostics(result: ARCHModelFixedResult, ax: Any = None) -> Any:
         edge = 1.96 / np.sqrt(len(z))
         panel.axhspan(-edge, edge, color="0.92", zorder=0)
         finish(panel, title, "lag", "")
-    plot_news_impact(result, impact)
+    if shocks.has_variance:
+        plot_news_impact(result, impact)
+    else:
+        impact.set_axis_off()
     return ax

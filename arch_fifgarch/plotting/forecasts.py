@@ -8,7 +8,6 @@ from arch.univariate.base import ARCHModelFixedResult
 from matplotlib.axes import Axes
 
 from arch_fifgarch._arch import check_int
-from arch_fifgarch._checks import check_choice
 from arch_fifgarch._typing import Future
 from arch_fifgarch.forecasting import Evaluation, RollingForecast
 from arch_fifgarch.forecasting.blocks import Plan
@@ -118,8 +117,8 @@ def plot_loss_differences(
     ----------
     evaluation : Evaluation
         The result of :func:`evaluate`.
-    loss : {"qlike", "mse", "mae"}, optional
-        By default the evaluation's.
+    loss : {"qlike", "mse", "mae", "pinball", "fz"}, optional
+        By default the evaluation's. The last two are of the 1% tail.
     ax : Axes, optional
         Where to draw.
 
@@ -127,8 +126,8 @@ def plot_loss_differences(
     -------
     Axes
     """
-    loss = check_choice("loss", loss or evaluation.loss, evaluation.losses)
-    ax, losses, benchmark = axes(ax), evaluation.losses[loss], evaluation.benchmark
+    losses, benchmark = evaluation.loss_table(loss), evaluation.benchmark
+    ax, loss = axes(ax), loss or evaluation.loss
     for label in losses.columns.drop([benchmark]):
         running = (losses[label] - losses[benchmark]).cumsum()
         ax.plot(dates(losses.index), running, label=plain(label))

@@ -21,8 +21,12 @@ def has_moment(
     """Whether E sigma^order is finite beyond one period, for order 1 or 2."""
     if isinstance(process, Process):
         return process.has_moment(process.expand(params), shocks, order)
-    if isinstance(process, EGARCH) and shocks.tail_decay < 1:
-        return not params[1 : 1 + process.p + process.o].any()
+    if isinstance(process, EGARCH):
+        alpha, gamma = np.zeros((2, max(process.p, process.o)))
+        alpha[: process.p] = params[1 : 1 + process.p]
+        gamma[: process.o] = params[1 + process.p :][: process.o]
+        rises = (np.abs(alpha + gamma).max(), np.abs(alpha - gamma).max())
+        return order < shocks.exponential_index(np.ones(1), *rises)
     return order < 2 or shocks.has_variance
 
 

@@ -120,7 +120,7 @@ class PowerLevel(Process):
     def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
         _, _, power, news_power = self.shape(full)
         needed = order * news_power / power
-        return bool(needed < shocks.tail_index or not self.total_weight(full))
+        return bool(needed < shocks.least_index or not self.total_weight(full))
 
     def settle(self, full: Array) -> Array:
         full = np.append(1.0, full[1:])

@@ -26,7 +26,12 @@ class Quadratic(Process):
 
     def shortfall(self, full: Array, shocks: Innovations) -> float:
         """omega over the long-run variance."""
+        if not shocks.has_variance:
+            return -np.inf
         return float(self.shortfall_at(full[None], 4 * shocks.falls())[0, 0])
+
+    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+        return order < 2 or shocks.has_variance
 
     def lacks_target(self) -> str:
         return ""

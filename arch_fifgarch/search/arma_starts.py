@@ -6,7 +6,7 @@ where the residuals' correlations favour one (Andrews and Ploberger, 1996).
 """
 
 from functools import cache
-from math import log
+from math import inf, log
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,8 @@ _MODULI, _LAGS = (0.8, 0.95, 0.99), 512
 # So many ridges of each kind are tried, and so many peaks this near the best are kept.
 _RIDGES, _KEPT, _NEAR = 3, 3, 3.0
 _MOST_STEPS, _CLOSE = 40, 0.02
+# Noise seldom gains this much from a root on each side, though it takes the best one.
+_BY_CHANCE = 12.0
 
 
 class Peak(NamedTuple):
@@ -123,6 +125,20 @@ def _roots(resids: Array, heavy: bool) -> Array:
     variances = lfilter([0.0, 0.07], [1.0, -0.92], squares, zi=[0.87 * mean])[0]
     variances += 0.13 * mean
     return np.asarray((variances + squares / 3 * heavy) ** -0.5)
+
+
+def shares_a_root(equation: ArmaEquation, values: Array) -> bool:
+    """Whether a model without a root of each side does about as well as some values.
+
+    That root is then not identified. A d counts as either side's.
+    """
+    (p, q, has_d), roots = equation.orders, _roots(equation.resids(values), True)
+    smaller = [Orders(p - 1, q - 1, has_d)] * bool(p and q)
+    smaller += [Orders(p - 1, q)] * bool(has_d and p)
+    smaller += [Orders(p, q - 1)] * bool(has_d and q)
+    peaks = _Peaks(equation, roots)
+    height = peak_from(equation, values, roots, inf).height
+    return any(peaks(orders)[0].height > height - _BY_CHANCE for orders in smaller)
 
 
 def starts(equation: ArmaEquation, heavy: bool) -> list[Array]:

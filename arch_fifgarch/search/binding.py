@@ -35,7 +35,7 @@ SHARP, BLUNT = 1e-9, 1e-2
 # Powers of |u| whose first derivative all but jumps at zero, and whose second has all
 # but infinite variance.
 KINKED, ROUGH = 1.1, 1.7
-_PEAK_WIDTH = 0.1
+_PEAK_WIDTH, _SPIKED = 0.1, 1.35
 _PEAK_EDGES = np.array([-_PEAK_WIDTH, _PEAK_WIDTH])
 # On a run of equal returns the likelihood grows without limit as volatility vanishes.
 LEAST_VOLATILITY = 1e-6
@@ -138,6 +138,11 @@ class Binding(Region):
             return False
         # Without a mean or a skew, no parameter moves a shock across it.
         return bool(cusp[1] < ROUGH and (cusp[0] or len(self.mean.start)))
+
+    def is_spiked(self, point: Array) -> bool:
+        """Whether a skew moves a peak so sharp that shocks near it rule a Hessian."""
+        cusp = self._cusp(point) if self._has_cusp else None
+        return bool(cusp and cusp[0] and cusp[1] < _SPIKED)
 
     def _cusp(self, point: Array) -> tuple[float, float] | None:
         return cusp_of(self.distribution, self._shape(point[self.parts[2]]))

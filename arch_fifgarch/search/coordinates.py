@@ -6,7 +6,7 @@ parameter. The optimiser sees only points.
 """
 
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from arch.univariate import Distribution, SkewStudent
@@ -48,8 +48,9 @@ class Coordinates:
         self.parts = slice(0, first), slice(first, last), slice(last, self.size)
         self._inverted, self.target = is_inverted(distribution), None
         if process.targeting:
-            resids, shocks = mean.first_resids / self.scale, Innovations(distribution)
-            self.target = Target(process, self._origin, shocks, resids)
+            resids = mean.first_resids if mean.sized is None else mean.sized
+            shocks = Innovations(distribution)
+            self.target = Target(process, self._origin, shocks, resids / self.scale)
 
     def with_process(self, process: Specification) -> Self:
         """The same sample, mean and distribution under another process."""
@@ -201,13 +202,23 @@ class Coordinates:
         return result
 
     @cached_property
+    def _standard_mean(self) -> MeanEquation:
+        mean = self.mean
+        return mean if self.standard else mean.rounded(self.scale, self._units)
+
+    def shares_a_root(self, point: Array) -> bool:
+        """Whether the mean is an ARMA whose two sides all but cancel at a point."""
+        if not isinstance(self.mean, ArmaEquation):
+            return False
+        mean = cast(ArmaEquation, self._standard_mean)
+        return arma_starts.shares_a_root(mean, point[self.parts[0]])
+
+    @cached_property
     def mean_starts(self) -> list[Array]:
         """The mean's part of a point, near each of its peaks; the likeliest first."""
         if not isinstance(self.mean, ArmaEquation):
             return [self.mean.start / self._units]
-        mean = (
-            self.mean if self.standard else self.mean.rounded(self.scale, self._units)
-        )
+        mean = cast(ArmaEquation, self._standard_mean)
         return arma_starts.starts(mean, heavy=bool(self.distribution.num_params))
 
     @cached_property

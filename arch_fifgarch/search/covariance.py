@@ -164,7 +164,7 @@ def covariance(
         inner += directions.T @ likelihood.precision(point) @ directions
     if cov_type == "opg":
         inverse = inner = np.linalg.pinv(inner, hermitian=True)
-    elif likelihood.smoothness(point) >= KINKED:
+    elif likelihood.smoothness(point) >= KINKED and not likelihood.is_spiked(point):
         observed = _observed_hessian(likelihood, point, directions)
     if observed is not None:
         inverse = np.linalg.inv(observed)

@@ -22,6 +22,8 @@ class MeanEquation:
     constraints: tuple[Array, Array]
     # What was taken from each regressor, and so added to the constant, which is first.
     origins: Array | None = None
+    # The residuals whose size is a target, if not those at `start`.
+    sized: Array | None = None
 
     @classmethod
     def zero(cls, y: Array) -> "MeanEquation":
@@ -84,6 +86,7 @@ class MeanEquation:
             bounds=[(lower / unit, upper / unit) for (lower, upper), unit in limits],
             constraints=(a * units if len(b) else a, b),
             origins=None,
+            sized=None if self.sized is None else (self.sized / scale).round(8),
         )
 
     @property

@@ -6,6 +6,7 @@ import numpy as np
 from arch.univariate import Normal
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.specification import Specification
 from arch_fifgarch.search.climb import (
     UNSTABLE,
@@ -17,7 +18,7 @@ from arch_fifgarch.search.invertibility import is_invertible
 from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
 from arch_fifgarch.search.posterior import objective
-from arch_fifgarch.search.starts import Search
+from arch_fifgarch.search.starts import Search, place
 
 # A peak that the twin's rounding moves so far is one where the filter is chaotic.
 _CHAOS = 0.05
@@ -92,11 +93,26 @@ def _peaks(
                 climber.status = UNSTABLE
             break
     if not found:
+        process, cure = likelihood.process, "check the values held"
+        if process.stationary and not Innovations(likelihood.distribution).has_variance:
+            cure = "with stable errors, stationary=True needs news_power < stability"
         raise ValueError(
-            f"no parameters of {likelihood.process} were found that are in its region "
-            "and give a positive, finite variance: check the values held"
+            f"no parameters of {process} were found that are in its region and give a "
+            f"positive, finite variance: {cure}"
         )
     return found
+
+
+def untied_resids(likelihood: Likelihood) -> Array:
+    """Those at the peak beside the first start, without any targeting."""
+    untied = likelihood.with_process(likelihood.process.replace(targeting=False))
+    twin = untied.standardized()
+    with np.errstate(all="ignore"):
+        start = place(twin, twin.plain_start, twin.process.starts()[0])
+        if not (climber := begin(twin, start, "")):
+            return likelihood.mean.first_resids
+        climber.climb(Settings(tol=0.01), lambda _: False)
+        return untied.resids_at(climber.point)
 
 
 def find_peak(process: Specification, resids: Array) -> Array:

@@ -79,9 +79,12 @@ class BoxCoxFIFGARCH(Logarithmic):
         if not self.table.columns(full, "alpha").any():
             return True
         if power:
-            return bool(order * news_power / power < shocks.tail_index)
+            return bool(order * news_power / power < shocks.least_index)
         if news_power != shocks.tail_decay:
             return bool(news_power < shocks.tail_decay)
+        if news_power == 1:
+            slopes = 2 * (1 - rotation), 2 * (1 + rotation)
+            return order < shocks.exponential_index(self.weights_at(full, 100), *slopes)
         steepest = order * self.weights_at(full, 100).max() * (1 + abs(rotation)) ** 2
         return bool(steepest < 0.5)
 

@@ -122,6 +122,8 @@ class ComponentGARCH(Quadratic):
         return np.asarray(feedback + self._mean_weights(full, shocks.falls()))
 
     def persistence_at(self, full: Array, shocks: Innovations) -> float:
+        if not shocks.has_variance:
+            return np.inf
         return float(np.abs(np.roots([1.0, *-self._expected_lags(full, shocks)])).max())
 
     def shortfall_at(self, full: Batch, news: Any) -> Batch:

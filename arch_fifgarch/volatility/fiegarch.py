@@ -75,14 +75,16 @@ class FIEGARCH(Logarithmic):
 
     def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
         alpha, gamma = (self.table.columns(full, g)[0] for g in ("alpha", "gamma"))
-        return bool(shocks.tail_decay >= 1 or alpha + abs(gamma) <= 0)
+        # Only exponential tails make the sizes of the weights matter.
+        weights = self.weights_at(full, 100) if shocks.tail_decay == 1 else np.ones(1)
+        return order < shocks.exponential_index(weights, alpha + gamma, alpha - gamma)
 
     def expected_price(
         self, full: Array, shocks: Innovations, form: str | float
     ) -> tuple[float, float, float] | None:
-        return (
-            (float(self.centre(full, shocks)[0]), 0.0, 0.0) if form == "log" else None
-        )
+        if form != "log":
+            return None
+        return float(self.centre(full, shocks)[0]), 0.0, 0.0
 
     def reduction(self, full: Array, shocks: Innovations) -> Form:
         alpha, gamma = (self.table.columns(full, g)[0] for g in ("alpha", "gamma"))

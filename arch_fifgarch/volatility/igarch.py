@@ -26,6 +26,7 @@ class IGARCH(FGARCH):
 
     In higher orders the last ``beta`` is what the other lags leave of 1, so it is no
     parameter. There is no long-run variance, and forecasts rise by ``omega`` a period.
+    With no ``omega`` this is arch's ``EWMAVariance``.
 
     Parameters
     ----------
@@ -56,8 +57,10 @@ class IGARCH(FGARCH):
         targeting: bool = False,
         **held: Held,
     ) -> None:
-        check_int("o", o, lower=0, upper=0)
-        check_int("q", q, lower=1)
+        if check_int("o", o):
+            raise ValueError(f"o must be 0, since IGARCH is symmetric; got {o}")
+        if check_int("q", q, lower=1) == 1 and held.keys() & {"beta", "beta[1]"}:
+            raise ValueError("beta cannot be held, since it is 1 - alpha: hold alpha")
         common = presample, stationary, bounds, exog, held, prior
         super(FGARCH, self).__init__(
             check_int("p", p, lower=1), o, q, *common, targeting

@@ -99,6 +99,8 @@ class QGARCH(InHwangsFamily, Quadratic):
 
     def persistence_at(self, full: Array, shocks: Innovations) -> float:
         _, alpha, _, beta = self._split(full)
+        if alpha.any() and not shocks.has_variance:
+            return np.inf
         return float(alpha.sum() + beta.sum())
 
     def shortfall_at(self, full: Batch, news: Any) -> Batch:
