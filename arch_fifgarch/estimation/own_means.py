@@ -91,7 +91,7 @@ class OwnMean(_Regression):
         x, count = self._fit_regressors, self.regressors.shape[1]
         parts: Any = {"volatility": deepcopy(self.volatility), "rescale": False}
         parts["distribution"] = self.distribution
-        model = LS(self._fit_y, x if count else None, False, **parts)
+        model: Any = LS(self._fit_y, x if count else None, False, **parts)
         found = model.fit(**options | {"first_obs": None, "last_obs": None})
         start = np.insert(np.asarray(found.params), count, self._own_start())
         return start, found.loglikelihood
