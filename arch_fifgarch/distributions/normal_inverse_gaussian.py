@@ -52,7 +52,7 @@ class NormalInverseGaussian(Shaped):
         return 1.0
 
     def tail_rates(self, params: Array) -> tuple[float, float]:
-        """The r in exp(-r |z|), in the upper tail and in the lower."""
+        """The r in ``exp(-r |z|)``, in the upper tail and in the lower."""
         shape, skew = params.tolist()
         return shape**0.5 / (1 + skew), shape**0.5 / (1 - skew)
 
