@@ -133,6 +133,10 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         if targeting and (lack := "omega is held" if is_held else self.lacks_target()):
             raise ValueError(f"targeting=True cannot tie omega to a variance: {lack}")
 
+    def lineage(self) -> list[str]:
+        """The classes whose daily prior would suit it, from its own on."""
+        return [kind.__name__ for kind in type(self).__mro__]
+
     def lacks_target(self) -> str:
         """Why the long-run variance cannot be set by ``omega``; empty if it can."""
         return f"that of {type(self).__name__} is no known function of its parameters"
@@ -253,4 +257,4 @@ def _configured(kind: type[Configured], /, **options: object) -> State:
 
 @Shared
 def _prior(process: Configured, prior: object) -> Mixture | None:
-    return resolve(prior, process.table, [c.__name__ for c in type(process).__mro__])
+    return resolve(prior, process.table, process.lineage())

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Parameter(NamedTuple):
         Where a :class:`NewsProcess` starts its search; by default between the bounds.
     offset : bool, default False
         Whether regressors add to it, so that its bounds apply to the sum.
+    degree : float, default 1
+        If it is scaled in a :class:`NewsProcess`, the power of the returns that it is.
     """
 
     name: str
@@ -47,6 +49,7 @@ class Parameter(NamedTuple):
     widest: tuple[float, float] | None = None
     start: float | None = None
     offset: bool = False
+    degree: float = 1.0
 
     @property
     def group(self) -> str:
@@ -61,11 +64,16 @@ class Parameter(NamedTuple):
 
 
 def lagged(
-    group: str, order: int, lower: float, upper: float, indexed: bool = True
+    group: str,
+    order: int,
+    lower: float,
+    upper: float,
+    indexed: bool = True,
+    **more: Any,
 ) -> list[Parameter]:
     """Rows for the coefficients of a lag polynomial."""
     return [
-        Parameter(f"{group}[{lag}]" if indexed else group, lower, upper)
+        Parameter(f"{group}[{lag}]" if indexed else group, lower, upper, **more)
         for lag in range(1, order + 1)
     ]
 
@@ -132,7 +140,7 @@ class ParameterTable:
     def holds_in_units(self, row: Parameter) -> bool:
         """Whether a row is held at a value that depends on the data's units."""
         held = row.scaled and row.name in self.held
-        return held and bool(self.held[row.name] or row.group != "gamma")
+        return held and bool(self.held[row.name] or row.group in ("omega", "exog"))
 
     def _find(self, name: str) -> list[int]:
         if name in self._groups:

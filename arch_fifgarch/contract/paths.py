@@ -141,14 +141,14 @@ class Walk:
         self.sigma = advance(self.state, np.concatenate((self.resids, (0.0,))))
         return VarianceForecast(self.sigma[self.start + 1 :, None] ** 2)
 
-    def levels(self, news: tuple[float, float, float]) -> Array:
+    def levels(self, news: tuple[float, ...]) -> Array:
         """The expected h, where expected news is linear in it."""
         levels = np.empty((len(self.resids) - self.start, self.horizon))
         for row in self._origins():
             self.state.project(*news, levels[row])
         return levels
 
-    def expected(self, news: tuple[float, float, float]) -> VarianceForecast:
+    def expected(self, news: tuple[float, ...]) -> VarianceForecast:
         """Exact forecasts, where h is the variance."""
         forecasts = self.levels(news)
         forecasts[(forecasts <= 0).any(axis=1)] = np.nan

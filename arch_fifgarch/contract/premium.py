@@ -40,6 +40,13 @@ class Premium(NamedTuple):
             return np.asarray(np.exp(-variance / self.calm))
         return np.log(variance) if self.form == "log" else variance ** (self.power / 2)
 
+    def steepness(self, variance: Array) -> Array:
+        """Its slope in the logarithm of the volatility."""
+        if self.form == "log":
+            return np.full(variance.shape, 2.0)
+        rate = -2 * variance / self.calm if self.form == "calm" else self.power
+        return np.asarray(rate * self.price(variance))
+
     def loads(self, earlier: Array) -> Array:
         """What multiplies the function, given the return before each period."""
         return self.size * (earlier if self.form == "calm" else np.ones(earlier.shape))

@@ -52,9 +52,12 @@ class GivenNews(NamedTuple):
     """News that is worked out before the kernel runs, and its derivatives."""
 
     values: Array
+    # A row for each lag from 0.
     by_resid: Array
     # A row for each parameter of the full vector.
     by_parameter: Array
+    # By lag again, with the residuals held.
+    by_log_sigma: Array
 
 
 class Recursion(Protocol):
@@ -67,9 +70,7 @@ class Recursion(Protocol):
     def observe(self, resids: Array, sigma: Array) -> None: ...
     def simulate(self, z: Array, sigma: Array) -> None: ...
     def follow(self, resid: float) -> float: ...
-    def project(
-        self, intercept: float, slope: float, lag_slope: float, h: Array
-    ) -> None: ...
+    def project(self, *arguments: Any, **named: Any) -> None: ...
     def weights(self, lags: int) -> Array: ...
     def paths(
         self, weights: Array, z: Array, variances: Array, shocks: Array
@@ -120,9 +121,18 @@ class Specification(Lent):
         with np.errstate(all="ignore"):
             return np.asarray(self.coefficients(full[None], presample)[0])
 
-    def given_news(self, full: Array, resids: Array) -> GivenNews | None:
-        """The news of each residual, unless the kernel has the news function."""
-        return None
+    @property
+    def waits(self) -> bool:
+        """Whether given news depends on the volatility."""
+        return False
+
+    def given_news(self, full: Array, resids: Array, sigma: Array | None) -> GivenNews:
+        """The news of each period, where the kernel lacks the news function."""
+        raise NotImplementedError
+
+    def sampled(self, resids: Array) -> dict[str, float]:
+        """Parameters that a fit takes from its first residuals, and then holds."""
+        return {}
 
     def weights_at(self, full: Array, lags: int) -> Array:
         """The effect on the level h of a unit of news 1 to `lags` periods before."""
@@ -273,7 +283,7 @@ class Specification(Lent):
 
     def expected_news(
         self, full: Array, shocks: Innovations | None, asym_weight: float
-    ) -> tuple[float, float, float]:
+    ) -> tuple[float, ...]:
         """Expected news, if h is the variance: constant, slope in h, and in its lag."""
         raise no_exact_forecast(f"{self.name} has none")
 

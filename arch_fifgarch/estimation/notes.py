@@ -53,7 +53,7 @@ def search_notes(
             "The highest peak's filter can run away, so this fit is the best in "
             "which no shock lowers the variance without limit."
         )
-    held = [i for i in errors.on_bound if names[i] == "calm"]
+    held = [i for i in errors.on_bound if names[i].startswith(("calm", "edge["))]
     for why, rows in (
         ("Held", held),
         ("On a bound", [i for i in errors.on_bound if i not in held]),

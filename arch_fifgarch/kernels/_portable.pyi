@@ -6,6 +6,11 @@ from arch_fifgarch.kernels.routes import Direct, Indirect, Shocks
 
 UNROLLED_SUMS: int
 
+class Script:
+    def __init__(
+        self, steps: list[list[int]], slots: list[float], window: Array
+    ) -> None: ...
+
 class Filter:
     position: int
     too_low: int
@@ -22,6 +27,9 @@ class Filter:
         self, gaps: Array, form: int, rate: float, loads: Array, sigma: Array
     ) -> None: ...
     def simulate(self, z: Array, sigma: Array) -> None: ...
+    def feed(
+        self, script: Script, data: Array, sigma: Array, standardized: bool
+    ) -> None: ...
     def saved(self) -> tuple[Array, Array, Array, float]: ...
     def resume(self, news: Array, levels: Array, sums: Array, late: float) -> None: ...
     def follow(self, resid: float) -> float: ...
@@ -66,7 +74,7 @@ class Evaluation:
         moves: Array,
         drive: Array | None = None,
         news: Array | None = None,
-        by_resid: Array | None = None,
+        by_levels: Array | None = None,
     ) -> None: ...
     def charge(
         self,

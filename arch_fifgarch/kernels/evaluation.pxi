@@ -54,11 +54,11 @@ cdef class Evaluation:
 
     def move_with(
         self, const double[:, ::1] moves not None, const double[:, ::1] drive=None,
-        const double[:, ::1] news=None, const double[::1] by_resid=None,
+        const double[:, ::1] news=None, const double[:, ::1] by_levels=None,
     ):
         """Set the residuals' slopes in the first parameters, and the other two jets.
 
-        With a premium, given news needs its slope in the residual too.
+        Given news that moves with the level needs those slopes too, a row a lag.
         """
         expect_length("moves", moves.shape[0], min(moves.shape[0], self.size))
         expect_length("a row of moves", moves.shape[1], self.nobs)
@@ -68,10 +68,11 @@ cdef class Evaluation:
         if news is not None:
             expect_length("news", news.shape[0], 1 + self.size)
             expect_length("a row of news", news.shape[1], self.nobs)
-        if by_resid is not None:
-            expect_length("by_resid", by_resid.shape[0], self.nobs)
+        if by_levels is not None:
+            expect_length("by_levels", by_levels.shape[0], max(by_levels.shape[0], 1))
+            expect_length("a row of by_levels", by_levels.shape[1], self.nobs)
         self.moves, self.drive, self.news = moves, drive, news
-        self.tape.by_resid = by_resid
+        self.tape.by_levels = by_levels
 
     def charge(
         self, int form, double origin, double rate, const double[::1] loads not None,

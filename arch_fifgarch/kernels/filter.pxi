@@ -67,6 +67,9 @@ cdef void fill(double* target, const double[::1] values) noexcept:
         memcpy(target, &values[0], values.shape[0] * sizeof(double))
 
 
+include "script.pxi"
+
+
 cdef struct Latest:
     double x, s
 
@@ -324,6 +327,24 @@ cdef class Filter:
             with nogil:
                 self.prepare()
                 self.run(self.memory, self.shape, &z[0], &sigma[0], n, True, NULL)
+
+    def feed(
+        self, Script script not None, const double[::1] data not None,
+        double[::1] sigma not None, bint standardized,
+    ):
+        """As `observe`, or `simulate` if `standardized`, with a script's news."""
+        cdef Py_ssize_t i, n = data.shape[0]
+        cdef double h, resid
+        expect_length("sigma", sigma.shape[0], n)
+        self.reserve(n)
+        with nogil:
+            for i in range(n):
+                h = self.contain(self.step_once(self.state, self.position))
+                volatility(&self.shape, &h, &sigma[i], 1, 1.0)
+                resid = data[i] * sigma[i] if standardized else data[i]
+                h = script.news(resid, sigma[i] * sigma[i])
+                self.remember(GIVEN, self.position, h, resid)
+                self.position += 1
 
     cdef Py_ssize_t reach(self) noexcept nogil:
         """How far back a step reads the news."""

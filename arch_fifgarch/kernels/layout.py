@@ -30,6 +30,14 @@ class Operation(IntEnum):
     ADD, SUBTRACT, MULTIPLY, DIVIDE, RAISE, LOG, EXP, SIN, ARGUMENT, CALL = range(10)
 
 
+class Action(IntEnum):
+    """The steps of recorded news, which ``script.pxi`` defines."""
+
+    PLUS, MINUS, TIMES, OVER, TO_THE, LESS, LESS_EQUAL, EQUAL = range(8)
+    MAXIMUM, MINIMUM, HYPOT, WHERE, ABSOLUTE, SIGN, SQRT, EXP, EXPM1 = range(8, 17)
+    LOG, LOG1P, SINH, COSH, TANH, ARCTAN, ARCSINH, ERF, ERFC = range(17, 26)
+
+
 class Layout(NamedTuple):
     """The sizes of a memory's parts; ``memory.pxd`` says what each does."""
 

@@ -7,7 +7,8 @@
 #   QUADRATIC    sqrt(h)                     a e^2 + b e
 #   SIGNED       sqrt(h)                     a (e+)^2 + b (e-)^2, and the same with c
 #                                            and d for the residual before
-#   GIVEN        h^(1/power)                 whatever the filter is given to observe
+#   GIVEN        h^(1/power), or exp(h / 2)  whatever the filter is given to observe
+#                at a power of 0
 #
 # Here f(z) = |z - shift| - rotation (z - shift). EXPONENTIAL, QUADRATIC and
 # SIGNED read the shape as (a, b, c, d). BOX_COX multiplies sigma by a scale.
@@ -62,6 +63,10 @@ cdef struct Slopes:
     double x_shape[N_SHAPE][BLOCK]
 
 
+cdef inline bint is_log(const News* m) noexcept nogil:
+    return m.kind == EXPONENTIAL or (m.kind == GIVEN and m.power == 0.0)
+
+
 cdef inline News make_news(
     int kind, const double* shape, double log_scale
 ) noexcept nogil:
@@ -78,7 +83,7 @@ cdef inline News make_news(
     m.power_moves = m.news_power_moves = True
     m.lowest = at_least(pow(HUGE_VOLATILITY, -m.power), TINY)
     m.highest = 1.0 / m.lowest
-    if kind == EXPONENTIAL:
+    if is_log(&m):
         m.lowest, m.highest = -2 * reach, 2 * reach
     elif kind == BOX_COX and m.power > 0:
         m.lowest = at_least(expm1(-reach * m.power), 1e-15 - 1) / m.power
@@ -160,7 +165,7 @@ cdef inline void volatility(
 ) noexcept nogil:
     """The volatility, or with a `sign` of -1 its reciprocal."""
     cdef Py_ssize_t i
-    if m.kind == EXPONENTIAL:
+    if is_log(m):
         for i in range(n):
             sigma[i] = fast_exp(0.5 * sign * h[i])
     elif m.kind == BOX_COX:
@@ -250,9 +255,10 @@ cdef inline void slopes(
     cdef Py_ssize_t i
     cdef double u, near, far, root = m.root
     cdef double[BLOCK] size, bent
-    if m.kind == EXPONENTIAL:
+    if is_log(m):
         for i in range(n):
             out.log_sigma_h[i] = 0.5
+        for i in range(n if m.kind == EXPONENTIAL else 0):
             out.x_z[i] = m.a * clamp(z[i] / blunt, -1.0, 1.0) + m.b
             out.x_shape[0][i], out.x_shape[1][i] = fabs(z[i]), z[i]
         return

@@ -84,14 +84,14 @@ cdef class Tape:
         Py_ssize_t nobs
         int kind  # of the news in `blocks`
         const double[::1] z, sigma, lever
-        # The slope of GIVEN news in the residual, if there is a premium.
-        const double[::1] by_resid
+        # The slopes of GIVEN news in the level at each lag from 0, if it has any.
+        const double[:, ::1] by_levels
         object owned
 
     def __cinit__(self, Py_ssize_t nobs):
         if nobs < 1:
             raise ValueError(f"nobs must be at least 1; got {nobs}")
-        self.nobs, self.kind, self.by_resid = nobs, -1, None
+        self.nobs, self.kind, self.by_levels = nobs, -1, None
         self.owned = np.empty((nobs // BLOCK + 1) * (sizeof(Slopes) // sizeof(double)))
         self.blocks = <Slopes*>first(self.owned)
 
@@ -117,7 +117,7 @@ cdef class Tape:
         cdef News shape = source.shape
         cdef Py_ssize_t i, t = 0, lanes
         cdef double[BLOCK] h, x
-        cdef double before, square, pull
+        cdef double before, square
         cdef Slopes* block
         with nogil:
             if shape.kind != self.kind:
@@ -135,11 +135,8 @@ cdef class Tape:
                         square = before * before if t + i else source.level / 2
                         block.x_shape[2][i] = square if before >= 0.0 else 0.0
                         block.x_shape[3][i] = square if before <= 0.0 else 0.0
-                if shape.kind == GIVEN and self.by_resid is not None:
-                    for i in range(lanes):
-                        pull = -self.by_resid[t + i] * self.drag(t + i)
-                        block.x_h[i] = pull * block.log_sigma_h[i]
-                        block.x_shape[2][i] = pull * block.log_sigma_power[i]
+                if shape.kind == GIVEN and self.by_levels is not None:
+                    memcpy(block.x_h, &self.by_levels[0, t], lanes * sizeof(double))
                 t += lanes
 
     cdef inline double by_earlier(self, Py_ssize_t t) noexcept nogil:
@@ -149,12 +146,16 @@ cdef class Tape:
     cdef inline double drag(self, Py_ssize_t t) noexcept nogil:
         return (self.lever[t] - self.z[t]) * self.sigma[t]
 
-    cdef inline bint is_delayed(self) noexcept nogil:
-        """Whether a level moves the next period's news, through a premium."""
+    cdef inline Py_ssize_t delay(self) noexcept nogil:
+        """For how many later periods a level moves the news directly."""
+        if self.kind == GIVEN and self.by_levels is not None:
+            return self.by_levels.shape[0] - 1
         return self.kind == SIGNED and &self.lever[0] != &self.z[0]
 
-    cdef inline double delayed(self, Py_ssize_t t) noexcept nogil:
-        """By how much, at t."""
+    cdef inline double delayed(self, Py_ssize_t t, Py_ssize_t lag) noexcept nogil:
+        """By how much that at t does; SIGNED news moves through a premium."""
+        if self.kind == GIVEN:
+            return self.by_levels[lag, t + lag]
         cdef double by_level = self.blocks[t // BLOCK].log_sigma_h[t % BLOCK]
         return -self.by_earlier(t) * self.drag(t) * by_level
 
@@ -193,7 +194,7 @@ cdef class Tape:
         cdef double* far_bar = out + f.size - m.n_far
         cdef const double* lever
         cdef const double* x
-        cdef double ahead = 0.0, later = 0.0
+        cdef double pull, ahead = 0.0, later = 0.0
         with nogil:
             memset(out, 0, f.size * sizeof(double))
             memset(backwards - f.pad, 0, f.pad * sizeof(double))
@@ -205,14 +206,19 @@ cdef class Tape:
                     direct[i] = -(1.0 + lever[i] * score[t + i]) * b.log_sigma_h[i]
                     onward[i] = b.x_h[i] - lever[i] * b.x_z[i] * b.log_sigma_h[i]
                 copy, r, x = f.memory, n - t - lanes, f.x + t
-                if self.is_delayed():
+                if self.delay():
                     for i in range(lanes - 1, -1, -1):
-                        direct[i] += ahead * self.delayed(t + i)
+                        pull = ahead * self.delayed(t + i, 1) if t + i + 1 < n else 0.0
+                        for r in range(2, min(self.delay() + 1, n - t - i)):
+                            pull += resids_bar[t + i + r] * self.delayed(t + i, r)
+                        direct[i] += pull
+                        if f.shape.kind == GIVEN:
+                            out[LEVEL] += pull
                         unwind(
                             m, state, backwards, n - 1 - t - i, x + i, &direct[i],
                             &onward[i], &x_bar[i], 1,
                         )
-                        ahead = x_bar[i]
+                        ahead = resids_bar[t + i] = x_bar[i]
                 elif is_sketch(m):
                     unwind(m, state, backwards, r, x, direct, onward, x_bar, lanes)
                 elif is_short(m):
@@ -322,12 +328,13 @@ cdef class Tape:
                             s[(t + i) * WIDTH + j] = push[i]
                             x[(t + i) * WIDTH + j] = direct[i]
                     copy = f.memory
-                    if self.is_delayed():
+                    if self.delay():
                         for i in range(t, t + lanes):
-                            for j in range(parts if i else 0):
-                                x[i * WIDTH + j] += self.delayed(i - 1) * (
-                                    moves[j * f.size + LEVEL] + s[(i - 1) * WIDTH + j]
-                                )
+                            for k in range(max(i - self.delay(), 0), i):
+                                for j in range(parts):
+                                    x[i * WIDTH + j] += self.delayed(k, i - k) * (
+                                        moves[j * f.size + LEVEL] + s[k * WIDTH + j]
+                                    )
                             carry(m, state, x, s, i, &onward[i - t], 1)
                     elif is_sketch(m):
                         carry(m, state, x, s, t, onward, lanes)

@@ -10,10 +10,11 @@ from scipy import special
 
 from arch_fifgarch._typing import Array
 
+_ONE = 1
 # The derivative in each argument, from the value y and the arguments.
 _RULES: dict[np.ufunc, Callable[..., Sequence[ArrayLike]]] = {
-    np.add: lambda y, a, b: (1, 1),
-    np.subtract: lambda y, a, b: (1, -1),
+    np.add: lambda y, a, b: (_ONE, _ONE),
+    np.subtract: lambda y, a, b: (_ONE, -1),
     np.multiply: lambda y, a, b: (b, a),
     np.divide: lambda y, a, b: (1 / b, -y / b),
     np.power: lambda y, a, b: (b * a ** (b - 1), y * np.log(a)),
@@ -68,14 +69,19 @@ class Dual(NDArrayOperatorsMixin):
         values = [lift(operand).value for operand in inputs]
         if ufunc in _STEPS:
             return ufunc(*values)
+        if ufunc is np.power and isinstance(inputs[1], int) and inputs[1] == 2:
+            ufunc, inputs, values = np.square, inputs[:1], values[:1]
         if ufunc not in _RULES:
             _refuse(ufunc.__name__)
-        value, slopes = ufunc(*values), dict[str, Array]()
+        value, slopes = ufunc(*values), dict[str, ArrayLike]()
         for operand, rate in zip(inputs, _RULES[ufunc](value, *values), strict=True):
-            for name, slope in lift(operand).slopes.items():
-                # A cusp has no slope to give.
-                term = np.multiply(np.where(np.isfinite(rate), rate, 0.0), slope)
-                slopes[name] = slopes[name] + term if name in slopes else term
+            own = lift(operand).slopes
+            # A cusp has no slope to give.
+            if own and not isinstance(rate, int) and not np.isfinite(rate).all():
+                rate = np.where(np.isfinite(rate), rate, 0.0)
+            for name, slope in own.items():
+                term = slope if rate is _ONE else np.multiply(rate, slope)
+                slopes[name] = np.add(slopes[name], term) if name in slopes else term
         return Dual(value, slopes)
 
     def __array_function__(

@@ -1,25 +1,56 @@
-"""A recursion whose news comes from Python, on the kernel's memory."""
+"""A recursion whose news is written in numpy, on the kernel's memory."""
 
 from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.kernels import Fan, Filter
+from arch_fifgarch.kernels import Fan, Filter, Script
+from arch_fifgarch.process.scripting import record
 
 # The kernel's range of volatility.
 _LEAST, _MOST = 1e-60, 1e60
 
 
-class FedFilter:
-    """A `Recursion` that feeds a kernel filter the news of each residual."""
+class Feed(NamedTuple):
+    """A model's news, of the latest residuals and their variances: lists, by lag."""
 
-    def __init__(
-        self, state: Filter, news: Callable[[Array], Array], power: float, centre: float
-    ) -> None:
-        self._state, self._news, self._power, self._centre = state, news, power, centre
-        self.project, self.weights = state.project, state.weights
-        self.saved, self.resume = state.saved, state.resume
+    news: Callable[[Any, Any], Any]
+    lags: int
+    # Whether it reads the variances.
+    waits: bool
+
+    def blank(self) -> Array:
+        """Those two rows before the sample."""
+        return np.array([np.zeros(self.lags), np.ones(self.lags)])
+
+    def values(self, resids: Any, variances: Any) -> Array:
+        """The news of arrays."""
+        news = np.asarray(self.news([e.copy() for e in resids], variances), dtype=float)
+        if news.shape != resids[0].shape:
+            raise ValueError(
+                f"news must give a value for each of {resids[0].shape} residuals; got "
+                f"a shape of {news.shape}"
+            )
+        return np.ascontiguousarray(news)
+
+
+def by_lag(values: Array, before: Array) -> list[Array]:
+    """A series at each lag from 0; `before` has earlier values, the latest first."""
+    whole, last = np.append(before[::-1], values), len(before)
+    return [whole[last - k : len(whole) - k] for k in range(last)]
+
+
+class FedFilter:
+    """A `Recursion` that feeds a kernel filter; a `power` of 0 is the logarithm."""
+
+    def __init__(self, state: Filter, feed: Feed, power: float, centre: float) -> None:
+        self._state, self._feed, self._power, self._centre = state, feed, power, centre
+        self.weights, self._window = state.weights, feed.blank()
+        if feed.lags == 1:  # a stored state has no room for earlier residuals
+            self.saved, self.resume = state.saved, state.resume
         self._lows = self._highs = 0
         self._begun = False
 
@@ -33,44 +64,92 @@ class FedFilter:
         """How often it was beyond the kernel's range."""
         return self._state.too_high + self._highs
 
-    def _next(self) -> float:
-        level = np.empty(1)
-        self.project(0.0, 0.0, 0.0, level)
-        sigma = np.float64(max(level[0], 0.0)) ** (1 / self._power)
-        return max(float(sigma), _LEAST) if sigma < _MOST else _MOST
+    @cached_property
+    def _script(self) -> Script | None:
+        return record(self._feed.news, self._window)
 
+    def _volatility(self, level: Array) -> Array:
+        if not self._power:
+            return np.exp(level / 2)
+        return np.asarray(np.maximum(level, 0) ** (1 / self._power))
+
+    def _next(self) -> Array:
+        self._state.project(0.0, 0.0, 0.0, level := np.empty(1))
+        return np.fmax(np.fmin(self._volatility(level), _MOST), _LEAST)
+
+    def _take(self, resids: Array, variances: Array, sigma: Array) -> None:
+        rows = by_lag(resids, self._window[0]), by_lag(variances, self._window[1])
+        self._state.observe(self._feed.values(*rows), sigma)
+        if len(resids):
+            self._window[:] = [[lagged[-1] for lagged in row] for row in rows]
+
+    def _in_turn(self, data: Array, sigma: Array, standardized: bool) -> None:
+        if self._script:
+            self._state.feed(self._script, data, sigma, standardized)
+            return
+        for t, value in enumerate(data[:, None]):
+            size = self._next()
+            self._take(value * size if standardized else value, size**2, sigma[t:][:1])
+
+    @np.errstate(all="ignore")
     def observe(self, resids: Array, sigma: Array) -> None:
         """Advance over residuals, writing each one's volatility."""
-        with np.errstate(all="ignore"):
-            self._state.observe(self._news(resids), sigma)
+        if self._feed.waits:
+            self._in_turn(resids, sigma, standardized=False)
+        else:
+            self._take(resids, resids, sigma)
 
+    @np.errstate(all="ignore")
     def simulate(self, z: Array, sigma: Array) -> None:
         """Advance over standardized shocks, writing each one's volatility."""
-        with np.errstate(all="ignore"):
-            for t in range(len(z)):
-                news = self._news(self._next() * z[t : t + 1])
-                self._state.observe(news, sigma[t : t + 1])
+        self._in_turn(z, sigma, standardized=True)
 
+    @np.errstate(all="ignore")
     def follow(self, resid: float) -> float:
         """Take the last period's residual, if any, and give this period's variance."""
         if self._begun:
             self.observe(np.array([resid]), np.empty(1))
         self._begun = True
-        with np.errstate(all="ignore"):
-            return self._next() ** 2
+        return float(self._next()[0] ** 2)
 
+    def project(self, *arguments: Any, **_: Any) -> None:
+        """Write the coming levels in the last argument, and stay in place.
+
+        The others say how the expected news is linear in the level: as the kernel's, or
+        with several lags as what each adds to blank news, a constant and then a slope.
+        """
+        *terms, levels = arguments
+        if (lags := self._feed.lags) == 1:
+            self._state.project(*arguments)
+            return
+        window = np.hstack((self._feed.blank(), self._window))
+        rows = (
+            row[lags - 1 - np.arange(lags) + np.arange(lags)[:, None]] for row in window
+        )
+        known = self._feed.values(*rows) + np.cumsum(terms[::2]) - self._centre
+        slopes, own = np.array(terms[1::2]), np.zeros(1)
+        fan = Fan(self._state, self.weights(len(levels)), 1)
+        self._state.project(self._centre, 0.0, 0.0, levels)
+        for j in range(len(levels) - 1):
+            latest = levels[j::-1][:lags]
+            own[0] = known[min(j, lags - 1)] + slopes[: len(latest)].dot(latest)
+            fan.advance(j, own)
+            levels[j + 1] += own[0]
+
+    @np.errstate(all="ignore")
     def paths(self, weights: Array, z: Array, variances: Array, shocks: Array) -> None:
         """Write a path for each row of z, from here; stay in place."""
         shared, own = np.empty(len(weights)), np.zeros(len(z))
         fan = Fan(self._state, weights, len(z))
-        self.project(self._centre, 0.0, 0.0, shared)
-        with np.errstate(all="ignore"):
-            for j, level in enumerate(shared):
-                sigma = np.maximum(level + own, 0) ** (1 / self._power)
-                self._lows += int((sigma <= _LEAST).sum())
-                self._highs += int((~(sigma < _MOST)).sum())
-                sigma = np.fmax(np.fmin(sigma, _MOST), _LEAST)
-                variances[:, j], shocks[:, j] = sigma**2, sigma * z[:, j]
-                if j + 1 < len(shared):
-                    own = self._news(sigma * z[:, j]) - self._centre
-                    fan.advance(j, own)
+        self._state.project(self._centre, 0.0, 0.0, shared)
+        resids, sizes = ([own + value for value in row] for row in self._window)
+        for j, level in enumerate(shared):
+            sigma = self._volatility(level + own)
+            self._lows += int((sigma <= _LEAST).sum())
+            self._highs += int((~(sigma < _MOST)).sum())
+            sigma = np.fmax(np.fmin(sigma, _MOST), _LEAST)
+            resids, sizes = [sigma * z[:, j], *resids[:-1]], [sigma**2, *sizes[:-1]]
+            variances[:, j], shocks[:, j] = sizes[0], resids[0]
+            if j + 1 < len(shared):
+                own = self._feed.values(resids, sizes) - self._centre
+                fan.advance(j, own)

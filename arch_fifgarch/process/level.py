@@ -42,23 +42,31 @@ class PowerLevel(Process):
         power = self.shape(full)[:, 2:3]
         return np.asarray(presample ** (power / 2) if presample else 0 * power)
 
+    def _news_before(self, full: Batch, before: Batch) -> Batch:
+        return before
+
+    def taps(self, full: Batch) -> Batch:
+        """The coefficients of alpha(L), on the last axis."""
+        return self.table.columns(full, "alpha")
+
     def feedback(self, full: Batch) -> Batch:
         """The coefficients of beta(L), on the last axis."""
         return self.table.columns(full, "beta")
 
     def short_coefficients(self, full: Batch, presample: float) -> Batch:
         """Those of h = omega + alpha(L) x + beta(L) h."""
-        alpha, beta = self.table.columns(full, "alpha"), self.feedback(full)
+        alpha, beta = self.taps(full), self.feedback(full)
         before, none = self._before(full, presample), full[:, :0]
         total = np.concatenate((alpha, beta), axis=1).sum(axis=1, keepdims=True)
         drive = full[:, :1] + (total - 1) * before
+        if (news := self._news_before(full, before)) is not before:
+            drive = drive + alpha.sum(axis=1, keepdims=True) * (news - before)
         memory = Memory(alpha, beta, none, none)
-        return pack(before, drive, before, self.shape(full), memory)
+        return pack(before, drive, news, self.shape(full), memory)
 
     def short_sums(self, full: Array) -> tuple[float, float]:
         """alpha(1) and beta(1)."""
-        alpha = self.table.columns(full, "alpha")
-        return float(alpha.sum()), float(self.feedback(full).sum())
+        return float(self.taps(full).sum()), float(self.feedback(full).sum())
 
     def short_total(self, full: Array) -> float:
         """The sum of a short memory's weights."""
@@ -79,7 +87,7 @@ class PowerLevel(Process):
     ) -> Batch:
         """Those of weights that are 1 plus a sum of fractional terms."""
         memory, total = lags.with_total(terms)
-        before = self._before(full, presample)
+        before = self._news_before(full, self._before(full, presample))
         level = self.floor(full) + before * total
         return pack(level, np.zeros_like(total), before, self.shape(full), memory)
 

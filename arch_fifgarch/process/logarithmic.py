@@ -18,7 +18,7 @@ from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
 from arch_fifgarch.contract.specification import Restriction, Start
 from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.kernels import CENTRE, LEVEL, Memory, News
-from arch_fifgarch.process import Process
+from arch_fifgarch.process.protocol import Process
 
 LOG_VARIANCE = Parameter("omega", -50.0, 50.0, scaled=True)
 

@@ -1,12 +1,11 @@
-"""The base for a model of one's own, whose news depends on the residual alone."""
+"""The base for a model of one's own, whose news is written in numpy."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from arch.utility.exceptions import ValueWarning
-from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 
 from arch_fifgarch._arch import check_float, check_instance, check_int
 from arch_fifgarch._notices import warn
@@ -21,34 +20,42 @@ from arch_fifgarch.contract.fractional import (
 )
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.options import Bounds, PriorLike
-from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
-from arch_fifgarch.contract.specification import (
-    GivenNews,
-    Recursion,
-    Restriction,
-    Start,
-    no_exact_forecast,
-)
-from arch_fifgarch.kernels import CENTRE, Filter, Layout, News
-from arch_fifgarch.process.dual import Dual, lift
-from arch_fifgarch.process.fed import FedFilter
-from arch_fifgarch.process.level import OMEGA, PowerLevel
+from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
+from arch_fifgarch.contract.specification import Restriction, Start
+from arch_fifgarch.kernels import CENTRE, DRIVE, LEVEL, Layout, News
+from arch_fifgarch.process.level import OMEGA
+from arch_fifgarch.process.written import Written
 
-_TAKEN = {"omega", "alpha", "d", "beta", "exog", "p", "o", "q", "prior", "bounds"}
-_TAKEN |= {"truncation", "presample", "stationary", "resids", "targeting"}
+_TAKEN = {"omega", "d", "beta", "exog", "p", "o", "q", "prior", "bounds", "resids"}
+_TAKEN |= {"truncation", "presample", "stationary", "targeting", "variances"}
+# News with its own weights reads every lag in every period.
+MOST_LAGS = 10
 
 
-def _one_each(given: object, resids: Array) -> Array:
-    news = np.asarray(given, dtype=float)
-    if news.shape != resids.shape:
-        raise ValueError(
-            f"news must give a value for each of {resids.shape} residuals; got a "
-            f"shape of {news.shape}"
-        )
-    return np.ascontiguousarray(news)
+def _check_rows(rows: Sequence[Parameter], taken: set[str]) -> None:
+    names = [check_instance("each of news_parameters", r, Parameter).name for r in rows]
+    for row in rows:
+        if (
+            row.group in taken
+            or names.count(row.name) > 1
+            or not row.group.isidentifier()
+        ):
+            raise ValueError(
+                f"news_parameters must have distinct names that news can take, and "
+                f"none of {sorted(taken)}; got {row.name!r}"
+            )
+        limits: Any = {"lower": row.lower, "inclusive": "neither"}
+        check_float(f"the upper bound of {row.name}", row.upper, **limits)
+        check_float(f"the lower bound of {row.name}", row.lower)
+        limits = {"lower": row.lower, "upper": row.upper, "allow_none": True}
+        check_float(f"the start of {row.name}", row.start, **limits)
+        if row.name == "power" and not 0.02 <= row.lower < row.upper <= 5:
+            raise ValueError(
+                f"the bounds of power must be within [0.02, 5]; got {row[1:3]}"
+            )
 
 
-class NewsProcess(PowerLevel):
+class NewsProcess(Written):
     r"""
     The base for your own model: subclass it, with ``news_parameters`` and ``news``.
 
@@ -65,6 +72,8 @@ class NewsProcess(PowerLevel):
     ----------
     p, q : int, default 1
         The orders of ``alpha`` and ``beta``.
+    o : {0, 1}, default 1
+        0 holds the parameters in ``asymmetry`` at 0.
     d : float or None, default 0
         The memory parameter; None estimates it.
     truncation, presample, stationary, bounds, exog, prior, targeting
@@ -75,18 +84,25 @@ class NewsProcess(PowerLevel):
     Attributes
     ----------
     news_parameters : sequence of Parameter
-        Those of the news, as a class attribute.
+        Those of the news, as a class attribute or a property. ``news`` gets a group
+        such as ``gamma[1]``, ``gamma[2]`` as a list.
+    asymmetry : tuple of str
+        The names or groups that ``o=0`` holds.
+    has_own_weights : bool
+        If True there is no ``alpha`` and no ``d``: ``news`` gets lists of the last p
+        residuals and variances, the latest first, and gives their whole term.
     """
 
-    news_parameters: ClassVar[Sequence[Parameter]] = ()
-    # news(self, resids, **parameters): the news of each residual, in plain numpy.
-    news: Callable[..., ArrayLike]
-
-    settings = ("truncation",)
+    news_parameters: Sequence[Parameter] = ()
+    asymmetry: tuple[str, ...] = ()
+    # Whether the daily prior of a model of squared residuals suits its memory.
+    is_like_squares = True
+    settings: ClassVar[tuple[str, ...]] = ("truncation",)
 
     def __init__(
         self,
         p: int = 1,
+        o: int = 1,
         q: int = 1,
         *,
         d: float | None = 0.0,
@@ -97,96 +113,62 @@ class NewsProcess(PowerLevel):
         exog: Data | None = None,
         prior: PriorLike = None,
         targeting: bool = False,
-        **held: Held,
+        **held: Any,
     ) -> None:
-        check_int("p", p, lower=1)
-        if not callable(getattr(self, "news", None)):
+        if not (hasattr(type(self), "news") or "news" in vars(self)):
             raise TypeError(
                 f"{type(self).__name__} must define news(self, resids, **parameters)"
             )
         if d == 0 and truncation != TRUNCATION:
-            warn(
-                "truncation is ignored with d=0: d=None gives long memory.",
-                ValueWarning,
-            )
-        held = {"d": d, **held}
+            message = "truncation is ignored with d=0: d=None gives long memory."
+            warn(message, ValueWarning)
+        held = {"d": d, "truncation": truncation, **held}
+        settings = {name: held.pop(name) for name in self.settings}
         common = presample, stationary, bounds, exog, held, prior, targeting
-        super().__init__(p, 0, q, *common, truncation=truncation)
+        super().__init__(p, o, q, *common, **settings)
 
     def parameters(self) -> list[Parameter]:
-        names = [
-            check_instance("each of news_parameters", row, Parameter).name
-            for row in self.news_parameters
-        ]
-        for row in self.news_parameters:
-            if (
-                row.name in _TAKEN
-                or names.count(row.name) > 1
-                or not row.name.isidentifier()
-            ):
-                raise ValueError(
-                    f"news_parameters must have distinct names that news can take, and "
-                    f"none of {sorted(_TAKEN)}; got {row.name!r}"
-                )
-            check_float(
-                f"the upper bound of {row.name}",
-                row.upper,
-                lower=row.lower,
-                inclusive="neither",
+        self.own_rows, is_own = tuple(self.news_parameters), self.has_own_weights
+        check_int("p", self.p, lower=1, upper=MOST_LAGS if is_own else None)
+        _check_rows(self.own_rows, _TAKEN if is_own else _TAKEN | {"alpha"})
+        if is_own and self.requested.get("d") != 0:
+            raise ValueError(
+                f"d must be 0 in this {type(self).__name__}: long memory needs news of "
+                "one lag that is about as large as the variance"
             )
-            check_float(f"the lower bound of {row.name}", row.lower)
-            check_float(
-                f"the start of {row.name}",
-                row.start,
-                lower=row.lower,
-                upper=row.upper,
-                allow_none=True,
-            )
-            if row.name == "power" and not 0.02 <= row.lower < row.upper <= 5:
-                raise ValueError(
-                    f"the bounds of power must be within [0.02, 5]; got {row[1:3]}"
-                )
-        return [
-            OMEGA,
-            *lagged("alpha", self.p, 0.0, 10.0),
-            Parameter("d", 0.0, 1.0),
-            *lagged("beta", self.q, 0.0, BELOW_ONE),
-            *self.news_parameters,
-        ]
+        d, beta = Parameter("d", 0.0, 1.0), lagged("beta", self.q, 0.0, BELOW_ONE)
+        if is_own:
+            return [OMEGA, *self.own_rows, d, *beta]
+        return [OMEGA, *lagged("alpha", self.p, 0.0, 10.0), d, *beta, *self.own_rows]
+
+    def implied(self) -> dict[str, float | str]:
+        rows = () if self.o else self.own_rows
+        return {r.name: 0.0 for r in rows if {r.name, r.group} & set(self.asymmetry)}
+
+    def lineage(self) -> list[str]:
+        suits = self.is_like_squares and not self.has_own_weights
+        return [name for name in super().lineage() if suits or name != "NewsProcess"]
 
     def build(self) -> None:
         truncation = check_truncation(self.options["truncation"])
-        self.carried = tuple(row.name for row in self.news_parameters)
+        self.carried = tuple(row.name for row in self.own_rows)
+        self.has_memory = self.table.held.get("d") != 0
         # Only long memory can have negative weights.
-        self.curved = self.table.held.get("d") != 0
+        self.curved = self.has_memory or type(self).region is not NewsProcess.region
         self._lags = FractionalFilter(max(self.p, self.q), self.q, truncation, 0.0)
-        layout = self._lags.layout if self.curved else Layout(self.p, self.q)
+        short = Layout(1 if self.has_own_weights else self.p, self.q)
+        layout = self._lags.layout if self.has_memory else short
         self.layout = layout._replace(news=News.GIVEN)
 
-    def _values(self, full: Array) -> dict[str, float]:
-        return {name: full[self.table.index[name]] for name in self.carried}
+    def presample_news(self, level: Batch, **parameters: Any) -> Batch:
+        """The usual news at a level, in arithmetic alone; by default the level."""
+        return level
 
-    def _news(self, values: dict[str, float], resids: Array) -> Array:
-        return _one_each(self.news(resids.copy(), **values), resids)
+    def _news_before(self, full: Batch, before: Batch) -> Batch:
+        return self.presample_news(before, **self.arguments(self.own_values(full)))
 
-    def given_news(self, full: Array, resids: Array) -> GivenNews:
-        values = self._values(full)
-        duals = {k: Dual(np.asarray(v), {k: 1.0}) for k, v in values.items()}
-        with np.errstate(all="ignore"):
-            dual = lift(self.news(Dual(resids.copy(), {"resids": 1.0}), **duals))
-        news, slopes = _one_each(dual.value, resids), dual.slopes
-        by_parameter = np.zeros((len(full), len(resids)))
-        for name in values:
-            by_parameter[self.table.index[name]] = slopes.get(name, 0.0)
-        by_resid = np.zeros(len(resids)) + np.asarray(slopes.get("resids", 0.0))
-        return GivenNews(news, by_resid, by_parameter)
-
-    def run(
-        self, full: Array, coefficients: Array, periods: int, drive: Array | None
-    ) -> Recursion:
-        state = Filter(self.layout, coefficients, periods, drive)
-        news = partial(self._news, self._values(full))
-        return FedFilter(state, news, self.shape(full)[2], coefficients[CENTRE])
+    def taps(self, full: Batch) -> Batch:
+        return 0 * full[..., :1] + 1 if self.has_own_weights else super().taps(full)
 
     def shape(self, full: Batch) -> Batch:
         power = self.table.columns(full, "power")
@@ -202,66 +184,75 @@ class NewsProcess(PowerLevel):
         return [(-monic(phi), d, beta)]
 
     def coefficients(self, full: Batch, presample: float) -> Batch:
-        if not self.curved:
+        if not self.has_memory:
             return self.short_coefficients(full, presample)
         return self.long_coefficients(full, presample, self._lags, self._terms(full))
 
     def region(self, full: Batch) -> Batch:
-        if not self.curved:
+        if not (self.has_memory and self.curved):
             return full[:, :0]
         return lowest_weights(self._terms(full), self.layout.truncation)
 
+    def is_positive(self, full: Array) -> bool:
+        a, b = self.linear_region()
+        return super().is_positive(full) and bool((a @ full >= b - 1e-8).all())
+
+    def _fit_warning(self, parameters: Array) -> str | None:
+        if self.curved or self.is_positive(self.expand(parameters)):
+            return super()._fit_warning(parameters)
+        return "These parameters are outside the region where the variance is positive."
+
     def total_weight(self, full: Array) -> float:
-        return (self.long_total if self.curved else self.short_total)(full)
+        if not self.has_memory:
+            return self.short_total(full)
+        return float(self._lags.with_total(self._terms(full[None]))[1][0, 0])
 
     def persistence_at(self, full: Array, shocks: Innovations) -> float:
-        return (self.gain if self.curved else self.short_persistence)(full, shocks)
+        return (self.gain if self.has_memory else self.short_persistence)(full, shocks)
 
-    def rescale(self, full: Batch, scale: float) -> Batch:
-        full = super().rescale(full, scale)
-        for row in self.news_parameters:
-            full[:, self.table.index[row.name]] *= scale if row.scaled else 1
+    def in_units(self, full: Batch, scale: float) -> Batch:
+        """A copy in which the news's parameters are those for data times `scale`."""
+        full = full.copy()
+        for row in self.own_rows:
+            full[:, self.table.index[row.name]] *= scale ** (row.degree * row.scaled)
         return full
 
-    def _mean_news(self, full: Array, shocks: Innovations, sizes: Array) -> Array:
-        """The expected news at each of some volatilities."""
-        if self.shape(full)[2] >= shocks.tail_index:
-            return np.full(len(sizes), np.inf)
-        news = partial(self._news, self._values(full))
-        return shocks.expect(lambda z: np.array([news(size * z) for size in sizes]))
+    def rescale(self, full: Batch, scale: float) -> Batch:
+        return super().rescale(self.in_units(full, scale), scale)
 
-    def _size(self, full: Array) -> float:
-        """The largest parameter in the units of the returns, if there is any."""
-        values = self._values(full)
-        sizes = [abs(values[row.name]) for row in self.news_parameters if row.scaled]
-        return max(sizes, default=0.0) or 1.0
-
-    def news_slope(self, full: Array, shocks: Innovations) -> float:
-        # So high a volatility leaves any threshold behind.
-        size = np.array([1e8 * self._size(full)])
-        return float(
-            (self._mean_news(full, shocks, size) / size ** self.shape(full)[2])[0]
+    def at_rest(self, full: Array, shocks: Innovations) -> Array:
+        floor, total, power = (
+            self.floor(full)[0],
+            self.total_weight(full),
+            self.shape(full)[2],
         )
 
-    def expected_news(
-        self, full: Array, shocks: Innovations | None, asym_weight: float
-    ) -> tuple[float, float, float]:
-        if (power := self.shape(full)[2]) != 2:
-            raise no_exact_forecast(f"that needs power = 2; got {power:g}")
-        if shocks is None:
-            raise no_exact_forecast("rng does not reveal the distribution")
-        sizes = self._size(full) * np.append(0, np.logspace(-8, 8, 49))
-        means = self._mean_news(full, shocks, sizes)
-        slope = float(means[-1] / sizes[-1] ** 2)
-        if not np.allclose(means, means[0] + slope * sizes**2, rtol=1e-7, atol=0):
-            raise no_exact_forecast("the expected news is not linear in the variance")
-        return float(means[0]), slope, 0.0
+        def news(level: float) -> float:
+            return self.mean_news(full, shocks, level ** (1 / power))
 
-    def smoothness(self, full: Array) -> float:
-        return 1.0  # there may be kinks anywhere
+        def gap(level: float) -> float:
+            return float(floor + total * news(level) - level)
+
+        # The lowest level that its expected news keeps up.
+        levels = max(floor, 1e-100) * 4.0 ** np.arange(-10, 30)
+        top = next((level for level in levels if not gap(level) > 0), levels[0])
+        if top == levels[0] or not np.isfinite(gap(top)):
+            return super().at_rest(full, shocks)
+        level = brentq(gap, top / 4, top, xtol=1e-13 * top)
+        coefficients: Array = self.coefficients(full[None], level ** (2 / power))[0]
+        coefficients[[LEVEL, DRIVE, CENTRE]] = level, 0.0, news(level)
+        return coefficients
+
+    def settle(self, full: Array) -> Array:
+        if not self.has_own_weights:
+            return super().settle(full)
+        room = 1 - self.feedback(full).sum()
+        news = self._news_before(full[None], np.ones((1, 1)))[0, 0]
+        least = full[0] - self.intercept(full[None])[0, 0]
+        return np.append(max(room - news, least + 0.1 * room), full[1:])
 
     def calm(self, full: Array) -> None:
-        if self.curved:
+        if self.has_memory:
             self.table.columns(full, "d")[:] *= 0.9
         else:
             self.table.columns(full, "alpha")[:] *= 0.7
@@ -269,22 +260,27 @@ class NewsProcess(PowerLevel):
     def starts(self) -> list[Start]:
         own = {
             row.name: (row.lower + row.upper) / 2 if row.start is None else row.start
-            for row in self.news_parameters
+            for row in self.own_rows
         }
-        if self.curved:
+        if self.has_own_weights:
+            return [own | {"beta": 0.88}, own | {"beta": 0.5}, *self.other_starts()]
+        if self.has_memory:
             usual = {"alpha": 0.1, "d": 0.4, "beta": 0.5}
             others = [(0.1, 0.08, 0.975), (0.08, 0.95, 0.92), (0.1, 0.25, 0.1)]
         else:
             usual = {"alpha": 0.08 if self.q else 0.4, "beta": 0.9}
             others = [(0.02, 0.0, 0.975), (0.25, 0.0, 0.4)]
         memories = [dict(zip(("alpha", "d", "beta"), o, strict=True)) for o in others]
-        sides = [
-            {row.name: (own[row.name] + bound) / 2}
-            for row in self.news_parameters
+        return [usual | own, *memories, *self.other_starts()]
+
+    def other_starts(self) -> list[Start]:
+        """Changes to the news's parameters; by default each halfway to either bound."""
+        return [
+            {row.name: (bound + (row.start or (row.lower + row.upper) / 2)) / 2}
+            for row in (() if self.has_own_weights else self.own_rows)
             for bound in (row.lower, row.upper)
             if row.name not in self.table.held
         ]
-        return [usual | own, *memories, *sides]
 
     def nested(self) -> list[Restriction]:
         return [Restriction({"d": 0.0}, distant=True)]

@@ -55,7 +55,7 @@ class Process(Resuming):
     A subclass writes ``parameters``, ``build``, ``coefficients``, ``rescale``,
     ``persistence_at``, ``at_rest`` and ``starts``; the other methods have defaults.
     Those that take ``full``, the vector of all parameters, are for the package to call.
-    If your news depends on the residual alone, :class:`NewsProcess` is far less work.
+    If the variance is news plus its own lags, :class:`NewsProcess` is far less work.
     """
 
     _outlook = Outlook()
@@ -164,8 +164,9 @@ class Process(Resuming):
         ends = self.rescale(table.expand(ends), scale)[:, table.positions]
         ends = ends * self.units(self.sample_rows(len(resids)))
         pairs = zip(ends.min(0).tolist(), ends.max(0).tolist(), strict=True)
+        own = {k: (v, v) for k, v in self.sampled(np.asarray(resids)).items()}
         return [
-            (-np.inf, np.inf) if row.offset else pair
+            (-np.inf, np.inf) if row.offset else own.get(row.name, pair)
             for row, pair in zip(table.free, pairs, strict=True)
         ]
 

@@ -14,6 +14,7 @@ from arch_fifgarch.contract.paths import advance
 from arch_fifgarch.contract.premium import FORMS
 from arch_fifgarch.contract.specification import Recursion
 from arch_fifgarch.kernels import (
+    SHAPE,
     Direct,
     Evaluation,
     Indirect,
@@ -24,6 +25,7 @@ from arch_fifgarch.kernels import (
     Shocks,
 )
 from arch_fifgarch.search.densities import cusp_of, density_of
+from arch_fifgarch.search.given import by_levels, news_jet
 from arch_fifgarch.search.mean_equation import MeanEquation
 from arch_fifgarch.search.premium_equation import PremiumEquation
 from arch_fifgarch.search.region import Region
@@ -166,26 +168,35 @@ class Binding(Region):
 
     def _resids(self, point: Array) -> Array:
         """The same, once the kernel is told how its other inputs move."""
-        process, gaps, by_resid = self.process, self._gaps(point), None
-        full, resids = self._mapped(point)[:, : self._count], gaps
+        process, gaps, slopes = self.process, self._gaps(point), None
+        columns = self._mapped(point)
         if self.exog is not None:
+            full = columns[:, : self._count]
             self._drive = process.table.columns(full, "exog") @ self.exog.T
-        if isinstance(self.mean, PremiumEquation) and process.layout.news == News.GIVEN:
-            resids = self._before_news(self.mean, point, gaps)
-        if given := process.given_news(full[0], resids):
-            self._news = np.vstack((given.values, full[1:] @ given.by_parameter))
-            self._news[1 : 1 + len(self._moves)] = self._moves * given.by_resid
-            by_resid = None if resids is gaps else given.by_resid
-        self.kernel.move_with(self._moves, self._drive, self._news, by_resid)
+        if process.layout.news == News.GIVEN:
+            self._news, slopes = self._given(point, gaps, columns)
+        self.kernel.move_with(self._moves, self._drive, self._news, slopes)
         return gaps
 
-    def _before_news(self, mean: PremiumEquation, point: Array, gaps: Array) -> Array:
-        """The residuals after a premium, and their slope in it, ahead of the kernel."""
-        resids = self.resids_at(point)
-        sigma = advance(self._begin(point, self.presample), resids)
-        price = mean.premium.price(sigma**2) - mean.origin
-        self._moves[mean.place] = -self._units[mean.place] * mean.loads * price
-        return resids
+    def _given(
+        self, point: Array, gaps: Array, columns: Array
+    ) -> tuple[Array, Array | None]:
+        """The jet of news that is worked out ahead, and its slopes in the level."""
+        process, mean, full = self.process, self.mean, columns[:, : self._count]
+        resids, sigma, drag = gaps, None, None
+        if isinstance(mean, PremiumEquation):
+            resids = self.resids_at(point)
+            sigma = advance(self._begin(point, self.presample), resids)
+            loads, premium = self._units[mean.place] * mean.loads, mean.premium
+            self._moves[mean.place] = -loads * (premium.price(sigma**2) - mean.origin)
+            drag = point[mean.place] * loads * premium.steepness(sigma**2)
+        elif process.waits:
+            sigma = advance(self._begin(point, self.presample), resids)
+        given = process.given_news(full[0], resids, sigma)
+        jet, power = news_jet(given, full, self._moves), self._count + SHAPE + 2
+        if sigma is None:
+            return jet, None
+        return jet, by_levels(given, sigma, drag, columns[:, power], jet)
 
     def _begin(self, point: Array, presample: float) -> Recursion:
         """The process's own filter, for the sample and one more period."""

@@ -90,7 +90,9 @@ class Coordinates:
         limits[:, free] = self.process.table.limits
         if self.target:
             limits[:, free.start] = 1.0
-        z = self.mean.first_resids / self.scale
+        z, names = self.mean.first_resids / self.scale, self.process.parameter_names()
+        for name, value in self.process.sampled(z).items():
+            limits[:, free.start + names.index(name)] = value
         limits[:, shape] = np.array(self.distribution.bounds(z)).T
         if type(self.distribution) is SkewStudent:
             limits[:, -1] *= 0.9999  # one side has no width at +-1

@@ -1,0 +1,104 @@
+# News that a model wrote in numpy, replayed a period at a time.
+
+from libc.math cimport (
+    asinh, atan, cosh, erf, erfc, expm1, fabs, hypot, log, log1p, sinh, sqrt, tanh,
+)
+
+
+cdef enum:  # as in layout.py
+    PLUS, MINUS, TIMES, OVER, TO_THE, LESS, LESS_EQUAL, EQUAL, MAXIMUM, MINIMUM, HYPOT
+    WHERE, ABSOLUTE, SIGN, SQRT, EXP, EXPM1, LOG, LOG1P, SINH, COSH, TANH, ARCTAN
+    ARCSINH, ERF, ERFC
+
+
+cdef inline double perform(int action, double a, double b, double c) noexcept nogil:
+    if action == PLUS:
+        return a + b
+    elif action == MINUS:
+        return a - b
+    elif action == TIMES:
+        return a * b
+    elif action == OVER:
+        return a / b
+    elif action == TO_THE:
+        return a * a if b == 2.0 else pow(a, b)
+    elif action == LESS:
+        return a < b
+    elif action == LESS_EQUAL:
+        return a <= b
+    elif action == EQUAL:
+        return a == b
+    elif action == MAXIMUM:
+        return b if a < b else a
+    elif action == MINIMUM:
+        return b if b < a else a
+    elif action == HYPOT:
+        return hypot(a, b)
+    elif action == WHERE:
+        return b if a else c
+    elif action == ABSOLUTE:
+        return fabs(a)
+    elif action == SIGN:
+        return <double>(a > 0.0) - <double>(a < 0.0)
+    elif action == SQRT:
+        return sqrt(a)
+    elif action == EXP:
+        return exp(a)
+    elif action == EXPM1:
+        return expm1(a)
+    elif action == LOG:
+        return log(a)
+    elif action == LOG1P:
+        return log1p(a)
+    elif action == SINH:
+        return sinh(a)
+    elif action == COSH:
+        return cosh(a)
+    elif action == TANH:
+        return tanh(a)
+    elif action == ARCTAN:
+        return atan(a)
+    elif action == ARCSINH:
+        return asinh(a)
+    elif action == ERF:
+        return erf(a)
+    return erfc(a)
+
+
+@cython.final
+cdef class Script:
+    """Steps on numbered slots: an action, the slot that it fills, and three it reads.
+
+    The first slots are those of `window`: the latest residuals, then their variances.
+    The last step gives the news.
+    """
+
+    cdef:
+        const int[:, ::1] steps
+        double[::1] slots
+        double[:, ::1] window
+
+    def __cinit__(self, steps, slots, double[:, ::1] window not None):
+        self.steps = table = np.array(steps, dtype=np.intc).reshape(-1, 5)
+        self.slots, self.window = np.array(slots, dtype=float), window
+        cdef Py_ssize_t count = self.slots.shape[0]
+        fits = window.shape[0] == 2 and 0 < 2 * window.shape[1] <= count and len(table)
+        if not (fits and table.min() >= 0 and table[:, 1:].max() < count):
+            raise ValueError("a script must keep to its slots, and hold its window")
+
+    cdef inline double news(self, double resid, double variance) noexcept nogil:
+        cdef Py_ssize_t i, lags = self.window.shape[1]
+        cdef double* slots = &self.slots[0]
+        cdef double* window = &self.window[0, 0]
+        cdef const int* step = &self.steps[0, 0]
+        cdef double value = 0.0
+        for i in range(lags - 1, 0, -1):
+            slots[i] = window[i] = window[i - 1]
+            slots[lags + i] = window[lags + i] = window[lags + i - 1]
+        slots[0] = window[0] = resid
+        slots[lags] = window[lags] = variance
+        for i in range(self.steps.shape[0]):
+            value = perform(step[0], slots[step[2]], slots[step[3]], slots[step[4]])
+            slots[step[1]] = value
+            step += 5
+        return value
