@@ -53,19 +53,29 @@ from arch_fifgarch.inference import (
     sample_correlations,
     shock_asymmetry,
 )
-from arch_fifgarch.process import NewsProcess, Parameter, Process
+from arch_fifgarch.process import LogNewsProcess, NewsProcess, Parameter, Process
 from arch_fifgarch.stochastic import ALMSV
+from arch_fifgarch.stochastic.randomized import RandomizedGARCH
 from arch_fifgarch.volatility import (
+    ANSTGARCH,
     FGARCH,
     FIEGARCH,
     FIFGARCH,
     FINGARCH,
     FITGARCH,
+    GQARCH,
     HYGARCH,
     IGARCH,
     QGARCH,
+    QTARCH,
+    VGARCH,
+    VSARCH,
     BoxCoxFIFGARCH,
     ComponentGARCH,
+    HeterogeneousGARCH,
+    LogGARCH,
+    NonlinearGARCH,
+    SmoothTransitionGARCH,
 )
 
 _released.install()
@@ -74,6 +84,7 @@ __version__ = version("arch-fifgarch")
 
 __all__ = [
     "ALMSV",
+    "ANSTGARCH",
     "ARFIMA",
     "ARMA",
     "FGARCH",
@@ -81,9 +92,13 @@ __all__ = [
     "FIFGARCH",
     "FINGARCH",
     "FITGARCH",
+    "GQARCH",
     "HYGARCH",
     "IGARCH",
     "QGARCH",
+    "QTARCH",
+    "VGARCH",
+    "VSARCH",
     "BoxCoxFIFGARCH",
     "ComponentGARCH",
     "DataWarning",
@@ -91,18 +106,24 @@ __all__ = [
     "FragileFitWarning",
     "GeneralizedT",
     "GramCharlier",
+    "HeterogeneousGARCH",
     "InMean",
     "JohnsonSU",
     "LeBaron",
+    "LogGARCH",
+    "LogNewsProcess",
     "MovingSkewStudent",
     "NewsProcess",
+    "NonlinearGARCH",
     "NormalInverseGaussian",
     "Parameter",
     "Prior",
     "Process",
+    "RandomizedGARCH",
     "RefitWarning",
     "SimulationWarning",
     "SkewGED",
+    "SmoothTransitionGARCH",
     "Stable",
     "arch_model",
     "arch_weights",

@@ -4,18 +4,27 @@ import numpy as np
 import pytest
 
 from arch_fifgarch import (
+    ANSTGARCH,
     FGARCH,
     FIEGARCH,
     FIFGARCH,
     FINGARCH,
     FITGARCH,
+    GQARCH,
     HYGARCH,
     IGARCH,
     QGARCH,
+    QTARCH,
+    VGARCH,
+    VSARCH,
     BoxCoxFIFGARCH,
     ComponentGARCH,
+    HeterogeneousGARCH,
+    LogGARCH,
     NewsProcess,
+    NonlinearGARCH,
     Parameter,
+    SmoothTransitionGARCH,
 )
 
 
@@ -61,6 +70,23 @@ CASES = {
     ),
     "QGARCH": (QGARCH(), [0.03, 0.1, -0.1, 0.87]),
     "Component": (ComponentGARCH(o=1), [0.01, 0.03, 0.06, 0.85, 0.99, 0.03, 0.01]),
+    "LogGARCH": (LogGARCH(offset=0.001), [0.07, 0.05, 0.93]),
+    "LogGARCH, long": (LogGARCH(d=None, offset=0.01), [0.5, 0.05, 0.3, 0.5]),
+    "Nonlinear": (NonlinearGARCH(2), [0.03, 0.05, 0.06, 1.6, 0.87]),
+    "VGARCH(2,1,1)": (VGARCH(2), [0.02, 0.04, 0.03, -0.4, 0.2, 0.9]),
+    "VSARCH": (VSARCH(), [0.04, 0.09, -0.04, -0.005, 1.2, 0.88]),
+    "QTARCH": (
+        QTARCH(2, quantiles=[0.2, 0.8]),
+        [0.05, 0.2, 0.1, 0.05, -0.02, -0.6, 0.7, 0.85],
+    ),
+    "logistic, long": (SmoothTransitionGARCH(d=None), [0.05, 0.1, 0.4, 0.5, 0.6, 1.5]),
+    "exponential": (
+        SmoothTransitionGARCH(transition="generalized-exponential"),
+        [0.03, 0.07, 0.88, -0.5, 0.4, 0.8],
+    ),
+    "ANST": (ANSTGARCH(), [0.04, 0.08, -0.02, -0.09, -0.05, 2.0, 0.88]),
+    "Heterogeneous": (HeterogeneousGARCH(2), [0.03, 0.04, 0.02, 0.03, 0.86]),
+    "GQARCH": (GQARCH(2), [0.01, 0.2, 0.1, 0.25, -0.1, -0.05, 0.85]),
     "own": (Threshold(), [0.03, 0.08, 0.88, 0.3, 0.1, 1.6]),
     "own, long": (Threshold(d=None, power=2), [0.05, 0.1, 0.4, 0.5, 0.3, 0.1]),
 }

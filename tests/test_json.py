@@ -69,7 +69,9 @@ def test_every_filter_resumes(case):
     own = process if isinstance(process, Threshold) else None
     result = af.arch_model(Y[:FITTED], mean="Zero", vol=process).fix(params)
     loaded = af.from_json(result.to_json(10), vol=own)
-    assert len(loaded.resid) == 10
+    # News of several lags has no state to store.
+    has_lags = getattr(process, "has_own_weights", False) and process.p > 1
+    assert (len(loaded.resid) == 10) != has_lags
     assert_same_future(loaded.update(NEW), result.update(NEW), 1e-12)
 
 

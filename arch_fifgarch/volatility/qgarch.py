@@ -15,6 +15,7 @@ from arch_fifgarch.kernels import Layout, Memory, News, pack
 from arch_fifgarch.process.hwang import InHwangsFamily
 from arch_fifgarch.process.level import OMEGA
 from arch_fifgarch.process.quadratic import Quadratic
+from arch_fifgarch.volatility.gqarch import GQARCH
 
 
 class QGARCH(InHwangsFamily, Quadratic):
@@ -31,8 +32,9 @@ class QGARCH(InHwangsFamily, Quadratic):
 
     Parameters
     ----------
-    p : {1}
-        The order of ``alpha``.
+    p : int, default 1
+        The order of ``alpha``. Beyond 1 there are cross terms, and the call gives a
+        :class:`GQARCH`.
     o : {0, 1}, default 1
         0 holds ``gamma`` at 0, which is GARCH.
     q : int, default 1
@@ -45,6 +47,11 @@ class QGARCH(InHwangsFamily, Quadratic):
 
     curved = True
     breach = "have gamma^2 above 4 alpha omega"
+
+    def __new__(cls, p: Any = 1, *orders: int, **options: Any) -> Any:
+        if cls is QGARCH and check_int("p", p, lower=1) > 1:
+            return GQARCH(p, *orders, **options)
+        return super().__new__(cls)
 
     def __init__(
         self,
@@ -60,12 +67,12 @@ class QGARCH(InHwangsFamily, Quadratic):
         targeting: bool = False,
         **held: Held,
     ) -> None:
-        check_int("p", p, lower=1, upper=1)
         super().__init__(
             p, o, q, presample, stationary, bounds, exog, held, prior, targeting
         )
 
     def build(self) -> None:
+        check_int("p", self.p, lower=1, upper=1)
         self.layout = Layout(1, self.q, news=News.QUADRATIC)
 
     def parameters(self) -> list[Parameter]:

@@ -1,0 +1,68 @@
+"""The smooth-transition model in which every coefficient moves."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.parameters import Parameter, lagged
+from arch_fifgarch.contract.specification import Start
+from arch_fifgarch.process import NewsProcess
+
+_MOVED = {"omega_up": "omega", "alpha_up": "alpha[1]", "beta_up": "beta[1]"}
+
+
+class ANSTGARCH(NewsProcess):
+    r"""
+    Asymmetric nonlinear smooth-transition GARCH (Nam, Pyun and Arize, 2002).
+
+    .. math::
+
+        \sigma_t^2 = \omega + \sum_i \alpha_i \epsilon_{t-i}^2 + \sum_j \beta_j
+        \sigma_{t-j}^2 + (\omega_{up} + \alpha_{up} \epsilon_{t-1}^2 + \beta_{up}
+        \sigma_{t-1}^2) (F - 1/2), \qquad F = 1 / (1 + e^{-\theta \epsilon_{t-1}})
+
+    The last three are by how much a large rise's coefficients exceed a large fall's,
+    and neither set is negative. ``o=0`` leaves them out, which is GARCH. It takes the
+    arguments of :class:`NewsProcess`, and is what
+    ``SmoothTransitionGARCH(transition="anst")`` builds.
+    """
+
+    has_own_weights = True
+
+    @property
+    def news_parameters(self) -> list[Parameter]:  # type: ignore[override]
+        rows = [
+            Parameter("omega_up", -20.0, 20.0, scaled=True, degree=2, start=0.0),
+            Parameter("alpha_up", -10.0, 10.0, start=-0.03 / self.p),
+            Parameter("beta_up", -2.0, 2.0, start=0.0),
+            Parameter("theta", 0.05, 100.0, scaled=True, degree=-1, start=2.0),
+        ]
+        return lagged("alpha", self.p, 0.0, 10.0, start=0.1 / self.p) + rows * self.o
+
+    def news(self, resids: Any, variances: Any, alpha: Any, **up: Any) -> Any:
+        """The sum over the lags, and what the last one's rise adds."""
+        usual = sum(a * e**2 for a, e in zip(alpha, resids, strict=True))
+        if not up:
+            return usual
+        more = up["alpha_up"] * resids[0] ** 2 + up["beta_up"] * variances[0]
+        return (
+            usual + (up["omega_up"] + more) * np.tanh(up["theta"] / 2 * resids[0]) / 2
+        )
+
+    def presample_news(self, level: Batch, **own: Any) -> Batch:
+        return np.asarray(sum(own["alpha"]) * level)
+
+    def linear_region(self) -> tuple[Array, Array]:
+        (a, b), names = super().linear_region(), np.array(list(self.table.index))
+        pairs = product(_MOVED.items() if self.o else (), (0.5, -0.5))
+        rules = [(names == own) + half * (names == up) for (up, own), half in pairs]
+        return np.vstack((a, *rules)), np.append(b, [1e-10, 1e-10, 0, 0, 0, 0] * self.o)
+
+    def intercept(self, full: Batch) -> Batch:
+        up = self.table.columns(full, "omega_up").sum(axis=1, keepdims=True)
+        return np.asarray(full[:, :1] - up * np.sign(up.real) / 2)
+
+    def other_starts(self) -> list[Start]:
+        return [{"theta": 20.0}, {"theta": 0.3}] * self.o

@@ -1,0 +1,84 @@
+"""Sentana's quadratic model of any order."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._typing import Batch, Params
+from arch_fifgarch.contract.parameters import Parameter, lagged
+from arch_fifgarch.process import NewsProcess
+
+
+class GQARCH(NewsProcess):
+    r"""
+    Quadratic GARCH of any order, with cross terms (Sentana, 1995).
+
+    .. math::
+
+        \sigma_t^2 = \omega + \sum_i (c_i + \sum_{k \ge i} r_{ik} \epsilon_{t-k})^2 +
+        \sum_j \beta_j \sigma_{t-j}^2
+
+    Every quadratic that is never negative is such a sum of squares, so the variance is
+    positive by construction. r is ``root`` and c is ``shift``, which ``o=0`` holds at
+    0. It takes the arguments of :class:`NewsProcess`, with p at most 10, and is what
+    :class:`QGARCH` builds beyond one lag.
+
+    Examples
+    --------
+    >>> GQARCH(p=2, o=0).parameter_names()
+    ['omega', 'root[1,1]', 'root[1,2]', 'root[2,2]', 'beta[1]']
+    """
+
+    has_own_weights, asymmetry = True, ("shift",)
+
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        return [(i, k) for i in range(self.p) for k in range(i, self.p)]
+
+    @property
+    def news_parameters(self) -> list[Parameter]:  # type: ignore[override]
+        size = 0.3 / self.p**0.5
+        roots = [
+            Parameter(f"root[{i + 1},{k + 1}]", -3.0, 3.0, start=size * (i == k))
+            for i, k in self._pairs
+        ]
+        return roots + lagged("shift", self.p, -7.0, 7.0, scaled=True, start=-size / 4)
+
+    def news(self, resids: Any, root: Any, shift: Any) -> Any:
+        """The sum of the squares."""
+        rows = list(shift)
+        for weight, (i, k) in zip(root, self._pairs, strict=True):
+            rows[i] = rows[i] + weight * resids[k]
+        return sum(row**2 for row in rows)
+
+    def presample_news(self, level: Batch, **own: Any) -> Batch:
+        slope, fixed = (sum(v**2 for v in own[name]) for name in ("root", "shift"))
+        return np.asarray(fixed + slope * level)
+
+    def smoothness(self, full: Any) -> float:
+        return 2.0
+
+    def expanded(self, parameters: Params) -> pd.Series:
+        """
+        The same model as Sentana writes it, with the squares multiplied out.
+
+        Parameters
+        ----------
+        parameters : array_like
+            The estimated parameters of the process.
+
+        Returns
+        -------
+        Series
+            The constant ``omega``, ``gamma[i]`` on each residual, and ``alpha[i,k]``,
+            which is on a square or else on twice a product.
+        """
+        full, root = self.table.check(parameters), np.zeros((self.p, self.p))
+        root[np.triu_indices(self.p)] = self.table.columns(full, "root")
+        shift, alpha = self.table.columns(full, "shift"), root.T @ root
+        found = {"omega": full[0] + shift @ shift}
+        found |= {f"gamma[{i}]": g for i, g in enumerate(2 * shift @ root, 1)}
+        return pd.Series(
+            found | {f"alpha[{i + 1},{k + 1}]": alpha[i, k] for i, k in self._pairs}
+        )

@@ -1,0 +1,56 @@
+"""Müller and others' model of returns over intervals of several lengths."""
+
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from arch_fifgarch._typing import Batch
+from arch_fifgarch.contract.parameters import Parameter
+from arch_fifgarch.process import NewsProcess
+
+
+class HeterogeneousGARCH(NewsProcess):
+    r"""
+    Heterogeneous interval GARCH (Müller et al., 1997).
+
+    .. math::
+
+        \sigma_t^2 = \omega + \sum_{i \le p} \sum_{k \le i} \alpha_{ik}
+        (\epsilon_{t-k} + \dots + \epsilon_{t-i})^2 + \sum_j \beta_j \sigma_{t-j}^2
+
+    It squares sums of residuals, where arch's ``HARCH`` sums their squares. At ``p=1``
+    it is GARCH. It takes the arguments of :class:`NewsProcess`, with p at most 10, and
+    is symmetric whatever `o` is.
+
+    Examples
+    --------
+    >>> HeterogeneousGARCH(p=2).parameter_names()
+    ['omega', 'alpha[1,1]', 'alpha[2,1]', 'alpha[2,2]', 'beta[1]']
+    """
+
+    has_own_weights = True
+
+    @property
+    def _spans(self) -> list[tuple[int, int]]:
+        return [(i, k) for i in range(1, self.p + 1) for k in range(1, i + 1)]
+
+    @property
+    def news_parameters(self) -> list[Parameter]:  # type: ignore[override]
+        start = 0.1 / sum(i - k + 1 for i, k in self._spans)
+        return [
+            Parameter(f"alpha[{i},{k}]", 0.0, 10.0, start=start) for i, k in self._spans
+        ]
+
+    def news(self, resids: Any, alpha: Any) -> Any:
+        """The sum over the intervals."""
+        sums = (list(accumulate(resids[i::-1]))[::-1] for i in range(self.p))
+        squares = (total**2 for totals in sums for total in totals)
+        return sum(a * square for a, square in zip(alpha, squares, strict=True))
+
+    def presample_news(self, level: Batch, **own: Any) -> Batch:
+        spans = zip(own["alpha"], self._spans, strict=True)
+        return np.asarray(level * sum(a * (i - k + 1) for a, (i, k) in spans))
+
+    def smoothness(self, full: Any) -> float:
+        return 2.0

@@ -1,0 +1,66 @@
+"""The multiplicative model of Geweke, Pantula and Milhøj."""
+
+from typing import Any
+
+import numpy as np
+
+from arch_fifgarch._arch import check_float
+from arch_fifgarch.contract.specification import Restriction, Start
+from arch_fifgarch.process.log_news import MEAN_LOG, LogNewsProcess
+
+# With this offset the likelihood is smooth in the mean, and near the exact one.
+_SMOOTH = 0.003
+
+
+class LogGARCH(LogNewsProcess):
+    r"""
+    Log-GARCH (Geweke, 1986; Pantula, 1986), with long memory if ``d=None``.
+
+    .. math::
+
+        \ln \sigma_t^2 = \omega + \sum_i \alpha_i \ln \epsilon_{t-i}^2 +
+        \sum_j \beta_j \ln \sigma_{t-j}^2
+
+    A residual of exactly zero counts as missing, and gets the news that a normal one is
+    expected to have (Sucarrat and Escribano, 2018).
+
+    Parameters
+    ----------
+    p, o, q : int, default 1
+        The orders; the model is symmetric whatever `o` is.
+    offset : float, default 0
+        Add so many variances to each squared residual. At 0 the likelihood has a spike
+        wherever the mean equals a return; 0.01 smooths them away.
+    **options
+        As in :class:`NewsProcess`.
+
+    Examples
+    --------
+    >>> LogGARCH(d=None).parameter_names()
+    ['omega', 'alpha[1]', 'd', 'beta[1]']
+    """
+
+    settings = ("truncation", "offset")
+
+    def __init__(
+        self, p: int = 1, o: int = 1, q: int = 1, *, offset: float = 0.0, **options: Any
+    ) -> None:
+        super().__init__(p, o, q, offset=offset, **options)
+
+    def build(self) -> None:
+        self._offset = check_float("offset", self.options["offset"], lower=0, upper=1)
+        super().build()
+
+    def news(self, resids: Any, variances: Any) -> Any:
+        """The logarithm of each squared residual."""
+        if self._offset:
+            return np.log(resids**2 + self._offset * variances)
+        return np.log(np.where(resids == 0, np.exp(MEAN_LOG) * variances, resids**2))
+
+    def starts(self) -> list[Start]:
+        # Among spikes a climb hardly moves, so the smooth model does the searching.
+        return super().starts()[: None if self._offset else 1]
+
+    def nested(self) -> list[Restriction]:
+        smooth = Restriction({"offset": _SMOOTH}, distant=True, thorough=True)
+        return super().nested() if self._offset else [smooth]

@@ -1,0 +1,130 @@
+"""Gouriéroux and Monfort's model, whose news is a step function."""
+
+from itertools import product
+from math import inf
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from arch_fifgarch._arch import check_array, check_int
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.parameters import Parameter, lagged
+from arch_fifgarch.process import NewsProcess
+
+
+def _rising(
+    name: str, given: ArrayLike, lower: float = -inf, upper: float = inf
+) -> list[float]:
+    values: list[float] = check_array(name, given, ndim=1, min_length=1).tolist()
+    if not (np.diff([lower, *values, upper]) > 0).all():
+        raise ValueError(f"{name} must rise, within ({lower}, {upper}); got {values}")
+    return values
+
+
+class QTARCH(NewsProcess):
+    r"""
+    Qualitative threshold GARCH (Gouriéroux and Monfort, 1992).
+
+    .. math::
+
+        \sigma_t^2 = \omega + \sum_i \sum_k \alpha_{ik}
+        1\{e_{k-1} < \epsilon_{t-i} \le e_k\} + \sum_j \beta_j \sigma_{t-j}^2
+
+    The middle cell, or the upper of the middle two, has no ``alpha``: ``omega`` stands
+    for it. Estimates keep the variance positive in every cell.
+
+    Parameters
+    ----------
+    p, o, q : int, default 1
+        The orders; `o` plays no part.
+    cells : sequence of float, optional
+        The edges between the cells, in the units of the residuals.
+    quantiles : sequence of float, default (0.02, 0.1, 0.3, 0.7, 0.9, 0.98)
+        Without `cells`, a fit holds each ``edge[k]`` at such a quantile of its sample's
+        least-squares residuals.
+    **options
+        As in :class:`NewsProcess`.
+
+    Examples
+    --------
+    >>> QTARCH(cells=[-1, 1]).parameter_names()
+    ['omega', 'alpha[1,1]', 'alpha[1,3]', 'beta[1]']
+    """
+
+    has_own_weights, settings = True, ("truncation", "quantiles")
+
+    def __init__(
+        self,
+        p: int = 1,
+        o: int = 1,
+        q: int = 1,
+        *,
+        cells: ArrayLike | None = None,
+        quantiles: ArrayLike = (0.02, 0.1, 0.3, 0.7, 0.9, 0.98),
+        **options: Any,
+    ) -> None:
+        if cells is not None:
+            options["edge"] = edges = _rising("cells", cells)
+            quantiles = np.arange(1, 1 + len(edges)) / (1 + len(edges))
+        super().__init__(
+            p, o, q, quantiles=_rising("quantiles", quantiles, 0, 1), **options
+        )
+
+    @property
+    def _cells(self) -> list[int]:
+        """Those with a coefficient, from 0. The region has a rule for each path."""
+        count, most = (
+            len(self.options["quantiles"]) + 1,
+            int(4096.5 ** (1 / max(self.p, 2))),
+        )
+        check_int("the number of cells", count, upper=most)
+        return [k for k in range(count) if k != count // 2]
+
+    @property
+    def news_parameters(self) -> list[Parameter]:  # type: ignore[override]
+        lags, middle = range(1, self.p + 1), len(self._cells) / 2
+        alpha = [
+            Parameter(
+                f"alpha[{i},{k + 1}]",
+                -50.0,
+                50.0,
+                scaled=True,
+                degree=2,
+                start=start / self.p,
+            )
+            for i, k in product(lags, self._cells)
+            for start in [0.2 * (k / middle - 1) ** 2]
+        ]
+        return alpha + lagged("edge", len(self._cells), -1e3, 1e3, scaled=True)
+
+    def news(self, resids: Any, alpha: Any, edge: Any) -> Any:
+        """The coefficient of each lag's cell, summed."""
+        ends, cells = [-np.inf, *edge, np.inf], product(resids, self._cells)
+        pairs = zip(alpha, cells, strict=True)
+        return sum(a * ((ends[k] < e) & (e <= ends[k + 1])) for a, (e, k) in pairs)
+
+    def presample_news(self, level: Batch, **own: Any) -> Batch:
+        return np.asarray(sum(own["alpha"]) / (1 + len(self._cells)))
+
+    def sampled(self, resids: Array) -> dict[str, float]:
+        # Between two distinct values, so that rounding moves none across.
+        values, quantiles = (
+            np.unique(resids),
+            np.quantile(resids, self.options["quantiles"]),
+        )
+        above = values.searchsorted(quantiles, "right").clip(1, len(values) - 1)
+        edges = ((values[above - 1] + values[above]) / 2).round(8).tolist()
+        found = {f"edge[{k}]": edge for k, edge in enumerate(edges, 1)}
+        return {name: edge for name, edge in found.items() if name not in self.held}
+
+    def linear_region(self) -> tuple[Array, Array]:
+        (a, b), unit = super().linear_region(), np.eye(len(self.table.rows))
+        lags = self.table.columns(unit, "alpha").T.reshape(self.p, -1, len(unit))
+        paths = [unit[0] + sum(path) for path in product(*([0, *lag] for lag in lags))]
+        return np.vstack((a, *paths[1:])), np.append(b, np.full(len(paths) - 1, 1e-10))
+
+    def intercept(self, full: Batch) -> Batch:
+        alpha = self.table.columns(full, "alpha").reshape(len(full), self.p, -1)
+        least = np.take_along_axis(alpha, alpha.real.argmin(axis=2)[..., None], axis=2)
+        return np.asarray(full[:, :1] + (least * (least.real < 0)).sum(axis=1))

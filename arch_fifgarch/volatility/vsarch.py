@@ -1,0 +1,73 @@
+"""Fornari and Mele's models, whose asymmetry can change its sign."""
+
+from typing import Any
+
+import numpy as np
+
+from arch_fifgarch._typing import Batch
+from arch_fifgarch.contract.parameters import Parameter, lagged
+from arch_fifgarch.process import NewsProcess
+
+
+class VSARCH(NewsProcess):
+    r"""
+    Volatility-switching ARCH (Fornari and Mele, 1996 and 1997).
+
+    .. math::
+
+        \sigma_t^2 = \omega + \sum_i \alpha_i \epsilon_{t-i}^2 +
+        \mathrm{sign}(\epsilon_{t-1}) (\gamma \epsilon_{t-1}^2 + \delta (z_{t-1}^2 - k))
+        + \sum_j \beta_j \sigma_{t-j}^2
+
+    ``o=0`` holds ``gamma`` and ``k`` at 0, which is their first form, and ``delta=0``
+    with ``k=0`` is GJR. ``delta`` is in the units of the variance. Estimates keep to
+    where no shock makes the variance negative. It takes the arguments of
+    :class:`NewsProcess`.
+
+    Examples
+    --------
+    >>> VSARCH(o=0).parameter_names()
+    ['omega', 'alpha[1]', 'delta', 'beta[1]']
+    """
+
+    has_own_weights, asymmetry = True, ("gamma", "k")
+    breach = "let a shock outweigh the rest of the variance"
+
+    @property
+    def news_parameters(self) -> list[Parameter]:  # type: ignore[override]
+        return [
+            *lagged("alpha", self.p, 0.0, 10.0, start=0.09 / self.p),
+            Parameter("gamma", -10.0, 10.0, start=-0.02 / self.p),
+            Parameter("delta", -10.0, 10.0, scaled=True, degree=2, start=-0.001),
+            Parameter("k", 0.0, 25.0, start=1.0),
+        ]
+
+    def news(
+        self, resids: Any, variances: Any, alpha: Any, gamma: Any, delta: Any, k: Any
+    ) -> Any:
+        """The sum over the lags, and the last one's term with a sign."""
+        square = resids[0] ** 2
+        signed = gamma * square + delta * (square / variances[0] - k)
+        lags = zip(alpha, resids, strict=True)
+        return sum(a * e**2 for a, e in lags) + np.sign(resids[0]) * signed
+
+    def presample_news(self, level: Batch, **own: Any) -> Batch:
+        return np.asarray(sum(own["alpha"]) * level)
+
+    def region(self, full: Batch) -> Batch:
+        # The variance can come down to either floor, and then meet a shock of any size.
+        alpha, *_, gamma, delta, k = self.own_values(full)
+        room, sides = (
+            1 - self.feedback(full).sum(axis=1, keepdims=True),
+            np.array([1, -1]),
+        )
+        floors, slopes = full[:, :1] + sides * delta * k, alpha + sides * gamma
+        rules = [slopes * floors[:, [i]] + sides * delta * room for i in range(2)]
+        return np.concatenate((floors, slopes, *rules), axis=1)
+
+    def intercept(self, full: Batch) -> Batch:
+        alpha, *_, gamma, delta, k = self.own_values(full)
+        size = delta * np.sign(delta.real)
+        slope = alpha - gamma * np.sign(delta.real) + 1e-12
+        room = 1 - self.feedback(full).sum(axis=1, keepdims=True)
+        return np.asarray(full[:, :1] - size * (k + room / slope))
