@@ -46,6 +46,10 @@ SHAPE = [0.3, 0.2, 1.4, 1.6]
 CASES = {
     "FGARCH": (FGARCH(), [0.04, 0.07, 0.88, *SHAPE]),
     "FGARCH(2,1,2)": (FGARCH(2, 1, 2), [0.04, 0.03, 0.05, 0.5, 0.35, *SHAPE]),
+    "Nelson-Cao": (
+        FGARCH(2, 1, 2, exact_region=True),
+        [0.02, 0.09, -0.05, 1.3, -0.35, *SHAPE],
+    ),
     "ARCH(3)": (FGARCH(3, 0, 0, power=2, news_power=2), [0.5, 0.2, 0.2, 0.2]),
     "IGARCH(2,2)": (IGARCH(2, 0, 2), [0.01, 0.03, 0.05, 0.5]),
     "FIFGARCH": (FIFGARCH(), [0.05, 0.2, 0.4, 0.5, *SHAPE]),

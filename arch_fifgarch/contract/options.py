@@ -89,7 +89,7 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         targeting = check_bool("targeting", options.get("targeting", False))
         self.options = {
             **{"p": self.p, "o": self.o, "q": self.q},
-            **{name: options[name] for name in self.settings},
+            **{name: options[name] for name in self.settings if name in options},
             "presample": check_choice(
                 "presample", presample, ("backcast", "sample", "zero")
             )

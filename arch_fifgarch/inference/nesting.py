@@ -140,6 +140,8 @@ def _inside(small: Process, large: Process) -> Nesting | None:
         return None
     if small.targeting or large.targeting:  # their ratio is not chi-squared
         return None
+    if small.options.get("exact_region") and not large.options.get("exact_region"):
+        return None
     other_start_up = bool(small.layout.rates.size) != bool(large.layout.rates.size)
     options = [(p.presample, p.layout.truncation) for p in (small, large)]
     alike = other_start_up or options[0] == options[1]

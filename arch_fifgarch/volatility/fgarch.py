@@ -1,14 +1,17 @@
 """Hentschel's family of short-memory models."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 
-from arch_fifgarch._arch import check_int
+from arch_fifgarch._arch import check_bool, check_int
 from arch_fifgarch._typing import Array, Batch, Data
 from arch_fifgarch.contract.forms import FirstOrderForm, Form
+from arch_fifgarch.contract.fractional import TRUNCATION, lowest_weights
 from arch_fifgarch.contract.innovations import Innovations, news
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
-from arch_fifgarch.contract.specification import Start
+from arch_fifgarch.contract.specification import Restriction, Start
 from arch_fifgarch.kernels import Layout
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import SHAPE, Family
@@ -49,6 +52,9 @@ class FGARCH(Family):
         By default the estimates are maximum likelihood.
     targeting : bool, default False
         Tie ``omega`` to the variance of the sample, instead of estimating it.
+    exact_region : bool, default False
+        In higher orders, let later lags be negative while every ARCH(infinity) weight
+        is not (Nelson and Cao, 1992). By default no coefficient is negative.
     **held
         Parameters to hold at a number: ``omega``, ``alpha``, ``beta`` (a list in
         higher orders, with None for a free lag), ``shift`` (b), ``rotation`` (c),
@@ -59,6 +65,8 @@ class FGARCH(Family):
     >>> FGARCH(shift=0, news_power="power").parameter_names()  # APARCH
     ['omega', 'alpha[1]', 'beta[1]', 'rotation', 'power']
     """
+
+    settings: ClassVar[tuple[str, ...]] = ("exact_region",)
 
     def __init__(
         self,
@@ -72,19 +80,40 @@ class FGARCH(Family):
         exog: Data | None = None,
         prior: PriorLike = None,
         targeting: bool = False,
+        exact_region: bool = False,
         **held: Held,
     ) -> None:
         check_int("p", p, lower=1)
-        super().__init__(
-            p, o, q, presample, stationary, bounds, exog, held, prior, targeting
-        )
+        common = presample, stationary, bounds, exog, held, prior, targeting
+        own: Any = {} if exact_region is False else {"exact_region": exact_region}
+        super().__init__(p, o, q, *common, **own)
+
+    @property
+    def _is_wide(self) -> bool:
+        asked = check_bool("exact_region", self.options.get("exact_region", False))
+        return asked and self.q > 0 and max(self.p, self.q) > 1
 
     def build(self) -> None:
-        self.layout = Layout(self.p, self.q)
+        self.layout, self.curved = Layout(self.p, self.q), self._is_wide
 
     def parameters(self) -> list[Parameter]:
         alpha = lagged("alpha", self.p, 0.0, 10.0)
-        return [OMEGA, *alpha, *lagged("beta", self.q, 0.0, BELOW_ONE), *SHAPE]
+        beta = lagged("beta", self.q, 0.0, BELOW_ONE)
+        if self._is_wide:
+            alpha[1:] = lagged("alpha", self.p, -10.0, 10.0)[1:]
+            beta = lagged("beta", self.q, -10.0, 10.0) if self.q > 1 else beta
+        return [OMEGA, *alpha, *beta, *SHAPE]
+
+    def region(self, full: Batch) -> Batch:
+        if not self.curved:
+            return full[:, :0]
+        alpha, beta = self.taps(full), self.feedback(full)
+        numerator = np.concatenate((0 * full[:, :1], alpha), axis=1)
+        return lowest_weights([(numerator, 0 * full[:, :1], beta)], TRUNCATION)
+
+    def nested(self) -> list[Restriction]:
+        usual = Restriction({"exact_region": False}, distant=True, thorough=True)
+        return [usual] if self.curved else super().nested()
 
     def coefficients(self, full: Batch, presample: float) -> Batch:
         return self.short_coefficients(full, presample)
@@ -125,9 +154,8 @@ class FGARCH(Family):
         return Process.unsettled(self, full, shocks)
 
     def is_positive(self, full: Array) -> bool:
-        return self.short_sums(full)[1] < 1 and bool(
-            abs(full[-3]) <= 1 + 1e-9 or full[-1] == 2
-        )
+        settles = self.short_sums(full)[1] < 1 and Process.is_positive(self, full)
+        return settles and bool(abs(full[-3]) <= 1 + 1e-9 or full[-1] == 2)
 
     def calm(self, full: Array) -> None:
         self.table.columns(full, "alpha")[:] *= 0.7

@@ -43,6 +43,8 @@ class IGARCH(FGARCH):
     ['omega', 'alpha[1]']
     """
 
+    settings = ()
+
     def __init__(
         self,
         p: int = 1,
