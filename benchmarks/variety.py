@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from arch import univariate
 
-from arch_fifgarch import FGARCH, FIFGARCH, arch_model
+from arch_fifgarch import FGARCH, FIFGARCH, Process, arch_model
 from benchmarks.tools import panel, race, show
 
 DAYS = 1000
 GARCH = FGARCH(o=0, power=2, news_power=2)
-PROCESSES = {"GARCH": GARCH, "prior": FIFGARCH(prior="daily"), "search": FIFGARCH()}
+PROCESSES: dict[str, Any] = {
+    "GARCH": GARCH,
+    "prior": FIFGARCH(prior="daily"),
+    "search": FIFGARCH(),
+}
+PROCESSES |= {"arch's GARCH": univariate.GARCH()}
 CASES: dict[str, dict[str, Any]] = {
     "ARMA(1, 1)": {"mean": "ARMA", "lags": (1, 1)},
     "ARMA(2, 2)": {"mean": "ARMA", "lags": (2, 2)},
@@ -37,12 +43,13 @@ def main() -> None:
     series = [y[-DAYS:] for y in panel().values()]
     print(f"  our time over a constant mean's with t errors, on {len(series)} series")
     for name, vol in PROCESSES.items():
-        rows = []
+        rows, is_ours = [], isinstance(vol, Process)
+        cases = {k: v for k, v in CASES.items() if is_ours or k != "targeting"}
         for y in series:
-            jobs = [partial(_fit, y, vol, **case) for case in ({}, *CASES.values())]
-            rows.append(race(*jobs, rounds=1 if name == "search" else 3))
+            jobs = [partial(_fit, y, vol, **case) for case in ({}, *cases.values())]
+            rows.append(race(*jobs, rounds=3 if name in ("GARCH", "prior") else 1))
         times = np.array(rows)
         show(f"{name}, constant mean and t", f"{1e3 * np.median(times[:, 0]):.1f} ms")
-        for label, ratios in zip(CASES, (times[:, 1:] / times[:, :1]).T, strict=True):
+        for label, ratios in zip(cases, (times[:, 1:] / times[:, :1]).T, strict=True):
             figure = f"{np.median(ratios):6.1f}x, worst {ratios.max():.1f}x"
             show(f"{name}, {label}", figure, "20x" if label == "stable" else "3x")

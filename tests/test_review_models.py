@@ -11,7 +11,7 @@ import arch_fifgarch as af
 from arch_fifgarch.process.log_news import MEAN_LOG
 from arch_fifgarch.stochastic.randomized import positive_stable
 from tests.cases import CASES
-from tests.support import fit, forecast, reference, variances
+from tests.support import fit, forecast, percent_returns, reference, variances
 from tests.variety import GARCH, KINDS, Y
 
 ST = af.SmoothTransitionGARCH
@@ -166,8 +166,7 @@ AS_GJR = [
         (af.NonlinearGARCH(), [0.03, 0.1, 2, 0.88], GARCH, [0.03, 0.1, 0.88], 0),
         (af.HeterogeneousGARCH(), [0.03, 0.1, 0.88], GARCH, [0.03, 0.1, 0.88], 0),
         (ST(), [0.03, 0.1, 0.88, 0, 2], GARCH, [0.03, 0.1, 0.88], 0),
-        (ST(o=0), [0.03, 0.1, 0.88], GARCH, [0.03, 0.1, 0.88], 0),
-        (af.ANSTGARCH(o=0), [0.03, 0.1, 0.88], GARCH, [0.03, 0.1, 0.88], 0),
+        (af.ANSTGARCH(), [0.03, 0.1, 0, 0, 0, 2, 0.88], GARCH, [0.03, 0.1, 0.88], 0),
         (ST(), [0.03, 0.1, 0.88, 0.4, 1e9], GJR, AS_GJR, 200),
         (af.VSARCH(), [0.03, 0.1, -0.04, 0, 0, 0.88], GJR, AS_GJR, 200),
         (
@@ -185,7 +184,7 @@ AS_GJR = [
             0,
         ),
         (
-            ST(o=0, d=None),
+            ST(d=None, gamma=0, theta=1),
             [0.03, 0.1, 0.4, 0.5],
             univariate.FIGARCH(),
             [0.03, 0.2, 0.4, 0.5],
@@ -332,7 +331,7 @@ def test_quantile_cells_are_those_of_each_fits_own_sample():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (lambda: af.VGARCH(d=None), "long memory needs news of one lag"),
+        (lambda: af.VGARCH(d=None), "has no long-memory form"),
         (lambda: af.VGARCH(prior="daily"), "not calibrated for VGARCH"),
         (lambda: af.LogGARCH(presample="zero"), "presample must be positive"),
         (lambda: af.LogGARCH(offset=-1), "offset must be"),
@@ -388,3 +387,104 @@ def test_a_random_intercept_is_positive_stable_and_enters_the_variance():
     e, sigma, intercept = (path := model.simulate(params, 300, 1)).to_numpy().T
     assert path.equals(model.simulate(params, 300, 1))
     assert_allclose(sigma[1:] ** 2, intercept[1:] + (0.1 * e**2 + 0.8 * sigma**2)[:-1])
+
+
+def test_the_exact_region_is_nelson_and_caos():
+    process, generator = (
+        GARCH.replace(p=2, q=2, exact_region=True),
+        np.random.default_rng(0),
+    )
+    verdicts = []
+    for a2, b1, b2 in generator.uniform((-0.12, 0.5, -0.7), (0.05, 1.8, 0.3), (500, 3)):
+        roots = np.roots([1, -b1, -b2])
+        top = roots[np.abs(roots).argmax()]
+        if not 0.8 < abs(top) < 1 or abs(b1**2 + 4 * b2) < 0.05:
+            continue
+        # Their theorem 2.
+        theirs = not top.imag and min(top.real, 0.1 + a2 / top.real, 0.1 * b1 + a2) > 0
+        assert (
+            process.is_positive(process.expand(np.array([1, 0.1, a2, b1, b2])))
+            == theirs
+        )
+        verdicts.append(theirs)
+    assert 20 < sum(verdicts) < len(verdicts) - 10
+
+
+def test_the_exact_region_has_the_component_models_peak():
+    usual = GARCH.replace(p=2, q=2)
+    y = percent_returns("arch.data.wti")
+    plain, wide, component = (
+        fit(y, vol)
+        for vol in (usual, usual.replace(exact_region=True), af.ComponentGARCH())
+    )
+    assert wide.loglikelihood > max(
+        plain.loglikelihood + 1, component.loglikelihood - 0.5
+    )
+    assert (af.arch_weights(wide) > -1e-9).all()
+    assert af.from_json(wide.to_json()).model.volatility.options["exact_region"]
+
+
+@pytest.mark.parametrize(
+    ("small", "large", "count"),
+    [
+        (ST(), ST(d=None), 1),
+        (af.VGARCH(o=0), af.VGARCH(), 1),
+        (ST(), ST(transition="generalized-exponential"), 0),
+        (ST(transition="exponential"), ST(d=None), 0),
+        (af.LogGARCH(offset=0.01), af.LogGARCH(d=None), 0),
+        (af.QTARCH(cells=[-1, 1]), af.QTARCH(), 0),
+        (af.QTARCH(cells=[-1, 1]), af.QTARCH(quantiles=[1 / 3, 2 / 3]), 0),
+    ],
+)
+def test_other_settings_are_another_family(small, large, count):
+    assert len(af.compare({0: fit(Y, small), 1: fit(Y, large)}).tests) == count
+
+
+@pytest.mark.parametrize(
+    ("process", "params"),
+    [
+        (af.HeterogeneousGARCH(), [0.03, 0.09, 0.88]),
+        (af.GQARCH(o=0), [0.03, 0.3, 0.88]),
+        (af.NonlinearGARCH(), [0.03, 0.09, 2, 0.88]),
+        (ST(), [0.03, 0.09, 0.88, 0.5, 2]),
+    ],
+)
+def test_one_that_acts_as_garch_has_its_weights_and_response(process, params):
+    ours, theirs = (
+        af.arch_model(Y, vol=vol).fix([0, *values])
+        for vol, values in ((process, params), (GARCH, [0.03, 0.09, 0.88]))
+    )
+    assert_allclose(
+        af.arch_weights(ours, lags=50), af.arch_weights(theirs, lags=50), 1e-6
+    )
+    assert_allclose(
+        *(af.impulse_response(r, 50)["response"] for r in (ours, theirs)), 1e-6
+    )
+
+
+def test_news_that_is_not_proportional_responds_at_its_resting_level():
+    fixed = af.arch_model(Y, vol=af.VGARCH()).fix([0, 0.05, 0.12, -0.5, 0.9])
+    level = (0.05 + 0.12 * 1.25) / 0.1
+    assert_allclose(
+        af.impulse_response(fixed, 5)["response"],
+        0.12 / level * 0.9 ** np.arange(5),
+        1e-6,
+    )
+    with pytest.raises(ValueError, match="has no slope"):
+        af.arch_weights(*CASES["QTARCH"])
+
+
+def test_bounded_news_starts_at_the_highest_level_that_it_keeps():
+    process, rng = af.QTARCH(cells=[-1, 1]), univariate.Normal(seed=0).simulate([])
+    found = process.simulate([0.001, 2, 2, 0.9], 2000, rng, burn=0)[1]
+    assert 0.8 < found[0] / found.mean() < 1.2
+    assert found.mean() > 2
+
+
+def test_an_empty_cell_and_a_degree_without_units_are_reported():
+    with pytest.warns(af.FragileFitWarning, match="no residual is in cell 1"):
+        af.arch_model(Y / 100, vol=af.QTARCH(cells=[-1, 1])).fit(disp="off")
+    rows = (af.Parameter("cap", 1.0, 100.0, degree=2),)
+    members = {"news_parameters": rows, "news": lambda self, resids, cap: resids**2}
+    with pytest.raises(ValueError, match="must have scaled=True"):
+        type("Capped", (af.NewsProcess,), members)()

@@ -277,6 +277,19 @@ class Specification(Lent):
         """The expected news, over what it is for the same power without asymmetry."""
         return 1.0
 
+    def responses(
+        self, full: Array, shocks: Innovations, lags: int
+    ) -> tuple[Array, Array]:
+        """What a unit surprise, and a unit of the level, add to each later level."""
+        weights = self.weights_at(full, lags)
+        return self.news_size(full, shocks) * weights, self.news_slope(
+            full, shocks
+        ) * weights
+
+    def doubts(self, full: Array, resids: Array) -> list[str]:
+        """Why a sample with these residuals cannot support a fit."""
+        return []
+
     def smoothness(self, full: Array) -> float:
         """The power with which the news leaves its kink."""
         return 2.0

@@ -34,7 +34,8 @@ _WELL_ABOVE = 1.25
 
 def fragility(likelihood: Likelihood, found: Sequence[Climber], fit: Fit) -> list[str]:
     """Why the sample cannot support the fit `found[0]`."""
-    best, table, reasons = found[0], likelihood.process.table, []
+    best, table = found[0], likelihood.process.table
+    reasons = likelihood.process.doubts(likelihood.full_at(best.point), fit.resids)
     free = best.point[likelihood.parts[1]]
     values = dict(zip(likelihood.process.parameter_names(), free, strict=True))
     news = str(table.held.get("news_power", "news_power"))

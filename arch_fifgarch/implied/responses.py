@@ -103,7 +103,8 @@ def arch_weights(
     Returns
     -------
     Series
-        The weight on the news at each lag.
+        The weight on the news at each lag. If the news has its own weights, it is that
+        on a squared normal residual, near the model's resting level.
     """
     process, full = Specified.of(source, params).ours()
     weights = process.weights_at(full, check_int("lags", lags, lower=1))
@@ -112,12 +113,11 @@ def arch_weights(
 
 def _response(model: Specified, lags: int) -> Array:
     process, full = model.ours()
-    weights = process.weights_at(full, lags)
-    echo = process.news_slope(full, model.shocks)
-    if np.isinf(echo):
+    with np.errstate(invalid="ignore"):
+        first, echo = process.responses(full, model.shocks, lags)
+    if not np.isfinite(echo).all():
         raise ValueError("the expected news must be finite; the tails are too heavy")
-    size = process.news_size(full, model.shocks)
-    return np.asarray(lfilter([size], np.append(1, -echo * weights), weights))
+    return np.asarray(lfilter([1.0], np.append(1, -echo), first))
 
 
 def _covariance(result: ARCHModelResult) -> Array:
@@ -186,7 +186,8 @@ def impulse_response(
     It is the change in the expected level h, k periods on, from a unit surprise in the
     news. In GARCH and FIGARCH those are the variance and the squared residual. An
     asymmetric model's unit is the symmetric one's, at its average effect: GJR's first
-    response is alpha + gamma / 2, however the model is written.
+    response is alpha + gamma / 2, however the model is written. Where the news is not
+    proportional to the level, the response is that near the model's resting level.
 
     Parameters
     ----------

@@ -1,6 +1,6 @@
 """The base for a model of one's own, whose news is written in numpy."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -49,6 +49,8 @@ def _check_rows(rows: Sequence[Parameter], taken: set[str]) -> None:
         check_float(f"the lower bound of {row.name}", row.lower)
         limits = {"lower": row.lower, "upper": row.upper, "allow_none": True}
         check_float(f"the start of {row.name}", row.start, **limits)
+        if row.degree != 1 and not row.scaled:
+            raise ValueError(f"{row.name} has a degree, so it must have scaled=True")
         if row.name == "power" and not 0.02 <= row.lower < row.upper <= 5:
             raise ValueError(
                 f"the bounds of power must be within [0.02, 5]; got {row[1:3]}"
@@ -133,8 +135,8 @@ class NewsProcess(Written):
         _check_rows(self.own_rows, _TAKEN if is_own else _TAKEN | {"alpha"})
         if is_own and self.requested.get("d") != 0:
             raise ValueError(
-                f"d must be 0 in this {type(self).__name__}: long memory needs news of "
-                "one lag that is about as large as the variance"
+                f"{type(self).__name__} has no long-memory form, so d must be 0: long "
+                "memory needs news of one lag that is about as large as the variance"
             )
         d, beta = Parameter("d", 0.0, 1.0), lagged("beta", self.q, 0.0, BELOW_ONE)
         if is_own:
@@ -144,6 +146,12 @@ class NewsProcess(Written):
     def implied(self) -> dict[str, float | str]:
         rows = () if self.o else self.own_rows
         return {r.name: 0.0 for r in rows if {r.name, r.group} & set(self.asymmetry)}
+
+    @property
+    def family(self) -> Hashable:
+        # Its terms mean something else under other settings.
+        own = [self.options[name] for name in self.settings if name != "truncation"]
+        return super().family, repr(own)
 
     def lineage(self) -> list[str]:
         suits = self.is_like_squares and not self.has_own_weights
@@ -233,12 +241,22 @@ class NewsProcess(Written):
         def gap(level: float) -> float:
             return float(floor + total * news(level) - level)
 
-        # The lowest level that its expected news keeps up.
-        levels = max(floor, 1e-100) * 4.0 ** np.arange(-10, 30)
-        top = next((level for level in levels if not gap(level) > 0), levels[0])
-        if top == levels[0] or not np.isfinite(gap(top)):
+        # The highest level that its expected news keeps up: bounded news has several.
+        levels = max(floor, 1e-100) * 4.0 ** np.arange(-10, 25)
+        gaps = (
+            floor
+            + total * self._by_lag(full, shocks, levels ** (1 / power)).sum(0)
+            - levels
+        )
+        falls = np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] <= 0))
+        if not len(falls) or power >= shocks.tail_index:
             return super().at_rest(full, shocks)
-        level = brentq(gap, top / 4, top, xtol=1e-13 * top)
+        low, high = levels[falls[-1] :][:2] * (1 - 1e-9, 1 + 1e-9)
+        level = (
+            brentq(gap, low, high, xtol=1e-13 * high)
+            if gap(low) * gap(high) < 0
+            else high
+        )
         coefficients: Array = self.coefficients(full[None], level ** (2 / power))[0]
         coefficients[[LEVEL, DRIVE, CENTRE]] = level, 0.0, news(level)
         return coefficients

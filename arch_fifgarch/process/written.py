@@ -13,7 +13,7 @@ from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import GivenNews, Recursion, no_exact_forecast
-from arch_fifgarch.kernels import CENTRE, Filter
+from arch_fifgarch.kernels import CENTRE, LEVEL, Filter
 from arch_fifgarch.process.dual import Dual, lift
 from arch_fifgarch.process.fed import FedFilter, Feed, by_lag
 from arch_fifgarch.process.level import PowerLevel
@@ -94,16 +94,20 @@ class Written(PowerLevel):
                 by_log_sigma[k] = np.multiply(2 * square, dual.slopes.get(f"h {k}", 0))
         return GivenNews(news, by_resid, by_parameter, by_log_sigma)
 
-    def _by_lag(self, full: Array, shocks: Innovations, sizes: Array) -> Array:
+    def _by_lag(
+        self, full: Array, shocks: Innovations, sizes: Array, sigma: float = 0.0
+    ) -> Array:
         """At each of some volatilities, what each lag is expected to add to blank news.
 
-        The first lag's row has the blank news too.
+        The first lag's row has the blank news too. Given a `sigma`, the volatility
+        stays at that, and only the residuals have those sizes.
         """
         feed, rows = self.feed(full), []
 
         def news(lag: int, z: Array) -> Array:
             window = feed.blank()[..., None].repeat(len(z) * len(sizes), axis=2)
-            window[:, lag] = np.outer(sizes, z).ravel(), (sizes**2).repeat(len(z))
+            window[0, lag] = np.outer(sizes, z).ravel()
+            window[1, lag] = sigma**2 or (sizes**2).repeat(len(z))
             return feed.values(*window).reshape(len(sizes), -1)
 
         for lag in range(feed.lags):
@@ -127,6 +131,32 @@ class Written(PowerLevel):
         if power >= shocks.tail_index:
             return np.inf
         return float(self.mean_news(full, shocks, size) / size**power)
+
+    def local_slopes(self, full: Array, shocks: Innovations) -> Array:
+        """By lag, at rest: the news's slope in a surprise, and then in the level."""
+        level, power = self.at_rest(full, shocks)[LEVEL], self.shape(full)[2]
+        levels = level + np.array([1e-3, -1e-3]) * (level if power else 1)
+        sigma, *sizes = (
+            h ** (1 / power) if power else np.exp(h / 2) for h in (level, *levels)
+        )
+        held = sigma if self.has_own_weights else 0.0
+        means = [self._by_lag(full, shocks, np.array(sizes), s) for s in (held, 0.0)]
+        units = np.array([[shocks.moment(power) if power else 1.0], [1.0]])
+        return np.asarray(np.diff(means)[..., 0] / np.diff(levels) / units)
+
+    def responses(
+        self, full: Array, shocks: Innovations, lags: int
+    ) -> tuple[Array, Array]:
+        echo = super().weights_at(full, lags)
+        if self.shape(full)[2] >= shocks.tail_index:
+            return echo * np.inf, echo * np.inf
+        first, later = self.local_slopes(full, shocks)
+        return np.convolve(echo, first)[:lags], np.convolve(echo, later)[:lags]
+
+    def weights_at(self, full: Array, lags: int) -> Array:
+        if self.has_own_weights:
+            return self.responses(full, Innovations(), lags)[0]
+        return super().weights_at(full, lags)
 
     def _is_additive(self, full: Array) -> bool:
         """Whether the lags' terms add up, once the residuals' signs average out."""

@@ -24,8 +24,8 @@ class ANSTGARCH(NewsProcess):
         \sigma_{t-1}^2) (F - 1/2), \qquad F = 1 / (1 + e^{-\theta \epsilon_{t-1}})
 
     The last three are by how much a large rise's coefficients exceed a large fall's,
-    and neither set is negative. ``o=0`` leaves them out, which is GARCH. It takes the
-    arguments of :class:`NewsProcess`, and is what
+    and neither set is negative. It takes the arguments of :class:`NewsProcess`, of
+    which `o` plays no part, and is what
     ``SmoothTransitionGARCH(transition="anst")`` builds.
     """
 
@@ -39,13 +39,11 @@ class ANSTGARCH(NewsProcess):
             Parameter("beta_up", -2.0, 2.0, start=0.0),
             Parameter("theta", 0.05, 100.0, scaled=True, degree=-1, start=2.0),
         ]
-        return lagged("alpha", self.p, 0.0, 10.0, start=0.1 / self.p) + rows * self.o
+        return lagged("alpha", self.p, 0.0, 10.0, start=0.1 / self.p) + rows
 
     def news(self, resids: Any, variances: Any, alpha: Any, **up: Any) -> Any:
         """The sum over the lags, and what the last one's rise adds."""
         usual = sum(a * e**2 for a, e in zip(alpha, resids, strict=True))
-        if not up:
-            return usual
         more = up["alpha_up"] * resids[0] ** 2 + up["beta_up"] * variances[0]
         return (
             usual + (up["omega_up"] + more) * np.tanh(up["theta"] / 2 * resids[0]) / 2
@@ -56,13 +54,13 @@ class ANSTGARCH(NewsProcess):
 
     def linear_region(self) -> tuple[Array, Array]:
         (a, b), names = super().linear_region(), np.array(list(self.table.index))
-        pairs = product(_MOVED.items() if self.o else (), (0.5, -0.5))
+        pairs = product(_MOVED.items(), (0.5, -0.5))
         rules = [(names == own) + half * (names == up) for (up, own), half in pairs]
-        return np.vstack((a, *rules)), np.append(b, [1e-10, 1e-10, 0, 0, 0, 0] * self.o)
+        return np.vstack((a, *rules)), np.append(b, [1e-10, 1e-10, 0, 0, 0, 0])
 
     def intercept(self, full: Batch) -> Batch:
-        up = self.table.columns(full, "omega_up").sum(axis=1, keepdims=True)
+        up = self.table.columns(full, "omega_up")
         return np.asarray(full[:, :1] - up * np.sign(up.real) / 2)
 
     def other_starts(self) -> list[Start]:
-        return [{"theta": 20.0}, {"theta": 0.3}] * self.o
+        return [{"theta": 20.0}, {"theta": 0.3}]

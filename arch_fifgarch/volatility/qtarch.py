@@ -1,5 +1,6 @@
 """Gouriéroux and Monfort's model, whose news is a step function."""
 
+from collections.abc import Hashable
 from itertools import product
 from math import inf
 from typing import Any
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from arch_fifgarch._arch import check_array, check_int
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter, lagged
 from arch_fifgarch.process import NewsProcess
 
@@ -117,6 +119,22 @@ class QTARCH(NewsProcess):
         edges = ((values[above - 1] + values[above]) / 2).round(8).tolist()
         found = {f"edge[{k}]": edge for k, edge in enumerate(edges, 1)}
         return {name: edge for name, edge in found.items() if name not in self.held}
+
+    @property
+    def family(self) -> Hashable:
+        return super().family, *(v for k, v in self.held.items() if "edge" in k)
+
+    def doubts(self, full: Array, resids: Array) -> list[str]:
+        cells = self.table.columns(full, "edge").searchsorted(resids)
+        empty = np.setdiff1d(np.arange(1 + len(self._cells)), cells) + 1
+        return (
+            [f"no residual is in cell {empty[0]}: check the units"]
+            if len(empty)
+            else []
+        )
+
+    def local_slopes(self, full: Array, shocks: Innovations) -> Array:
+        raise ValueError("QTARCH's news is a step, which has no slope: use news_impact")
 
     def linear_region(self) -> tuple[Array, Array]:
         (a, b), unit = super().linear_region(), np.eye(len(self.table.rows))

@@ -47,7 +47,7 @@ class SmoothTransitionGARCH(NewsProcess):
     Parameters
     ----------
     p, o, q : int, default 1
-        The orders. ``o=0`` holds ``gamma`` at 0, which is GARCH, and so holds the rest.
+        The orders; `o` plays no part.
     transition : str, default "logistic"
         F is :math:`1 / (1 + e^{-\theta \epsilon})`, which tends to GJR's step; or
 
@@ -90,16 +90,13 @@ class SmoothTransitionGARCH(NewsProcess):
 
     @property
     def news_parameters(self) -> list[Parameter]:  # type: ignore[override]
-        rows = [Parameter("gamma", -1.0, 1.0, start=0.3), *self._transition[1]]
-        return rows if self.o else []
+        return [Parameter("gamma", -1.0, 1.0, start=0.3), *self._transition[1]]
 
-    def news(self, resids: Any, gamma: Any = None, **own: Any) -> Any:
+    def news(self, resids: Any, gamma: Any, **own: Any) -> Any:
         """Each squared residual, times its weight."""
-        if gamma is None:
-            return resids**2
         return resids**2 * (1 + gamma - 2 * gamma * self._transition[0](resids, **own))
 
     def other_starts(self) -> list[Start]:
         changes = {"gamma": -0.5}, {"theta": 20.0}, {"theta": 0.1}
         places = [{"centre": 2.5}, {"centre": 1.5, "gamma": -0.9, "theta": 0.1}]
-        return [*changes, *places * ("centre" in self.carried)] * self.o
+        return [*changes, *places * ("centre" in self.carried)]
