@@ -17,7 +17,7 @@ class HeterogeneousGARCH(NewsProcess):
     .. math::
 
         \sigma_t^2 = \omega + \sum_{i \le p} \sum_{k \le i} \alpha_{ik}
-        (\epsilon_{t-k} + \dots + \epsilon_{t-i})^2 + \sum_j \beta_j \sigma_{t-j}^2
+        (\epsilon_{t-k} + \cdots + \epsilon_{t-i})^2 + \sum_j \beta_j \sigma_{t-j}^2
 
     It squares sums of residuals, where arch's ``HARCH`` sums their squares. At ``p=1``
     it is GARCH. It takes the arguments of :class:`NewsProcess`, with p at most 10, and
