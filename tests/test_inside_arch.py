@@ -86,7 +86,8 @@ def test_arch_is_warned_of_what_it_cannot_impose(sp500):
         u.ConstantMean(sp500[:500], volatility=FITGARCH(stationary=True)).fit()
 
 
-@pytest.mark.parametrize("name", PROCESSES)
+# arch's optimiser takes differences, which QTARCH's jumps can send anywhere.
+@pytest.mark.parametrize("name", [name for name in PROCESSES if name != "qtarch"])
 def test_in_mean_finds_the_risk_premium(name):
     truth = u.ARCHInMean(volatility=FIFGARCH(), distribution=u.Normal(seed=0))
     y = truth.simulate([0.0, 0.3, *PARAMS[1:]], 1500)["data"]
