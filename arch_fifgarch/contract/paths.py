@@ -47,6 +47,12 @@ def draw(rng: Sampler, size: tuple[int, ...]) -> Array:
     return np.ascontiguousarray(checked)
 
 
+def by_lag(values: Array, before: Array) -> list[Array]:
+    """A series at each lag from 0; `before` has earlier values, the latest first."""
+    whole, last = np.append(before[::-1], values), len(before)
+    return [whole[last - k : len(whole) - k] for k in range(last)]
+
+
 def in_turn(samplers: Iterator[Sampler]) -> Sampler:
     """One for a process, which draws once for each origin, in order."""
     return lambda size: next(samplers)(size)

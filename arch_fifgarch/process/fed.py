@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.paths import by_lag
 from arch_fifgarch.kernels import Fan, Filter, Script
 from arch_fifgarch.process.scripting import record
 
@@ -35,12 +36,6 @@ class Feed(NamedTuple):
                 f"a shape of {news.shape}"
             )
         return np.ascontiguousarray(news)
-
-
-def by_lag(values: Array, before: Array) -> list[Array]:
-    """A series at each lag from 0; `before` has earlier values, the latest first."""
-    whole, last = np.append(before[::-1], values), len(before)
-    return [whole[last - k : len(whole) - k] for k in range(last)]
 
 
 class FedFilter:

@@ -73,6 +73,11 @@ class PowerLevel(Process):
         alpha, beta = self.short_sums(full)
         return alpha / max(1 - beta, 1 - BELOW_ONE)
 
+    def short_totals(self, full: Batch) -> Batch:
+        """The same as a column, with no guard against a beta(1) of 1."""
+        room = 1 - self.feedback(full).sum(axis=1, keepdims=True)
+        return np.asarray(self.taps(full).sum(axis=1, keepdims=True) / room)
+
     def long_total(self, full: Array) -> float:
         """That of a long one: its first level, from a presample of 1 and no omega."""
         return float(self._coefficients_at(np.append(0.0, full[1:]), 1.0)[LEVEL])

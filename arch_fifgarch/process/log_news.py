@@ -46,8 +46,7 @@ class LogNewsProcess(NewsProcess):
     def _totals(self, full: Batch) -> Batch:
         """The sum of the weights, as a column."""
         if not self.has_memory:
-            room = 1 - self.feedback(full).sum(axis=1, keepdims=True)
-            return np.asarray(self.taps(full).sum(axis=1, keepdims=True) / room)
+            return self.short_totals(full)
         # Complex steps share their real part; other rows are each a vector of its own.
         parts = [full] if full.dtype.kind == "c" else full[:, None]
         return np.vstack([self._lags.with_total(self._terms(p))[1] for p in parts])
@@ -66,11 +65,10 @@ class LogNewsProcess(NewsProcess):
         return bool(powers.min() > -1 and powers.max() < shocks.least_index)
 
     def at_rest(self, full: Array, shocks: Innovations) -> Array:
-        total, noise = self.total_weight(full), self.mean_news(full, shocks, 1.0)
-        push = self.floor(full)[0] + total * noise
-        level = push / (1 - total) if total < 1 - 1e-9 else 0.0
         coefficients: Array = self.coefficients(full[None], 1.0)[0]
-        if total < 1 - 1e-9:
+        if (total := self.total_weight(full)) < 1 - 1e-9:
+            noise = self.mean_news(full, shocks, 1.0)
+            level = (self.floor(full)[0] + total * noise) / (1 - total)
             coefficients[[LEVEL, DRIVE, CENTRE]] = level, 0.0, level + noise
         return coefficients
 

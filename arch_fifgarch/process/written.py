@@ -12,10 +12,11 @@ from scipy.linalg import hadamard
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
+from arch_fifgarch.contract.paths import by_lag
 from arch_fifgarch.contract.specification import GivenNews, Recursion, no_exact_forecast
 from arch_fifgarch.kernels import CENTRE, LEVEL, Filter
 from arch_fifgarch.process.dual import Dual, lift
-from arch_fifgarch.process.fed import FedFilter, Feed, by_lag
+from arch_fifgarch.process.fed import FedFilter, Feed
 from arch_fifgarch.process.level import PowerLevel
 
 

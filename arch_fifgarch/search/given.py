@@ -3,14 +3,12 @@
 import numpy as np
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.paths import by_lag
 from arch_fifgarch.contract.specification import GivenNews
 
 
 def _lagged(values: Array, lags: int) -> Array:
-    rows = np.zeros((lags, len(values)))
-    for k in range(min(lags, len(values))):
-        rows[k, k:] = values[: len(values) - k]
-    return rows
+    return np.array(by_lag(values, np.zeros(lags)))
 
 
 def news_jet(given: GivenNews, full: Array, moves: Array) -> Array:

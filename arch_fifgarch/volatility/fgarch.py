@@ -122,10 +122,7 @@ class FGARCH(Family):
         return self.short_total(full)
 
     def total_weights(self, full: Batch) -> Batch:
-        alpha, beta = self.table.columns(full, "alpha"), self.feedback(full)
-        return np.asarray(
-            alpha.sum(1, keepdims=True) / (1 - beta.sum(1, keepdims=True))
-        )
+        return self.short_totals(full)
 
     def lacks_target(self) -> str:
         return ""
