@@ -65,9 +65,8 @@ class Ahead:
             return Added(course.next_premium(found.forecasts), *zeros)
         first = self.origins.start - self.sample.start
         at = self.resids, self.backcast, first, self.horizon
-        price = variance if premium.form == "var" else None
-        if price is None and method != "bootstrap":
-            price = exact_price(process, self.free, self.shocks, premium.form, *at)
+        known = premium.form, variance, method
+        price = exact_price(process, self.free, self.shocks, *known, *at)
         if variance is None:
             return course.added(self.origins, found, None, price)
         historical = simulation_method(process, self.free, self.shocks) == "bootstrap"

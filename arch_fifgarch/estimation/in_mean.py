@@ -188,6 +188,8 @@ class HARInMean(Estimator, _InHAR):
 class _LeBaron(_Priced, univariate.ARX):
     """Its last parameter is held at the variance of the window."""
 
+    sampled = ("calm",)
+
     def _own_names(self) -> list[str]:
         return ["kappa", "calm"]
 

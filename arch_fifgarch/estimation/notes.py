@@ -1,5 +1,6 @@
 """What a summary says below its tables."""
 
+from collections.abc import Collection
 from math import isinf
 from textwrap import fill
 
@@ -42,7 +43,11 @@ def model_notes(model: MeanModel, params: Array, persistence: float) -> list[str
 
 
 def search_notes(
-    output: OptimizeResult, errors: Covariance, names: list[str], peaks: pd.DataFrame
+    output: OptimizeResult,
+    errors: Covariance,
+    names: list[str],
+    peaks: pd.DataFrame,
+    sampled: Collection[str] = (),
 ) -> list[str]:
     """How the search ended, and what the errors rest on."""
     notes = []
@@ -53,7 +58,7 @@ def search_notes(
             "The highest peak's filter can run away, so this fit is the best in "
             "which no shock lowers the variance without limit."
         )
-    held = [i for i in errors.on_bound if names[i].startswith(("calm", "edge["))]
+    held = [i for i in errors.on_bound if names[i] in sampled]
     for why, rows in (
         ("Held", held),
         ("On a bound", [i for i in errors.on_bound if i not in held]),

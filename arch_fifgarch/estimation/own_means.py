@@ -28,6 +28,9 @@ def _rank(fit: Any, floor: float) -> tuple[bool, bool, float]:
 class OwnMean(_Regression):
     """A mixin for one of arch's regressions, whose parameters its own follow."""
 
+    # Those that a fit takes from its sample, and then holds.
+    sampled: tuple[str, ...] = ()
+
     @abstractmethod
     def _own_names(self) -> list[str]:
         """Those of the further parameters."""

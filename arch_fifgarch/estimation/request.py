@@ -26,7 +26,7 @@ from arch_fifgarch.estimation.views import process_at, sample_of
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, check_steady, has_moment
-from arch_fifgarch.process.protocol import Outlook
+from arch_fifgarch.process.forecasts import Outlook
 
 
 def _next_values(column: Data, name: str, sample: Sample, origins: range) -> Data:

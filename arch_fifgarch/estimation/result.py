@@ -14,7 +14,7 @@ from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.estimation.notes import model_notes, search_notes, with_notes
-from arch_fifgarch.estimation.views import likelihood_of
+from arch_fifgarch.estimation.views import likelihood_of, sampled_names
 from arch_fifgarch.estimation.wald import Distrust, Ratios, distrust
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
 from arch_fifgarch.search.posterior import Posterior
@@ -180,7 +180,11 @@ class Result(Ratios, PlainResult):
             *self._prior_notes(),
             *model_notes(self._fitted, self._params, self.persistence),
             *search_notes(
-                self._optim_output, self._covariance, self._names, self.peaks
+                self._optim_output,
+                self._covariance,
+                self._names,
+                self.peaks,
+                sampled_names(self._fitted),
             ),
             *[str(unsound)] * bool(unsound.names),
         ]

@@ -167,6 +167,14 @@ def lag_names(model: MeanModel) -> list[str]:
     return [name for name in lags if name not in _arch.x_of(model)[1]]
 
 
+def sampled_names(model: MeanModel) -> list[str]:
+    """The parameters that a fit takes from its sample, and then holds."""
+    names, process = list(getattr(model, "sampled", ())), model.volatility
+    if isinstance(process, Process):
+        names += process.sampled(_arch.fit_data(model)[0])
+    return names
+
+
 def named(
     what: str, params: Params, model: MeanModel, names: list[str] | None = None
 ) -> ArrayLike:

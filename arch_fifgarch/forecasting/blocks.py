@@ -41,7 +41,7 @@ from arch_fifgarch.process.existence import (
     exact_price,
     simulation_method,
 )
-from arch_fifgarch.process.protocol import Outlook
+from arch_fifgarch.process.forecasts import Outlook
 from arch_fifgarch.search.likelihood import Fit
 
 
@@ -295,11 +295,9 @@ class Block:
             return Added(course.next_premium(self._next), *zeros)
         is_exact = self.method == "analytic" and self.shocks.has_variance
         variance = self._exact(horizon) if is_exact else None
-        price = variance if premium.form == "var" else None
-        if price is None and self.plan.method != "bootstrap":
-            at = self.process, self.volatility_params, self.shocks, premium.form
-            start = self.span.origin - self.offset
-            price = exact_price(*at, self.resids, self.backcast, start, horizon)
+        at = self.process, self.volatility_params, self.shocks, premium.form
+        walk = self.resids, self.backcast, self.span.origin - self.offset, horizon
+        price = exact_price(*at, variance, self.plan.method, *walk)
         batches = self.paths(self.is_historical)
         parts = [course.added(*batch, variance, price) for batch in batches]
         return Added(*np.concatenate(parts, axis=1))

@@ -6,14 +6,13 @@ from typing import cast
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelFixedResult
+from arch.univariate.base import ARCHModel, ARCHModelFixedResult
 
 from arch_fifgarch._arch import MeanModel, check_bool
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
-from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.contract.innovations import Innovations, split
 from arch_fifgarch.data.future import check_known
-from arch_fifgarch.distributions import Stable
 from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.forecasting.almsv_block import LatentBlock
@@ -50,15 +49,16 @@ def warn_of_shortfall(
     model: MeanModel, fits: Iterable[Array], horizon: int, method: str
 ) -> None:
     """Warn if the expected shortfall is infinite at any of these parameters."""
-    simulated = horizon > 1 and method == "distribution"
-    if simulated and any(lacks_moment(model, params, 1) for params in fits):
+    if horizon == 1 or method != "distribution" or not isinstance(model, ARCHModel):
+        return
+    if any(lacks_moment(model, params, 1) for params in fits):
         warn(
             "The expected shortfall beyond one period is infinite for this process and "
             "distribution, so its simulated value only reflects the seed. The value at "
             'risk stands. Use method="historical", or median_shortfall.',
             SimulationWarning,
         )
-    elif simulated and isinstance(getattr(model, "distribution", None), Stable):
+    elif not Innovations(model.distribution).has_variance:
         warn(
             "The expected shortfall beyond one period is a mean of draws that have no "
             "variance, so it is usually too low and has no error. The value at risk "

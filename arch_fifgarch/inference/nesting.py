@@ -183,7 +183,7 @@ def _mean_map(small: MeanModel, large: MeanModel) -> Affine | None:
     (ours, own), (theirs, others) = _mean_terms(small), _mean_terms(large)
     if len(ours) != len(theirs) or not set(own) <= set(others):
         return None
-    if "calm" in set(others) - set(own):  # it is held, and no restriction
+    if set(getattr(large, "sampled", ())) - set(own):  # held, and so no restriction
         return None
     linear = solve(*(np.pad(x, ((0, 0), (1, 0))) for x in (ours, theirs)))
     if linear is None:

@@ -6,11 +6,11 @@ from arch.univariate.base import ARCHModelFixedResult
 from statsmodels.tools.numdiff import approx_fprime
 
 from arch_fifgarch._arch import period_loglikelihoods
-from arch_fifgarch.estimation.in_mean import LeBaron
 from arch_fifgarch.estimation.views import (
     fitted_model,
     has_our_estimator,
     likelihood_of,
+    sampled_names,
 )
 from arch_fifgarch.search.binding import BLUNT
 from arch_fifgarch.search.covariance import covariance
@@ -47,7 +47,7 @@ def _scores(result: ARCHModelFixedResult) -> pd.DataFrame:
     steps = 1.5e-8 * np.maximum(np.abs(params), least)
     scores = approx_fprime(params, lambda p: period_loglikelihoods(model, p), steps)
     table = pd.DataFrame(scores.reshape(-1, len(params)), columns=names)
-    return table.drop(columns="calm") if isinstance(model, LeBaron) else table
+    return table.drop(columns=sampled_names(model))
 
 
 def nyblom(result: ARCHModelFixedResult) -> dict[str, tuple[float, int, float]]:

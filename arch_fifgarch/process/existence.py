@@ -52,10 +52,17 @@ def exact_price(
     params: Array,
     shocks: Innovations,
     form: str | float,
+    variance: Array | None,
+    method: str,
     *walk: Any,
 ) -> Array | None:
-    """The expected volatility or log variance, if known; `walk` is for its `walk`."""
-    if not isinstance(process, Process) or shocks.is_moving:
+    """A premium's expected price, if it is known, as the `variance` may be.
+
+    The last arguments are for the process's `walk`.
+    """
+    if form == "var" and variance is not None:
+        return variance
+    if not isinstance(process, Process) or shocks.is_moving or method == "bootstrap":
         return None
     news = process.expected_price(process.checked(params), shocks, form)
     return None if news is None else process.walk(params, *walk).levels(news)

@@ -1,0 +1,156 @@
+"""The forecasts of arch's ``VolatilityProcess`` protocol."""
+
+from copy import copy
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from arch.univariate.volatility import VarianceForecast
+
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Params, Sampler
+from arch_fifgarch.contract import paths
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.resuming import Resuming
+from arch_fifgarch.exceptions import SimulationWarning
+
+
+class Outlook(NamedTuple):
+    """What a model knows of a forecast, and arch's protocol has no argument for."""
+
+    shocks: Innovations | None = None
+    # The regressors as expected after each row.
+    future: Array | None = None
+    presample: float | None = None
+    # If this is a list, a forecast goes there, and arch gets one path without shocks.
+    # Its mean models take a time that is quadratic in the horizon over each path.
+    kept: list[VarianceForecast] | None = None
+
+
+class Forecasting(Resuming):
+    """A process that goes on from each origin, exactly or along paths."""
+
+    _outlook = Outlook()
+
+    def expecting(self, outlook: Outlook) -> Self:
+        """A private copy for one forecast."""
+        twin = copy(self)
+        twin._outlook = outlook
+        return twin
+
+    def walk(
+        self,
+        parameters: Params,
+        resids: Array,
+        backcast: float,
+        start: int,
+        horizon: int,
+    ) -> paths.Walk:
+        """A filter that is to stop at each origin from `start`."""
+        full, nobs = self.checked(parameters), len(resids)
+        drive = ahead = None
+        if (rows := self.sample_rows(nobs)) is not None:
+            if (future := self._outlook.future) is None:
+                raise ValueError(
+                    "this forecast needs the future rows of exog, which arch's own "
+                    "models cannot take: use rolling_forecast, or build the model with "
+                    "arch_fifgarch.arch_model"
+                )
+            future = future[self.start + start : self.start + nobs, :horizon]
+            slopes = self.table.columns(full, "exog")
+            drive = np.append((rows * slopes).sum(axis=1), np.zeros(horizon))
+            ahead = ((future - self.origin) * slopes).sum(axis=2)
+        state = self.filter(full, backcast, nobs + horizon, drive)
+        state = self._resumed(state, parameters)
+        return paths.Walk(state, resids, start, horizon, drive, ahead)
+
+    def forecast(
+        self,
+        parameters: Any,
+        resids: Any,
+        backcast: Any,
+        var_bounds: Any,
+        start: int | None = None,
+        horizon: int = 1,
+        method: Any = "analytic",
+        simulations: int = 1000,
+        rng: Sampler | None = None,
+        random_state: np.random.RandomState | None = None,
+        *,
+        asym_weight: float = 0.5,
+    ) -> VarianceForecast:
+        """
+        Forecast the variance; the arguments are those of arch's processes.
+
+        An analytic forecast is always the exact expected variance. arch's own models
+        hide their distribution, so with them it is taken from `rng`, which they pass
+        for every method.
+        """
+        horizon = check_int("horizon", horizon, lower=1, upper=paths.MAX_HORIZON)
+        exact = horizon > 1 and str(method).lower() == "analytic"
+        inputs = (parameters, resids, backcast, var_bounds)
+        result = super().forecast(
+            *inputs,
+            start,
+            horizon,
+            method,
+            simulations,
+            rng,
+            random_state,
+            asym_weight=asym_weight,
+        )
+        if (kept := self._outlook.kept) is not None and result.shocks is not None:
+            kept.append(result)
+            still = np.zeros((len(result.shocks), 1, horizon))
+            return VarianceForecast(np.asarray(result.forecasts), still, still)
+        if not exact:
+            return result
+        parameters, resids, backcast, _ = self._check_variance_inputs(*inputs)
+        full = self.checked(parameters)
+        shocks = self._outlook.shocks or Innovations.behind(rng)
+        news = self.expected_news(full, shocks, asym_weight)
+        assert result.forecasts is not None
+        start = len(resids) - len(result.forecasts)
+        walk = self.walk(parameters, resids, backcast, start, horizon)
+        return walk.checked(walk.expected(news))
+
+    def _check_forecasting_method(self, method: Any, horizon: int) -> None:
+        """Nothing to do: whether a forecast is exact depends on the parameters."""
+
+    def _analytic_forecast(
+        self,
+        parameters: Any,
+        resids: Any,
+        backcast: Any,
+        var_bounds: Any,
+        start: int,
+        horizon: int,
+    ) -> VarianceForecast:
+        if horizon > 1:
+            # arch does not show this method rng, so `forecast` fills these rows.
+            return VarianceForecast(np.empty((len(resids) - start, 0)))
+        walk = self.walk(parameters, resids, backcast, start, 1)
+        return walk.checked(walk.one_step())
+
+    def _simulation_forecast(
+        self,
+        parameters: Any,
+        resids: Any,
+        backcast: Any,
+        var_bounds: Any,
+        start: int,
+        horizon: int,
+        simulations: int,
+        rng: Sampler,
+    ) -> VarianceForecast:
+        walk = self.walk(parameters, resids, backcast, start, horizon)
+        forecast = walk.checked(walk.simulated(simulations, rng))
+        full, shocks = self.checked(parameters), Innovations.behind(rng)
+        if (own := self._outlook.shocks) and not own.has_variance:
+            return forecast  # its model reports no mean of these paths
+        if horizon > 1 and shocks and not self.has_moment(full, shocks, 2):
+            warn(paths.NO_MEAN, SimulationWarning)
+        elif noisy := int(paths.noisy(np.asarray(forecast.forecast_paths)).sum()):
+            message = paths.noise_message(noisy, len(resids) - start)
+            warn(message, SimulationWarning)
+        return forecast
