@@ -41,6 +41,7 @@ from arch_fifgarch.forecasting import (
     risk_measures,
     rolling_forecast,
 )
+from arch_fifgarch.hidden import SWARCH, CensoredGARCH, MarkovSwitching
 from arch_fifgarch.implied import arch_weights, impulse_response, moments, news_impact
 from arch_fifgarch.inference import (
     compare,
@@ -97,9 +98,11 @@ __all__ = [
     "IGARCH",
     "QGARCH",
     "QTARCH",
+    "SWARCH",
     "VGARCH",
     "VSARCH",
     "BoxCoxFIFGARCH",
+    "CensoredGARCH",
     "ComponentGARCH",
     "DataWarning",
     "ExplosionWarning",
@@ -112,6 +115,7 @@ __all__ = [
     "LeBaron",
     "LogGARCH",
     "LogNewsProcess",
+    "MarkovSwitching",
     "MovingSkewStudent",
     "NewsProcess",
     "NonlinearGARCH",

@@ -12,8 +12,10 @@ from joblib import Parallel, delayed
 
 import arch_fifgarch
 from arch_fifgarch import NewsProcess, Prior
+from arch_fifgarch.contract.specification import typical_size
 from arch_fifgarch.estimation.pooling import pool, shared_names
 from arch_fifgarch.volatility import Process
+from arch_fifgarch.volatility.smooth import TRANSITIONS
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # to run as a script
 from examples.data import wide_returns
@@ -57,6 +59,17 @@ MODELS: list[tuple[str, dict[str, Any]]] = [
     ("QGARCH", {}),
     ("ComponentGARCH", {"gamma": 0.0, "gamma_trend": 0.0}),
     ("ComponentGARCH", {}),
+    ("LogGARCH", {"d": 0.0}),
+    ("LogGARCH", {}),
+    *((name, {}) for name in ("NonlinearGARCH", "HeterogeneousGARCH", "ANSTGARCH")),
+    *((name, {}) for name in ("GQARCH", "VGARCH", "VSARCH")),
+    ("QTARCH", {"quantiles": list(arch_fifgarch.QTARCH().options["quantiles"])}),
+    ("QTARCH", {}),
+    *(
+        ("SmoothTransitionGARCH", {"transition": name} | memory)
+        for name in TRANSITIONS
+        for memory in ({"d": 0.0}, {})
+    ),
     ("NewsProcess", {"d": 0.0}),
     ("NewsProcess", {}),
 ]
@@ -90,13 +103,30 @@ def calibrate(panels: dict[str, pd.DataFrame], process: Process) -> Prior:
     return Prior._mixed("daily", names, parts, odds)
 
 
+def _by_cells(panels: dict[str, pd.DataFrame]) -> Prior:
+    """QTARCH's, on series of one size and with the cells of them all."""
+
+    def standard(column: pd.Series) -> pd.Series:
+        resids = column - column.mean()
+        return resids / typical_size(resids.dropna().to_numpy())
+
+    panels = {name: frame.apply(standard) for name, frame in panels.items()}
+    resids = np.concatenate([frame.to_numpy().ravel() for frame in panels.values()])
+    cells = np.nanquantile(resids, arch_fifgarch.QTARCH().options["quantiles"])
+    return calibrate(panels, arch_fifgarch.QTARCH(cells=cells))
+
+
 def entry(panels: dict[str, pd.DataFrame], name: str, held: dict[str, Any]) -> str:
     """A line of the table."""
     if name == "NewsProcess":
         prior = calibrate(panels, Squares(**{"d": None} | held))
+    elif name == "QTARCH":
+        prior = _by_cells(panels)
+        prior = prior if held else prior.marginal(["beta"])
     else:
         kind = getattr(arch_fifgarch, name)
-        prior = calibrate(panels, kind(o=int(name != "IGARCH"), **held))
+        free = {"d": None} if name in ("LogGARCH", "SmoothTransitionGARCH") else {}
+        prior = calibrate(panels, kind(o=int(name != "IGARCH"), **free | held))
     numbers = {
         key: np.vectorize(lambda x: float(f"{x:.6g}"))(value).tolist()
         if isinstance(value, np.ndarray)

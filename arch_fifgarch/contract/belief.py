@@ -1,6 +1,7 @@
 """A prior, matched with the parameter table of a process."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,10 @@ def _beyond_calibration(prior: Mixture, table: ParameterTable) -> Flags:
 
 
 def resolve(
-    prior: object, table: ParameterTable, classes: Sequence[str]
+    prior: object,
+    table: ParameterTable,
+    classes: Sequence[str],
+    options: Mapping[str, Any],
 ) -> Mixture | None:
     """The density that the ``prior`` option of a process stands for."""
     if prior is None:
@@ -77,16 +81,20 @@ def resolve(
             f"got {prior!r}"
         )
     check_choice("prior", prior, ("daily",))
-    if (found := daily(classes, table.held)) is None:
+    if (found := daily(classes, {**options, **table.held})) is None:
         raise ValueError(
             f'prior="daily" is not calibrated for {classes[0]}: use Prior.from_panel'
         )
     loose = _beyond_calibration(found, table)
     firm = np.array(found.names)[~loose]
+    # Those such as alpha[2,1], of which it has the first lag's by name.
+    paired = {name.partition("[")[0] for name in firm if "," in name}
     later = [
         row.name
         for row in table.rows
-        if row.group == "psi" or (row.group in firm and row.lag > 1)
+        if row.group == "psi"
+        or (row.group in firm and row.lag > 1)
+        or (row.group in paired and row.name not in found.names)
     ]
     return found.loosened(loose, _LOOSE).with_zeros(later, _LATER_LAGS)
 

@@ -37,12 +37,12 @@ _T = np.arange(-52, 53) / 16
 _INNER = 1 / (1 + np.exp(-np.pi * np.sinh(_T)))
 _INNER_WEIGHT = np.pi / 64 * np.cosh(_T) / np.cosh(np.pi / 2 * np.sinh(_T)) ** 2
 _T = np.arange(-128, 193) / 32
-_OUTER = np.exp(np.pi / 2 * np.sinh(_T))
-_OUTER_WEIGHT = np.pi / 64 * np.cosh(_T) * _OUTER
-_LOG_OUTER, _BOTH_WAYS = np.log(_OUTER), np.array([_OUTER, -_OUTER])
-_GAPS, _LOG_WIDTHS = _BOTH_WAYS.ravel(), np.tile(np.log(_OUTER_WEIGHT), 2)
+OUTER = np.exp(np.pi / 2 * np.sinh(_T))
+OUTER_WEIGHT = np.pi / 64 * np.cosh(_T) * OUTER
+_LOG_OUTER, _BOTH_WAYS = np.log(OUTER), np.array([OUTER, -OUTER])
+_GAPS, _LOG_WIDTHS = _BOTH_WAYS.ravel(), np.tile(np.log(OUTER_WEIGHT), 2)
 # The nodes beyond which a normal density is zero.
-_NEAR = int(_OUTER.searchsorted(80))
+_NEAR = int(OUTER.searchsorted(80))
 _SHOCKS = np.sinh(np.linspace(-8, 8, 161))
 # Seeding a new one costs more than most uses of it; none draws from it.
 _NORMAL, _SKEWED = Normal(), SkewStudent()
@@ -149,17 +149,21 @@ class Innovations:
         """Whether this is arch's normal; a subclass may have another density."""
         return type(self.distribution) is Normal
 
-    def nodes(self, kink: float = 0.0) -> tuple[Array, Array]:
-        """Points and log-probabilities for integrands that are smooth off `kink`."""
+    def breaks(self) -> list[float]:
+        """The places between which the density is smooth."""
         # A GED with a large shape is nearly uniform, with edges at +-sqrt(3).
-        breaks = {kink, 0.0, -(3**0.5), 3**0.5}
+        breaks = {0.0, -(3**0.5), 3**0.5}
         if isinstance(self.distribution, SkewStudent):
             breaks.add(_skewed_mode(*self.params))
         if isinstance(self.distribution, Shaped):
             breaks.update(self.distribution.breaks(self.params))
-        z, log_width = _pieces(*sorted(breaks))
+        return sorted(breaks)
+
+    def nodes(self, kink: float = 0.0) -> tuple[Array, Array]:
+        """Points and log-probabilities for integrands that are smooth off `kink`."""
+        z, log_width = _pieces(*sorted({kink, *self.breaks()}))
         with np.errstate(all="ignore"):
-            log_mass = log_width + self._log_density(z)
+            log_mass = log_width + self.log_density(z)
         keep = np.isfinite(log_mass)
         return z[keep], log_mass[keep]
 
@@ -181,7 +185,8 @@ class Innovations:
             return abs(kink) < min(2.8 * sqrt(max(self.params[0] - 2, 0)), 4.0)
         return self.is_normal and abs(kink) < 5
 
-    def _log_density(self, z: Array) -> Array:
+    def log_density(self, z: Array) -> Array:
+        """That of each shock."""
         unit, own = np.ones(len(z)), self.typical
         return np.asarray(own.distribution.loglikelihood(own.params, z, unit, True))
 
@@ -231,7 +236,7 @@ class Innovations:
             # The shift moves the density past the nodes. That need not be analytic, so
             # its slope is a difference.
             with np.errstate(all="ignore"):
-                rise = self._log_density(z + 1e-6) - self._log_density(z - 1e-6)
+                rise = self.log_density(z + 1e-6) - self.log_density(z - 1e-6)
             rise[~np.isfinite(rise)] = 0.0
             sides = sides + 1j * shift.imag * terms.dot(rise) / 2e-6
         return sides
@@ -264,15 +269,15 @@ def _normal_sides(shift: Batch | float, power: Batch | float) -> Batch:
     """`_sides` of the normal, at numbers or at columns, in which it is analytic."""
     shifted = _BOTH_WAYS[:, None, :_NEAR] + shift
     logs = power * _LOG_OUTER[:_NEAR] - shifted**2 / 2
-    return np.asarray(np.exp(logs).dot(_OUTER_WEIGHT[:_NEAR]).T / sqrt(2 * pi))
+    return np.asarray(np.exp(logs).dot(OUTER_WEIGHT[:_NEAR]).T / sqrt(2 * pi))
 
 
 @lru_cache(maxsize=4)
 def _pieces(*edges: float) -> tuple[Array, Array]:
     """The nodes of a rule on each piece between edges, and their log-weights."""
     pieces = [
-        (edges[0] - _OUTER, _OUTER_WEIGHT),
-        (edges[-1] + _OUTER, _OUTER_WEIGHT),
+        (edges[0] - OUTER, OUTER_WEIGHT),
+        (edges[-1] + OUTER, OUTER_WEIGHT),
         *((a + (b - a) * _INNER, (b - a) * _INNER_WEIGHT) for a, b in pairwise(edges)),
     ]
     z, width = np.concatenate(pieces, axis=1)

@@ -257,4 +257,4 @@ def _configured(kind: type[Configured], /, **options: object) -> State:
 
 @Shared
 def _prior(process: Configured, prior: object) -> Mixture | None:
-    return resolve(prior, process.table, process.lineage())
+    return resolve(prior, process.table, process.lineage(), process.options)

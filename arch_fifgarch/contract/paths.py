@@ -127,7 +127,8 @@ class Walk:
     # The volatility of each residual that the filter has passed.
     sigma: Array = field(init=False)
 
-    def _origins(self) -> Iterator[int]:
+    def origins(self) -> Iterator[int]:
+        """The row of each, once the filter is there."""
         self.sigma = sigma = np.empty(len(self.resids))
         sigma[: self.start] = advance(self.state, self.resids[: self.start])
         for row, t in enumerate(range(self.start, len(self.resids))):
@@ -150,7 +151,7 @@ class Walk:
     def levels(self, news: tuple[float, ...]) -> Array:
         """The expected h, where expected news is linear in it."""
         levels = np.empty((len(self.resids) - self.start, self.horizon))
-        for row in self._origins():
+        for row in self.origins():
             self.state.project(*news, levels[row])
         return levels
 
@@ -173,7 +174,7 @@ class Walk:
         forecasts = np.empty(shape[::2])
         weights = state.weights(horizon)
         step = 32 * max(_CHUNK // (4 * horizon), 1)
-        for row in self._origins():
+        for row in self.origins():
             z, lows = draw(rng, shape[1:]), state.too_low
             for first in range(0, simulations, step):
                 part = slice(first, first + step)

@@ -110,7 +110,8 @@ def _persistence_warning(model: MeanModel, params: Array, persistence: float) ->
     )
 
 
-def _warn_of_status(output: OptimizeResult) -> None:
+def warn_of_status(output: OptimizeResult) -> None:
+    """Warn of a fit that did not converge."""
     if output.status:
         message = f"The optimizer did not converge (code {output.status})"
         warn(f"{message}: {output.message}.", ConvergenceWarning)
@@ -118,7 +119,7 @@ def _warn_of_status(output: OptimizeResult) -> None:
 
 def warn_of_outcome(model: MeanModel, output: OptimizeResult) -> None:
     """Warn of a fit that did not converge, is fragile, or has no long-run variance."""
-    _warn_of_status(output)
+    warn_of_status(output)
     problem = _persistence_warning(model, output.x, output["persistence"])
     if note := "; ".join(output.get("fragility", ())):
         message = f"The sample cannot support this fit: {note}."
@@ -134,7 +135,7 @@ def warn_about(result: ARCHModelResult) -> None:
     if isinstance(result, Result):
         warn_of_outcome(fitted_model(result), result.optimization_result)
         return
-    _warn_of_status(result.optimization_result)
+    warn_of_status(result.optimization_result)
     process, free = result.model.volatility, split(result.model, result.params)[1]
     if problem := fit_warning(process, free):
         warn(problem, ValueWarning)

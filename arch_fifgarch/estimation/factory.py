@@ -69,6 +69,13 @@ _ONE, _ZERO, _TWO = _Order(1), _Order(0), _Power(2.0)
 _DEFAULTS: dict[str, float] = {"p": _ONE, "o": _ZERO, "q": _ONE, "power": _TWO}
 
 
+def distribution_of(dist: str | Distribution) -> Distribution:
+    """What the argument ``dist`` stands for."""
+    if isinstance(dist, Distribution):
+        return dist
+    return _DISTS[check_choice("dist", dist, _DISTS)]()
+
+
 def _ignored(what: str, why: str) -> None:
     warn(f"{what} is ignored {why}.", ValueWarning)
 
@@ -185,8 +192,7 @@ def arch_model(
     mean = check_choice("mean", mean, (*_MEANS, *_OWN))
     build = _own_mean(mean, in_mean, lags)
     options: dict[str, Any] = {"hold_back": hold_back, "rescale": rescale}
-    if not isinstance(dist, Distribution):
-        dist = _DISTS[check_choice("dist", dist, _DISTS)]()
+    dist = distribution_of(dist)
     given, process = {"p": p, "o": o, "q": q, "power": power}, None
     options["vol"] = "constant"  # the cheapest to replace
     if isinstance(vol, VolatilityProcess):

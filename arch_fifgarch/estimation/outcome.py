@@ -11,7 +11,7 @@ from arch_fifgarch.search.climb import Climber
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.posterior import Posterior
 
-_MESSAGES = {
+MESSAGES = {
     climb.CONVERGED: "Optimization terminated successfully",
     climb.STALLED: "No step improves the likelihood, though it still slopes upwards",
     climb.UNSTABLE: "The filter is unstable: rounding errors change the likelihood",
@@ -36,7 +36,7 @@ def outcome(likelihood: Likelihood, found: list[Climber]) -> OptimizeResult:
         fun=-fit.value,
         status=best.status,
         success=best.status == climb.CONVERGED,
-        message=_MESSAGES[best.status],
+        message=MESSAGES[best.status],
         nit=len(best.trace),
         nfev=best.likelihood.objective.evaluations,
         persistence=likelihood.persistence(best.point),

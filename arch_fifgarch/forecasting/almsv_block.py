@@ -24,6 +24,10 @@ class LatentBlock:
         self.findings = Findings()
         self.origins = range(span.origin - span.first, span.last + 1 - span.first)
 
+    def keep_last(self) -> None:
+        """Serve the last origin alone."""
+        self.origins = self.origins[-1:]
+
     def forecasts(self) -> Forecasts:
         """The means and variances."""
         variance = self.predictor.forecasts(self.origins)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array
-from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Findings, Plan, Span
-from arch_fifgarch.stochastic import ALMSV
+from arch_fifgarch.forecasting.standalone import (
+    AnyModel,
+    block_of,
+)
 
 Task = tuple[Span, Array | None]
 
@@ -17,7 +18,7 @@ Task = tuple[Span, Array | None]
 def over_blocks(
     function: Callable[[Any], Array],
     width: int,
-    model: MeanModel | ALMSV,
+    model: AnyModel,
     plan: Plan,
     tasks: Sequence[Task],
 ) -> list[tuple[Array, Findings]]:
@@ -28,8 +29,7 @@ def over_blocks(
         rows, findings = np.full((len(origins), width), np.nan), Findings(method="")
         if params is not None:
             try:
-                kind = LatentBlock if isinstance(model, ALMSV) else Block
-                block = kind(model, params, span, plan)
+                block = block_of(model, params, span, plan)
                 rows, findings = function(block), block.findings
             except (ValueError, ArithmeticError) as error:
                 findings.faults = dict.fromkeys(origins, str(error))

@@ -79,7 +79,7 @@ class Night:
         if not isinstance(found, FixedResult):
             raise TypeError(
                 "a result must be that of a model from this package's arch_model, "
-                f"which leaves out ALMSV; got {type(found).__name__}"
+                f"not a model class of its own; got {type(found).__name__}"
             )
         return found
 

@@ -19,6 +19,11 @@ from arch_fifgarch.estimation.scaling import for_fit
 from arch_fifgarch.estimation.views import read_again
 from arch_fifgarch.exceptions import DataWarning, ExplosionWarning, SimulationWarning
 from arch_fifgarch.forecasting.blocks import Plan, Span
+from arch_fifgarch.forecasting.standalone import (
+    STANDALONE,
+    AnyModel,
+)
+from arch_fifgarch.hidden import HiddenModel
 from arch_fifgarch.process.existence import has_moment
 from arch_fifgarch.stochastic import ALMSV
 
@@ -26,25 +31,23 @@ from arch_fifgarch.stochastic import ALMSV
 _MAX_PATHS = 10**8
 
 
-def whole_sample(model: MeanModel | ALMSV) -> Sample:
+def whole_sample(model: AnyModel) -> Sample:
     """All of a model's data, which must be one series in order."""
-    if not isinstance(model, (ARCHModel, ALMSV)):
+    if not isinstance(model, (ARCHModel, *STANDALONE)):
         hint = " Pass its .model." if hasattr(model, "model") else ""
         raise TypeError(
             f"model must be an arch model; got {type(model).__name__}.{hint}"
         )
     if model.y is None:
         raise ValueError("model must have data; it was built with y=None")
-    sample = model.sample if isinstance(model, ALMSV) else read_again(model)
+    sample = model.sample if isinstance(model, STANDALONE) else read_again(model)
     sample.check()
     return sample
 
 
-def prepared(
-    model: MeanModel | ALMSV, sample: Sample, first: Span
-) -> tuple[MeanModel, float]:
+def prepared(model: AnyModel, sample: Sample, first: Span) -> tuple[MeanModel, float]:
     """A private model whose scale is settled on the first window, and that scale."""
-    if isinstance(model, ALMSV):
+    if isinstance(model, STANDALONE):
         return model, 1.0
     scale = 1.0
     if first.origin - first.first > sample.hold_back + model.num_params:
@@ -52,27 +55,29 @@ def prepared(
     return for_refits(model, sample.with_values(scale * sample.y.to_numpy())), scale
 
 
-def warn_of_hindsight(model: MeanModel | ALMSV, day: str | None) -> None:
+def warn_of_hindsight(model: AnyModel, day: str | None) -> None:
     """Warn if a prior was learnt from dates after a backtest's first origin."""
-    prior = getattr(getattr(model, "volatility", None), "prior", None)
-    if prior and prior.last_day and day and prior.last_day > day:
+    processes = getattr(model, "processes", [getattr(model, "volatility", None)])
+    priors = filter(None, (getattr(process, "prior", None) for process in processes))
+    last_day = max((prior.last_day or "" for prior in priors), default="")
+    if day and last_day > day:
         warn(
-            f"The prior was learnt from data up to {prior.last_day}, so the forecasts "
+            f"The prior was learnt from data up to {last_day}, so the forecasts "
             f"from {day} until then have seen their future. For a fair backtest, learn "
             f"it from frame[:{day!r}].",
             DataWarning,
         )
 
 
-def lacks_moment(model: MeanModel | ALMSV, params: Array, order: int) -> bool:
+def lacks_moment(model: AnyModel, params: Array, order: int) -> bool:
     """Whether E sigma^order is infinite beyond one period, under the distribution."""
-    if isinstance(model, ALMSV):
-        return False
+    if isinstance(model, STANDALONE):
+        return isinstance(model, HiddenModel) and not model.has_moment(params, order)
     return not has_moment(model.volatility, *split(model, params)[1:], order)
 
 
 def warn_of_paths(
-    model: MeanModel | ALMSV, fits: list[Array], plan: Plan, paths: Array, noisy: int
+    model: AnyModel, fits: list[Array], plan: Plan, paths: Array, noisy: int
 ) -> None:
     """Warn of forecasts, origins by horizons, that explode or only reflect the seed."""
     if exploded := int((paths > EXPLOSION * paths[:, :1]).any(axis=1).sum()):
@@ -100,7 +105,7 @@ def checked(plan: Plan) -> Plan:
 
 
 def plan_for(
-    model: MeanModel | ALMSV,
+    model: AnyModel,
     sample: Sample,
     plan: Plan,
     origins: range,

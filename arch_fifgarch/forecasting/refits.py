@@ -24,8 +24,10 @@ from arch_fifgarch.estimation.views import (
 )
 from arch_fifgarch.forecasting.blocks import Block, Findings, Plan, Span
 from arch_fifgarch.forecasting.jobs import side_by_side
+from arch_fifgarch.forecasting.standalone import (
+    STANDALONE,
+)
 from arch_fifgarch.search.climb import Climber, Settings
-from arch_fifgarch.stochastic import ALMSV
 
 
 class Refit(NamedTuple):
@@ -99,7 +101,7 @@ class _Chain:
 
     def _theirs(self, span: Span, warm: bool) -> _Fitted:
         model, start = self.model, self.start if warm else None
-        window, latent = (span.first, span.origin + 1), isinstance(model, ALMSV)
+        window, latent = (span.first, span.origin + 1), isinstance(model, STANDALONE)
         if not latent and start is not None:
             view = on_sample(model, self._sample.window(*window))
             start = start if accepts_start(view, start) else None
@@ -119,7 +121,7 @@ class _Chain:
 
     def _attempt(self, span: Span, warm: bool) -> Refit:
         """One fit, from which the next starts if it is good."""
-        ours = not isinstance(self.model, ALMSV) and has_our_estimator(self.model)
+        ours = not isinstance(self.model, STANDALONE) and has_our_estimator(self.model)
         fit = self._ours if ours else self._theirs
         try:
             with collected() as notices:
@@ -155,7 +157,7 @@ def refit_chain(
 
     With a `plan`, each serves one origin at one horizon, and may bring its forecasts.
     """
-    if not isinstance(model, ALMSV):
+    if not isinstance(model, STANDALONE):
         model = on_sample(model, sample_of(model))
     return list(map(_Chain(model, start, plan).refit, spans))
 

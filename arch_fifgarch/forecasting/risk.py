@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModel, ARCHModelFixedResult
 
-from arch_fifgarch._arch import MeanModel, check_bool
+from arch_fifgarch._arch import check_bool
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.contract.innovations import Innovations, split
@@ -18,6 +18,11 @@ from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
 from arch_fifgarch.forecasting.plans import lacks_moment, plan_for
+from arch_fifgarch.forecasting.regime_block import RegimeBlock
+from arch_fifgarch.forecasting.standalone import (
+    AnyModel,
+    block_of,
+)
 from arch_fifgarch.forecasting.tail import (
     COLUMNS,
     MEASURES,
@@ -26,8 +31,9 @@ from arch_fifgarch.forecasting.tail import (
     check_level,
     standard_tail,
 )
+from arch_fifgarch.hidden import CensoredResult, HiddenResult, RegimeResult
 from arch_fifgarch.implied.specified import check_result
-from arch_fifgarch.stochastic import ALMSV, ALMSVResult
+from arch_fifgarch.stochastic import ALMSVResult
 
 __all__ = [
     "check_level",
@@ -46,10 +52,10 @@ def tails(block: Block | LatentBlock, level: float, method: str) -> Array:
 
 
 def warn_of_shortfall(
-    model: MeanModel, fits: Iterable[Array], horizon: int, method: str
+    model: AnyModel, fits: Iterable[Array], horizon: int, method: str
 ) -> None:
     """Warn if the expected shortfall is infinite at any of these parameters."""
-    if horizon == 1 or method != "distribution" or not isinstance(model, ARCHModel):
+    if horizon == 1 or method != "distribution":
         return
     if any(lacks_moment(model, params, 1) for params in fits):
         warn(
@@ -58,7 +64,10 @@ def warn_of_shortfall(
             'risk stands. Use method="historical", or median_shortfall.',
             SimulationWarning,
         )
-    elif not Innovations(model.distribution).has_variance:
+    elif (
+        isinstance(model, ARCHModel)
+        and not Innovations(model.distribution).has_variance
+    ):
         warn(
             "The expected shortfall beyond one period is a mean of draws that have no "
             "variance, so it is usually too low and has no error. The value at risk "
@@ -84,20 +93,21 @@ def latest_block(
     return block
 
 
-def _latent_block(
-    result: ALMSVResult, plan: Plan, x: Future, exog: Future
-) -> LatentBlock:
+def _own_block(
+    result: ALMSVResult | HiddenResult, plan: Plan, x: Future, exog: Future
+) -> LatentBlock | RegimeBlock:
     """As `latest_block`."""
-    model, rows = cast(ALMSV, result.model), result.window
+    model, rows = cast(Any, result.model), result.window
     span = Span(rows.start, rows.stop - 1, result.reach - 1)
     plan = plan_for(model, model.sample, plan, range(span.last, result.reach), x, exog)
-    block = LatentBlock(model, np.asarray(result.params, float), span, plan)
-    block.origins = block.origins[-1:]
+    block = block_of(model, np.asarray(result.params, float), span, plan)
+    assert not isinstance(block, Block)
+    block.keep_last()
     return block
 
 
 def risk_measures(
-    result: ARCHModelFixedResult | ALMSVResult,
+    result: ARCHModelFixedResult | ALMSVResult | HiddenResult,
     level: Levels = 0.01,
     horizon: int = 1,
     method: str = "distribution",
@@ -114,8 +124,8 @@ def risk_measures(
 
     Parameters
     ----------
-    result : ARCHModelResult or ALMSVResult
-        Any arch result, or A-LMSV's.
+    result : ARCHModelResult, ALMSVResult, RegimeResult or CensoredResult
+        Any result.
     level : float or sequence of float, default 0.01
         The probability of a breach. Several share one set of paths.
     horizon : int, default 1
@@ -141,8 +151,12 @@ def risk_measures(
     """
     asked, plan = Tail.of(level, method, tail), Plan(horizon, "auto", simulations, seed)
     shown = COLUMNS if check_bool("full", full) else COLUMNS[:2]
-    if isinstance(result, ALMSVResult):
-        row, count = asked.by_origin(_latent_block(result, plan, x, exog)), result.nobs
+    result = result.uncensored if isinstance(result, CensoredResult) else result
+    if isinstance(result, (ALMSVResult, HiddenResult)):
+        row, count = asked.by_origin(_own_block(result, plan, x, exog)), result.nobs
+        warn_of_shortfall(
+            result.model, [result.params.to_numpy()], horizon, asked.method
+        )
     else:
         block = latest_block(result, plan, x=x, exog=exog)
         row = asked.by_origin(block) / block.sample.scale
@@ -158,7 +172,7 @@ def risk_measures(
 
 
 def in_sample_risk(
-    result: ARCHModelFixedResult | ALMSVResult,
+    result: ARCHModelFixedResult | ALMSVResult | HiddenResult,
     level: Levels = 0.01,
     method: str = "distribution",
     *,
@@ -183,13 +197,18 @@ def in_sample_risk(
         outside the sample; for a sequence of levels, each has a column a level.
     """
     asked = Tail.of(level, method, tail)
-    if not isinstance(result, ALMSVResult):
+    result = result.uncensored if isinstance(result, CensoredResult) else result
+    if isinstance(result, RegimeResult) and not asked.is_historical:
+        tables = asked.exact(result.losses)
+        return asked.frame(tables, result.model.sample.y.index, MEASURES[:2])
+    if not isinstance(result, (ALMSVResult, HiddenResult)):
         check_result("result", result, whole=False)
     z = np.asarray(result.std_resid)
-    if isinstance(result, ALMSVResult):
-        sample, scale = cast(ALMSV, result.model).sample, 1.0
-        block = _latent_block(result, Plan(1), None, None)
-        table = asked.of_draws(block.mixture()[:, 0])
+    if isinstance(result, (ALMSVResult, HiddenResult)):
+        sample, scale = result.model.sample, 1.0
+        if isinstance(result, ALMSVResult):
+            block = cast(LatentBlock, _own_block(result, Plan(1), None, None))
+            table = asked.of_draws(block.mixture()[:, 0])
     else:
         sample = sample_of(model := fitted_model(result))
         shocks, previous = split(model, result.params)[2], np.append(np.nan, z[:-1])

@@ -5,7 +5,6 @@ from itertools import chain
 from math import ceil
 from typing import Self
 
-from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._checkpoint import Folder
 from arch_fifgarch._notices import collected, warn, warn_once
 from arch_fifgarch._parallel import run
@@ -22,7 +21,9 @@ from arch_fifgarch.forecasting.plans import (
 from arch_fifgarch.forecasting.refits import Refit, refit_chain
 from arch_fifgarch.forecasting.rolled import RollingForecast
 from arch_fifgarch.forecasting.schedule import Window, schedule
-from arch_fifgarch.stochastic import ALMSV
+from arch_fifgarch.forecasting.standalone import (
+    AnyModel,
+)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Roll:
         """For a series that is one job of a panel's."""
         return replace(self, n_jobs=1, progress=False, checkpoint=None)
 
-    def __call__(self, model: MeanModel | ALMSV) -> RollingForecast:
+    def __call__(self, model: AnyModel) -> RollingForecast:
         sample, every = whole_sample(model), self.refit_every
         spans = schedule(sample.dates, self.start, self.end, self.window, every)
         spans = [span._replace(first=max(span.first, sample.first)) for span in spans]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arch_fifgarch._arch import MeanModel, check_int, parameter_names
+from arch_fifgarch._arch import check_int, parameter_names
 from arch_fifgarch._checkpoint import Folder
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
@@ -31,8 +31,11 @@ from arch_fifgarch.forecasting.jobs import (
 )
 from arch_fifgarch.forecasting.refits import Refit, in_force
 from arch_fifgarch.forecasting.risk import warn_of_shortfall
+from arch_fifgarch.forecasting.standalone import (
+    STANDALONE,
+    AnyModel,
+)
 from arch_fifgarch.forecasting.tail import COLUMNS, Levels, Tail
-from arch_fifgarch.stochastic import ALMSV
 
 # Origins in one forecasting job.
 _JOB = 25
@@ -70,7 +73,7 @@ class RollingForecast(Stored):
 
     def __init__(
         self,
-        model: MeanModel | ALMSV,
+        model: AnyModel,
         y: pd.Series,
         scale: float,
         plan: Plan,
@@ -85,7 +88,7 @@ class RollingForecast(Stored):
         self._origins = slice(spans[0].origin, spans[-1].last + 1)
         self._tails: dict[tuple[object, ...], Array] = {}
 
-        latent, when = isinstance(model, ALMSV), y.index[[s.origin for s in spans]]
+        latent, when = isinstance(model, STANDALONE), y.index[[s.origin for s in spans]]
         names = model.parameter_names() if latent else parameter_names(model)
         missing = np.full(len(names), np.nan)
         rows = [missing if params is None else params for _, params in self._tasks]

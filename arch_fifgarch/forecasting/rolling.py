@@ -17,6 +17,7 @@ from arch_fifgarch.forecasting.roll import Roll
 from arch_fifgarch.forecasting.rolled import RollingForecast
 from arch_fifgarch.forecasting.rolled_panel import RollingPanel, roll_models, roll_panel
 from arch_fifgarch.forecasting.schedule import Window
+from arch_fifgarch.hidden import HiddenModel
 from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.volatility import FIFGARCH
 
@@ -25,7 +26,7 @@ __all__ = ["RollingForecast", "rolling_forecast"]
 
 @overload
 def rolling_forecast(
-    model: ARCHModel | ALMSV, *args: Any, **kwargs: Any
+    model: ARCHModel | ALMSV | HiddenModel[Any], *args: Any, **kwargs: Any
 ) -> RollingForecast: ...
 @overload
 def rolling_forecast(model: object, *args: Any, **kwargs: Any) -> RollingPanel: ...
@@ -53,9 +54,10 @@ def rolling_forecast(
 
     Parameters
     ----------
-    model : ARCHModel, ALMSV, DataFrame or dict
-        Any arch model, with all of the data. It is not changed. Or a panel: a frame of
-        returns as in :func:`forecast_many`, or models by the name of their series.
+    model : model, DataFrame or dict
+        Any arch model, ALMSV, MarkovSwitching, SWARCH or CensoredGARCH, with all of the
+        data. It is not changed. Or a panel: a frame of returns as in
+        :func:`forecast_many`, or models by the name of their series.
     start : int or date, optional
         The first origin, which is the last observation of the first fit. By default it
         ends the first window, or is the middle of the data.

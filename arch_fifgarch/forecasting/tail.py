@@ -1,6 +1,6 @@
 """The figures of one tail of a return, from its distribution or from draws of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -13,8 +13,9 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import std_err
 from arch_fifgarch.exceptions import DataWarning
-from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block
+from arch_fifgarch.forecasting.regime_block import RegimeBlock
+from arch_fifgarch.forecasting.standalone import AnyBlock
 
 Levels: TypeAlias = float | Sequence[float] | Array
 
@@ -100,6 +101,11 @@ class Tail(NamedTuple):
         gains = -self.sign * draws
         return np.array([_lower_tail(gains, level) for level in self.levels])
 
+    def exact(self, losses: Callable[[float, float], Array]) -> Array:
+        """A table for each row that a function of the level and the sign gives."""
+        found = np.stack([losses(level, self.sign) for level in self.levels], axis=1)
+        return np.concatenate((found, 0 * found), axis=2)
+
     def scaled(self, table: Array, mean: Array, sigma: Array) -> Array:
         """A table for each of some means and volatilities, from that of the shocks."""
         tables: Array = sigma[:, None, None] * table
@@ -107,12 +113,14 @@ class Tail(NamedTuple):
         tables[np.isnan(mean)] = np.nan
         return tables
 
-    def by_origin(self, block: Block | LatentBlock) -> Array:
+    def by_origin(self, block: AnyBlock) -> Array:
         """The table for each of a block's origins, in one row."""
         one_step = block.plan.horizon == 1
         if one_step and not self.is_historical and isinstance(block, Block):
             table = self.after(block.shocks, block.z[-len(block.origins) :])
             tables = self.scaled(table, block.mean()[:, 0], block.next_volatility)
+        elif one_step and not self.is_historical and isinstance(block, RegimeBlock):
+            tables = self.exact(block.losses)
         else:
             draws = block.returns(self.is_historical)
             tables = np.array([self.of_draws(each) for each in draws])

@@ -7,19 +7,22 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
+from arch.univariate.base import ARCHModelResult
 from arch.utility.exceptions import ValueWarning
 
 from arch_fifgarch._arch import check_bool, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.estimation.views import fitted_model, sample_of
+from arch_fifgarch.hidden import CensoredResult, RegimeResult
+from arch_fifgarch.hidden.regime_result import NO_TEST
+from arch_fifgarch.implied import specified
 from arch_fifgarch.implied.figures import comparable_acf
 from arch_fifgarch.implied.specified import (
     check_result,
-    has_prior,
     in_sample,
     scale_of,
 )
@@ -29,7 +32,7 @@ from arch_fifgarch.inference.nesting import Nestable, Nesting, nesting_of_result
 from arch_fifgarch.inference.restrictions import nested_tests
 from arch_fifgarch.inference.tables import Report, formatted
 
-Fit: TypeAlias = ARCHModelFixedResult
+Fit: TypeAlias = Any  # one of arch's results, or a RegimeResult
 
 _TEST_COLUMNS = ["test", "null", "alternative", "restriction", "df"]
 _TEST_COLUMNS += ["lr", "lr_pvalue", "wald", "wald_pvalue", "boundary"]
@@ -45,11 +48,40 @@ def loglikelihood(result: Fit) -> float:
     return float(result.loglikelihood + result.nobs * np.log(scale_of(result)))
 
 
+def _returns(label: Hashable, result: Fit) -> Array:
+    if isinstance(result, CensoredResult):
+        raise TypeError(
+            f"{label!r} has probabilities in its likelihood where others have "
+            "densities. Compare censored fits of the same limits by their aic or bic."
+        )
+    if isinstance(result, RegimeResult):
+        return result.model.sample.y.to_numpy()[result.window]
+    sample = sample_of(fitted_model(check_result(repr(label), result)))
+    return sample.y.to_numpy()[sample.used]
+
+
+def _in_sample(result: Fit) -> tuple[Array, Array]:
+    """The residuals and their variances, which are NaN if the errors have none."""
+    if isinstance(result, RegimeResult):
+        series = result.resid, result.conditional_volatility**2
+        resids, variances = (each.to_numpy()[result.window] for each in series)
+        return resids, variances
+    resids, variances = in_sample(result)
+    shocks = split(fitted_model(result), result.params)[2]
+    return resids, variances if shocks.has_variance else variances * np.nan
+
+
+def has_prior(result: Fit) -> bool:
+    """Whether any result is a posterior mode."""
+    return (
+        result.has_prior
+        if isinstance(result, RegimeResult)
+        else specified.has_prior(result)
+    )
+
+
 def _check_one_sample(results: Mapping[Hashable, Fit]) -> None:
-    samples = {}
-    for label, result in results.items():
-        sample = sample_of(fitted_model(check_result(repr(label), result)))
-        samples[label] = sample.y.to_numpy()[sample.used]
+    samples = {label: _returns(label, result) for label, result in results.items()}
     (first, y), *others = samples.items()
     for label, other in others:
         if len(other) != len(y) or not np.allclose(other, y, rtol=1e-12, atol=0):
@@ -96,10 +128,8 @@ class Comparison(Stored):
         """A row a model: its log-likelihood, AIC, BIC, SAD, SSD and mean QLIKE."""
         rows = []
         for result in self.results.values():
-            resids, variances = in_sample(result)
+            resids, variances = _in_sample(result)
             value, count = loglikelihood(result), result.num_params
-            if not split(fitted_model(result), result.params)[2].has_variance:
-                variances = variances * np.nan
             misses = resids**2 - variances
             rows.append(
                 {
@@ -316,6 +346,8 @@ class Comparison(Stored):
             reasons = [f"{note}." for note in tests["note"].unique() if note]
             cure = ["bootstrap_test needs none of these conditions."] * bool(reasons)
             notes.append(" ".join(["All allow for any distribution.", *reasons, *cure]))
+        if any(isinstance(result, RegimeResult) for result in self.results.values()):
+            notes.append(NO_TEST)
         if modes := [str(k) for k, result in self.results.items() if has_prior(result)]:
             notes.append(
                 "Fitted with a prior, so left out of the tests, and with fewer "
@@ -367,7 +399,7 @@ def _show(tests: pd.DataFrame) -> pd.DataFrame:
 
 def compare(results: Mapping[Hashable, Fit]) -> Comparison:
     """
-    Compare any arch results of one sample.
+    Compare any arch results of one sample, and those of regimes.
 
     Parameters
     ----------

@@ -4,7 +4,8 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from arch_fifgarch.kernels._arma import arma_jet, from_partials
-from arch_fifgarch.kernels._ascent import Ascent
+from arch_fifgarch.kernels._ascent import Ascent, Called, Surface
+from arch_fifgarch.kernels._chain import Moves
 from arch_fifgarch.kernels._cpu import has_avx2
 from arch_fifgarch.kernels._mixture import LogPrior, Mixed
 from arch_fifgarch.kernels._program import Program
@@ -71,6 +72,7 @@ __all__ = [
     "WEIGHTS",
     "Action",
     "Ascent",
+    "Called",
     "Direct",
     "Evaluation",
     "Fan",
@@ -81,6 +83,7 @@ __all__ = [
     "Lowest",
     "Memory",
     "Mixed",
+    "Moves",
     "News",
     "Objective",
     "Operation",
@@ -90,6 +93,7 @@ __all__ = [
     "Script",
     "Series",
     "Shocks",
+    "Surface",
     "Tape",
     "Weights",
     "arma_jet",

@@ -11,6 +11,7 @@ cdef class Surface:
         Py_ssize_t size
         const double[:, ::1] limits
         double[::1] store
+        public Py_ssize_t evaluations
 
     cdef Spot blank(self, const double* point, Py_ssize_t count)
     cdef Spot spot_at(self, const double* point)

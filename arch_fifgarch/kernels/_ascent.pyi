@@ -1,9 +1,13 @@
 from arch_fifgarch._typing import Array
 
 class Surface:
+    evaluations: int
     def nearest(self, point: Array) -> Array | None: ...
     def value(self, point: Array) -> float: ...
     def gradient(self, point: Array, blunt: float) -> Array: ...
+
+class Called(Surface):
+    def __init__(self, limits: Array, owner: object) -> None: ...
 
 class Ascent:
     point: Array

@@ -98,6 +98,43 @@ cdef class Surface:
         return self.array(out)
 
 
+cdef class Called(Surface):
+    """A surface in Python.
+
+    Its `owner` has ``value``, ``gradient``, ``is_kinked``, and ``rules`` as a jet.
+    """
+
+    cdef object owner
+
+    def __cinit__(self, limits, owner):
+        self.owner = owner
+
+    cdef Spot spot_at(self, const double* point):
+        cdef const double[:, :] rules = self.owner.rules(self.array(point))
+        cdef Py_ssize_t j, k, count = rules.shape[1]
+        if rules.shape[0] != 1 + self.size:
+            raise ValueError(f"rules must have {1 + self.size} rows")
+        cdef Spot spot = self.blank(point, count)
+        for k in range(1 + self.size):
+            for j in range(count):
+                spot.rules[k * count + j] = rules[k, j]
+        return spot
+
+    cdef double value_at(self, const double* point) except? -1:
+        self.evaluations += 1
+        return self.owner.value(self.array(point))
+
+    cdef int gradient_at(
+        self, const double* point, double blunt, double* out
+    ) except -1:
+        cdef const double[::1] slopes = self.owner.gradient(self.array(point), blunt)
+        memcpy(out, self.checked(slopes), self.size * sizeof(double))
+        return 0
+
+    cdef int kinked_at(self, const double* point) except -1:
+        return bool(self.owner.is_kinked(self.array(point)))
+
+
 cdef class Ascent:
     """The best point reached from a start, and where the next step aims.
 

@@ -94,6 +94,15 @@ cdef class LogPrior:
             raise ValueError(f"point must have length {self.size}")
         return self.at(&point[0], NULL) if self.size else 0.0
 
+    def gradient(self, const double[::1] point not None):
+        if point.shape[0] != self.size:
+            raise ValueError(f"point must have length {self.size}")
+        slopes = np.zeros(self.size)
+        cdef double[::1] out = slopes
+        if self.size:
+            self.at(&point[0], &out[0])
+        return slopes
+
     def add_precision(
         self, const double[::1] point not None, double[:, ::1] matrix not None
     ):

@@ -15,6 +15,7 @@ class Filter:
     position: int
     too_low: int
     too_high: int
+    centre: float
     def __init__(
         self,
         layout: Layout,
@@ -37,6 +38,10 @@ class Filter:
         self, intercept: float, slope: float, lag_slope: float, h: Array
     ) -> None: ...
     def weights(self, lags: int) -> Array: ...
+    def volatilities(self, h: Array, sigma: Array) -> None: ...
+    def news_of(
+        self, h: Array, sigma: Array, resids: Array, late: Array, x: Array
+    ) -> None: ...
     def paths(
         self, weights: Array, z: Array, variances: Array, shocks: Array
     ) -> None: ...
@@ -87,7 +92,6 @@ class Evaluation:
     ) -> None: ...
 
 class Objective(Surface):
-    evaluations: int
     def __init__(
         self,
         limits: Array,

@@ -82,7 +82,8 @@ cdef class Filter:
         Memory memory
         News shape
         Power[2] tables
-        double level, drive, centre
+        double level, drive
+        readonly double centre
         double late  # what the last residual adds to the coming news
         double waiting  # for `follow`, the level whose residual is not yet known
         bint is_waiting, is_endless
@@ -431,6 +432,31 @@ cdef class Filter:
             for t in range(1, lags + 1):
                 s[t] = weigh(&self.memory, s + lags + 1, x, s, t, 0.0)
         return store[span + self.pad + 1 : 2 * span]
+
+    def volatilities(self, double[::1] h not None, double[::1] sigma not None):
+        """Write those of any levels, which it first brings into its range."""
+        cdef Py_ssize_t i, n = h.shape[0]
+        expect_length("sigma", sigma.shape[0], n)
+        for i in range(n):
+            h[i] = self.contain(h[i])
+            volatility(&self.shape, &h[i], &sigma[i], 1, 1.0)
+
+    def news_of(
+        self, const double[::1] h not None, const double[::1] sigma not None,
+        const double[::1] resids not None, double[::1] late not None,
+        double[::1] x not None,
+    ):
+        """Write each residual's news less the centre; `late` carries to the next."""
+        cdef Py_ssize_t i, n = h.shape[0]
+        cdef double z
+        for size in (sigma.shape[0], resids.shape[0], late.shape[0], x.shape[0]):
+            expect_length("each array", size, n)
+        for i in range(n):
+            z = resids[i] / sigma[i]
+            news(&self.shape, &h[i], &z, &x[i], 1)
+            x[i] += late[i] - self.centre
+            if self.shape.kind == SIGNED:
+                late[i] = late_slope(&self.shape, resids[i]) * resids[i]
 
     def paths(
         self,

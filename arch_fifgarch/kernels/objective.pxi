@@ -33,7 +33,6 @@ cdef class Objective(Surface):
         bint is_mapped, is_filtered
         double log_likelihood
         double blunt  # of the slopes on the tape; 0 if there are none
-        public Py_ssize_t evaluations
 
     def __cinit__(
         self, limits, Evaluation kernel not None, route, shocks, LogPrior prior,

@@ -10,6 +10,7 @@ from arch_fifgarch.plotting.fits import (
     plot_diagnostics,
     plot_impulse_response,
     plot_news_impact,
+    plot_regimes,
 )
 from arch_fifgarch.plotting.forecasts import (
     plot_forecast_fan,
@@ -24,5 +25,6 @@ __all__ = [
     "plot_impulse_response",
     "plot_loss_differences",
     "plot_news_impact",
+    "plot_regimes",
     "plot_var_breaches",
 ]

@@ -8,6 +8,9 @@ import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
 from matplotlib.axes import Axes
 
+from arch_fifgarch._arch import check_instance
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch.hidden import RegimeResult
 from arch_fifgarch.implied import impulse_response, news_impact
 from arch_fifgarch.implied.correlations import autocorrelations
 from arch_fifgarch.implied.figures import comparable_acf
@@ -36,6 +39,40 @@ def plot_news_impact(results: Results, ax: Axes | None = None) -> Axes:
         ax.plot(news_impact(result), label=label)
     ax.set_ylim(bottom=0)
     return finish(ax, "News impact", "today's residual", "tomorrow's variance")
+
+
+def plot_regimes(
+    result: RegimeResult, kind: str = "smoothed", ax: Axes | None = None
+) -> Axes:
+    """
+    Each regime's probability through time, stacked with the calmest on top.
+
+    Parameters
+    ----------
+    result : RegimeResult
+        A fit of :class:`MarkovSwitching` or :class:`SWARCH`.
+    kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
+        Given all the returns, those up to each date, or those before it.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    check_instance("result", result, RegimeResult)
+    kind = check_choice("kind", kind, ("smoothed", "filtered", "predicted"))
+    ax, table = (
+        axes(ax),
+        getattr(result, f"{kind}_probabilities").dropna().iloc[:, ::-1],
+    )
+    colors = plt.get_cmap("OrRd")(np.linspace(0.8, 0.08, table.shape[1]))
+    labels = [f"regime {k}" for k in table]
+    ax.stackplot(dates(table.index), table.T, labels=labels, colors=colors)
+    ax.margins(0)
+    finish(ax, f"{kind.capitalize()} probabilities", "", "probability")
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
 
 
 def plot_acf(results: Results, lags: int = 300, ax: Axes | None = None) -> Axes:

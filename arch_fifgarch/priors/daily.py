@@ -26,8 +26,8 @@ def resolved(held: Mapping[str, float | str], value: float | str) -> float | str
 def daily(classes: Sequence[str], held: Mapping[str, float | str]) -> Mixture | None:
     """The prior of the nearest calibrated model that nests a process.
 
-    `classes` is the process's own and its bases. The table has the most particular
-    models first.
+    `classes` is the process's own and its bases. `held` has its settings too. The
+    table has the most particular models first.
     """
     for entry in _table():
         if entry["process"] in classes and all(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.branches import Branches
 from arch_fifgarch.contract.paths import by_lag
 from arch_fifgarch.kernels import Fan, Filter, Script
 from arch_fifgarch.process.scripting import record
@@ -131,11 +132,10 @@ class FedFilter:
             fan.advance(j, own)
             levels[j + 1] += own[0]
 
-    @np.errstate(all="ignore")
-    def paths(self, weights: Array, z: Array, variances: Array, shocks: Array) -> None:
-        """Write a path for each row of z, from here; stay in place."""
-        shared, own = np.empty(len(weights)), np.zeros(len(z))
-        fan = Fan(self._state, weights, len(z))
+    def branches(self, weights: Array, count: int) -> Branches:
+        """As `contract.branches` has them."""
+        shared, own = np.empty(len(weights)), np.zeros(count)
+        fan = Fan(self._state, weights, count)
         self._state.project(self._centre, 0.0, 0.0, shared)
         resids, sizes = ([own + value for value in row] for row in self._window)
         for j, level in enumerate(shared):
@@ -143,8 +143,16 @@ class FedFilter:
             self._lows += int((sigma <= _LEAST).sum())
             self._highs += int((~(sigma < _MOST)).sum())
             sigma = np.fmax(np.fmin(sigma, _MOST), _LEAST)
-            resids, sizes = [sigma * z[:, j], *resids[:-1]], [sigma**2, *sizes[:-1]]
-            variances[:, j], shocks[:, j] = sizes[0], resids[0]
+            resids, sizes = [(yield sigma), *resids[:-1]], [sigma**2, *sizes[:-1]]
             if j + 1 < len(shared):
                 own = self._feed.values(resids, sizes) - self._centre
                 fan.advance(j, own)
+
+    @np.errstate(all="ignore")
+    def paths(self, weights: Array, z: Array, variances: Array, shocks: Array) -> None:
+        """Write a path for each row of z, from here; stay in place."""
+        steps, resids = self.branches(weights, len(z)), np.empty(0)
+        for j in range(len(weights)):
+            sigma = steps.send(resids) if j else next(steps)
+            resids = sigma * z[:, j]
+            variances[:, j], shocks[:, j] = sigma**2, resids

@@ -49,6 +49,12 @@ class Family(InHwangsFamily, PowerLevel):
     def _holds(self, name: str, value: float) -> bool:
         return resolved(self.table.held, name) == value
 
+    @property
+    def is_of_squares(self) -> bool:
+        """Whether the variance is linear in the squares of past rises and falls."""
+        squares = self._holds("power", 2) and self._holds("news_power", 2)
+        return squares and self._holds("shift", 0)
+
     def target_shape(self, full: Batch) -> Batch:
         return self.shape(full)
 

@@ -11,12 +11,14 @@ it can slide (Lewis and Overton, 2013).
 from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf, isfinite, sqrt
+from typing import Self
 
 import numpy as np
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.kernels import Ascent
 from arch_fifgarch.search.binding import SHARP
+from arch_fifgarch.search.landscape import Landscape
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.region import ON_EDGE
 
@@ -46,12 +48,12 @@ class Settings:
     tol: float = 1e-8
 
 
-def repair(likelihood: Likelihood, point: Array) -> Array | None:
+def repair(likelihood: Landscape, point: Array) -> Array | None:
     """A near point in the region, or None."""
     return likelihood.objective.nearest(point)
 
 
-def edges(likelihood: Likelihood, point: Array) -> tuple[Array, Array]:
+def edges(likelihood: Landscape, point: Array) -> tuple[Array, Array]:
     """Inward normals of the bounds, and of the region's edges, that `point` is on."""
     unit = np.eye(len(point))
     low = point - likelihood.lower < ON_EDGE
@@ -60,10 +62,10 @@ def edges(likelihood: Likelihood, point: Array) -> tuple[Array, Array]:
     return np.concatenate((unit[low], -unit[high])), slopes[values < ON_EDGE]
 
 
-class Climber(Ascent):
+class Climb(Ascent):
     """A start in the region, and the best point reached from it so far."""
 
-    def __init__(self, likelihood: Likelihood, point: Array, origin: str) -> None:
+    def __init__(self, likelihood: Landscape, point: Array, origin: str) -> None:
         super().__init__(likelihood.objective, point, SHARP, _BLUNT)
         self.likelihood, self.origin = likelihood, origin
         self._first_value = self.value
@@ -89,7 +91,7 @@ class Climber(Ascent):
         """Start with the information of a point nearby."""
         self._information, self.curvature = information, information.copy()
 
-    def distance(self, other: "Climber") -> float:
+    def distance(self, other: "Climb") -> float:
         """How many standard errors away another is."""
         return sqrt(abs(self.spread(self.information, other)))
 
@@ -145,7 +147,7 @@ class Climber(Ascent):
         return crawls or self.promise < little / 10
 
     def climb(
-        self, settings: Settings, stop: Callable[["Climber"], bool] | None = None
+        self, settings: Settings, stop: Callable[[Self], bool] | None = None
     ) -> None:
         """Climb until little is left to gain and set the status, or until `stop`."""
         self.status, failures, first = CONVERGED, 0, len(self.trace)
@@ -197,6 +199,12 @@ class Climber(Ascent):
         self.borrow(self.information)
         self.sharpen()
         self.climb(settings)
+
+
+class Climber(Climb):
+    """One on the likelihood of a process."""
+
+    likelihood: Likelihood
 
 
 def begin(likelihood: Likelihood, point: Array, origin: str) -> Climber | None:

@@ -10,6 +10,7 @@ from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.search import curvature
 from arch_fifgarch.search.binding import BLUNT, KINKED, ROUGH, SHARP
 from arch_fifgarch.search.climb import Climber, edges
+from arch_fifgarch.search.landscape import Landscape
 from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
 
 COV_TYPES = ("robust", "classic", "opg")
@@ -75,7 +76,7 @@ def _free_directions(
 
 
 def _differences(
-    likelihood: Likelihood, point: Array, directions: Array, steps: Array, smooth: bool
+    likelihood: Landscape, point: Array, directions: Array, steps: Array, smooth: bool
 ) -> Array:
     """Minus the Hessian, from gradients a step ahead and here or a step behind."""
     blunt, moves = SHARP if smooth else BLUNT, (directions * steps).T.copy()
@@ -89,7 +90,7 @@ def _differences(
 
 
 def _observed_hessian(
-    likelihood: Likelihood, point: Array, directions: Array
+    likelihood: Landscape, point: Array, directions: Array
 ) -> Array | None:
     """Minus the Hessian along `directions`, if it is soundly positive definite."""
     room = np.minimum(point - likelihood.lower, likelihood.upper - point)
@@ -99,7 +100,11 @@ def _observed_hessian(
     steps = np.minimum(
         reach.min(axis=0, initial=np.inf) / 2, _STEP if smooth else _WIDE_STEP
     )
-    if not smooth and curvature.has_formula(likelihood, point):
+    if (
+        not smooth
+        and isinstance(likelihood, Likelihood)
+        and curvature.has_formula(likelihood, point)
+    ):
         hessian = -curvature.hessian(likelihood, point, directions, steps)
     else:
         hessian = _differences(likelihood, point, directions, steps, smooth)
@@ -136,7 +141,7 @@ def _with_target(
 
 @np.errstate(all="ignore")
 def covariance(
-    likelihood: Likelihood, point: Array, cov_type: str, twin: Likelihood | None = None
+    likelihood: Landscape, point: Array, cov_type: str, twin: Landscape | None = None
 ) -> Covariance:
     """The covariance in the user's units, given the bounds and edges that bind.
 
@@ -171,7 +176,7 @@ def covariance(
         inner = inverse @ inner @ inverse if cov_type == "robust" else inverse
     free = len(point) - bounds.any(axis=0).sum()
     on_edge = bool(len(region) and directions.shape[1] < free)
-    if likelihood.target:
+    if isinstance(likelihood, Likelihood) and likelihood.target:
         pull = information[place := likelihood.parts[1].start]
         if observed is not None:
             step = 1e-3 * np.eye(1, len(point), place)[0]

@@ -1,8 +1,9 @@
 """The log-likelihood at a point, and its exact derivatives."""
 
+from collections.abc import Callable
 from functools import cache
 from math import inf, isfinite, log
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 from arch.univariate import Normal
@@ -11,9 +12,7 @@ from arch.univariate.volatility import VolatilityProcess
 from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.paths import advance
 from arch_fifgarch.distributions import MovingSkewStudent
-from arch_fifgarch.kernels import (
-    sum_of_logs,
-)
+from arch_fifgarch.kernels import Filter, Tape, sum_of_logs
 from arch_fifgarch.search.binding import LEAST_VOLATILITY, SHARP, Binding
 
 # A twin that is further than this from the log-likelihood does not stand in for it.
@@ -64,6 +63,10 @@ class Likelihood(Binding):
     def log_prior(self, point: Array) -> float:
         """What a prior adds to the log-likelihood."""
         return self._log_prior(point) if self._log_prior else 0.0
+
+    def prior_gradient(self, point: Array) -> Array:
+        """What it adds to the gradient."""
+        return self._log_prior.gradient(point) if self._log_prior else 0 * point
 
     def precision(self, point: Array) -> Array:
         """What a prior adds to the information."""
@@ -120,6 +123,22 @@ class Likelihood(Binding):
     ) -> Array:
         """The variances of any residuals, and the next with the last regressors."""
         return self._filtered(point, resids, presample or self.presample)[0] ** 2
+
+    def linearised(self, point: Array, resids: Array) -> Callable[[Array], Array]:
+        """From the slopes in a point of any residuals, to those of their log(sigma).
+
+        It needs the kernel's own news, and no regressors.
+        """
+        state, tape = cast(Filter, self._begin(point, self.presample)), Tape(self.nobs)
+        sigma = advance(state, resids)
+        tape.record(state, resids / sigma, sigma, SHARP)
+        coefficients = self._mapped(point)[1:, self._count : self._first_rule].copy()
+
+        def slopes(moves: Array) -> Array:
+            tape.tangents(coefficients, moves, None, out := np.empty_like(moves))
+            return out
+
+        return slopes
 
     def gradient(self, point: Array, blunt: float = SHARP) -> Array:
         """The gradient, by one backward pass."""

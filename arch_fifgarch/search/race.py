@@ -7,7 +7,7 @@ import numpy as np
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.search.binding import BLUNT
-from arch_fifgarch.search.climb import CONVERGED, Climber, Settings, begin
+from arch_fifgarch.search.climb import CONVERGED, Climb, Climber, Settings, begin
 from arch_fifgarch.search.likelihood import Likelihood
 
 _ROUGH_TOL = 1e-3
@@ -83,9 +83,9 @@ class Race:
         first_steps = _WILD_STEPS if self.is_wild else _FIRST_STEPS
 
         def is_lost(climber: Climber) -> bool:
-            if self.is_wild and _trails(climber, mark, first_steps):
+            if self.is_wild and trails(climber, mark, first_steps):
                 climber.reconsider()
-            return _trails(climber, mark, first_steps) or self._known(climber)
+            return trails(climber, mark, first_steps) or self._known(climber)
 
         if not self._known(climber):
             climber.climb(self._rough, is_lost)
@@ -155,7 +155,7 @@ class Race:
         if climber is None:
             return
         climber.borrow(base.information)
-        climber.climb(self._rough, lambda c: _trails(c, base.value - 1, _LAST_STEPS))
+        climber.climb(self._rough, lambda c: trails(c, base.value - 1, _LAST_STEPS))
         if climber.value > base.value - _KINKED_RIVAL / 2:
             climber.finish(self.settings)
         if climber.value > base.value:
@@ -163,7 +163,7 @@ class Race:
             self._sort()
 
 
-def _trails(climber: Climber, mark: float, first_steps: int) -> bool:
+def trails(climber: Climb, mark: float, first_steps: int) -> bool:
     """Whether a climber has no hope of reaching a mark."""
     steps = len(climber.trace)
     counted = min(_LAST_STEPS, steps - _FIRST_STEPS)

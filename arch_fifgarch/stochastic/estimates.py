@@ -9,14 +9,12 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast
-from scipy import stats
 from scipy.optimize import OptimizeResult
 from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
 
-from arch_fifgarch._arch import check_bool, check_float, check_int
+from arch_fifgarch._arch import check_bool, check_int
 from arch_fifgarch._json import Plain, dumps, floats
-from arch_fifgarch._notices import warn
+from arch_fifgarch._notices import collected, warn
 from arch_fifgarch._stored import State, Stored, open_record
 from arch_fifgarch._typing import Array, Data, Flags, When
 from arch_fifgarch.contract.paths import MAX_HORIZON
@@ -24,6 +22,7 @@ from arch_fifgarch.data.later import joined, odd_size
 from arch_fifgarch.data.plain import plain_series
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation import wald
+from arch_fifgarch.estimation.estimates import Estimates
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.search.profile import falls
@@ -38,7 +37,7 @@ _CURE = "profile_intervals"
 _STATE = ("_mu", "_mass", "_held_sigma", "_level_noise", "_later")
 
 
-class ALMSVResult(wald.Ratios, Stored):
+class ALMSVResult(Estimates, Stored):
     """
     Estimates from :meth:`ALMSV.fit`, in the manner of arch's results.
 
@@ -168,18 +167,6 @@ class ALMSVResult(wald.Ratios, Stored):
                 table.loc[name, name] = variance
         return table.reindex(index=self.params.index, columns=self.params.index)
 
-    @property
-    def std_err(self) -> pd.Series:
-        """The standard errors."""
-        variances = np.diag(self.param_cov)
-        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
-        return pd.Series(errors, index=self.params.index, name="std_err")
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """The estimates over their errors."""
-        return (self.params / self.std_err).rename("tvalues")
-
     @np.errstate(all="ignore")
     def _trouble(self) -> str:
         """Why none of the volatility's t-ratios is sound, if there is a reason."""
@@ -206,18 +193,6 @@ class ALMSVResult(wald.Ratios, Stored):
             return wald.Distrust([n for n in names if n != "mu"], reason, _CURE)
         slow = ["sigma"] * ("sigma" in names and "d" in self.params)
         return wald.Distrust(slow, "its error rests on the estimate of d", _CURE)
-
-    def _intervals(self, alpha: float) -> pd.DataFrame:
-        width = stats.norm.isf(alpha / 2) * self.std_err
-        return pd.DataFrame(
-            {"lower": self.params - width, "upper": self.params + width}
-        )
-
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal intervals with coverage 1 - `alpha`; it warns if any is `unsound`."""
-        alpha = check_float("alpha", alpha, lower=0, upper=1, inclusive="neither")
-        self._distrust.warn()
-        return self._intervals(alpha)
 
     def predictor(self, stop: int, horizon: int, rescale: bool = False) -> Predictor:
         """The linear predictor of the returns before position `stop`.
@@ -324,17 +299,9 @@ class ALMSVResult(wald.Ratios, Stored):
 
     def summary(self) -> Summary:
         """The estimates and notes, as a statsmodels ``Summary``."""
-        tests = pd.concat([self._pvalues(), self._intervals(0.05)], axis=1)
-        tests.loc[self.unsound] = np.nan
-        table = pd.concat([self.params, self.std_err, self.tvalues, tests], axis=1)
-        rows = table.map("{:.4g}".format).to_numpy().tolist()
-        headers = ["coef", "std err", "t", "P>|t|", "[0.025", "0.975]"]
         title = f"A-LMSV Model Results (Whittle, {self.nobs} observations)"
         summary = Summary()
-        stubs = list(self.params.index)
-        summary.tables.append(
-            SimpleTable(rows or [["-"] * 6], headers, stubs or ["-"], title)
-        )
+        summary.tables.append(self._estimates(title))
         held = ", ".join(f"{name}={value:g}" for name, value in self.model.held.items())
         message = self.optimization_result.message
         notes = {
@@ -368,7 +335,8 @@ def profile_ends(
     wanted = {*names, *("phi", "d") * ("sigma" in names)}.difference(held)
     ends = {n: list(profile.ends(i)) for i, n in enumerate(NAMES) if n in wanted}
     if "mu" in names:
-        ends["mu"] = list(result._intervals(1 - level).to_numpy()[0])
+        with collected():  # that of the mean is sound
+            ends["mu"] = list(result.conf_int(1 - level).to_numpy()[0])
     if "sigma" in names:
         # The objective does not see the level, whose own fall takes what rise is left.
         # Its error rests on d, which takes a degree too, and is lost from d = 0.5.

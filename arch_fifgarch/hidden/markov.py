@@ -1,0 +1,153 @@
+"""Haas, Mittnik and Paolella's regimes, each with a process of its own."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from arch.univariate import Distribution
+from arch.univariate.volatility import VolatilityProcess
+
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.contract.innovations import Innovations, check_shocks
+from arch_fifgarch.contract.paths import report
+from arch_fifgarch.hidden.chain import Chain
+from arch_fifgarch.hidden.model import HiddenModel
+from arch_fifgarch.hidden.parallel import Parallel
+from arch_fifgarch.hidden.processes import at_rest, process_of
+from arch_fifgarch.hidden.recursions import Recursions, Regime, has_moment
+from arch_fifgarch.hidden.regime_result import RegimeResult
+from arch_fifgarch.hidden.regimes import sample
+from arch_fifgarch.search.posterior import objective
+
+MOST_REGIMES = 5
+
+Vol = str | VolatilityProcess
+
+
+class MarkovSwitching(HiddenModel[RegimeResult]):
+    r"""
+    Markov-switching GARCH (Haas, Mittnik and Paolella, 2004), with any process.
+
+    .. math::
+
+        y_t = \mu + \sigma_{s_t, t} z_t, \qquad P(s_t = j | s_{t-1} = i) = p_{ij}
+
+    Every regime runs its own recursion on all the residuals, and the hidden regime
+    :math:`s_t` says whose volatility and whose distribution a return has.
+
+    Parameters
+    ----------
+    y : array_like or None
+        The returns, in any units; None for a model that only simulates.
+    vol : str, VolatilityProcess or list of them, default "garch"
+        The process of every regime, or one for each. It may have a prior, but no
+        ``exog`` or ``targeting``. arch's processes are taken as ours that they equal.
+    regimes : int, optional
+        From 2 to 5. By default it is 2, or the length of `vol`.
+    dist : str or Distribution, default "normal"
+        As in :func:`arch_model`, but for "stable" and "moving-skewt". Each regime has
+        its own shape.
+    mean : {"constant", "zero"}, default "constant"
+        The mean, which all regimes share.
+
+    Examples
+    --------
+    >>> MarkovSwitching(None, mean="zero").parameter_names()[3:]
+    ['omega_2', 'alpha[1]_2', 'beta[1]_2', 'p[1,2]', 'p[2,1]']
+    """
+
+    def __init__(
+        self,
+        y: Data | None = None,
+        vol: Vol | Sequence[Vol] = "garch",
+        regimes: int | None = None,
+        dist: str | Distribution = "normal",
+        mean: str = "constant",
+    ) -> None:
+        super().__init__(y, mean, dist)
+        each = isinstance(vol, (list, tuple))
+        given: Any = vol if each else [vol]
+        count = (len(given) if each else 2) if regimes is None else regimes
+        self.regimes = check_int("regimes", count, lower=2, upper=MOST_REGIMES)
+        if each and len(given) != self.regimes:
+            raise ValueError(
+                f"vol must have a process for each of {count} regimes; got {len(given)}"
+            )
+        processes = [process_of(own, type(self).__name__) for own in given]
+        self.processes = processes if each else processes * self.regimes
+        names = " and ".join(map(str, processes))
+        self.name = f"{self.regimes} regimes of {names}"
+
+    def _own_names(self) -> list[str]:
+        own = [
+            f"{name}_{k}"
+            for k, process in enumerate(self.processes, 1)
+            for name in (
+                *process.parameter_names(),
+                *self.distribution.parameter_names(),
+            )
+        ]
+        return own + Chain(self.regimes).names
+
+    def _parts(self, own: Array) -> tuple[list[Regime], Array]:
+        """Each regime, and the chances of a switch."""
+        regimes, count = [], self.distribution.num_params
+        for process in self.processes:
+            free, shape, own = np.split(own, process.num_params + np.array([0, count]))
+            shocks = Innovations(self.distribution, shape)
+            regimes.append(Regime(process.under(shocks), free, shocks))
+        return regimes, own
+
+    def _check(self, own: Array) -> None:
+        count = self.distribution.num_params
+        for k, process in enumerate(self.processes, 1):
+            free, shape, own = np.split(own, process.num_params + np.array([0, count]))
+            try:
+                process.checked(free)
+                check_shocks(self.distribution, shape)
+            except ValueError as error:
+                raise ValueError(f"in regime {k}, {error}") from None
+        Chain(self.regimes).check(own)
+
+    def has_moment(self, params: Array, order: int) -> bool:
+        return has_moment(self._parts(self._split(params)[1])[0], order)
+
+    def surface(self, window: slice) -> Parallel:
+        mean, shocks = self._equation(window), self.distribution
+        return Parallel(
+            [
+                objective(mean, p, shocks, p.backcast(mean.first_resids), None)
+                for p in self.processes
+            ]
+        )
+
+    def filtered(self, params: Array, window: slice, stop: int) -> Recursions:
+        (mu, own), first = self._split(params), self._equation(window).first_resids
+        resids = self._returns(slice(window.start, stop)) - mu
+        presamples = [process.backcast(first) for process in self.processes]
+        return Recursions(mu, resids, presamples, *self._parts(own))
+
+    def _result(self, params: Array, window: slice, **found: Any) -> RegimeResult:
+        return RegimeResult(self, params, window, **found)
+
+    def _simulate(
+        self, mu: float, own: Array, periods: int, generator: np.random.Generator
+    ) -> dict[str, Any]:
+        (regimes, chances), chain = self._parts(own), Chain(self.regimes)
+        path = chain.path(chain.matrix(chances), periods, generator)
+        z = np.choose(path, [sample(r.shocks, periods, generator) for r in regimes])
+        states = [at_rest(*regime, periods + 1) for regime in regimes]
+        sigma, resid = np.empty(periods), 0.0
+        for t, (k, shock) in enumerate(zip(path.tolist(), z.tolist(), strict=True)):
+            sigma[t] = size = [state.follow(resid) for state in states][k] ** 0.5
+            resid = size * shock
+        worst = max(states, key=lambda state: (state.too_low, state.too_high))
+        report(worst, (sigma.max() / sigma[0]) ** 2, "simulation")
+        errors = sigma * z
+        return {
+            "data": mu + errors,
+            "volatility": sigma,
+            "errors": errors,
+            "regime": path + 1,
+        }

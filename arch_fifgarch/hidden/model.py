@@ -1,0 +1,286 @@
+"""What models with a likelihood of their own share: data, fits and simulation."""
+
+from abc import ABC, abstractmethod
+from copy import copy
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Self, TypeVar
+
+import numpy as np
+import pandas as pd
+from arch.univariate import Distribution
+from arch.utility.exceptions import StartingValueWarning
+from scipy.optimize import OptimizeResult
+
+from arch_fifgarch._arch import check_array, check_bool, check_int
+from arch_fifgarch._checks import check_choice, check_disp
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array, Data, Params, When
+from arch_fifgarch.contract.fractional import LONGEST
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.data.named import by_name
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.estimation.doubts import warn_of_status
+from arch_fifgarch.estimation.factory import distribution_of
+from arch_fifgarch.estimation.outcome import MESSAGES
+from arch_fifgarch.exceptions import FragileFitWarning
+from arch_fifgarch.hidden.composed import Composed
+from arch_fifgarch.search.climb import COLLAPSED, CONVERGED, Climb, Settings
+from arch_fifgarch.search.covariance import COV_TYPES
+from arch_fifgarch.search.mean_equation import MeanEquation
+
+R = TypeVar("R")
+
+
+@dataclass
+class Filtered:
+    """Some returns under given parameters."""
+
+    mu: float
+    resids: Array
+    # Of each return given the earlier ones, and then of the next.
+    variance: Array
+    loglikelihood: float
+
+
+class HiddenModel(Stored, ABC, Generic[R]):
+    """Returns, a mean of zero or a constant one, and independent errors."""
+
+    _transient: ClassVar[tuple[str, ...]] = ("sample",)
+    name: str
+
+    def __init__(self, y: Data | None, mean: str, dist: str | Distribution) -> None:
+        self.y = None if y is None else Sample.read(y).y
+        self.mean = check_choice("mean", mean, ("constant", "zero"))
+        self.distribution = distribution_of(dist)
+        shocks = Innovations(self.distribution)
+        if shocks.is_moving or not shocks.has_variance:
+            raise ValueError(
+                f"dist must have a variance and a shape that does not move in "
+                f"{type(self).__name__}; got {self.distribution.name}"
+            )
+
+    @abstractmethod
+    def _own_names(self) -> list[str]:
+        """Those of the parameters that follow the mean."""
+
+    @abstractmethod
+    def _check(self, own: Array) -> None:
+        """Refuse values of those that the model does not allow."""
+
+    @abstractmethod
+    def surface(self, window: slice) -> Composed:
+        """What a fit to some rows climbs."""
+
+    @abstractmethod
+    def filtered(self, params: Array, window: slice, stop: int) -> Filtered:
+        """The rows from a window's first up to `stop`, with that window's start-up."""
+
+    @abstractmethod
+    def _result(self, params: Array, window: slice, **found: Any) -> R:
+        """The result at some parameters, with a private copy of the model."""
+
+    @abstractmethod
+    def _simulate(
+        self, mu: float, own: Array, periods: int, generator: np.random.Generator
+    ) -> dict[str, Any]:
+        """The columns of `simulate`."""
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The returns with their dates."""
+        if self.y is None:
+            raise RuntimeError("Cannot estimate model without data.")
+        return Sample.of(self.y)
+
+    def on(self, y: pd.Series) -> Self:
+        """The same model of other returns, which have been checked."""
+        twin = copy(self)
+        vars(twin).update(y=y, sample=Sample.of(y))
+        return twin
+
+    def parameter_names(self) -> list[str]:
+        """The names of the parameters, in order."""
+        return ["mu"] * (self.mean == "constant") + self._own_names()
+
+    def has_moment(self, params: Array, order: int) -> bool:
+        """Whether E sigma^order is finite beyond one period, for order 1 or 2."""
+        return True
+
+    def _split(self, params: Array) -> tuple[float, Array]:
+        return (0.0, params) if self.mean == "zero" else (params[0], params[1:])
+
+    def _returns(self, rows: slice) -> Array:
+        return np.ascontiguousarray(self.sample.y.to_numpy()[rows])
+
+    def _equation(self, window: slice) -> MeanEquation:
+        y = self._returns(window)
+        if self.mean == "zero":
+            return MeanEquation.zero(y)
+        free = [(-np.inf, np.inf)], (np.empty((0, 1)), np.empty(0))
+        return MeanEquation(y, np.ones((len(y), 1)), y.mean(keepdims=True), *free)
+
+    def _read(self, what: str, params: Params) -> Array:
+        names = self.parameter_names()
+        named = by_name(what, params, names)
+        return np.array(check_array(what, named, ndim=1, shape=(len(names),)))
+
+    def _checked(self, params: Params) -> Array:
+        self._check(self._split(values := self._read("params", params))[1])
+        return values
+
+    def _window(self, first_obs: When, last_obs: When) -> slice:
+        y = self._returns(window := self.sample.window(first_obs, last_obs).used)
+        if len(np.unique(y)) < 2:
+            raise ValueError(
+                "the sample from first_obs to last_obs must have returns that vary; "
+                f"got {len(y)} that do not"
+            )
+        return window
+
+    def _beside(self, surface: Composed, start: Array) -> list[Climb]:
+        """The peak beside a user's values, or a warning."""
+        try:
+            self._check(self._split(start)[1])
+            problem = "the variance must be positive and finite"
+            found = surface.climbs([("starting_values", surface.point(start))])
+        except ValueError as error:
+            problem, found = str(error), []
+        for climb in found:
+            climb.finish(Settings())
+        if found and not (problem := surface.collapse(found[0].point)):
+            return found
+        warn(f"starting_values are ignored, because {problem}.", StartingValueWarning)
+        return []
+
+    def fit(
+        self,
+        starting_values: Params | None = None,
+        first_obs: When = None,
+        last_obs: When = None,
+        disp: str | bool = "off",
+        show_warning: bool = True,
+        cov_type: str = "robust",
+    ) -> R:
+        """
+        Estimate the parameters by maximum likelihood, or a prior's posterior mode.
+
+        Parameters
+        ----------
+        starting_values : array_like, optional
+            Climb from here alone, instead of searching.
+        first_obs, last_obs : int or date, optional
+            The estimation sample, as in arch.
+        disp : {"off", "final"} or bool, default "off"
+            Whether to print the optimiser's last word.
+        show_warning : bool, default True
+            Warn of a fit that did not converge, or that the sample cannot support.
+        cov_type : {"robust", "classic", "opg"}, default "robust"
+            The covariance of the estimates.
+
+        Returns
+        -------
+        RegimeResult or CensoredResult
+        """
+        prints = check_bool("disp", check_disp(disp))
+        warns = check_bool("show_warning", show_warning)
+        cov_type = check_choice("cov_type", cov_type, COV_TYPES)
+        window, count = self._window(first_obs, last_obs), len(self.parameter_names())
+        if (nobs := window.stop - window.start) <= count:
+            raise ValueError(
+                f"the sample must have more observations than the model's {count} "
+                f"parameters; got {nobs}"
+            )
+        with np.errstate(all="ignore"):
+            surface, found = self.surface(window), []
+            if starting_values is not None:
+                start = self._read("starting_values", starting_values)
+                found = self._beside(surface, start)
+            output = _outcome(surface, found or surface.search(Settings()))
+        if prints:
+            print(output.message)
+        if warns:
+            warn_of_status(output)
+        if warns and (reasons := "; ".join(output["fragility"])):
+            warn(f"The sample cannot support this fit: {reasons}.", FragileFitWarning)
+        return self._result(output.x, window, output=output, cov_type=cov_type)
+
+    def fix(self, params: Params, first_obs: When = None, last_obs: When = None) -> R:
+        """A result at given parameters, which has no standard errors."""
+        return self._result(self._checked(params), self._window(first_obs, last_obs))
+
+    def simulate(
+        self,
+        params: Params,
+        nobs: int,
+        burn: int = 500,
+        seed: int | np.random.Generator | None = None,
+    ) -> pd.DataFrame:
+        """
+        Simulate returns.
+
+        Parameters
+        ----------
+        params : array_like
+            The parameters, by name or in order.
+        nobs : int
+            The number of returns.
+        burn : int, default 500
+            The number of earlier periods to discard.
+        seed : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        DataFrame
+            ``data``, ``volatility`` and ``errors``, as in arch; and what is unseen,
+            which is the ``regime`` or the ``uncensored`` return.
+        """
+        mu, own = self._split(self._checked(params))
+        nobs, burn = check_int("nobs", nobs, lower=1), check_int("burn", burn, lower=0)
+        periods = check_int("the number of periods", nobs + burn, upper=LONGEST)
+        with np.errstate(all="ignore"):
+            columns = self._simulate(mu, own, periods, np.random.default_rng(seed))
+        return pd.DataFrame({name: values[burn:] for name, values in columns.items()})
+
+    def __repr__(self) -> str:
+        return f"{self.name}, {self.mean} mean, {self.distribution.name} errors"
+
+
+def _outcome(surface: Composed, found: list[Climb]) -> OptimizeResult:
+    """The record of the highest peak at which no variance vanishes."""
+    if not found:
+        raise ValueError(
+            "no parameters were found that give a positive, finite variance: check "
+            "the values held"
+        )
+    faults = [surface.collapse(climb.point) for climb in found]
+    peaks = [c for c, fault in zip(found, faults, strict=True) if not fault] or found
+    points = [surface.ordered(climb.point) for climb in peaks]
+    status = COLLAPSED if all(faults) else peaks[0].status
+    assert status is not None
+    reasons = surface.doubts(points[0])
+    if faults[0]:
+        where = "" if all(faults) else ", at a higher peak that was set aside"
+        reasons.append(f"{faults[0]}{where}")
+    output: Any = OptimizeResult()
+    output.update(
+        x=surface.params(points[0]),
+        fun=-(surface.plain(points[0]) + surface.shift),
+        status=status,
+        success=status == CONVERGED,
+        message=MESSAGES[status],
+        nit=len(peaks[0].trace),
+        fragility=reasons,
+        peaks=[
+            [
+                *(c.value + surface.shift - surface.log_prior(point), c.status == 0),
+                *(c.origin, *surface.params(point).tolist()),
+            ]
+            for c, point in zip(peaks, points, strict=True)
+        ],
+    )
+    if any(part.process.prior for part, _ in surface.parts):
+        output["log_priors"] = [surface.log_prior(point) for point in points]
+    return output  # type: ignore[no-any-return]

@@ -1,0 +1,223 @@
+"""The estimates of a model with a likelihood of its own."""
+
+from copy import copy
+from functools import cached_property
+from textwrap import fill
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import OptimizeResult
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from arch_fifgarch._arch import check_bool
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import State, Stored
+from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.data.later import joined, odd_size
+from arch_fifgarch.estimation import wald
+from arch_fifgarch.estimation.estimates import Estimates
+from arch_fifgarch.estimation.notes import search_notes
+from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.hidden.model import Filtered, HiddenModel
+from arch_fifgarch.search.covariance import Covariance, covariance
+
+_CURE = "a bootstrap of fits to samples from simulate"
+
+
+class HiddenResult(Estimates, Stored):
+    """
+    What :class:`RegimeResult` and :class:`CensoredResult` share with arch's results.
+
+    Attributes
+    ----------
+    params : Series
+        The estimates.
+    loglikelihood : float
+        Without any prior.
+    nobs : int
+        The returns in the estimation sample.
+    window : slice
+        Their positions.
+    reach : int
+        The position after the last of them, or of the last :meth:`update`.
+    convergence_flag : int
+        0 if the optimiser converged.
+    fragility : list of str
+        Why the sample cannot support the fit, as its warning says.
+    """
+
+    _transient: ClassVar[tuple[str, ...]] = ("_filtered",)
+
+    def __init__(
+        self,
+        model: HiddenModel[Any],
+        params: Array,
+        window: slice,
+        output: OptimizeResult | None = None,
+        cov_type: str = "",
+    ) -> None:
+        self.model, self.window, self.reach = copy(model), window, int(window.stop)
+        self._params, self.optimization_result = params, output
+        self.params = pd.Series(
+            params, model.parameter_names(), name="params", copy=True
+        )
+        self.cov_type, self.nobs = cov_type, int(window.stop - window.start)
+        self.convergence_flag = 0 if output is None else int(output.status)
+        self.fragility: list[str] = [] if output is None else output["fragility"]
+        self.loglikelihood = self._filtered.loglikelihood
+
+    def __getstate__(self) -> State:
+        self._distrust  # noqa: B018, so that no later release works it out another way
+        return super().__getstate__()
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        return self.model.filtered(self._params, self.window, self.reach)
+
+    @property
+    def num_params(self) -> int:
+        """The number of parameters."""
+        return len(self._params)
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion."""
+        return float(np.log(self.nobs) * self.num_params - 2 * self.loglikelihood)
+
+    @property
+    def has_prior(self) -> bool:
+        """Whether the estimates are a posterior mode."""
+        return "log_priors" in (self.optimization_result or {})
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """The peaks that the search met, best first, as in :class:`Result`."""
+        output: Any = self.optimization_result or {"peaks": []}
+        columns = ["loglikelihood", "reached", "start", *self.model.parameter_names()]
+        table = pd.DataFrame(output["peaks"], columns=columns)
+        if self.has_prior:
+            heights = table["loglikelihood"] + output["log_priors"]
+            table.insert(1, "log_posterior", heights)
+        return table
+
+    def _padded(self, values: Array) -> Array:
+        """On the dates of the data, from rows for the periods that are filtered."""
+        padded = np.full((len(self.model.sample.y), *values.shape[1:]), np.nan)
+        padded[self.window.start : self.reach] = values
+        return padded
+
+    def _series(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(self._padded(values), self.model.sample.y.index, name=name)
+
+    @property
+    def resid(self) -> pd.Series:
+        """The returns less their mean."""
+        return self._series(self._filtered.resids, "resid")
+
+    @property
+    def conditional_volatility(self) -> pd.Series:
+        """The root of each period's variance, given the earlier returns."""
+        return self._series(np.sqrt(self._filtered.variance[:-1]), "cond_vol")
+
+    @property
+    def std_resid(self) -> pd.Series:
+        """The residuals over their conditional volatility."""
+        return (self.resid / self.conditional_volatility).rename("std_resid")
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        if self.optimization_result is None:
+            return Covariance(
+                np.full([self.num_params] * 2, np.nan), [], [], *[False] * 2
+            )
+        surface = self.model.surface(self.window)
+        point = surface.point(self._params).clip(*surface.limits)
+        return covariance(surface, point, self.cov_type)
+
+    @property
+    def param_cov(self) -> pd.DataFrame:
+        """The covariance; NaN where a parameter is on a bound or has no error."""
+        names = self.model.parameter_names()
+        return pd.DataFrame(self._covariance.matrix, names, names)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _distrust(self) -> wald.Distrust:
+        errors, names = self._covariance, list(self.std_err.dropna().index)
+        rest = [name for name in names if name != "mu"]
+        for reason, holds in (
+            (wald.SHORT, self.nobs < wald.FEWEST),
+            ("the sample cannot support the fit", self.fragility),
+            (wald.RIVAL, rest and wald.has_rival(self.peaks)),
+            (wald.EDGE, errors.on_edge or errors.on_bound or errors.unidentified),
+        ):
+            if holds or not rest:
+                return wald.Distrust(rest, reason, _CURE)
+        surface = self.model.surface(self.window)
+        point, moves = surface.point(self._params), wald.steps(errors.matrix)
+        steps = np.linalg.solve(surface.params_jacobian(point), moves.T).T
+        if not all(
+            wald.is_quadratic(surface.value, point, s, surface.limits) for s in steps
+        ):
+            return wald.Distrust(rest, wald.BENT, _CURE)
+        ends = [
+            np.diag([surface.params(point + side * s) for s in steps])
+            for side in (-1, 1)
+        ]
+        reach = np.abs(np.array(ends) - self._params) / np.diag(moves)
+        skewed = [
+            n for n, r in zip(names, reach.T, strict=True) if not wald.is_near_one(r)
+        ]
+        return wald.Distrust(skewed, wald.BENT, _CURE)
+
+    def update(self, new: Data, *, refit: bool = False) -> Self:
+        """Move on over later returns, as :meth:`FixedResult.update` does."""
+        sample, refit = self.model.sample, check_bool("refit", refit)
+        y = joined(sample.but(stop=self.reach), new, sample.dates.is_labelled)
+        twin = copy(self)
+        twin.model, twin.reach = self.model.on(y), len(y)
+        vars(twin).pop("_filtered", None)
+        resids, sigma = twin._filtered.resids, np.sqrt(twin._filtered.variance[:-1])
+        if doubt := odd_size(resids, sigma, len(y) - self.reach):
+            warn(doubt, DataWarning)
+        if not refit:
+            return twin
+        options: Any = {"cov_type": self.cov_type or "robust"}
+        found: Self = twin.model.fit(self._params, self.window.start, **options)
+        return found
+
+    def _tables(self) -> list[SimpleTable]:
+        """Those that follow the estimates in a summary."""
+        return []
+
+    def _notes(self) -> list[str]:
+        if (output := self.optimization_result) is None:
+            return ["The parameters were given, so they have no errors."]
+        names, peaks = self.model.parameter_names(), self.peaks
+        return [
+            f"Covariance estimator: {self.cov_type}",
+            *["The estimates are a posterior mode."] * self.has_prior,
+            *search_notes(output, self._covariance, names, peaks),
+            *[str(self._distrust)] * bool(self.unsound),
+            *[f"WARNING: no convergence: {output.message}"] * bool(output.status),
+        ]
+
+    def summary(self) -> Summary:
+        """The estimates and notes, as a statsmodels ``Summary``."""
+        figures = [f"{v:.2f}" for v in (self.loglikelihood, self.aic, self.bic)]
+        heads = ["Log-Likelihood", "AIC", "BIC", "No. Observations"]
+        summary, title = Summary(), f"{type(self.model).__name__} Model Results"
+        summary.tables.append(SimpleTable([[*figures, self.nobs]], heads, title=title))
+        summary.tables += [self._estimates(), *self._tables()]
+        summary.add_extra_txt([fill(n, 78) for n in (repr(self.model), *self._notes())])
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self.summary())

@@ -1,0 +1,16 @@
+from arch_fifgarch._typing import Array, Positions
+
+class Moves:
+    def __init__(
+        self, states: int, origins: Positions, ends: Positions, chances: Array
+    ) -> None: ...
+    def forward(self, first: Array, densities: Array) -> tuple[Array, Array]: ...
+    def backward(self, ratios: Array) -> Array: ...
+    def scores(
+        self,
+        filtered: Array,
+        ratios: Array,
+        by_density: Array,
+        by_chance: Array,
+        by_first: Array,
+    ) -> Array: ...

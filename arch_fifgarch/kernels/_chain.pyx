@@ -1,0 +1,107 @@
+"""Hamilton's (1989) filter of a hidden Markov chain, and its derivatives.
+
+Tables have a row for each state and a column for each period.
+"""
+
+import numpy as np
+
+
+cdef int expect_shape(str name, array, tuple shape) except -1:
+    if array.shape != shape:
+        raise ValueError(f"{name} must have the shape {shape}; got {array.shape}")
+    return 0
+
+
+cdef class Moves:
+    """The moves between so many states: where each begins and ends, and its chance."""
+
+    cdef:
+        const Py_ssize_t[::1] origins, ends
+        const double[::1] chances
+        Py_ssize_t states, count
+
+    def __cinit__(self, Py_ssize_t states, origins, ends, chances):
+        cdef Py_ssize_t e
+        self.origins, self.ends, self.chances = origins.copy(), ends.copy(), chances
+        self.states, self.count = states, self.chances.shape[0]
+        expect_shape("origins", origins, chances.shape)
+        expect_shape("ends", ends, chances.shape)
+        for e in range(self.count):
+            if not (0 <= self.origins[e] < states and 0 <= self.ends[e] < states):
+                raise ValueError(f"a move must be between two of {states} states")
+
+    def forward(self, const double[::1] first not None, densities):
+        """The chances before each period and the next, and each period's density."""
+        cdef const double[:, ::1] own = densities
+        cdef Py_ssize_t e, m, t, n = own.shape[1]
+        cdef double total
+        expect_shape("densities", densities, (self.states, n))
+        expect_shape("first", np.asarray(first), (self.states,))
+        predicted, totals = np.zeros((self.states, n + 1)), np.empty(n)
+        predicted[:, 0] = first
+        cdef double[:, ::1] before = predicted
+        cdef double[::1] out = totals
+        with nogil:
+            for t in range(n):
+                total = 0.0
+                for m in range(self.states):
+                    total += before[m, t] * own[m, t]
+                out[t], total = total, 1.0 / total
+                for e in range(self.count):
+                    m = self.origins[e]
+                    before[self.ends[e], t + 1] += (
+                        before[m, t] * own[m, t] * self.chances[e] * total
+                    )
+        return predicted, totals
+
+    def backward(self, ratios):
+        """The log-likelihood's slopes in the predicted chances.
+
+        `ratios` are each state's density over the period's.
+        """
+        cdef const double[:, ::1] own = ratios
+        cdef Py_ssize_t e, m, t, n = own.shape[1]
+        expect_shape("ratios", ratios, (self.states, n))
+        slopes = np.zeros((self.states, n))
+        slopes[:, n - 1] = ratios[:, n - 1]
+        cdef double[:, ::1] out = slopes
+        with nogil:
+            for t in range(n - 2, -1, -1):
+                for e in range(self.count):
+                    m = self.origins[e]
+                    out[m, t] += own[m, t] * self.chances[e] * out[self.ends[e], t + 1]
+        return slopes
+
+    def scores(self, filtered, ratios, by_density, by_chance, by_first):
+        """Each period's gradient, as a row.
+
+        The last three are the slopes of the log-densities, by state, parameter and
+        period; of each move's chance; and of each first chance.
+        """
+        cdef const double[:, ::1] after = filtered, own = ratios, turns = by_chance
+        cdef const double[:, :, ::1] slopes = by_density
+        cdef Py_ssize_t e, i, m, t, size = slopes.shape[1], n = slopes.shape[2]
+        expect_shape("by_density", by_density, (self.states, size, n))
+        expect_shape("filtered", filtered, (self.states, n))
+        expect_shape("ratios", ratios, (self.states, n))
+        expect_shape("by_chance", by_chance, (self.count, size))
+        expect_shape("by_first", by_first, (self.states, size))
+        scores = np.zeros((n, size))
+        cdef double[:, ::1] out = scores, before = np.array(by_first, order="C")
+        cdef double[:, ::1] moved = np.empty((self.states, size))
+        with nogil:
+            for t in range(n):
+                for m in range(self.states):
+                    for i in range(size):
+                        moved[m, i] = (
+                            before[m, i] * own[m, t] + after[m, t] * slopes[m, i, t]
+                        )
+                        out[t, i] += moved[m, i]
+                        before[m, i] = 0.0
+                for e in range(self.count):
+                    m = self.origins[e]
+                    for i in range(size):
+                        before[self.ends[e], i] += after[m, t] * turns[e, i] + (
+                            self.chances[e] * (moved[m, i] - after[m, t] * out[t, i])
+                        )
+        return scores
