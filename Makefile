@@ -44,6 +44,7 @@ calibrate: $(VENV)/installed
 study: $(VENV)/installed
 	$(BIN)/python -m examples.panel_study $(DATA)
 	$(BIN)/python -m examples.horse_race
+	$(BIN)/python -m examples.ranking
 
 sizes: $(VENV)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes

@@ -2,6 +2,12 @@
 
 from collections.abc import Collection
 from difflib import get_close_matches
+from itertools import pairwise
+from math import inf
+
+from numpy.typing import ArrayLike
+
+from arch_fifgarch._arch import check_array
 
 
 def suggest(word: object, choices: Collection[str]) -> str:
@@ -21,6 +27,16 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
         f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}."
         + suggest(value, choices)
     )
+
+
+def check_rising(
+    name: str, given: ArrayLike, lower: float = -inf, upper: float = inf
+) -> list[float]:
+    """Return some values if they rise, strictly between two limits."""
+    values: list[float] = check_array(name, given, ndim=1, min_length=1).tolist()
+    if not all(a < b for a, b in pairwise([lower, *values, upper])):
+        raise ValueError(f"{name} must rise, within ({lower}, {upper}); got {values}")
+    return values
 
 
 def check_disp(disp: object) -> object:

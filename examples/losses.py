@@ -17,6 +17,14 @@ RIVALS: dict[str, dict[str, Any]] = {
 }
 
 
+def build(y: pd.Series, model: dict[str, Any]) -> Any:
+    """A model with t errors; "kind" names a class that is not from ``arch_model``."""
+    options = dict(model)
+    if kind := options.pop("kind", None):
+        return kind(y, dist="t", **options)
+    return arch_model(y, dist="t", rescale=False, **options)
+
+
 def losses(y: pd.Series, model: dict[str, Any], **schedule: Any) -> pd.DataFrame:
     """By origin, QLIKE of the summed variance and the pinball loss of value at risk.
 
@@ -24,7 +32,7 @@ def losses(y: pd.Series, model: dict[str, Any], **schedule: Any) -> pd.DataFrame
     """
     with warnings.catch_warnings(action="ignore"):
         rolling = rolling_forecast(
-            arch_model(y, dist="t", rescale=False, **model),
+            build(y, model),
             horizon=max(HORIZONS),
             progress=False,
             **schedule,

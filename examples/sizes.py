@@ -355,6 +355,22 @@ def almsv(design: Design) -> Outcomes:
     return _printed(result, ALMSV)
 
 
+def hidden(design: Design) -> Outcomes:
+    """Each is fitted with the distribution that it has: both kinds rest on that."""
+    dist, shape, found = "t" if design.heavy else "normal", design.shape, {}
+    calm, wild = [0.02, 0.04, 0.85, *shape], [0.4, 0.1, 0.8, *shape]
+    for label, kind, values in (
+        ("Markov", af.MarkovSwitching, [0.03, *calm, *wild, 0.02, 0.04]),
+        ("SWARCH", af.SWARCH, [0.03, 0.4, 0.2, 5.0, *shape, 0.02, 0.04]),
+        ("censored", partial(af.CensoredGARCH, limits=2.2), [*GARCH, *shape]),
+    ):
+        model: Any = kind(None, dist=dist)
+        y = model.simulate(values, design.nobs, seed=design.seed)["data"]
+        truth = dict(zip(model.parameter_names(), values, strict=True))
+        found |= _own(kind(y, dist=dist).fit(show_warning=False), truth, label)
+    return found
+
+
 def prediction(design: Design) -> Outcomes:
     path = design.path(garch(), GARCH, 10)
     result = fit(path["data"][: design.nobs], garch())
@@ -376,7 +392,7 @@ GROUPS: dict[str, Callable[[Design], Outcomes]] = {
     "GARCH": partial(_intervals, process=garch(), truth=GARCH),
     "FIAPARCH": partial(_intervals, process=fiaparch(), truth=FIAPARCH),
     **{job.__name__: job for job in (shape, means, errors, targeting)},
-    **{job.__name__: job for job in (prior, almsv, prediction)},
+    **{job.__name__: job for job in (prior, almsv, hidden, prediction)},
 }
 
 

@@ -18,7 +18,6 @@ from arch_fifgarch import FGARCH, FIEGARCH, FIFGARCH, HYGARCH, QGARCH, Prior, ar
 from arch_fifgarch.contract.belief import penalty
 from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.kernels import LogPrior
-from arch_fifgarch.process import NewsProcess
 from arch_fifgarch.volatility import PROCESSES
 from examples import calibrate
 from tests.cases import every_process
@@ -102,10 +101,6 @@ def test_a_vague_prior_is_maximum_likelihood_and_a_sharp_one_holds(sp500):
 def test_every_process_has_a_daily_mode_at_any_scale(process, params, y):
     if "omega" in process.held:
         process = type(process)()
-    if isinstance(process, NewsProcess) and "NewsProcess" not in process.lineage():
-        with pytest.raises(ValueError, match="is not calibrated"):
-            process.replace(prior="daily")
-        return
     process = process.replace(prior="daily")
     base = fit(y, process, T)
     assert base.convergence_flag == 0
@@ -117,9 +112,7 @@ def test_every_process_has_a_daily_mode_at_any_scale(process, params, y):
     assert_allclose(volatility, base.conditional_volatility, rtol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "name", [k for k, v in PROCESSES.items() if not issubclass(v, NewsProcess)]
-)
+@pytest.mark.parametrize("name", PROCESSES)
 @pytest.mark.parametrize("o", [0, 1])
 def test_every_class_is_calibrated(name, o):
     process = PROCESSES[name](o=o * (name != "igarch"), prior="daily")

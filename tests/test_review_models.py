@@ -332,7 +332,6 @@ def test_quantile_cells_are_those_of_each_fits_own_sample():
     ("build", "message"),
     [
         (lambda: af.VGARCH(d=None), "has no long-memory form"),
-        (lambda: af.VGARCH(prior="daily"), "not calibrated for VGARCH"),
         (lambda: af.LogGARCH(presample="zero"), "presample must be positive"),
         (lambda: af.LogGARCH(offset=-1), "offset must be"),
         (lambda: af.QTARCH(cells=[1, 0]), "cells must rise"),
@@ -488,3 +487,24 @@ def test_an_empty_cell_and_a_degree_without_units_are_reported():
     members = {"news_parameters": rows, "news": lambda self, resids, cap: resids**2}
     with pytest.raises(ValueError, match="must have scaled=True"):
         type("Capped", (af.NewsProcess,), members)()
+
+
+@pytest.mark.parametrize(
+    "process",
+    [
+        *(af.LogGARCH(), af.LogGARCH(d=None), af.NonlinearGARCH(), af.VGARCH(2)),
+        *(af.QGARCH(3), af.HeterogeneousGARCH(2), af.VSARCH(o=0), af.ANSTGARCH()),
+        *(af.QTARCH(2), af.QTARCH(quantiles=[0.1, 0.9]), ST(d=None)),
+        ST(transition="generalized-logistic"),
+    ],
+    ids=str,
+)
+def test_the_daily_prior_steadies_each_and_is_the_same_in_any_units(process):
+    process = process.replace(prior="daily")
+    result, scaled = (fit(y, process) for y in (Y[:300], Y[:300] / 100))
+    assert result.data_share.filter(like="beta").iloc[0] < 0.9  # 1 has no prior
+    assert_allclose(
+        scaled.conditional_volatility * 100, result.conditional_volatility, 1e-6
+    )
+    if isinstance(process, ST):
+        assert ("centre" in process.prior.names) == ("centre" in result.params)

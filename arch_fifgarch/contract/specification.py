@@ -2,7 +2,7 @@
 
 import pickle
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from copy import copy
 from math import pi, sqrt
 from typing import Any, NamedTuple, Protocol, Self, TypeAlias
@@ -36,6 +36,13 @@ def typical_size(resids: Array) -> float:
     if not size > 0:
         raise ValueError("the residuals must vary; got all zeros")
     return size
+
+
+def between(values: Array, quantiles: Sequence[float]) -> list[float]:
+    """Quantiles for `sampled`: each between two values, which rounding leaves so."""
+    distinct, found = np.unique(values), np.quantile(values, quantiles)
+    above = distinct.searchsorted(found, "right").clip(1, len(distinct) - 1)
+    return list(map(float, ((distinct[above - 1] + distinct[above]) / 2).round(8)))
 
 
 class Restriction(NamedTuple):

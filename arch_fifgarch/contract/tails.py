@@ -4,6 +4,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.densities import is_usual, log_density
 from arch_fifgarch.contract.innovations import OUTER, OUTER_WEIGHT, Innovations
 
 _NODES, _WEIGHTS = leggauss(8)
@@ -20,16 +21,16 @@ class Tails:
     def __init__(self, shocks: Innovations, edges: Array, side: float = -1.0) -> None:
         edges = -side * edges
         low, high = min(edges.min(), -2.0), edges.max()
-        kinks = np.add.outer(-side * np.array(shocks.breaks()), [0, *_BESIDE]).ravel()
+        breaks = [] if is_usual(shocks) else shocks.breaks()
+        kinks = np.add.outer(-side * np.array(breaks), [0, *_BESIDE]).ravel()
         grid = np.sinh(np.arange(np.arcsinh(low), np.arcsinh(high), _PIECE))
-        # The outer rule needs a smooth density.
-        cuts = np.concatenate((edges, grid, kinks[kinks < high]))
-        cuts = np.unique(cuts)
+        # The outer rule starts beyond every kink.
+        cuts = np.unique(np.concatenate((edges, grid, kinks[kinks < high])))
         self._places, halves = cuts.searchsorted(edges), np.diff(cuts)[:, None] / 2
         inner = cuts[:-1, None] + halves * (1 + _NODES)
         self.z = -side * np.append(cuts[0] - OUTER, inner)
         with np.errstate(all="ignore"):
-            density = np.nan_to_num(np.exp(shocks.log_density(self.z)))
+            density = np.nan_to_num(np.exp(log_density(shocks, self.z)))
         self._mass = np.append(OUTER_WEIGHT, halves * _WEIGHTS) * density
 
     def of(self, values: Array | float = 1.0) -> Array:

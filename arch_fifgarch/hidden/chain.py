@@ -113,7 +113,7 @@ class Inference:
         ways = chain.origins, chain.ends, self.matrix[chain.cells]
         self._moves = Moves(chain.states, *ways)
         first, self._first_slopes = chain.first(self.matrix)
-        tops = log_densities.max(axis=0)
+        self.log_densities, tops = log_densities, log_densities.max(axis=0)
         densities = np.exp(log_densities - tops)
         # Before each period, and then before the next.
         self.predicted, totals = self._moves.forward(first, densities)

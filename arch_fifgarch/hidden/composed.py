@@ -15,6 +15,8 @@ from arch_fifgarch.search.binding import SHARP
 from arch_fifgarch.search.climb import Climb, Settings
 from arch_fifgarch.search.likelihood import Likelihood
 
+_BESIDE = 0.01
+
 
 class Composed(ABC):
     """A `Landscape` in standard units. Its `parts` have its regions and its priors."""
@@ -43,6 +45,34 @@ class Composed(ABC):
     def collapse(self, point: Array) -> str:
         """How a variance vanishes there, so that it is no peak; or nothing."""
         return ""
+
+    def vanishes(self, point: Array) -> bool:
+        """Whether a `collapse` has gone so far that a climb need not follow it."""
+        return False
+
+    def finish(self, climb: Climb, settings: Settings) -> None:
+        """Take a climb to its peak, unless a variance vanishes on the way."""
+        climb.climb(Settings(settings.maxiter, 1e-4), lambda c: self.vanishes(c.point))
+        if climb.status is not None:
+            climb.finish(settings)
+
+    def on_bounds(self, point: Array) -> Array:
+        """A peak, moved to any bound beside it that is as high.
+
+        A rotation has no slope at 1, so a climb stops short of it.
+        """
+        for limits in self.limits:
+            for i in np.flatnonzero(np.abs(point - limits) < _BESIDE):
+                moved = np.where(np.arange(self.size) == i, limits, point)
+                inside = self.rules(moved)[0].min(initial=0) > -1e-12
+                if (
+                    inside
+                    and self.value(point) - 1e-6
+                    < self.value(moved)
+                    < self.value(point) + 0.01
+                ):
+                    point = moved
+        return point
 
     def doubts(self, point: Array) -> list[str]:
         """Why the sample cannot support a fit there."""

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arch_fifgarch._typing import Array, Positions
+from arch_fifgarch.contract.densities import log_density
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.tails import Tails
 from arch_fifgarch.hidden.composed import Composed
@@ -67,7 +68,7 @@ def filled(
         if not (np.abs(own - last) > _CLOSE * np.abs(last)).any():
             break
     free = sides == 0
-    total = (shocks.log_density(z[free]) - np.log(sigma[free])).sum()
+    total = (log_density(shocks, z[free]) - np.log(sigma[free])).sum()
     total += sum(np.log(each.chance).sum() for each in found)
     return Filled(own, squares, found, float(total) if isfinite(total) else -inf)
 
@@ -112,7 +113,7 @@ class Limits(Composed):
         for each in sides:
             days, tails = each.days, each.tails
             by_shape = np.nan_to_num(self._density_slopes(point, tails.z)[1:])
-            hazard = np.exp(own.shocks(point).log_density(each.z)) / each.chance
+            hazard = np.exp(log_density(own.shocks(point), each.z)) / each.chance
             slopes[0, days] = -each.side * hazard
             slopes[1:, days] = tails.of(by_shape) / each.chance
             # The slopes of the filled residual's logarithm, in the edge and the shape.

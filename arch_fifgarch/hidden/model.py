@@ -148,7 +148,7 @@ class HiddenModel(Stored, ABC, Generic[R]):
         except ValueError as error:
             problem, found = str(error), []
         for climb in found:
-            climb.finish(Settings())
+            surface.finish(climb, Settings())
         if found and not (problem := surface.collapse(found[0].point)):
             return found
         warn(f"starting_values are ignored, because {problem}.", StartingValueWarning)
@@ -258,6 +258,7 @@ def _outcome(surface: Composed, found: list[Climb]) -> OptimizeResult:
     faults = [surface.collapse(climb.point) for climb in found]
     peaks = [c for c, fault in zip(found, faults, strict=True) if not fault] or found
     points = [surface.ordered(climb.point) for climb in peaks]
+    points[0] = surface.on_bounds(points[0])
     status = COLLAPSED if all(faults) else peaks[0].status
     assert status is not None
     reasons = surface.doubts(points[0])

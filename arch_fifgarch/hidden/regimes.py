@@ -9,9 +9,9 @@ import numpy as np
 
 from arch_fifgarch._arch import reseeded
 from arch_fifgarch._typing import Array, Positions
+from arch_fifgarch.contract.densities import log_density
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.hidden.chain import Chain, Inference
-from arch_fifgarch.hidden.densities import log_density
 from arch_fifgarch.hidden.mixture import Mixture
 from arch_fifgarch.hidden.model import Filtered
 

@@ -111,6 +111,6 @@ class Scaled(Regimes):
             states, regimes, z = draws(origin)
             known = self._after(np.full(len(states), origin), states)
             with np.errstate(all="ignore"):
-                factors = self._arch.onward(*known, z**2, 1.0 * (z < 0))
+                factors = self._arch.onward(*known, z**2, (z < 0).astype(float))
             variances = factors * self._arch.levels.take(regimes)
             yield Paths(variances.T, (np.sqrt(variances) * z).T)

@@ -6,8 +6,8 @@ from math import log
 import numpy as np
 
 from arch_fifgarch._typing import Array, Positions
+from arch_fifgarch.contract.densities import log_density
 from arch_fifgarch.hidden.chain import Chain, Slopes
-from arch_fifgarch.hidden.densities import log_density
 from arch_fifgarch.hidden.scaled import Arch, Past
 from arch_fifgarch.hidden.switching import Switching
 from arch_fifgarch.search.climb import Settings

@@ -120,7 +120,7 @@ class SWARCH(HiddenModel[RegimeResult]):
         path = chain.path(chain.matrix(chances), periods, generator)
         z = sample(shocks, periods, generator)
         factors = arch.onward(
-            np.ones(self.p), np.full(self.p, 0.5), z**2, 1.0 * (z < 0)
+            np.ones(self.p), np.full(self.p, 0.5), z**2, (z < 0).astype(float)
         )
         sigma = np.sqrt(arch.levels[path] * factors)
         if not factors.max() < EXPLOSION:

@@ -1,7 +1,8 @@
 """The likelihood of any model of regimes, and the race among its starts."""
 
 from abc import abstractmethod
-from math import inf
+from functools import cached_property
+from math import inf, log
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _LEAST = 1e-6
 _DAYS_EACH, _FEWEST_DAYS = 5, 10
 # Two regimes are one when a sample tells them apart by less log-likelihood.
 _ALIKE = 1.0
+# A log-density in standard units, whose volatility is under 2% of the usual one.
+_SPIKE = log(20)
 # Near equal regimes the likelihood is flat, so a climb's first steps say little.
 _FIRST_STEPS, _MARGIN = 6, 3.0
 _ROUGH, _RIVAL, _SAME = 1e-2, 0.5, 0.05
@@ -124,18 +127,32 @@ class Switching(Composed):
         """The smoothed chances, by regime and period."""
         return self.chain.by_regime(self._sound(point).smoothed)
 
+    def vanishes(self, point: Array) -> bool:
+        found = self._sound(point)
+        return bool(found.log_densities.max() > _SPIKE and self.collapse(point))
+
     def collapse(self, point: Array) -> str:
-        values, places = np.unique(self.y, return_inverse=True)
-        for weights in self.weights(point):
+        found, (values, places) = self._sound(point), self._distinct
+        spikes = (found.smoothed * (found.log_densities > _SPIKE)).sum(axis=0)
+        # One outlier may have a regime to itself, but no spike.
+        for weights, fewest in (
+            (spikes, 0.5),
+            *((w, 1.5) for w in self.weights(point)),
+        ):
             days = np.bincount(places, weights)
-            if days.max() > max(days.sum() / 2, 1.5):
+            is_chance = weights is spikes and days.sum() < _FEWEST_DAYS
+            if days.max() > fewest and (is_chance or days.max() > days.sum() / 2):
                 count, value = np.sum(places == days.argmax()), values[days.argmax()]
-                return f"a regime collapses on {count} returns of {value:g}"
+                returns = f"{count} returns" if count > 1 else "one return"
+                return f"a regime collapses on {returns} of {value:g}"
         return ""
 
+    @cached_property
+    def _distinct(self) -> tuple[Array, Positions]:
+        return np.unique(self.y, return_inverse=True)
+
     def doubts(self, point: Array) -> list[str]:
-        days, logs = self.weights(point).sum(axis=1), self.log_densities(point)
-        assert logs is not None
+        days, logs = self.weights(point).sum(axis=1), self._sound(point).log_densities
         reasons = [
             f"regime {k + 1} is all but empty, with {days[k]:.1f} days"
             for k, count in enumerate(self.counts)
@@ -148,10 +165,18 @@ class Switching(Composed):
         return reasons
 
     def search(self, settings: Settings) -> list[Climb]:
+        return self.race(settings)
+
+    def race(self, settings: Settings) -> list[Climb]:
+        """A climb from each start, for as long as it might win."""
         found, mark = [], -inf
         rough = Settings(settings.maxiter, max(settings.tol, _ROUGH))
+
+        def is_lost(climb: Climb) -> bool:
+            return trails(climb, mark, _FIRST_STEPS) or self.vanishes(climb.point)
+
         for climb in self.climbs(self.starts(settings)):
-            climb.climb(rough, lambda c, m=mark: trails(c, m, _FIRST_STEPS))  # type: ignore[misc]
+            climb.climb(rough, is_lost)
             found.append(climb)
             if climb.value - _MARGIN > mark and not self.collapse(climb.point):
                 mark = climb.value - _MARGIN
@@ -160,6 +185,6 @@ class Switching(Composed):
             if not peaks or climb.value < peaks[-1].value - _SAME:
                 peaks.append(climb)
         for climb in peaks:
-            if climb.value > mark + _MARGIN - _RIVAL:
-                climb.finish(settings)
+            if climb.value > mark + _MARGIN - _RIVAL and not self.collapse(climb.point):
+                self.finish(climb, settings)
         return sorted(peaks, key=lambda climb: -climb.value)

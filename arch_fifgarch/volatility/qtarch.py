@@ -1,27 +1,20 @@
 """Gouriéroux and Monfort's model, whose news is a step function."""
 
 from collections.abc import Hashable
+from functools import partial
 from itertools import product
-from math import inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from arch_fifgarch._arch import check_array, check_int
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._checks import check_rising
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter, lagged
+from arch_fifgarch.contract.specification import between
 from arch_fifgarch.process import NewsProcess
-
-
-def _rising(
-    name: str, given: ArrayLike, lower: float = -inf, upper: float = inf
-) -> list[float]:
-    values: list[float] = check_array(name, given, ndim=1, min_length=1).tolist()
-    if not (np.diff([lower, *values, upper]) > 0).all():
-        raise ValueError(f"{name} must rise, within ({lower}, {upper}); got {values}")
-    return values
 
 
 class QTARCH(NewsProcess):
@@ -67,37 +60,25 @@ class QTARCH(NewsProcess):
         **options: Any,
     ) -> None:
         if cells is not None:
-            options["edge"] = edges = _rising("cells", cells)
+            options["edge"] = edges = check_rising("cells", cells)
             quantiles = np.arange(1, 1 + len(edges)) / (1 + len(edges))
-        super().__init__(
-            p, o, q, quantiles=_rising("quantiles", quantiles, 0, 1), **options
-        )
+        options["quantiles"] = check_rising("quantiles", quantiles, 0, 1)
+        super().__init__(p, o, q, **options)
 
     @property
     def _cells(self) -> list[int]:
         """Those with a coefficient, from 0. The region has a rule for each path."""
-        count, most = (
-            len(self.options["quantiles"]) + 1,
-            int(4096.5 ** (1 / max(self.p, 2))),
-        )
+        most = int(4096.5 ** (1 / max(self.p, 2)))
+        count = len(self.options["quantiles"]) + 1
         check_int("the number of cells", count, upper=most)
         return [k for k in range(count) if k != count // 2]
 
     @property
     def news_parameters(self) -> list[Parameter]:  # type: ignore[override]
-        lags, middle = range(1, self.p + 1), len(self._cells) / 2
-        alpha = [
-            Parameter(
-                f"alpha[{i},{k + 1}]",
-                -50.0,
-                50.0,
-                scaled=True,
-                degree=2,
-                start=start / self.p,
-            )
-            for i, k in product(lags, self._cells)
-            for start in [0.2 * (k / middle - 1) ** 2]
-        ]
+        row = partial(Parameter, lower=-50.0, upper=50.0, scaled=True, degree=2)
+        starts = {k: 0.2 * (2 * k / len(self._cells) - 1) ** 2 for k in self._cells}
+        pairs = product(range(1, self.p + 1), self._cells)
+        alpha = [row(f"alpha[{i},{k + 1}]", start=starts[k] / self.p) for i, k in pairs]
         return alpha + lagged("edge", len(self._cells), -1e3, 1e3, scaled=True)
 
     def news(self, resids: Any, alpha: Any, edge: Any) -> Any:
@@ -110,13 +91,7 @@ class QTARCH(NewsProcess):
         return np.asarray(sum(own["alpha"]) / (1 + len(self._cells)))
 
     def sampled(self, resids: Array) -> dict[str, float]:
-        # Between two distinct values, so that rounding moves none across.
-        values, quantiles = (
-            np.unique(resids),
-            np.quantile(resids, self.options["quantiles"]),
-        )
-        above = values.searchsorted(quantiles, "right").clip(1, len(values) - 1)
-        edges = ((values[above - 1] + values[above]) / 2).round(8).tolist()
+        edges = between(resids, self.options["quantiles"])
         found = {f"edge[{k}]": edge for k, edge in enumerate(edges, 1)}
         return {name: edge for name, edge in found.items() if name not in self.held}
 
@@ -127,11 +102,7 @@ class QTARCH(NewsProcess):
     def doubts(self, full: Array, resids: Array) -> list[str]:
         cells = self.table.columns(full, "edge").searchsorted(resids)
         empty = np.setdiff1d(np.arange(1 + len(self._cells)), cells) + 1
-        return (
-            [f"no residual is in cell {empty[0]}: check the units"]
-            if len(empty)
-            else []
-        )
+        return [f"no residual is in cell {k}: check the units" for k in empty[:1]]
 
     def local_slopes(self, full: Array, shocks: Innovations) -> Array:
         raise ValueError("QTARCH's news is a step, which has no slope: use news_impact")

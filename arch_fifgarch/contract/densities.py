@@ -10,11 +10,16 @@ from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.kernels import student_constant
 
 
+def is_usual(shocks: Innovations) -> bool:
+    """Whether they are arch's normal or t, which have no kink."""
+    return shocks.is_normal or type(shocks.distribution) is StudentsT
+
+
 def log_density(shocks: Innovations, z: Array) -> Array:
     """As the distribution has it, but without arch's checks for the usual two."""
     if shocks.is_normal:
         return np.asarray((z * z + log(2 * pi)) / -2)
-    if type(shocks.distribution) is not StudentsT:
+    if not is_usual(shocks):
         return shocks.log_density(z.ravel()).reshape(z.shape)
     nu = float(shocks.params[0])
     return np.asarray(

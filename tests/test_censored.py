@@ -1,0 +1,152 @@
+"""GARCH under price limits, against a day-by-day oracle and by simulation."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch import univariate
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import arch_fifgarch as af
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.tails import Tails
+from tests.support import arch_returns, fit
+
+WHOLE = arch_returns("sp500")[-700:]
+Y = WHOLE.clip(-1.2, 1.5)
+SQUARES = {"shift": 0, "power": 2, "news_power": 2}
+GJR = af.FGARCH(**SQUARES)
+PARAMS = [0.05, 0.03, 0.1, 0.82, 0.4, 6]
+MODEL = af.CensoredGARCH(Y, (-1.2, 1.5), GJR, "t")
+
+
+@pytest.mark.parametrize(
+    ("distribution", "params"),
+    [
+        (univariate.Normal(), []),
+        (univariate.SkewStudent(), [2.6, -0.4]),
+        (univariate.GeneralizedError(), [1.1]),
+    ],
+)
+def test_tails_are_archs_partial_moments(distribution, params):
+    edges, shocks = (
+        np.array([0.3, -6, 2.5, -0.1, -1]),
+        Innovations(distribution, np.array(params)),
+    )
+    lower, upper = Tails(shocks, edges), Tails(shocks, edges, 1)
+    for k, whole in enumerate((1, 0, 1)):
+        below = np.array([distribution.partial_moment(k, e, params) for e in edges])
+        assert_allclose(lower.of(lower.z**k), below, 1e-7)
+        assert_allclose(upper.of(upper.z**k), whole - below, 1e-7, 1e-9)
+
+
+def test_the_likelihood_day_by_day():
+    y, t = Y.to_numpy()[-120:], stats.t(6, scale=(4 / 6) ** 0.5)
+    total, variances = 0.0, [0.03 + 0.92 * GJR.backcast(y - y.mean())]
+    for value in y:
+        sigma = variances[-1] ** 0.5
+        z = (value - 0.05) / sigma
+        if value in (-1.2, 1.5):
+            total += np.log(t.sf(abs(z)))
+            z = np.sign(z) * t.expect(np.square, lb=abs(z), conditional=True) ** 0.5
+        else:
+            total += t.logpdf(z) - np.log(sigma)
+        variances.append(0.03 + variances[-1] * (0.1 * (abs(z) - 0.4 * z) ** 2 + 0.82))
+    result = MODEL.fix(PARAMS, 580)
+    assert result.limit_days.abs().sum() > 10
+    assert_allclose(result.loglikelihood, total, 1e-9)
+    assert_allclose(result.conditional_volatility[580:] ** 2, variances[:-1], 1e-8)
+    assert_allclose(result.forecast().variance.iloc[0], variances[-1], 1e-8)
+    assert_allclose(
+        result.uncensored.conditional_volatility, result.conditional_volatility
+    )
+
+
+@pytest.mark.parametrize(
+    ("vol", "dist", "params"),
+    [
+        (GJR, "t", PARAMS),
+        (af.FIFGARCH(**SQUARES), "skewt", [0.05, 0.03, 0.2, 0.4, 0.5, 0.5, 7, -0.2]),
+        (af.FGARCH(o=0, prior="daily", **SQUARES), "ged", [*PARAMS[:4], 1.4]),
+    ],
+)
+def test_gradients_are_exact(vol, dist, params):
+    surface = af.CensoredGARCH(Y, (-1.2, 1.5), vol, dist).surface(slice(0, 400))
+    point = surface.point(np.array(params))
+    steps = 1e-5 * np.eye(len(point))
+    slopes = [
+        (surface.value(point + s) - surface.value(point - s)) / 2e-5 for s in steps
+    ]
+    assert_allclose(surface.gradient(point), slopes, 1e-5, 1e-4)
+
+
+def test_it_is_garch_when_no_limit_binds():
+    ours, plain = (
+        af.CensoredGARCH(WHOLE, 20).fit(),
+        fit(WHOLE, af.FGARCH(o=0, **SQUARES)),
+    )
+    assert_allclose(ours.loglikelihood, plain.loglikelihood, 1e-10)
+    assert_allclose(ours.params, plain.params, 1e-4)
+    assert_allclose(ours.std_err, plain.std_err, 1e-3)
+    assert_allclose(ours.forecast(5).variance, plain.forecast(horizon=5).variance, 1e-4)
+    assert_allclose(af.in_sample_risk(ours), af.in_sample_risk(plain), 1e-4)
+
+
+def test_recovery_where_garch_understates_the_variance():
+    truth = [0.05, 0.05, 0.08, 0.87]
+    path = af.CensoredGARCH(None, 1.8).simulate(truth, 15_000, seed=0)
+    result = af.CensoredGARCH(path["data"], 1.8).fit()
+    assert 0.05 < result.limit_days.abs().mean() < 0.1
+    assert (abs(result.params - truth) < 3 * result.std_err).all()
+    naive = fit(path["data"], af.FGARCH(o=0, **SQUARES))
+    ours, theirs = ((r.conditional_volatility**2).mean() for r in (result, naive))
+    assert_allclose(ours, path["uncensored"].var(), 0.03)
+    assert theirs < 0.9 * ours
+
+
+def test_any_units_and_limits_by_date():
+    result, upper = MODEL.fit(), pd.Series(0.015, WHOLE.index)
+    other = af.CensoredGARCH(Y / 100, (-0.012, upper), GJR, "t").fit()
+    free = (result.limit_days == 0).sum()
+    assert_allclose(other.loglikelihood - free * np.log(100), result.loglikelihood)
+    assert_allclose(other.tvalues, result.tvalues, 1e-3)
+    assert str(pickle.loads(pickle.dumps(other))) == str(other)
+    one_side = af.CensoredGARCH(WHOLE.clip(upper=1.5), (None, 1.5)).fix(PARAMS[:4])
+    assert set(one_side.limit_days) == {0, 1}
+
+
+def test_a_backtest_is_a_run_of_updates():
+    rolling = af.rolling_forecast(MODEL, 599, 500, None, 3, progress=False)
+    moved = MODEL.on(Y[:600]).fix(rolling.params.iloc[0], 100).update(Y[600:697])
+    assert moved.limit_days.iloc[-1] == 1
+    assert_allclose(
+        rolling.variance.iloc[97], moved.forecast(3).variance.iloc[-1], 1e-9
+    )
+    risk = af.risk_measures(moved)["value_at_risk"]
+    assert_allclose(rolling.value_at_risk().iloc[97], risk, 1e-9)
+
+
+def test_limits_that_returns_pass_are_doubted():
+    with pytest.warns(af.DataWarning, match="far beyond their limit"):
+        model = af.CensoredGARCH(Y, 0.1)
+    with pytest.raises(ValueError, match="at most half of the days"):
+        model.fit()
+    with pytest.raises(TypeError, match="by their aic or bic"):
+        af.compare({"censored": MODEL.fix(PARAMS)})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((0,), "limits must be"),
+        (((1, 2),), "lower limit must be a negative"),
+        (((-2, -1, 2),), r"a number or \(lower, upper\)"),
+        (((-2, pd.Series(2.0, Y.index[:-1])),), "must have a value for each return"),
+        ((2, af.FIFGARCH()), "linear in squared residuals"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        af.CensoredGARCH(Y, *arguments)
