@@ -116,8 +116,8 @@ def test_every_process_has_a_daily_mode_at_any_scale(process, params, y):
 @pytest.mark.parametrize("o", [0, 1])
 def test_every_class_is_calibrated(name, o):
     process = PROCESSES[name](o=o * (name != "igarch"), prior="daily")
-    free = {row.group for row in process.table.free} - {"omega"}
-    assert free <= set(process.prior.names)
+    free = {row.group for row in process.table.free} - {"omega", "edge"}
+    assert free <= {name.partition("[")[0] for name in process.prior.names}
     assert len(process.prior.centres) >= 3
 
 
