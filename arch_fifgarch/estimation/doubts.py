@@ -32,11 +32,11 @@ _TRIAL = 10_000
 _WELL_ABOVE = 1.25
 
 
-def fragility(likelihood: Likelihood, found: Sequence[Climber], fit: Fit) -> list[str]:
-    """Why the sample cannot support the fit `found[0]`."""
-    best, table = found[0], likelihood.process.table
-    reasons = likelihood.process.doubts(likelihood.full_at(best.point), fit.resids)
-    free = best.point[likelihood.parts[1]]
+def doubts_at(likelihood: Likelihood, point: Array, resids: Array) -> list[str]:
+    """Why the sample cannot support the estimates at a point."""
+    table = likelihood.process.table
+    reasons = likelihood.process.doubts(likelihood.full_at(point), resids)
+    free = point[likelihood.parts[1]]
     values = dict(zip(likelihood.process.parameter_names(), free, strict=True))
     news = str(table.held.get("news_power", "news_power"))
     if values.get(news, 1) < 1 - ON_EDGE:
@@ -49,18 +49,25 @@ def fragility(likelihood: Likelihood, found: Sequence[Climber], fit: Fit) -> lis
             if low or high:
                 reasons.append(f"{row.name} is on its bound of {values[row.name]:.3g}")
     if isinstance(mean := likelihood.mean, ArmaEquation):
-        lags = best.point[likelihood.parts[0]][len(mean.start) - mean.orders.size :]
+        lags = point[likelihood.parts[0]][len(mean.start) - mean.orders.size :]
         if (np.abs(lags) > mean.orders.limits - ON_EDGE).any():
             reasons.append(
                 "the mean is on the edge of being stationary and invertible, so it may "
                 "have too many lags"
             )
-    shocks = likelihood.shocks(best.point)
+    shocks = likelihood.shocks(point)
     if shocks.has_variance and (tails := shocks.tail_index) < FEWEST_DEGREES:
         reasons.append(
             f"the errors have {tails:.2f} degrees of freedom, which leaves the size of "
             "the variance all but undetermined"
         )
+    return reasons
+
+
+def fragility(likelihood: Likelihood, found: Sequence[Climber], fit: Fit) -> list[str]:
+    """Those of the fit `found[0]`, and any rival that forecasts otherwise."""
+    best = found[0]
+    reasons = doubts_at(likelihood, best.point, fit.resids)
     # The centres of a calibrated prior are meant to compete.
     calibrated = (prior := likelihood.process.prior) and prior.is_learnt
     for rival in () if calibrated else found[1:]:

@@ -10,9 +10,11 @@ from weakref import proxy
 import numpy as np
 
 from arch_fifgarch._typing import Array, Positions
+from arch_fifgarch.estimation.doubts import doubts_at
 from arch_fifgarch.kernels import Called
 from arch_fifgarch.search.binding import SHARP
 from arch_fifgarch.search.climb import Climb, Settings
+from arch_fifgarch.search.invertibility import is_invertible
 from arch_fifgarch.search.likelihood import Likelihood
 
 _BESIDE = 0.01
@@ -76,7 +78,12 @@ class Composed(ABC):
 
     def doubts(self, point: Array) -> list[str]:
         """Why the sample cannot support a fit there."""
-        return []
+        reasons = []
+        for k, (part, own) in enumerate(self._each(point), 1):
+            found = doubts_at(part, own, part.resids_at(own))
+            found += ["the filter can run away"] * (not is_invertible(part, own))
+            reasons += [f"in regime {k}, " * (len(self.parts) > 1) + r for r in found]
+        return reasons
 
     def ordered(self, point: Array) -> Array:
         """The usual one of the points that are the same model."""

@@ -75,6 +75,9 @@ class MarkovSwitching(HiddenModel[RegimeResult]):
                 f"vol must have a process for each of {count} regimes; got {len(given)}"
             )
         processes = [process_of(own, type(self).__name__) for own in given]
+        kinds = [(str(own), own.family, own.prior) for own in processes]
+        # Equal ones are one object, by which a fit knows that they can trade places.
+        processes = [processes[kinds.index(kind)] for kind in kinds]
         self.processes = processes if each else processes * self.regimes
         names = " and ".join(map(str, processes))
         self.name = f"{self.regimes} regimes of {names}"

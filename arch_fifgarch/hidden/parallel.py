@@ -33,10 +33,10 @@ class Parallel(Switching):
         for part, places in self.parts:
             self.limits[:, places] = part.limits
 
-    @property
-    def is_even(self) -> bool:
-        """Whether the regimes have one process, and so can trade places."""
-        return all(each.process is self.user[0].process for each in self.user)
+    def _twins(self, regime: int) -> list[int]:
+        """The regimes that have its process, and so can trade places."""
+        process = self.user[regime].process
+        return [k for k, each in enumerate(self.user) if each.process is process]
 
     def log_densities(self, point: Array) -> Array | None:
         logs = np.empty((self.chain.regimes, self.nobs))
@@ -54,11 +54,12 @@ class Parallel(Switching):
         ]
 
     def order(self, point: Array) -> Positions:
-        if not self.is_even:
-            return np.arange(self.chain.regimes)
         weights, (part, own) = self.weights(point), self._each(point)[0]
-        squares = part.resids_at(own) ** 2
-        return np.argsort(weights.dot(squares) / weights.sum(axis=1), kind="stable")
+        variances = weights.dot(part.resids_at(own) ** 2) / weights.sum(axis=1)
+        order = np.arange(self.chain.regimes)
+        for twins in map(self._twins, range(len(order))):
+            order[twins] = sorted(twins, key=variances.item)
+        return order
 
     def moved(self, point: Array, order: Positions) -> Array:
         other = point.copy()
@@ -76,41 +77,39 @@ class Parallel(Switching):
         matrix = fewer.chain.matrix(best[fewer.roots] ** 2)
         return [best[places] for _, places in fewer.parts], matrix
 
+    def _joined(self, points: list[Array], matrix: Array) -> Array:
+        """One point, whose mean is that of the regime which is oftenest in force."""
+        point = np.empty(self.size)
+        point[self.roots] = np.sqrt(matrix[self.chain.switches])
+        for k in np.argsort(self.chain.first(matrix)[0].round(9), kind="stable"):
+            point[self.parts[k][1]] = points[k]
+        return point
+
     def starts(self, settings: Settings) -> list[tuple[str, Array]]:
         """Each regime of the model with one less, split in every way."""
         (points, matrix), starts = self._fewer(settings), []
-        last, alone = self.parts[-1][0], None
-        if not self.is_even:
-            alone = Variants(last, search(self.user[-1], settings)[0].point)
         for k, point in enumerate(points):
-            own, ways = Variants(self.parts[k][0], point), [*SPLITS, UNUSED]
-            for old, new in ways + [way[::-1] for way in ways if alone]:
-                each = [
-                    *points[:k],
-                    own.of(old),
-                    *points[k + 1 :],
-                    (alone or own).of(new),
-                ]
-                start = np.empty(self.size)
-                start[self.roots] = (
-                    split(matrix, k, old, new)[self.chain.switches] ** 0.5
-                )
-                # The mean is that of the regime which is oftener in force.
-                pairs = list(zip(self.parts, each, strict=True))
-                for (_, places), values in pairs[
-                    :: 1 if new.leaving < old.leaving else -1
-                ]:
-                    start[places] = values
+            own = other = Variants(self.parts[k][0], point)
+            ways = [*SPLITS, UNUSED]
+            if k not in self._twins(-1):
+                alone = search(self.user[-1], settings)[0].point
+                other = Variants(self.parts[-1][0], alone)
+                ways += [(new, old) for old, new in ways]
+            for old, new in ways:
+                each = [*points[:k], own.of(old), *points[k + 1 :], other.of(new)]
+                start = self._joined(each, split(matrix, k, old, new))
                 starts.append((f"{old}; {new}", start))
         return starts
 
     def search(self, settings: Settings) -> list[Climb]:
         """On each process's quick twin, and then on the process itself."""
         found = Parallel(self.user, rough=True).race(settings)
+        found = [climb for climb in found if self.plain(climb.point) > -inf]
         for i, rough in enumerate(found):
-            exact = self.climbs([(rough.origin, rough.point)])
-            if exact and not self.collapse(rough.point):
-                exact[0].borrow(rough.information)
-                self.finish(exact[0], settings)
-                return [*found[:i], *exact, *found[i + 1 :]]
-        return [climb for climb in found if self.plain(climb.point) > -inf]
+            if not self.collapse(rough.point):
+                found[i] = exact = Climb(self, rough.point, rough.origin)
+                exact.borrow(rough.information)
+                self.finish(exact, settings)
+            if not self.collapse(found[i].point):
+                break
+        return found

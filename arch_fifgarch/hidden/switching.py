@@ -135,13 +135,11 @@ class Switching(Composed):
         found, (values, places) = self._sound(point), self._distinct
         spikes = (found.smoothed * (found.log_densities > _SPIKE)).sum(axis=0)
         # One outlier may have a regime to itself, but no spike.
-        for weights, fewest in (
-            (spikes, 0.5),
-            *((w, 1.5) for w in self.weights(point)),
-        ):
+        suspects = [(spikes, 0.5), *((own, 1.5) for own in self.weights(point))]
+        for weights, fewest in suspects:
             days = np.bincount(places, weights)
-            is_chance = weights is spikes and days.sum() < _FEWEST_DAYS
-            if days.max() > fewest and (is_chance or days.max() > days.sum() / 2):
+            is_luck = weights is spikes and days.sum() < _FEWEST_DAYS
+            if days.max() > fewest and (is_luck or days.max() > days.sum() / 2):
                 count, value = np.sum(places == days.argmax()), values[days.argmax()]
                 returns = f"{count} returns" if count > 1 else "one return"
                 return f"a regime collapses on {returns} of {value:g}"
@@ -162,7 +160,7 @@ class Switching(Composed):
         for i, j in zip(*np.triu_indices(len(lasting), 1), strict=True):
             if np.sum((lasting[i] - lasting[j]) ** 2) / 2 < _ALIKE:
                 reasons.append(f"regimes {i + 1} and {j + 1} are all but the same")
-        return reasons
+        return reasons or super().doubts(point)
 
     def search(self, settings: Settings) -> list[Climb]:
         return self.race(settings)
@@ -184,7 +182,9 @@ class Switching(Composed):
         for climb in sorted(found, key=lambda climb: -climb.value):
             if not peaks or climb.value < peaks[-1].value - _SAME:
                 peaks.append(climb)
+        top = -inf
         for climb in peaks:
-            if climb.value > mark + _MARGIN - _RIVAL and not self.collapse(climb.point):
+            if climb.value > top - _RIVAL and not self.collapse(climb.point):
                 self.finish(climb, settings)
+                top = top if self.collapse(climb.point) else max(top, climb.value)
         return sorted(peaks, key=lambda climb: -climb.value)

@@ -228,37 +228,34 @@ class NewsProcess(Written):
     def rescale(self, full: Batch, scale: float) -> Batch:
         return super().rescale(self.in_units(full, scale), scale)
 
-    def at_rest(self, full: Array, shocks: Innovations) -> Array:
-        floor, total, power = (
-            self.floor(full)[0],
-            self.total_weight(full),
-            self.shape(full)[2],
-        )
+    def _resting_level(self, full: Array, shocks: Innovations) -> float | None:
+        """The highest that its expected news keeps up: bounded news has several."""
+        floor, total = self.floor(full)[0], self.total_weight(full)
+        power = self.shape(full)[2]
 
-        def news(level: float) -> float:
-            return self.mean_news(full, shocks, level ** (1 / power))
+        def gaps(levels: Array) -> Array:
+            news = self._by_lag(full, shocks, levels ** (1 / power)).sum(axis=0)
+            return np.asarray(floor + total * news - levels)
 
         def gap(level: float) -> float:
-            return float(floor + total * news(level) - level)
+            return float(gaps(np.array([level]))[0])
 
-        # The highest level that its expected news keeps up: bounded news has several.
-        levels = max(floor, 1e-100) * 4.0 ** np.arange(-10, 25)
-        gaps = (
-            floor
-            + total * self._by_lag(full, shocks, levels ** (1 / power)).sum(0)
-            - levels
-        )
-        falls = np.flatnonzero((gaps[:-1] > 0) & (gaps[1:] <= 0))
+        found = gaps(levels := max(floor, 1e-100) * 4.0 ** np.arange(-10, 25))
+        falls = np.flatnonzero((found[:-1] > 0) & (found[1:] <= 0))
         if not len(falls) or power >= shocks.tail_index:
-            return super().at_rest(full, shocks)
+            return None
         low, high = levels[falls[-1] :][:2] * (1 - 1e-9, 1 + 1e-9)
-        level = (
-            brentq(gap, low, high, xtol=1e-13 * high)
-            if gap(low) * gap(high) < 0
-            else high
-        )
+        if not gap(low) * gap(high) < 0:
+            return float(high)
+        return float(brentq(gap, low, high, xtol=1e-13 * high))
+
+    def at_rest(self, full: Array, shocks: Innovations) -> Array:
+        if (level := self._resting_level(full, shocks)) is None:
+            return super().at_rest(full, shocks)
+        power = self.shape(full)[2]
+        news = self.mean_news(full, shocks, level ** (1 / power))
         coefficients: Array = self.coefficients(full[None], level ** (2 / power))[0]
-        coefficients[[LEVEL, DRIVE, CENTRE]] = level, 0.0, news(level)
+        coefficients[[LEVEL, DRIVE, CENTRE]] = level, 0.0, news
         return coefficients
 
     def settle(self, full: Array) -> Array:
