@@ -126,6 +126,8 @@ def test_a_backtest_is_a_run_of_updates():
     )
     risk = af.risk_measures(moved)["value_at_risk"]
     assert_allclose(rolling.value_at_risk().iloc[97], risk, 1e-9)
+    with pytest.warns(af.DataWarning, match="favour low forecasts"):
+        af.evaluate({"censored": rolling})
 
 
 def test_limits_that_returns_pass_are_doubted():
@@ -133,6 +135,10 @@ def test_limits_that_returns_pass_are_doubted():
         model = af.CensoredGARCH(Y, 0.1)
     with pytest.raises(ValueError, match="at most half of the days"):
         model.fit()
+    with pytest.warns(af.DataWarning, match="returns pile up at"):
+        af.CensoredGARCH(Y / 100, (-1.2, 1.5))
+    rounded = af.CensoredGARCH(WHOLE.clip(-2.1, 2.1).astype("float32"), 2.1)
+    assert np.count_nonzero(rounded.sides) == (WHOLE.abs() >= 2.1).sum()
     with pytest.raises(TypeError, match="by their aic or bic"):
         af.compare({"censored": MODEL.fix(PARAMS)})
 

@@ -15,6 +15,7 @@ from arch import univariate
 from arch.utility.exceptions import StartingValueWarning, ValueWarning
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
+from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import arch_fifgarch as af
 from arch_fifgarch.contract.branches import branches
@@ -326,9 +327,8 @@ def test_regimes_that_empty_or_collapse_are_reported():
         af.SWARCH(np.r_[y[:300], 25, y[300:]]).fit()
     stale = Y.where(np.arange(len(Y)) % 50 > 6, 0.0)
     for kind in (af.MarkovSwitching, af.SWARCH):
-        with pytest.warns(Warning, match="collapses") as caught:
-            result = kind(stale, mean="zero").fit()
-        assert "collapses on 98 returns of 0" in str(caught[-1].message)
+        result = kind(stale, mean="zero").fit(show_warning=False)
+        assert "collapses on 98 returns of 0" in " ".join(str(result).split())
         assert result.convergence_flag or result.regimes["variance"].min() > 0.01
 
 
@@ -365,10 +365,60 @@ def test_a_backtest_sees_no_later_returns(model):
     assert np.isfinite(losses.to_numpy()).all()
 
 
+def test_persistence_is_haas_mittnik_and_paolellas():
+    alpha, beta = np.array([0.05, 0.5]), np.array([0.88, 0.7])
+    model = af.MarkovSwitching(Y, mean="zero")
+    result = model.fix([0.02, alpha[0], beta[0], 0.3, alpha[1], beta[1], 0.05, 0.4])
+    chances, unit = result.transition_matrix.to_numpy(), np.eye(2)
+    blocks = [
+        [chances[i, j] * (np.diag(beta) + np.outer(alpha, unit[i])) for i in range(2)]
+        for j in range(2)
+    ]
+    assert_allclose(
+        result.persistence, np.abs(np.linalg.eigvals(np.block(blocks))).max()
+    )
+    assert_allclose(
+        af.SWARCH(Y, o=1).fix([0, 1, 0.2, 0.2, 3, 0.1, 0.1]).persistence, 0.3
+    )
+    wild = [0.1, 0.3, 0.7, 0.5, 0.6, 0.6, 0.1, 0.1]
+    assert "explosive" in model.fix(wild)._filtered.doubts()[0]
+
+
+def test_exponential_regimes_warn_of_means_that_do_not_exist():
+    model = af.MarkovSwitching(Y, af.FIEGARCH(d=0), mean="zero")
+    result = model.fix([-3, 0.3, -0.3, 0.9, 49, 0.2, 0, 0.999, 0.05, 0.5])
+    with pytest.warns(
+        af.SimulationWarning, match="shortfall beyond one period is infinite"
+    ):
+        assert af.risk_measures(result, 0.05, 10, simulations=5000).iloc[0] < 100
+    with pytest.warns(af.SimulationWarning, match="rests on a few paths"):
+        af.risk_measures(result, 0.05, 10, "historical", simulations=5000)
+    # By itself the second regime would rest at a variance of e^49.
+    for own in (model, af.MarkovSwitching(None, af.FIEGARCH(d=0), mean="zero")):
+        assert own.simulate(result.params, 3, 0, seed=0)["volatility"].max() < 10
+
+
+def test_regimes_of_constant_variance_are_statsmodels():
+    result = af.MarkovSwitching(Y, "constant").fit()
+    peer = MarkovRegression(
+        Y.to_numpy(), 2, switching_trend=False, switching_variance=True
+    )
+    mu, calm, wild, leaving, back = result.params
+    theirs = peer.smooth([1 - leaving, back, mu, calm, wild], cov_type="approx")
+    assert_allclose(result.loglikelihood, theirs.llf)
+    assert_allclose(
+        result.smoothed_probabilities, theirs.smoothed_marginal_probabilities
+    )
+    classic = result.model.fit(cov_type="classic").std_err
+    assert_allclose(classic, theirs.bse[[2, 3, 4, 0, 1]], 1e-3)
+
+
 def test_the_plot():
     ax = af.plotting.plot_regimes(fixed("SWARCH", 50), "filtered")
     assert [text.get_text() for text in ax.get_legend().texts][-1] == "regime 1"
     assert len(ax.collections) == 3
+    with pytest.raises(TypeError, match="got RegimeResult"):
+        af.plotting.plot_acf(fixed("GJR"))
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.special import digamma
 
 import arch_fifgarch as af
+from arch_fifgarch.contract.fractional import stability
 from arch_fifgarch.process.log_news import MEAN_LOG
 from arch_fifgarch.stochastic.randomized import positive_stable
 from tests.cases import CASES
@@ -481,7 +482,7 @@ def test_bounded_news_starts_at_the_highest_level_that_it_keeps():
 
 
 def test_an_empty_cell_and_a_degree_without_units_are_reported():
-    with pytest.warns(af.FragileFitWarning, match="no residual is in cell 1"):
+    with pytest.warns(af.FragileFitWarning, match="cell 1 is empty"):
         af.arch_model(Y / 100, vol=af.QTARCH(cells=[-1, 1])).fit(disp="off")
     rows = (af.Parameter("cap", 1.0, 100.0, degree=2),)
     members = {"news_parameters": rows, "news": lambda self, resids, cap: resids**2}
@@ -508,3 +509,48 @@ def test_the_daily_prior_steadies_each_and_is_the_same_in_any_units(process):
     )
     if isinstance(process, ST):
         assert ("centre" in process.prior.names) == ("centre" in result.params)
+
+
+def test_stability_is_that_of_the_roots():
+    draws = np.random.default_rng(0).uniform(-1.3, 1.3, (600, 4))
+    for q in range(1, 5):
+        stable = [np.abs(np.roots([1, *-row])).max() < 1 for row in draws[:, :q]]
+        assert list(stability(draws[:, :q]).min(axis=1) > 0) == stable
+
+
+@pytest.mark.parametrize("orders", [(1, 2), (2, 2), (1, 3)])
+def test_the_exact_region_has_no_swings_that_grow(orders):
+    process = GARCH.replace(p=orders[0], q=orders[1], exact_region=True)
+    for y in np.random.default_rng(1).standard_normal((6, 250)):
+        beta = fit(y, process).params.filter(like="beta")
+        assert np.abs(np.roots([1, *-beta])).max() < 1
+
+
+@pytest.mark.parametrize("name", ["sp500", "nasdaq"])
+def test_the_exact_region_fits_as_well_as_what_it_nests(name):
+    y, t = percent_returns(f"arch.data.{name}")[500:2500], {"dist": "t"}
+    exact = GARCH.replace(exact_region=True)
+    models = af.ComponentGARCH(), exact.replace(p=2, q=2), exact.replace(p=2, q=3)
+    assert (np.diff([fit(y, vol, t).loglikelihood for vol in models]) > -0.3).all()
+
+
+def test_a_prior_goes_only_with_what_it_was_made_for():
+    learnt = af.Prior.from_panel(Y.to_frame(), af.QTARCH())
+    assert not any("edge" in name for name in learnt.names)
+    result = fit(Y, af.QTARCH(prior=learnt))
+    assert af.from_json(result.to_json()).model.volatility.prior == learnt
+    edges = [-1, -0.5, -0.2, 0.2, 0.5, 1]
+    assert af.QTARCH(edge=edges, prior="daily").prior.names == ["beta"]
+    for build in (
+        lambda: af.QTARCH(cells=edges, prior=learnt),
+        lambda: af.VGARCH(prior=af.Prior.from_panel(Y.to_frame(), af.QGARCH())),
+        lambda: ST(
+            transition="exponential", prior=af.Prior.from_panel(Y.to_frame(), ST())
+        ),
+    ):
+        with pytest.raises(ValueError, match="was learnt for"):
+            build()
+    with pytest.raises(ValueError, match="not calibrated for LogGARCH with offset"):
+        af.LogGARCH(offset=0.3, prior="daily")
+    quadratic = fit(Y, af.QGARCH(2))
+    assert len(quadratic.model.volatility.expanded(quadratic.params)) == 6

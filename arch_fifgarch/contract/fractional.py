@@ -13,6 +13,7 @@ import numpy as np
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.parameters import BELOW_ONE
 from arch_fifgarch.contract.tracing import apply
 from arch_fifgarch.kernels import Layout, Lowest, Memory, Rows, Series, Weights
 
@@ -71,6 +72,19 @@ def series(terms: Sequence[Term], lags: Batch) -> Batch:
     n, _, q = (part.shape[1] for part in terms[0])
     read = Rows(lambda x: Series(x, q, lags.max()).read(lags), 1 + n + q, len(lags))
     return _summed(terms, read)
+
+
+def stability(beta: Batch) -> Batch:
+    """Columns that are positive just when 1 - beta(L) has no root in the unit disc.
+
+    They bound its partial autocorrelations, which Levinson's recursion steps down to.
+    """
+    rules = []
+    while beta.shape[1]:
+        last, rest = beta[:, -1:], beta[:, :-1]
+        rules += [BELOW_ONE - last, BELOW_ONE + last]
+        beta = (rest + last * rest[:, ::-1]) / (1 - last * last)
+    return np.concatenate(rules, axis=1)
 
 
 def lowest_weights(terms: Sequence[Term], truncation: int | None) -> Batch:

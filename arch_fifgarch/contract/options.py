@@ -137,6 +137,15 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         """The classes whose daily prior would suit it, from its own on."""
         return [kind.__name__ for kind in type(self).__mro__]
 
+    def variant(self) -> State:
+        """What decides, beside its class, the meaning of parameters of its own."""
+        return {}
+
+    @property
+    def meaning(self) -> str:
+        """What a prior must have been learnt for; empty for the named families."""
+        return ""
+
     def lacks_target(self) -> str:
         """Why the long-run variance cannot be set by ``omega``; empty if it can."""
         return f"that of {type(self).__name__} is no known function of its parameters"
@@ -257,4 +266,9 @@ def _configured(kind: type[Configured], /, **options: object) -> State:
 
 @Shared
 def _prior(process: Configured, prior: object) -> Mixture | None:
-    return resolve(prior, process.table, process.lineage(), process.options)
+    if (made_for := getattr(prior, "made_for", None)) not in (None, process.meaning):
+        raise ValueError(
+            f"the prior was learnt for {made_for or 'another family'}, whose "
+            f"parameters mean something else in {process.meaning or process.name}"
+        )
+    return resolve(prior, process.table, process.lineage(), process.variant())

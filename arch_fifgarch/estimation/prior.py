@@ -115,6 +115,10 @@ class Prior(Mixture):
             parts = {kind: pool(ys, process, start) for kind, ys in kinds.items()}
         label = f"learnt from {frame.shape[1]} series"
         prior = cls._mixed(label, shared_names(process), parts, [1] * len(parts))
+        # Each series has its own of these, whatever the panel's were.
+        own = process.sampled(next(iter(kinds.values()))[0])
+        prior = prior.marginal([name for name in prior.names if name not in own])
+        prior = prior.changed(made_for=process.meaning)
         if day := Dates.of(frame.dropna(how="all").index).day(-1):
             prior = prior.changed(label=f"{label} up to {day}", last_day=day)
         return prior
@@ -140,7 +144,8 @@ def _check_process(vol: object) -> Process:
     if vol.regressors or vol.table.holds_scaled:
         raise ValueError(
             "vol must have no exog and hold nothing in the units of the data, since "
-            "those belong to one series. Learn the prior without them: it will serve."
+            "those belong to one series. A prior learnt without exog and omega serves "
+            "with them."
         )
     if not shared_names(vol):
         raise ValueError(

@@ -7,9 +7,11 @@ import pandas as pd
 
 from arch_fifgarch._arch import check_bool, check_instance, check_int
 from arch_fifgarch._checks import check_choice, suggest
+from arch_fifgarch._notices import warn
 from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Data
 from arch_fifgarch.data.panels import read_panel
+from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.columns import attempt
 from arch_fifgarch.forecasting.evaluated import Evaluation
 from arch_fifgarch.forecasting.evaluated_panel import PanelEvaluation
@@ -124,6 +126,15 @@ def evaluate(
     steps = slice(0 if check_bool("cumulative", cumulative) else horizon - 1, horizon)
     loss = check_choice("loss", loss, (*LOSSES, *RISK_LOSSES))
     rest = horizon, benchmark, loss, check_int("seed", seed, lower=0)
+    each = [
+        r for own in rollings.values() for r in (own.values() if is_panel else [own])
+    ]
+    if realized is None and any(rolling.is_censored for rolling in each):
+        warn(
+            "CensoredGARCH forecasts returns without limits, and these losses are of "
+            "returns that limits cut off, so they favour low forecasts. Give realized.",
+            DataWarning,
+        )
     if is_panel:
         return _of_panels(rollings, realized, steps, n_jobs, *rest)
     forecasts, proxy = targets(rollings, realized, steps)

@@ -52,19 +52,22 @@ def tails(block: Block | LatentBlock, level: float, method: str) -> Array:
 
 
 def warn_of_shortfall(
-    model: AnyModel, fits: Iterable[Array], horizon: int, method: str
+    model: AnyModel,
+    fits: Iterable[Array],
+    horizon: int,
+    method: str,
+    tables: Array | None = None,
 ) -> None:
-    """Warn if the expected shortfall is infinite at any of these parameters."""
-    if horizon == 1 or method != "distribution":
-        return
-    if any(lacks_moment(model, params, 1) for params in fits):
+    """Warn if the expected shortfall is infinite, or in `tables` is mostly noise."""
+    drawn = horizon > 1 and method == "distribution"
+    if drawn and any(lacks_moment(model, params, 1) for params in fits):
         warn(
             "The expected shortfall beyond one period is infinite for this process and "
             "distribution, so its simulated value only reflects the seed. The value at "
             'risk stands. Use method="historical", or median_shortfall.',
             SimulationWarning,
         )
-    elif (
+    elif drawn and (
         isinstance(model, ARCHModel)
         and not Innovations(model.distribution).has_variance
     ):
@@ -74,6 +77,17 @@ def warn_of_shortfall(
             "stands, and so does median_shortfall.",
             SimulationWarning,
         )
+    elif horizon > 1 and tables is not None and _is_noisy(tables):
+        warn(
+            "The expected shortfall rests on a few paths: its Monte Carlo error is "
+            "over a third of it. The value at risk and median_shortfall stand.",
+            SimulationWarning,
+        )
+
+
+def _is_noisy(tables: Array) -> bool:
+    rows, own = tables.reshape(-1, len(COLUMNS)), COLUMNS.index("expected_shortfall")
+    return bool((3 * rows[:, own + len(MEASURES)] > np.abs(rows[:, own])).any())
 
 
 def latest_block(
@@ -155,14 +169,14 @@ def risk_measures(
     if isinstance(result, (ALMSVResult, HiddenResult)):
         row, count = asked.by_origin(_own_block(result, plan, x, exog)), result.nobs
         warn_of_shortfall(
-            result.model, [result.params.to_numpy()], horizon, asked.method
+            result.model, [result.params.to_numpy()], horizon, asked.method, row
         )
     else:
         block = latest_block(result, plan, x=x, exog=exog)
         row = asked.by_origin(block) / block.sample.scale
         block.raise_faults()
         fits = [result.params.to_numpy()]
-        warn_of_shortfall(block.model, fits, horizon, asked.method)
+        warn_of_shortfall(block.model, fits, horizon, asked.method, row)
         count = len(block.resids)
     asked.warn_if_beyond(count)
     if asked.single:

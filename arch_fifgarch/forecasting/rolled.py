@@ -36,6 +36,7 @@ from arch_fifgarch.forecasting.standalone import (
     AnyModel,
 )
 from arch_fifgarch.forecasting.tail import COLUMNS, Levels, Tail
+from arch_fifgarch.hidden import CensoredGARCH
 
 # Origins in one forecasting job.
 _JOB = 25
@@ -213,7 +214,9 @@ class RollingForecast(Stored):
                 self._tails[keys[level]] = table
         asked.warn_if_beyond(min(s.origin + 1 - s.first for s, _ in self._tasks))
         if "expected_shortfall" in names:
-            warn_of_shortfall(self._model, self._fits, horizon, asked.method)
+            known = [self._tails[key] for key in keys.values()]
+            whole = np.array([t for t in known if t.shape[1] == len(COLUMNS)])
+            warn_of_shortfall(self._model, self._fits, horizon, asked.method, whole)
         tables = np.stack([self._tails[key][:, :width] for key in keys.values()], 1)
         return asked.frame(tables / self.scale, self.mean.index, names)
 
@@ -267,6 +270,11 @@ class RollingForecast(Stored):
     ) -> pd.DataFrame:
         """By origin, all that :func:`risk_measures` gives with ``full=True``."""
         return self._risk(COLUMNS, Tail.of(level, method, tail), horizon)
+
+    @property
+    def is_censored(self) -> bool:
+        """Whether it forecasts returns of which price limits hid a part."""
+        return isinstance(self._model, CensoredGARCH) and bool(self._model.sides.any())
 
     def __repr__(self) -> str:
         index, counts = self.mean.index, self.status["status"].value_counts()

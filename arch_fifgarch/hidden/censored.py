@@ -19,7 +19,7 @@ from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.hidden.limits import Limits, filled
 from arch_fifgarch.hidden.model import Filtered, HiddenModel
-from arch_fifgarch.hidden.processes import at_rest, process_of
+from arch_fifgarch.hidden.processes import begun, process_of
 from arch_fifgarch.hidden.regimes import sample
 from arch_fifgarch.hidden.result import HiddenResult
 from arch_fifgarch.process import Process
@@ -30,6 +30,8 @@ Limit = float | Data | None
 
 # A return so many times its limit was not stopped by it.
 _PAST = 1.25
+# What 32 bits lose; and so many returns this near an extreme were stopped by something.
+_ROUNDING, _PILE, _NEAR = 1e-6, 5, 0.995
 
 
 class CensoredResult(HiddenResult):
@@ -125,6 +127,10 @@ class CensoredGARCH(HiddenModel[CensoredResult]):
                 f"are: hold shift=0, power=2 and news_power=2; got {process}"
             )
         if not isinstance(limits, (tuple, list)):
+            if np.ndim(limits):
+                raise TypeError(
+                    "limits by date must be a pair, such as (-series, series)"
+                )
             size = check_float("limits", limits, lower=0, inclusive="neither")
             limits = -size, size
         if len(limits) != 2:
@@ -132,8 +138,19 @@ class CensoredGARCH(HiddenModel[CensoredResult]):
                 f"limits must be a number or (lower, upper); got {len(limits)} values"
             )
         self.limits, self.name = tuple(map(copy, limits)), f"Censored {process}"
-        if y is None:
-            return
+        if y is not None:
+            self._doubt_limits()
+
+    def _doubt_limits(self) -> None:
+        y = self.sample.y.to_numpy()
+        for extreme in (y.min(), y.max()):
+            pile = y * extreme > _NEAR * extreme**2
+            if (count := np.sum(pile & (self.sides == 0))) >= _PILE:
+                warn(
+                    f"{count} returns pile up at {extreme:g}, inside the limits. Check "
+                    "their units, and that they are a little inside the true ones.",
+                    DataWarning,
+                )
         sizes = self.sample.y.to_numpy() / np.where(self.sides < 0, *self._edges())
         if beyond := int((sizes > _PAST).sum()):
             warn(
@@ -167,7 +184,7 @@ class CensoredGARCH(HiddenModel[CensoredResult]):
     @cached_property
     def sides(self) -> Array:
         """1 on each day at the upper limit, -1 at the lower, and otherwise 0."""
-        y, (lower, upper) = self.sample.y.to_numpy() * (1 + 1e-9), self._edges()
+        y, (lower, upper) = self.sample.y.to_numpy() * (1 + _ROUNDING), self._edges()
         return np.asarray(1.0 * (y >= upper) - (y <= lower))
 
     def on(self, y: pd.Series) -> Self:
@@ -231,14 +248,19 @@ class CensoredGARCH(HiddenModel[CensoredResult]):
         return CensoredResult(self, params, window, **found)
 
     def _simulate(
-        self, mu: float, own: Array, periods: int, generator: np.random.Generator
+        self,
+        mu: float,
+        own: Array,
+        periods: int,
+        generator: np.random.Generator,
+        before: float | None,
     ) -> dict[str, Any]:
         if any(limit is not None and np.ndim(limit) for limit in self.limits):
             raise ValueError("a simulation needs limits that are numbers; got a series")
         free, shocks = self._parts(own)
         z, state = (
             sample(shocks, periods, generator),
-            at_rest(self.process, free, shocks, periods),
+            begun(self.process, free, shocks, periods, before),
         )
         sigma = advance(state, z, standardized=True)
         report(state, (sigma.max() / sigma[0]) ** 2, "simulation")

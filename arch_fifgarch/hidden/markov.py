@@ -14,7 +14,7 @@ from arch_fifgarch.contract.paths import report
 from arch_fifgarch.hidden.chain import Chain
 from arch_fifgarch.hidden.model import HiddenModel
 from arch_fifgarch.hidden.parallel import Parallel
-from arch_fifgarch.hidden.processes import at_rest, process_of
+from arch_fifgarch.hidden.processes import begun, process_of
 from arch_fifgarch.hidden.recursions import Recursions, Regime, has_moment
 from arch_fifgarch.hidden.regime_result import RegimeResult
 from arch_fifgarch.hidden.regimes import sample
@@ -27,7 +27,7 @@ Vol = str | VolatilityProcess
 
 class MarkovSwitching(HiddenModel[RegimeResult]):
     r"""
-    Markov-switching GARCH (Haas, Mittnik and Paolella, 2004), with any process.
+    Markov switching among our processes (Haas, Mittnik and Paolella, 2004).
 
     .. math::
 
@@ -42,7 +42,8 @@ class MarkovSwitching(HiddenModel[RegimeResult]):
         The returns, in any units; None for a model that only simulates.
     vol : str, VolatilityProcess or list of them, default "garch"
         The process of every regime, or one for each. It may have a prior, but no
-        ``exog`` or ``targeting``. arch's processes are taken as ours that they equal.
+        ``exog`` or ``targeting``. Those of arch's that equal one of ours are taken as it,
+        "constant" too.
     regimes : int, optional
         From 2 to 5. By default it is 2, or the length of `vol`.
     dist : str or Distribution, default "normal"
@@ -135,18 +136,27 @@ class MarkovSwitching(HiddenModel[RegimeResult]):
         return RegimeResult(self, params, window, **found)
 
     def _simulate(
-        self, mu: float, own: Array, periods: int, generator: np.random.Generator
+        self,
+        mu: float,
+        own: Array,
+        periods: int,
+        generator: np.random.Generator,
+        before: float | None,
     ) -> dict[str, Any]:
         (regimes, chances), chain = self._parts(own), Chain(self.regimes)
         path = chain.path(chain.matrix(chances), periods, generator)
         z = np.choose(path, [sample(r.shocks, periods, generator) for r in regimes])
-        states = [at_rest(*regime, periods + 1) for regime in regimes]
+        # A regime that is seldom in force may rest at any level by itself.
+        before = before or min(
+            begun(*regime, 1, None).follow(0.0) for regime in regimes
+        )
+        states = [begun(*regime, periods + 1, before) for regime in regimes]
         sigma, resid = np.empty(periods), 0.0
         for t, (k, shock) in enumerate(zip(path.tolist(), z.tolist(), strict=True)):
             sigma[t] = size = [state.follow(resid) for state in states][k] ** 0.5
             resid = size * shock
         worst = max(states, key=lambda state: (state.too_low, state.too_high))
-        report(worst, (sigma.max() / sigma[0]) ** 2, "simulation")
+        report(worst, (sigma.max() / np.median(sigma[:500])) ** 2, "simulation")
         errors = sigma * z
         return {
             "data": mu + errors,

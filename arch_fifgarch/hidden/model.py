@@ -12,7 +12,7 @@ from arch.univariate import Distribution
 from arch.utility.exceptions import StartingValueWarning
 from scipy.optimize import OptimizeResult
 
-from arch_fifgarch._arch import check_array, check_bool, check_int
+from arch_fifgarch._arch import check_array, check_bool, check_float, check_int
 from arch_fifgarch._checks import check_choice, check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
@@ -42,6 +42,10 @@ class Filtered:
     # Of each return given the earlier ones, and then of the next.
     variance: Array
     loglikelihood: float
+
+    def doubts(self) -> list[str]:
+        """Why forecasts from here are not to be trusted."""
+        return []
 
 
 class HiddenModel(Stored, ABC, Generic[R]):
@@ -83,9 +87,14 @@ class HiddenModel(Stored, ABC, Generic[R]):
 
     @abstractmethod
     def _simulate(
-        self, mu: float, own: Array, periods: int, generator: np.random.Generator
+        self,
+        mu: float,
+        own: Array,
+        periods: int,
+        generator: np.random.Generator,
+        before: float | None,
     ) -> dict[str, Any]:
-        """The columns of `simulate`."""
+        """The columns of `simulate`, from the variance `before`, or else at rest."""
 
     @cached_property
     def sample(self) -> Sample:
@@ -198,6 +207,7 @@ class HiddenModel(Stored, ABC, Generic[R]):
                 start = self._read("starting_values", starting_values)
                 found = self._beside(surface, start)
             output = _outcome(surface, found or surface.search(Settings()))
+            output["fragility"] += self.filtered(output.x, window, window.stop).doubts()
         if prints:
             print(output.message)
         if warns:
@@ -216,6 +226,7 @@ class HiddenModel(Stored, ABC, Generic[R]):
         nobs: int,
         burn: int = 500,
         seed: int | np.random.Generator | None = None,
+        initial_value: float | None = None,
     ) -> pd.DataFrame:
         """
         Simulate returns.
@@ -230,6 +241,9 @@ class HiddenModel(Stored, ABC, Generic[R]):
             The number of earlier periods to discard.
         seed : int or Generator, optional
             The seed.
+        initial_value : float, optional
+            The presample variance. By default it is that of the model's data; without
+            any, the lowest level at which one of its processes would rest.
 
         Returns
         -------
@@ -240,8 +254,13 @@ class HiddenModel(Stored, ABC, Generic[R]):
         mu, own = self._split(self._checked(params))
         nobs, burn = check_int("nobs", nobs, lower=1), check_int("burn", burn, lower=0)
         periods = check_int("the number of periods", nobs + burn, upper=LONGEST)
+        if initial_value is not None:
+            check_float("initial_value", initial_value, lower=0, inclusive="neither")
+        elif self.y is not None:
+            initial_value = float(np.var(self.y.to_numpy()))
         with np.errstate(all="ignore"):
-            columns = self._simulate(mu, own, periods, np.random.default_rng(seed))
+            generator = np.random.default_rng(seed)
+            columns = self._simulate(mu, own, periods, generator, initial_value)
         return pd.DataFrame({name: values[burn:] for name, values in columns.items()})
 
     def __repr__(self) -> str:
@@ -262,9 +281,9 @@ def _outcome(surface: Composed, found: list[Climb]) -> OptimizeResult:
     status = COLLAPSED if all(faults) else peaks[0].status
     assert status is not None
     reasons = surface.doubts(points[0])
-    if faults[0]:
-        where = "" if all(faults) else ", at a higher peak that was set aside"
-        reasons.append(f"{faults[0]}{where}")
+    aside = "" if all(faults) else faults[0]
+    if all(faults) or (aside and reasons):
+        reasons.append(faults[0] + ", at a higher peak" * bool(aside))
     output: Any = OptimizeResult()
     output.update(
         x=surface.params(points[0]),
@@ -274,6 +293,7 @@ def _outcome(surface: Composed, found: list[Climb]) -> OptimizeResult:
         message=MESSAGES[status],
         nit=len(peaks[0].trace),
         fragility=reasons,
+        set_aside=aside,
         peaks=[
             [
                 *(c.value + surface.shift - surface.log_prior(point), c.status == 0),

@@ -11,6 +11,7 @@ from arch_fifgarch.hidden.chain import Chain, Slopes
 from arch_fifgarch.hidden.splits import SPLITS, UNUSED, Variants, split
 from arch_fifgarch.hidden.switching import Switching
 from arch_fifgarch.search.climb import Climb, Settings
+from arch_fifgarch.search.invertibility import is_invertible
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.peaks import search
 
@@ -102,6 +103,16 @@ class Parallel(Switching):
         return starts
 
     def search(self, settings: Settings) -> list[Climb]:
+        """Again among filters that cannot run away, if the best peak's can."""
+        found = self._peaks(settings)
+        best = min(found, key=lambda c: bool(self.collapse(c.point)), default=None)
+        if best is None or all(is_invertible(*each) for each in self._each(best.point)):
+            return found
+        guarded = {id(each.process): each.process.monotone() for each in self.user}
+        regimes = [each.with_process(guarded[id(each.process)]) for each in self.user]
+        return Parallel(regimes)._peaks(settings)
+
+    def _peaks(self, settings: Settings) -> list[Climb]:
         """On each process's quick twin, and then on the process itself."""
         found = Parallel(self.user, rough=True).race(settings)
         found = [climb for climb in found if self.plain(climb.point) > -inf]

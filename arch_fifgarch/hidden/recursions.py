@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import product
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,13 @@ from arch_fifgarch.contract.branches import branches
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import Walk
 from arch_fifgarch.hidden.chain import Chain
-from arch_fifgarch.hidden.regimes import Draws, Paths, Regimes
+from arch_fifgarch.hidden.regimes import Draws, Paths, Regimes, rate_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import Family
+from arch_fifgarch.volatility import FIEGARCH, BoxCoxFIFGARCH
+
+# The weights that a persistence counts.
+_LAGS = 4096
 
 
 class Regime(NamedTuple):
@@ -30,8 +35,25 @@ class Regime(NamedTuple):
 
 def has_moment(regimes: list[Regime], order: int) -> bool:
     """Whether E sigma^order is finite; each process meets every regime's shocks."""
-    pairs = product(regimes, repeat=2)
+    pairs = list(product(regimes, repeat=2))
+    if any(_compounds(own, other.shocks) for own, other in pairs):
+        return False
     return all(r.process.has_moment(r.full, s.shocks, order) for r, s in pairs)
+
+
+def _compounds(regime: Regime, shocks: Innovations) -> bool:
+    """Whether its volatility grows faster than another regime's, which it meets."""
+    if isinstance(regime.process, (Family, BoxCoxFIFGARCH)):
+        power, news_power = regime.full[-2:]
+        return bool(news_power > power and (not power or shocks.tail_index < inf))
+    return isinstance(regime.process, FIEGARCH)
+
+
+def _not_positive(regime: int) -> ValueError:
+    return ValueError(
+        f"the variance of regime {regime} fell to zero or below: the parameters must "
+        "keep it positive, with no negative weight on past news"
+    )
 
 
 class Recursions(Regimes):
@@ -50,10 +72,7 @@ class Recursions(Regimes):
         for k, walk in enumerate(walks, 1):
             walk.one_step()
             if walk.state.too_low:
-                raise ValueError(
-                    f"the variance of regime {k} fell to zero or below: the parameters "
-                    "must keep it positive, with no negative weight on past news"
-                )
+                raise _not_positive(k)
         variances = np.array([walk.sigma for walk in walks]) ** 2
         shocks = [regime.shocks for regime in regimes]
         super().__init__(mu, resids, variances, Chain(len(regimes)), chances, shocks)
@@ -74,26 +93,39 @@ class Recursions(Regimes):
     def has_moment(self, order: int) -> bool:
         return has_moment(self._own, order)
 
-    def expected(self, origins: range, horizon: int) -> Array:
-        """Each regime's part, E[1{regime} variance], is linear in all earlier parts."""
-        found, walks = self.inference, self._walks(origins, horizon)
-        if horizon == 1:
-            return self.variance[origins.start + 1 : origins.stop + 1, None].copy()
-        # With no further news; by horizon, origin and regime.
-        parts = np.transpose([walk.levels((0.0, 0.0, 0.0)) for walk in walks]).copy()
-        weights = np.transpose([walk.state.weights(horizon) for walk in walks])
-        # What a unit of variance in the regime of a row is, as news to a column's.
+    def _effects(self, lags: int) -> Array:
+        """By lag, what a unit of a row's part of the variance adds to a column's.
+
+        A regime's *part* is E[1{regime} variance].
+        """
+        weights = np.transpose([r.process.weights_at(r.full, lags) for r in self._own])
         news = [
             [r.process.news_slope(r.full, s) for r in self._own] for s in self.shocks
         ]
-        chances = found.predicted[:, origins.start + 1 : origins.stop + 1].T
-        effects, steps = np.empty((horizon, *found.matrix.shape)), found.matrix
+        steps = self.inference.matrix[None]
+        while len(steps) < lags:
+            steps = np.concatenate((steps, steps @ steps[-1]))
+        return np.asarray(steps[:lags] * news * weights[:, None])
+
+    @property
+    def persistence(self) -> float:
+        return rate_of(self._effects(_LAGS)) if self.is_exact else np.nan
+
+    def expected(self, origins: range, horizon: int) -> Array:
+        found, coming = self.inference, slice(origins.start + 1, origins.stop + 1)
+        if horizon == 1:
+            return self.variance[coming, None].copy()
+        # With no further news; by horizon, origin and regime.
+        levels = [
+            walk.levels((0.0, 0.0, 0.0)) for walk in self._walks(origins, horizon)
+        ]
+        parts, effects = np.transpose(levels).copy(), self._effects(horizon)
+        chances = found.predicted[:, coming].T
         with np.errstate(all="ignore"):
             for j in range(horizon):
                 parts[j] *= chances
                 parts[j] += (parts[:j] @ effects[:j][::-1]).sum(axis=0)
-                effects[j] = steps * news * weights[j]
-                chances, steps = chances @ found.matrix, steps @ found.matrix
+                chances = chances @ found.matrix
         return np.asarray(parts.sum(axis=2).T)
 
     def _paths(
@@ -110,6 +142,8 @@ class Recursions(Regimes):
                     resids = sigma[j - 1] * z[j - 1] if j else np.empty(0)
                     each = [step.send(resids) if j else next(step) for step in steps]
                     sigma[j] = np.choose(regimes[j], each)
-            if any(walk.state.too_low for walk in walks):
-                raise ValueError("the variance of a path fell to zero or below")
+            for k, (walk, own) in enumerate(zip(walks, self._own, strict=True), 1):
+                # An exponential process may only underflow, which does no harm.
+                if walk.state.too_low and not own.process.is_positive(own.full):
+                    raise _not_positive(k)
             yield Paths(sigma.T**2, (sigma * z).T)

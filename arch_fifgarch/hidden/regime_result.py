@@ -68,6 +68,15 @@ class RegimeResult(HiddenResult):
         )
 
     @property
+    def persistence(self) -> float:
+        """The factor by which a gap in the expected variance lasts, in the long run.
+
+        Below 1 the mixture has a variance, even if a regime alone has none. It is NaN
+        where forecasts are not exact.
+        """
+        return self._regimes.persistence
+
+    @property
     def durations(self) -> pd.Series:
         """The expected number of periods for which each regime lasts."""
         leaving = 1 - np.diag(self._regimes.inference.matrix)
@@ -167,7 +176,11 @@ class RegimeResult(HiddenResult):
         return [SimpleTable(rows, list(table), [f"regime {k}" for k in table.index])]
 
     def _notes(self) -> list[str]:
-        return [*super()._notes(), NO_TEST]
+        rate = self.persistence
+        own = [
+            f"Persistence: {rate:.4f}" + " (above 1: no long-run variance)" * (rate > 1)
+        ]
+        return [*own * (rate >= 0), *super()._notes(), NO_TEST]
 
 
 def _warn_of_noise(regimes: Regimes, variances: Array, method: str) -> None:

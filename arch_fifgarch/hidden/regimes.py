@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from arch_fifgarch._arch import reseeded
 from arch_fifgarch._typing import Array, Positions
@@ -14,6 +15,11 @@ from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.hidden.chain import Chain, Inference
 from arch_fifgarch.hidden.mixture import Mixture
 from arch_fifgarch.hidden.model import Filtered
+
+# This persistence adds a tenth to a forecast in a month.
+_EXPLOSIVE = 1.005
+# Without one, so many paths of a month may not multiply the variance by so much.
+_TRIALS, _MONTH, _GROWTH = 1000, 22, 5.0
 
 
 class Draws(NamedTuple):
@@ -69,6 +75,22 @@ class Regimes(Filtered, ABC):
     def is_exact(self) -> bool:
         """Whether the expected variance has a formula beyond one period."""
         return True
+
+    @property
+    @abstractmethod
+    def persistence(self) -> float:
+        """The mixture's; NaN unless it `is_exact`."""
+
+    def doubts(self) -> list[str]:
+        if (rate := self.persistence) > _EXPLOSIVE:
+            return [f"the mixture is explosive, with a persistence of {rate:.3f}"]
+        if not np.isnan(rate):
+            return []
+        last = len(self.resids) - 1
+        (paths,) = self.paths(range(last, last + 1), _MONTH, _TRIALS, 0, True)
+        usual = max(self.variance[-1], np.mean(self.resids**2))
+        is_sound = paths.variances[:, -1].mean() < _GROWTH * usual
+        return [] if is_sound else ["paths of the variance explode within a month"]
 
     def has_moment(self, order: int) -> bool:
         """Whether E sigma^order is finite beyond one period, for order 1 or 2."""
@@ -138,6 +160,19 @@ class Regimes(Filtered, ABC):
     def mean_of(self, paths: Paths, origin: int) -> Array:
         """The variances that some paths forecast; the first is known."""
         return np.append(self.variance[origin + 1], paths.variances[:, 1:].mean(axis=0))
+
+
+def rate_of(effects: Array) -> float:
+    """The factor by which a variance grows in the long run, given matrices by lag."""
+    lags = np.arange(1, 1 + len(effects))[:, None, None]
+    with np.errstate(all="ignore"):
+        logs = np.log(np.maximum(effects, 0))
+
+    def excess(rate: float) -> float:
+        total = np.exp(np.minimum(logs - lags * np.log(rate), 50)).sum(axis=0)
+        return float(np.abs(np.linalg.eigvals(total)).max() - 1)
+
+    return float(brentq(excess, 1e-6, 1e6, xtol=1e-10)) if excess(1e-6) > 0 else 0.0
 
 
 def sample(shocks: Innovations, size: int, generator: np.random.Generator) -> Array:

@@ -205,6 +205,8 @@ class HiddenResult(Estimates, Stored):
             f"Covariance estimator: {self.cov_type}",
             *["The estimates are a posterior mode."] * self.has_prior,
             *search_notes(output, self._covariance, names, peaks),
+            *[f"A higher peak was set aside: {output['set_aside']}."]
+            * bool(output["set_aside"]),
             *[str(self._distrust)] * bool(self.unsound),
             *[f"WARNING: no convergence: {output.message}"] * bool(output.status),
         ]

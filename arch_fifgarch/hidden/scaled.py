@@ -9,7 +9,7 @@ from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import by_lag
 from arch_fifgarch.hidden.chain import Chain
-from arch_fifgarch.hidden.regimes import Draws, Paths, Regimes
+from arch_fifgarch.hidden.regimes import Draws, Paths, Regimes, rate_of
 
 
 class Past(NamedTuple):
@@ -90,6 +90,11 @@ class Scaled(Regimes):
         return self._past.squares[:, origins + 1] / levels, self._past.falls[
             :, origins + 1
         ]
+
+    @property
+    def persistence(self) -> float:
+        falls = np.full(self.chain.lags, self.shocks[0].falls())
+        return rate_of(self._arch.weights(falls)[:, None, None])
 
     def expected(self, origins: range, horizon: int) -> Array:
         """Given the state at the origin, later regimes and factors are independent."""

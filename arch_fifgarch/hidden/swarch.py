@@ -14,15 +14,14 @@ from arch_fifgarch.exceptions import ExplosionWarning
 from arch_fifgarch.hidden.chain import Chain
 from arch_fifgarch.hidden.markov import MOST_REGIMES
 from arch_fifgarch.hidden.model import HiddenModel
+from arch_fifgarch.hidden.processes import STEADY
 from arch_fifgarch.hidden.regime_result import RegimeResult
 from arch_fifgarch.hidden.regimes import sample
 from arch_fifgarch.hidden.scaled import Arch, Scaled
 from arch_fifgarch.hidden.scales import Scales
 from arch_fifgarch.search.likelihood import Likelihood
-from arch_fifgarch.volatility import FGARCH
 
 _MOST_STATES = 128
-_STEADY = FGARCH(1, 0, 0, alpha=0, power=2, news_power=2)
 
 
 class SWARCH(HiddenModel[RegimeResult]):
@@ -101,27 +100,31 @@ class SWARCH(HiddenModel[RegimeResult]):
 
     def surface(self, window: slice) -> Scales:
         mean = self._equation(window)
-        presample = _STEADY.backcast(mean.first_resids)
-        steady = Likelihood(mean, _STEADY, self.distribution, presample)
+        presample = STEADY.backcast(mean.first_resids)
+        steady = Likelihood(mean, STEADY, self.distribution, presample)
         return Scales(steady, self.regimes, self.p, self.o)
 
     def filtered(self, params: Array, window: slice, stop: int) -> Scaled:
         (mu, own), first = self._split(params), self._equation(window).first_resids
         resids = self._returns(slice(window.start, stop)) - mu
-        return Scaled(mu, resids, _STEADY.backcast(first), *self._parts(own))
+        return Scaled(mu, resids, STEADY.backcast(first), *self._parts(own))
 
     def _result(self, params: Array, window: slice, **found: Any) -> RegimeResult:
         return RegimeResult(self, params, window, **found)
 
     def _simulate(
-        self, mu: float, own: Array, periods: int, generator: np.random.Generator
+        self,
+        mu: float,
+        own: Array,
+        periods: int,
+        generator: np.random.Generator,
+        before: float | None,
     ) -> dict[str, Any]:
         (arch, chances, shocks), chain = self._parts(own), Chain(self.regimes)
         path = chain.path(chain.matrix(chances), periods, generator)
         z = sample(shocks, periods, generator)
-        factors = arch.onward(
-            np.ones(self.p), np.full(self.p, 0.5), z**2, (z < 0).astype(float)
-        )
+        sizes = np.full(self.p, before / arch.levels[path[0]] if before else 1.0)
+        factors = arch.onward(sizes, np.full(self.p, 0.5), z**2, (z < 0).astype(float))
         sigma = np.sqrt(arch.levels[path] * factors)
         if not factors.max() < EXPLOSION:
             warn("The simulation explodes: check the sum of alpha.", ExplosionWarning)

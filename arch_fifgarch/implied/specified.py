@@ -112,6 +112,8 @@ def check_result(name: str, result: object, whole: bool = True) -> ARCHModelFixe
         raise TypeError(
             f"{name} must be the result of an arch model's fit or fix; got "
             f"{type(result).__name__}"
+            + ". Pass its .uncensored"
+            * hasattr(type(result), "uncensored")
         )
     sample = sample_of(fitted_model(result))
     if whole and result.nobs > (held := sample.stop - sample.start):

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.implied.specified import check_result
 from arch_fifgarch.inference import Comparison
 
 Results: TypeAlias = (
@@ -26,7 +27,9 @@ def labelled(results: Results) -> dict[str, ARCHModelFixedResult]:
     """One result, a dict of them or a comparison, by label."""
     results = results.results if isinstance(results, Comparison) else results
     if not isinstance(results, Mapping):
-        results = {results.model.volatility.name: results}
+        results = {
+            check_result("results", results, whole=False).model.volatility.name: results
+        }
     return {plain(label): result for label, result in results.items()}
 
 

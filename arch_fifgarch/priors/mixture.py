@@ -26,6 +26,8 @@ class Mixture(Stored):
     tails: float | None
     # The last date of the user's panel from which it was learnt.
     last_day: str | None
+    # The `meaning` of the process for which the user learnt it.
+    made_for: str | None = None
 
     @classmethod
     def of(cls, *args: Any, **kwargs: Any) -> Self:
@@ -44,8 +46,11 @@ class Mixture(Stored):
         scales: ArrayLike,
         tails: float | None,
         last_day: str | None = None,
+        made_for: str | None = None,
     ) -> None:
         self.label, self.tails, self.last_day = label, tails, last_day
+        if made_for is not None:
+            self.made_for = made_for
         self.names, self.kinds = list(names), list(kinds)
         self.weights, self.means, self.scales = (
             np.array(values, dtype=float) for values in (weights, means, scales)
@@ -95,7 +100,7 @@ class Mixture(Stored):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Mixture) and all(
-            np.array_equal(value, vars(other)[name])
+            np.array_equal(value, getattr(other, name))
             for name, value in vars(self).items()
         )
 

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 
 from arch_fifgarch._arch import check_float, check_instance, check_int
 from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array, Batch, Data
 from arch_fifgarch.contract.fractional import (
     TRUNCATION,
@@ -147,11 +148,17 @@ class NewsProcess(Written):
         rows = () if self.o else self.own_rows
         return {r.name: 0.0 for r in rows if {r.name, r.group} & set(self.asymmetry)}
 
+    def variant(self) -> State:
+        return {k: self.options[k] for k in self.settings if k != "truncation"}
+
+    @property
+    def meaning(self) -> str:
+        settings = ", ".join(f"{k}={v!r}" for k, v in self.variant().items())
+        return f"{type(self).__name__}({settings})"
+
     @property
     def family(self) -> Hashable:
-        # Its terms mean something else under other settings.
-        own = [self.options[name] for name in self.settings if name != "truncation"]
-        return super().family, repr(own)
+        return super().family, self.meaning
 
     def lineage(self) -> list[str]:
         suits = self.is_like_squares and not self.has_own_weights

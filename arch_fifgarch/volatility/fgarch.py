@@ -7,7 +7,7 @@ import numpy as np
 from arch_fifgarch._arch import check_bool, check_int
 from arch_fifgarch._typing import Array, Batch, Data
 from arch_fifgarch.contract.forms import FirstOrderForm, Form
-from arch_fifgarch.contract.fractional import TRUNCATION, lowest_weights
+from arch_fifgarch.contract.fractional import TRUNCATION, lowest_weights, stability
 from arch_fifgarch.contract.innovations import Innovations, news
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
@@ -16,6 +16,18 @@ from arch_fifgarch.kernels import Layout
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import SHAPE, Family
 from arch_fifgarch.process.level import OMEGA, higher_moment
+
+# A fast component's first weight and its decay, and a slow one's.
+_COMPONENTS = (
+    (0.06, 0.85, 0.004, 0.992),
+    (0.1, 0.4, 0.02, 0.97),
+    (0.1, 0.7, 0.002, 0.997),
+)
+
+
+def _two_components(fast: float, brief: float, slow: float, lasting: float) -> Start:
+    second = {"alpha[2]": -fast * lasting - slow * brief, "beta[2]": -brief * lasting}
+    return {"alpha": fast + slow, "beta": brief + lasting, **second}
 
 
 class FGARCH(Family):
@@ -109,11 +121,20 @@ class FGARCH(Family):
             return full[:, :0]
         alpha, beta = self.taps(full), self.feedback(full)
         numerator = np.concatenate((0 * full[:, :1], alpha), axis=1)
-        return lowest_weights([(numerator, 0 * full[:, :1], beta)], TRUNCATION)
+        weights = lowest_weights([(numerator, 0 * full[:, :1], beta)], TRUNCATION)
+        rules = [weights, stability(beta)]
+        if self.q == 2:  # the weights need this too, but cannot show it at alpha = 0
+            rules += [beta[:, :1], beta[:, :1] ** 2 + 4 * beta[:, 1:]]
+        return np.concatenate(rules, axis=1)
 
     def nested(self) -> list[Restriction]:
-        usual = Restriction({"exact_region": False}, distant=True, thorough=True)
-        return [usual] if self.curved else super().nested()
+        if not self.curved:
+            return super().nested()
+        holds: list[dict[str, float | str]] = [{"exact_region": False}]
+        for group in ("alpha", "beta"):
+            later = [r.name for r in self.table.free if r.group == group and r.lag > 1]
+            holds += [{name: 0.0} for name in later[-1:]]
+        return [Restriction(held, distant=True, thorough=True) for held in holds]
 
     def coefficients(self, full: Batch, presample: float) -> Batch:
         return self.short_coefficients(full, presample)
@@ -159,4 +180,6 @@ class FGARCH(Family):
 
     def starts(self) -> list[Start]:
         starts = self.short_memory_starts()
+        if self.curved and min(self.p, self.q) > 1:
+            starts += [_two_components(*each) for each in _COMPONENTS]
         return starts if self.q else [start | {"alpha": 0.4} for start in starts]

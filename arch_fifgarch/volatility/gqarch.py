@@ -66,7 +66,7 @@ class GQARCH(NewsProcess):
         Parameters
         ----------
         parameters : array_like
-            The estimated parameters of the process.
+            The estimated parameters of the process, or a result's ``params``.
 
         Returns
         -------
@@ -74,6 +74,8 @@ class GQARCH(NewsProcess):
             The constant ``omega``, ``gamma[i]`` on each residual, and ``alpha[i,k]``,
             which is on a square or else on twice a product.
         """
+        if isinstance(parameters, pd.Series) and len(parameters) > self.num_params:
+            parameters = parameters.filter(self.parameter_names())
         full, root = self.table.check(parameters), np.zeros((self.p, self.p))
         root[np.triu_indices(self.p)] = self.table.columns(full, "root")
         shift, alpha = self.table.columns(full, "shift"), root.T @ root

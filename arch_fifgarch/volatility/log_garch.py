@@ -10,6 +10,8 @@ from arch_fifgarch.process.log_news import MEAN_LOG, LogNewsProcess
 
 # With this offset the likelihood is smooth in the mean, and near the exact one.
 _SMOOTH = 0.003
+# Up to this one, the daily prior still suits it.
+_CALIBRATED = 0.02
 
 
 class LogGARCH(LogNewsProcess):
@@ -56,6 +58,10 @@ class LogGARCH(LogNewsProcess):
         if self._offset:
             return np.log(resids**2 + self._offset * variances)
         return np.log(np.where(resids == 0, np.exp(MEAN_LOG) * variances, resids**2))
+
+    def lineage(self) -> list[str]:
+        suits = check_float("offset", self.options["offset"]) <= _CALIBRATED
+        return super().lineage() if suits else [f"LogGARCH with offset > {_CALIBRATED}"]
 
     def starts(self) -> list[Start]:
         # Among spikes a climb hardly moves, so the smooth model does the searching.

@@ -1,6 +1,5 @@
 """Gouriéroux and Monfort's model, whose news is a step function."""
 
-from collections.abc import Hashable
 from functools import partial
 from itertools import product
 from typing import Any
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._checks import check_rising
+from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter, lagged
@@ -95,14 +95,16 @@ class QTARCH(NewsProcess):
         found = {f"edge[{k}]": edge for k, edge in enumerate(edges, 1)}
         return {name: edge for name, edge in found.items() if name not in self.held}
 
-    @property
-    def family(self) -> Hashable:
-        return super().family, *(v for k, v in self.held.items() if "edge" in k)
+    def variant(self) -> State:
+        edges = {name: edge for name, edge in self.held.items() if "edge" in name}
+        return edges or super().variant()
 
     def doubts(self, full: Array, resids: Array) -> list[str]:
         cells = self.table.columns(full, "edge").searchsorted(resids)
         empty = np.setdiff1d(np.arange(1 + len(self._cells)), cells) + 1
-        return [f"no residual is in cell {k}: check the units" for k in empty[:1]]
+        return [
+            f"cell {k} is empty, from wrong units or stale prices" for k in empty[:1]
+        ]
 
     def local_slopes(self, full: Array, shocks: Innovations) -> Array:
         raise ValueError("QTARCH's news is a step, which has no slope: use news_impact")
