@@ -42,8 +42,8 @@ class MarkovSwitching(HiddenModel[RegimeResult]):
         The returns, in any units; None for a model that only simulates.
     vol : str, VolatilityProcess or list of them, default "garch"
         The process of every regime, or one for each. It may have a prior, but no
-        ``exog`` or ``targeting``. Those of arch's that equal one of ours are taken as it,
-        "constant" too.
+        ``exog`` or ``targeting``. Those of arch's that equal one of ours are taken as
+        it, "constant" too.
     regimes : int, optional
         From 2 to 5. By default it is 2, or the length of `vol`.
     dist : str or Distribution, default "normal"

@@ -100,7 +100,7 @@ class HiddenResult(Estimates, Stored):
     def peaks(self) -> pd.DataFrame:
         """The peaks that the search met, best first, as in :class:`Result`."""
         output: Any = self.optimization_result or {"peaks": []}
-        columns = ["loglikelihood", "reached", "start", *self.model.parameter_names()]
+        columns = ["loglikelihood", "reached", "origin", *self.model.parameter_names()]
         table = pd.DataFrame(output["peaks"], columns=columns)
         if self.has_prior:
             heights = table["loglikelihood"] + output["log_priors"]

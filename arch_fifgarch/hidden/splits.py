@@ -4,7 +4,6 @@ from math import inf
 from typing import NamedTuple
 
 import numpy as np
-from arch.univariate import SkewStudent, StudentsT
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.search.binding import BLUNT
@@ -13,7 +12,6 @@ from arch_fifgarch.search.starts import place
 
 # Keeps a parameter that hardly moves the volatility from being sent far.
 _RIDGE = 0.01
-_THINNER = 0.1
 
 
 class Half(NamedTuple):
@@ -26,8 +24,6 @@ class Half(NamedTuple):
     level: float
     # The chance of going to the other.
     leaving: float
-    # Whether t errors start all but normal, and leave the tails to the mixture.
-    is_thin: bool = False
 
     def __str__(self) -> str:
         return f"{self.pace} {self.level:+g} for {1 / self.leaving:.0f} days"
@@ -51,7 +47,6 @@ SPLITS = [
         (("own", 0.0, 0.1), ("slow", 0.0, 0.8)),
         (("own", -0.2, 0.02), ("own", 0.2, 0.02)),
         (("own", -0.5, 0.8), ("own", 0.1, 0.2)),
-        (("own", -0.2, 0.15, True), ("own", 0.45, 0.7, True)),
     )
 ]
 # The model that has one regime less, so that no fit ends below it.
@@ -72,8 +67,6 @@ class Variants:
         paced = sorted(sound, key=roughness) or [point]
         self._paces = {"own": point, "slow": paced[0], "fast": paced[-1]}
         self._paces["brisk"] = (point + paced[-1]) / 2
-        heavy = type(likelihood.distribution) in (StudentsT, SkewStudent)
-        self._tail = [likelihood.parts[2].start] * heavy  # the place of 1 / nu
         # The step that best adds 1 to every log(sigma).
         free, self._step = likelihood.parts[1], np.zeros(len(point))
         slopes = likelihood.tangents(point, BLUNT)[free]
@@ -83,9 +76,7 @@ class Variants:
 
     def of(self, half: Half) -> Array:
         """The point of a half, which may be outside the region."""
-        point = self._paces[half.pace] + half.level * self._step
-        point[self._tail] *= _THINNER if half.is_thin else 1
-        return point
+        return self._paces[half.pace] + half.level * self._step
 
 
 def split(matrix: Array, regime: int, old: Half, new: Half) -> Array:

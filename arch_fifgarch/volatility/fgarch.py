@@ -21,6 +21,8 @@ from arch_fifgarch.process.level import OMEGA, higher_moment
 _COMPONENTS = (
     (0.06, 0.85, 0.004, 0.992),
     (0.1, 0.4, 0.02, 0.97),
+    (0.06, 0.86, 0.006, 0.975),
+    (0.07, 0.9, 0.0005, 0.997),
     (0.1, 0.7, 0.002, 0.997),
 )
 
