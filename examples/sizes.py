@@ -358,11 +358,12 @@ def almsv(design: Design) -> Outcomes:
 def hidden(design: Design) -> Outcomes:
     """Each is fitted with the distribution that it has: both kinds rest on that."""
     dist, shape, found = "t" if design.heavy else "normal", design.shape, {}
+    limit = 3.2 if design.heavy else 2.0
     calm, wild = [0.02, 0.04, 0.85, *shape], [0.4, 0.1, 0.8, *shape]
     for label, kind, values in (
         ("Markov", af.MarkovSwitching, [0.03, *calm, *wild, 0.02, 0.04]),
         ("SWARCH", af.SWARCH, [0.03, 0.4, 0.2, 5.0, *shape, 0.02, 0.04]),
-        ("censored", partial(af.CensoredGARCH, limits=2.2), [*GARCH, *shape]),
+        ("censored", partial(af.CensoredGARCH, limits=limit), [*GARCH, *shape]),
     ):
         model: Any = kind(None, dist=dist)
         y = model.simulate(values, design.nobs, seed=design.seed)["data"]

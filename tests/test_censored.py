@@ -104,6 +104,8 @@ def test_recovery_where_garch_understates_the_variance():
     ours, theirs = ((r.conditional_volatility**2).mean() for r in (result, naive))
     assert_allclose(ours, path["uncensored"].var(), 0.03)
     assert theirs < 0.9 * ours
+    assert not result.unsound
+    assert "omega" in af.CensoredGARCH(path["data"], 1.8, dist="ged").fit().unsound
 
 
 def test_any_units_and_limits_by_date():

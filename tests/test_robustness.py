@@ -58,6 +58,22 @@ def test_whole_panel_under_further_means_and_errors(series, kind):
     assert result.params.index[-1] in str(result.summary())
 
 
+@pytest.mark.soak
+@pytest.mark.parametrize("dist", DISTS)
+@pytest.mark.parametrize("series", PANEL)
+def test_whole_panel_among_regimes_and_under_limits(series, dist):
+    limit = (y := percent_returns(series)[-3000:]).abs().quantile(0.98)
+    for model in (
+        af.MarkovSwitching(y, dist=dist),
+        af.SWARCH(y, p=2, o=1, dist=dist),
+        af.CensoredGARCH(y.clip(-limit, limit), limit, dist=dist),
+    ):
+        result = model.fit(show_warning=False)
+        assert np.isfinite([result.loglikelihood, *result.params]).all()
+        assert 0 < result.forecast().variance.iloc[0, 0] < np.inf
+        assert ("no convergence" in str(result)) == bool(result.convergence_flag)
+
+
 @pytest.mark.parametrize(("turn", "name"), list(enumerate(PROCESSES)))
 def test_part_of_the_panel(turn, name):
     assert_usable(percent_returns(PANEL[turn % 5])[-1200:], name, DISTS[turn % 4])

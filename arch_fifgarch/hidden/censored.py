@@ -30,6 +30,8 @@ Limit = float | Data | None
 
 # A return so many times its limit was not stopped by it.
 _PAST = 1.25
+# Up to this share of limit days, their expected squares serve for intervals too.
+_FEW = 0.02
 # What 32 bits lose; and so many returns this near an extreme were stopped by something.
 _ROUNDING, _PILE, _NEAR = 1e-6, 5, 0.995
 
@@ -68,6 +70,12 @@ class CensoredResult(HiddenResult):
         """As :meth:`FixedResult.forecast`, of the return without limits."""
         result = self._ordinary(len(self.model.sample.y))
         return result.forecast(horizon=horizon, start=start, **options)
+
+    def _trouble(self) -> str:
+        share = self.limit_days.iloc[self.window].abs().mean()
+        if share > _FEW and not Innovations(self.model.distribution).is_normal:
+            return f"heavy tails and over {_FEW:.0%} of days at a limit bias the fit"
+        return super()._trouble()
 
     def _notes(self) -> list[str]:
         sides = cast(CensoredGARCH, self.model).sides[self.window]

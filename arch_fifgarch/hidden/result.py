@@ -1,7 +1,7 @@
 """The estimates of a model with a likelihood of its own."""
 
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from textwrap import fill
 from typing import Any, ClassVar, Self
 
@@ -147,35 +147,41 @@ class HiddenResult(Estimates, Stored):
         names = self.model.parameter_names()
         return pd.DataFrame(self._covariance.matrix, names, names)
 
+    def _trouble(self) -> str:
+        """Why no t-ratio but the mean's is sound, whatever the likelihood's shape."""
+        errors = self._covariance
+        if self.nobs < wald.FEWEST:
+            return wald.SHORT
+        if self.fragility:
+            return "the sample cannot support the fit"
+        if wald.has_rival(self.peaks):
+            return wald.RIVAL
+        return wald.EDGE * bool(
+            errors.on_edge or errors.on_bound or errors.unidentified
+        )
+
     @cached_property
     @np.errstate(all="ignore")
     def _distrust(self) -> wald.Distrust:
-        errors, names = self._covariance, list(self.std_err.dropna().index)
-        rest = [name for name in names if name != "mu"]
-        for reason, holds in (
-            (wald.SHORT, self.nobs < wald.FEWEST),
-            ("the sample cannot support the fit", self.fragility),
-            (wald.RIVAL, rest and wald.has_rival(self.peaks)),
-            (wald.EDGE, errors.on_edge or errors.on_bound or errors.unidentified),
-        ):
-            if holds or not rest:
-                return wald.Distrust(rest, reason, _CURE)
+        names = [name for name in self.std_err.dropna().index if name != "mu"]
+        if not names:
+            return wald.Distrust([])
+        if reason := self._trouble():
+            return wald.Distrust(names, reason, _CURE)
         surface = self.model.surface(self.window)
-        point, moves = surface.point(self._params), wald.steps(errors.matrix)
+        point, moves = surface.point(self._params), wald.steps(self._covariance.matrix)
         steps = np.linalg.solve(surface.params_jacobian(point), moves.T).T
-        if not all(
-            wald.is_quadratic(surface.value, point, s, surface.limits) for s in steps
-        ):
-            return wald.Distrust(rest, wald.BENT, _CURE)
-        ends = [
-            np.diag([surface.params(point + side * s) for s in steps])
-            for side in (-1, 1)
-        ]
-        reach = np.abs(np.array(ends) - self._params) / np.diag(moves)
-        skewed = [
-            n for n, r in zip(names, reach.T, strict=True) if not wald.is_near_one(r)
-        ]
-        return wald.Distrust(skewed, wald.BENT, _CURE)
+        is_even = partial(
+            wald.is_quadratic, surface.value, point, limits=surface.limits
+        )
+
+        def is_skewed(i: int) -> bool:
+            ends = [surface.params(point + side * steps[i])[i] for side in (-1, 1)]
+            return not wald.is_near_one(np.abs(ends - self._params[i]) / moves[i, i])
+
+        if all(map(is_even, steps)):
+            names = [name for i, name in enumerate(self.params.index) if is_skewed(i)]
+        return wald.Distrust(names, wald.BENT, _CURE)
 
     def update(self, new: Data, *, refit: bool = False) -> Self:
         """Move on over later returns, as :meth:`FixedResult.update` does."""
