@@ -158,3 +158,12 @@ def test_limits_that_returns_pass_are_doubted():
 def test_refusals(arguments, message):
     with pytest.raises(ValueError, match=message):
         af.CensoredGARCH(Y, *arguments)
+
+
+def test_a_variance_that_collapses_or_explodes_is_reported():
+    stale = Y.where(np.arange(len(Y)) % 200 < 40, 0.0)
+    result = af.CensoredGARCH(stale, 1.5, dist="t", mean="zero").fit(show_warning=False)
+    assert result.convergence_flag == 11
+    wild = af.CensoredGARCH(None, 30).simulate([0, 0.1, 0.9, 0.3], 2000, seed=0)["data"]
+    with pytest.warns(af.FragileFitWarning, match="explosive"):
+        af.CensoredGARCH(wild, 30).fit()

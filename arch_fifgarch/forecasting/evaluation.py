@@ -111,12 +111,12 @@ def evaluate(
     if not check_instance("rollings", rollings, Mapping):
         raise ValueError("rollings must have at least one entry; got none")
     is_panel = all(isinstance(each, Mapping) and each for each in rollings.values())
-    horizons = [
-        check_instance(repr(label), rolling, RollingForecast).horizon
+    flat = [
+        check_instance(repr(label), rolling, RollingForecast)
         for label, each in rollings.items()
         for rolling in (each.values() if is_panel else [each])
     ]
-    horizon = check_int("horizon", horizon, lower=1, upper=min(horizons))
+    horizon = check_int("horizon", horizon, lower=1, upper=min(r.horizon for r in flat))
     benchmark = next(iter(rollings)) if benchmark is None else benchmark
     if benchmark not in rollings:
         hint = suggest(benchmark, list(map(str, rollings)))
@@ -126,10 +126,7 @@ def evaluate(
     steps = slice(0 if check_bool("cumulative", cumulative) else horizon - 1, horizon)
     loss = check_choice("loss", loss, (*LOSSES, *RISK_LOSSES))
     rest = horizon, benchmark, loss, check_int("seed", seed, lower=0)
-    each = [
-        r for own in rollings.values() for r in (own.values() if is_panel else [own])
-    ]
-    if realized is None and any(rolling.is_censored for rolling in each):
+    if realized is None and any(rolling.is_censored for rolling in flat):
         warn(
             "CensoredGARCH forecasts returns without limits, and these losses are of "
             "returns that limits cut off, so they favour low forecasts. Give realized.",

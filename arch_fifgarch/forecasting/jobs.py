@@ -7,10 +7,7 @@ import numpy as np
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.forecasting.blocks import Block, Findings, Plan, Span
-from arch_fifgarch.forecasting.standalone import (
-    AnyModel,
-    block_of,
-)
+from arch_fifgarch.forecasting.standalone import AnyModel, block_of
 
 Task = tuple[Span, Array | None]
 

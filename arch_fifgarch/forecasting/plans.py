@@ -19,10 +19,7 @@ from arch_fifgarch.estimation.scaling import for_fit
 from arch_fifgarch.estimation.views import read_again
 from arch_fifgarch.exceptions import DataWarning, ExplosionWarning, SimulationWarning
 from arch_fifgarch.forecasting.blocks import Plan, Span
-from arch_fifgarch.forecasting.standalone import (
-    STANDALONE,
-    AnyModel,
-)
+from arch_fifgarch.forecasting.standalone import STANDALONE, AnyModel
 from arch_fifgarch.hidden import HiddenModel
 from arch_fifgarch.process.existence import has_moment
 from arch_fifgarch.stochastic import ALMSV

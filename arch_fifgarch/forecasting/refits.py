@@ -24,9 +24,7 @@ from arch_fifgarch.estimation.views import (
 )
 from arch_fifgarch.forecasting.blocks import Block, Findings, Plan, Span
 from arch_fifgarch.forecasting.jobs import side_by_side
-from arch_fifgarch.forecasting.standalone import (
-    STANDALONE,
-)
+from arch_fifgarch.forecasting.standalone import STANDALONE
 from arch_fifgarch.search.climb import Climber, Settings
 
 

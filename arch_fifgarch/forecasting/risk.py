@@ -19,10 +19,7 @@ from arch_fifgarch.forecasting.almsv_block import LatentBlock
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
 from arch_fifgarch.forecasting.plans import lacks_moment, plan_for
 from arch_fifgarch.forecasting.regime_block import RegimeBlock
-from arch_fifgarch.forecasting.standalone import (
-    AnyModel,
-    block_of,
-)
+from arch_fifgarch.forecasting.standalone import AnyModel, block_of
 from arch_fifgarch.forecasting.tail import (
     COLUMNS,
     MEASURES,

@@ -21,9 +21,7 @@ from arch_fifgarch.forecasting.plans import (
 from arch_fifgarch.forecasting.refits import Refit, refit_chain
 from arch_fifgarch.forecasting.rolled import RollingForecast
 from arch_fifgarch.forecasting.schedule import Window, schedule
-from arch_fifgarch.forecasting.standalone import (
-    AnyModel,
-)
+from arch_fifgarch.forecasting.standalone import AnyModel
 
 
 @dataclass(frozen=True)

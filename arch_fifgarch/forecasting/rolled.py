@@ -31,10 +31,7 @@ from arch_fifgarch.forecasting.jobs import (
 )
 from arch_fifgarch.forecasting.refits import Refit, in_force
 from arch_fifgarch.forecasting.risk import warn_of_shortfall
-from arch_fifgarch.forecasting.standalone import (
-    STANDALONE,
-    AnyModel,
-)
+from arch_fifgarch.forecasting.standalone import STANDALONE, AnyModel
 from arch_fifgarch.forecasting.tail import COLUMNS, Levels, Tail
 from arch_fifgarch.hidden import CensoredGARCH
 

@@ -18,7 +18,7 @@ from arch_fifgarch.estimation import arch_model
 from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.hidden.limits import Limits, filled
-from arch_fifgarch.hidden.model import Filtered, HiddenModel
+from arch_fifgarch.hidden.model import Filtered, HiddenModel, Run
 from arch_fifgarch.hidden.processes import begun, process_of
 from arch_fifgarch.hidden.regimes import sample
 from arch_fifgarch.hidden.result import HiddenResult
@@ -159,7 +159,7 @@ class CensoredGARCH(HiddenModel[CensoredResult]):
                     "their units, and that they are a little inside the true ones.",
                     DataWarning,
                 )
-        sizes = self.sample.y.to_numpy() / np.where(self.sides < 0, *self._edges())
+        sizes = y / np.where(self.sides < 0, *self._edges())
         if beyond := int((sizes > _PAST).sum()):
             warn(
                 f"{beyond} returns are far beyond their limit, up to {sizes.max():.3g} "
@@ -255,21 +255,13 @@ class CensoredGARCH(HiddenModel[CensoredResult]):
     def _result(self, params: Array, window: slice, **found: Any) -> CensoredResult:
         return CensoredResult(self, params, window, **found)
 
-    def _simulate(
-        self,
-        mu: float,
-        own: Array,
-        periods: int,
-        generator: np.random.Generator,
-        before: float | None,
-    ) -> dict[str, Any]:
+    def _simulate(self, mu: float, own: Array, run: Run) -> dict[str, Any]:
+        periods, generator, before = run
         if any(limit is not None and np.ndim(limit) for limit in self.limits):
             raise ValueError("a simulation needs limits that are numbers; got a series")
         free, shocks = self._parts(own)
-        z, state = (
-            sample(shocks, periods, generator),
-            begun(self.process, free, shocks, periods, before),
-        )
+        z = sample(shocks, periods, generator)
+        state = begun(self.process, free, shocks, periods, before)
         sigma = advance(state, z, standardized=True)
         report(state, (sigma.max() / sigma[0]) ** 2, "simulation")
         whole = mu + sigma * z

@@ -17,7 +17,10 @@ from arch_fifgarch.search.climb import Climb, Settings
 from arch_fifgarch.search.invertibility import is_invertible
 from arch_fifgarch.search.likelihood import Likelihood
 
-_BESIDE = 0.01
+# This persistence adds a tenth to a forecast in a month.
+EXPLOSIVE = 1.005
+# How near a bound is tried, and what a move there may lose, or gain.
+_BESIDE, _AS_HIGH, _SAME_PEAK = 0.01, 1e-6, 0.01
 
 
 class Composed(ABC):
@@ -66,14 +69,9 @@ class Composed(ABC):
         for limits in self.limits:
             for i in np.flatnonzero(np.abs(point - limits) < _BESIDE):
                 moved = np.where(np.arange(self.size) == i, limits, point)
-                inside = self.rules(moved)[0].min(initial=0) > -1e-12
-                if (
-                    inside
-                    and self.value(point) - 1e-6
-                    < self.value(moved)
-                    < self.value(point) + 0.01
-                ):
-                    point = moved
+                if self.rules(moved)[0].min(initial=0) > -1e-12:
+                    loss = self.value(point) - self.value(moved)
+                    point = moved if -_SAME_PEAK < loss < _AS_HIGH else point
         return point
 
     def doubts(self, point: Array) -> list[str]:

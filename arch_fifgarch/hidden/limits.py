@@ -16,7 +16,7 @@ from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.densities import log_density
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.tails import Tails
-from arch_fifgarch.hidden.composed import Composed
+from arch_fifgarch.hidden.composed import EXPLOSIVE, Composed
 from arch_fifgarch.search.binding import SHARP
 from arch_fifgarch.search.climb import Climb, Settings
 from arch_fifgarch.search.likelihood import Likelihood
@@ -132,6 +132,14 @@ class Limits(Composed):
         scores[mean] += by_mean * slopes[0]
         scores[shape] += slopes[1:]
         return np.asarray(scores)
+
+    def collapse(self, point: Array) -> str:
+        return "the variance collapses" * self.user[0].fit_at(point).collapses
+
+    def doubts(self, point: Array) -> list[str]:
+        rate = float(self._own.persistence(point))
+        own = [f"the process is explosive, with a persistence of {rate:.3f}"]
+        return super().doubts(point) + own * (rate > EXPLOSIVE)
 
     def search(self, settings: Settings) -> list[Climb]:
         peaks = search(self.user[0], settings)

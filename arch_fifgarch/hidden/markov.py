@@ -12,7 +12,7 @@ from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.contract.innovations import Innovations, check_shocks
 from arch_fifgarch.contract.paths import report
 from arch_fifgarch.hidden.chain import Chain
-from arch_fifgarch.hidden.model import HiddenModel
+from arch_fifgarch.hidden.model import HiddenModel, Run
 from arch_fifgarch.hidden.parallel import Parallel
 from arch_fifgarch.hidden.processes import begun, process_of
 from arch_fifgarch.hidden.recursions import Recursions, Regime, has_moment
@@ -135,14 +135,8 @@ class MarkovSwitching(HiddenModel[RegimeResult]):
     def _result(self, params: Array, window: slice, **found: Any) -> RegimeResult:
         return RegimeResult(self, params, window, **found)
 
-    def _simulate(
-        self,
-        mu: float,
-        own: Array,
-        periods: int,
-        generator: np.random.Generator,
-        before: float | None,
-    ) -> dict[str, Any]:
+    def _simulate(self, mu: float, own: Array, run: Run) -> dict[str, Any]:
+        periods, generator, before = run
         (regimes, chances), chain = self._parts(own), Chain(self.regimes)
         path = chain.path(chain.matrix(chances), periods, generator)
         z = np.choose(path, [sample(r.shocks, periods, generator) for r in regimes])

@@ -4,13 +4,12 @@ from abc import ABC, abstractmethod
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
 from arch.univariate import Distribution
 from arch.utility.exceptions import StartingValueWarning
-from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._arch import check_array, check_bool, check_float, check_int
 from arch_fifgarch._checks import check_choice, check_disp
@@ -23,10 +22,10 @@ from arch_fifgarch.data.named import by_name
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.doubts import warn_of_status
 from arch_fifgarch.estimation.factory import distribution_of
-from arch_fifgarch.estimation.outcome import MESSAGES
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.hidden.composed import Composed
-from arch_fifgarch.search.climb import COLLAPSED, CONVERGED, Climb, Settings
+from arch_fifgarch.hidden.outcome import outcome
+from arch_fifgarch.search.climb import Climb, Settings
 from arch_fifgarch.search.covariance import COV_TYPES
 from arch_fifgarch.search.mean_equation import MeanEquation
 
@@ -46,6 +45,14 @@ class Filtered:
     def doubts(self) -> list[str]:
         """Why forecasts from here are not to be trusted."""
         return []
+
+
+class Run(NamedTuple):
+    """A simulation's length, its luck, and the variance before it or None."""
+
+    periods: int
+    generator: np.random.Generator
+    before: float | None
 
 
 class HiddenModel(Stored, ABC, Generic[R]):
@@ -86,15 +93,8 @@ class HiddenModel(Stored, ABC, Generic[R]):
         """The result at some parameters, with a private copy of the model."""
 
     @abstractmethod
-    def _simulate(
-        self,
-        mu: float,
-        own: Array,
-        periods: int,
-        generator: np.random.Generator,
-        before: float | None,
-    ) -> dict[str, Any]:
-        """The columns of `simulate`, from the variance `before`, or else at rest."""
+    def _simulate(self, mu: float, own: Array, run: Run) -> dict[str, Any]:
+        """The columns of `simulate`."""
 
     @cached_property
     def sample(self) -> Sample:
@@ -206,7 +206,7 @@ class HiddenModel(Stored, ABC, Generic[R]):
             if starting_values is not None:
                 start = self._read("starting_values", starting_values)
                 found = self._beside(surface, start)
-            output = _outcome(surface, found or surface.search(Settings()))
+            output = outcome(surface, found or surface.search(Settings()))
             output["fragility"] += self.filtered(output.x, window, window.stop).doubts()
         if prints:
             print(output.message)
@@ -258,50 +258,10 @@ class HiddenModel(Stored, ABC, Generic[R]):
             check_float("initial_value", initial_value, lower=0, inclusive="neither")
         elif self.y is not None:
             initial_value = float(np.var(self.y.to_numpy()))
+        run = Run(periods, np.random.default_rng(seed), initial_value)
         with np.errstate(all="ignore"):
-            generator = np.random.default_rng(seed)
-            columns = self._simulate(mu, own, periods, generator, initial_value)
+            columns = self._simulate(mu, own, run)
         return pd.DataFrame({name: values[burn:] for name, values in columns.items()})
 
     def __repr__(self) -> str:
         return f"{self.name}, {self.mean} mean, {self.distribution.name} errors"
-
-
-def _outcome(surface: Composed, found: list[Climb]) -> OptimizeResult:
-    """The record of the highest peak at which no variance vanishes."""
-    if not found:
-        raise ValueError(
-            "no parameters were found that give a positive, finite variance: check "
-            "the values held"
-        )
-    faults = [surface.collapse(climb.point) for climb in found]
-    peaks = [c for c, fault in zip(found, faults, strict=True) if not fault] or found
-    points = [surface.ordered(climb.point) for climb in peaks]
-    points[0] = surface.on_bounds(points[0])
-    status = COLLAPSED if all(faults) else peaks[0].status
-    assert status is not None
-    reasons = surface.doubts(points[0])
-    aside = "" if all(faults) else faults[0]
-    if all(faults) or (aside and reasons):
-        reasons.append(faults[0] + ", at a higher peak" * bool(aside))
-    output: Any = OptimizeResult()
-    output.update(
-        x=surface.params(points[0]),
-        fun=-(surface.plain(points[0]) + surface.shift),
-        status=status,
-        success=status == CONVERGED,
-        message=MESSAGES[status],
-        nit=len(peaks[0].trace),
-        fragility=reasons,
-        set_aside=aside,
-        peaks=[
-            [
-                *(c.value + surface.shift - surface.log_prior(point), c.status == 0),
-                *(c.origin, *surface.params(point).tolist()),
-            ]
-            for c, point in zip(peaks, points, strict=True)
-        ],
-    )
-    if any(part.process.prior for part, _ in surface.parts):
-        output["log_priors"] = [surface.log_prior(point) for point in points]
-    return output  # type: ignore[no-any-return]

@@ -13,12 +13,11 @@ from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.densities import log_density
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.hidden.chain import Chain, Inference
+from arch_fifgarch.hidden.composed import EXPLOSIVE
 from arch_fifgarch.hidden.mixture import Mixture
 from arch_fifgarch.hidden.model import Filtered
 
-# This persistence adds a tenth to a forecast in a month.
-_EXPLOSIVE = 1.005
-# Without one, so many paths of a month may not multiply the variance by so much.
+# Without a persistence, so many paths of a month may not grow the variance so much.
 _TRIALS, _MONTH, _GROWTH = 1000, 22, 5.0
 
 
@@ -82,7 +81,7 @@ class Regimes(Filtered, ABC):
         """The mixture's; NaN unless it `is_exact`."""
 
     def doubts(self) -> list[str]:
-        if (rate := self.persistence) > _EXPLOSIVE:
+        if (rate := self.persistence) > EXPLOSIVE:
             return [f"the mixture is explosive, with a persistence of {rate:.3f}"]
         if not np.isnan(rate):
             return []

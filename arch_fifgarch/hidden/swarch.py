@@ -13,7 +13,7 @@ from arch_fifgarch.contract.paths import EXPLOSION
 from arch_fifgarch.exceptions import ExplosionWarning
 from arch_fifgarch.hidden.chain import Chain
 from arch_fifgarch.hidden.markov import MOST_REGIMES
-from arch_fifgarch.hidden.model import HiddenModel
+from arch_fifgarch.hidden.model import HiddenModel, Run
 from arch_fifgarch.hidden.processes import STEADY
 from arch_fifgarch.hidden.regime_result import RegimeResult
 from arch_fifgarch.hidden.regimes import sample
@@ -112,14 +112,8 @@ class SWARCH(HiddenModel[RegimeResult]):
     def _result(self, params: Array, window: slice, **found: Any) -> RegimeResult:
         return RegimeResult(self, params, window, **found)
 
-    def _simulate(
-        self,
-        mu: float,
-        own: Array,
-        periods: int,
-        generator: np.random.Generator,
-        before: float | None,
-    ) -> dict[str, Any]:
+    def _simulate(self, mu: float, own: Array, run: Run) -> dict[str, Any]:
+        periods, generator, before = run
         (arch, chances, shocks), chain = self._parts(own), Chain(self.regimes)
         path = chain.path(chain.matrix(chances), periods, generator)
         z = sample(shocks, periods, generator)

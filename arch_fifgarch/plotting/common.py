@@ -27,9 +27,8 @@ def labelled(results: Results) -> dict[str, ARCHModelFixedResult]:
     """One result, a dict of them or a comparison, by label."""
     results = results.results if isinstance(results, Comparison) else results
     if not isinstance(results, Mapping):
-        results = {
-            check_result("results", results, whole=False).model.volatility.name: results
-        }
+        model = check_result("results", results, whole=False).model
+        results = {model.volatility.name: results}
     return {plain(label): result for label, result in results.items()}
 
 

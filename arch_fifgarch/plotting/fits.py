@@ -62,10 +62,8 @@ def plot_regimes(
     """
     check_instance("result", result, RegimeResult)
     kind = check_choice("kind", kind, ("smoothed", "filtered", "predicted"))
-    ax, table = (
-        axes(ax),
-        getattr(result, f"{kind}_probabilities").dropna().iloc[:, ::-1],
-    )
+    table = getattr(result, f"{kind}_probabilities").dropna().iloc[:, ::-1]
+    ax = axes(ax)
     colors = plt.get_cmap("OrRd")(np.linspace(0.8, 0.08, table.shape[1]))
     labels = [f"regime {k}" for k in table]
     ax.stackplot(dates(table.index), table.T, labels=labels, colors=colors)

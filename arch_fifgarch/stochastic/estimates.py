@@ -9,12 +9,13 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast
+from scipy import stats
 from scipy.optimize import OptimizeResult
 from statsmodels.iolib.summary import Summary
 
 from arch_fifgarch._arch import check_bool, check_int
 from arch_fifgarch._json import Plain, dumps, floats
-from arch_fifgarch._notices import collected, warn
+from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import State, Stored, open_record
 from arch_fifgarch._typing import Array, Data, Flags, When
 from arch_fifgarch.contract.paths import MAX_HORIZON
@@ -335,8 +336,8 @@ def profile_ends(
     wanted = {*names, *("phi", "d") * ("sigma" in names)}.difference(held)
     ends = {n: list(profile.ends(i)) for i, n in enumerate(NAMES) if n in wanted}
     if "mu" in names:
-        with collected():  # that of the mean is sound
-            ends["mu"] = list(result.conf_int(1 - level).to_numpy()[0])
+        reach = stats.norm.isf((1 - level) / 2) * result.std_err["mu"]
+        ends["mu"] = [result.params["mu"] - reach, result.params["mu"] + reach]
     if "sigma" in names:
         # The objective does not see the level, whose own fall takes what rise is left.
         # Its error rests on d, which takes a degree too, and is lost from d = 0.5.
