@@ -1,6 +1,7 @@
 """GARCH under price limits, against a day-by-day oracle and by simulation."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -139,6 +140,8 @@ def test_limits_that_returns_pass_are_doubted():
         model.fit()
     with pytest.warns(af.DataWarning, match="returns pile up at"):
         af.CensoredGARCH(Y / 100, (-1.2, 1.5))
+    with warnings.catch_warnings(action="error"):  # some are near a limit by chance
+        af.CensoredGARCH(np.r_[Y, [1.499] * 9], (-1.2, 1.5))
     rounded = af.CensoredGARCH(WHOLE.clip(-2.1, 2.1).astype("float32"), 2.1)
     assert np.count_nonzero(rounded.sides) == (WHOLE.abs() >= 2.1).sum()
     with pytest.raises(TypeError, match="by their aic or bic"):

@@ -153,7 +153,7 @@ class CensoredGARCH(HiddenModel[CensoredResult]):
         y = self.sample.y.to_numpy()
         for extreme in (y.min(), y.max()):
             pile = y * extreme > _NEAR * extreme**2
-            if (count := np.sum(pile & (self.sides == 0))) >= _PILE:
+            if (count := pile.sum()) >= _PILE and not self.sides[pile].any():
                 warn(
                     f"{count} returns pile up at {extreme:g}, inside the limits. Check "
                     "their units, and that they are a little inside the true ones.",
