@@ -130,7 +130,7 @@ def main(arguments: list[str] | None = None) -> None:
     print("| | " + " | ".join(f"{name}, {what}" for name, what in table) + " |")
     print("|---" * (1 + table.shape[1]) + "|")
     for name, row in table.loc[order].iterrows():
-        cells = (f"{v:.0f}" if k[1] == "BIC" else f"{v:.3f}" for k, v in row.items())
+        cells = (f"{v:z.0f}" if k[1] == "BIC" else f"{v:z.3f}" for k, v in row.items())
         print(f"| {name} | " + " | ".join(cells).replace("-", "\N{MINUS SIGN}") + " |")
 
 
