@@ -1,8 +1,9 @@
 """What a summary says below its tables."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from math import isinf
 from textwrap import fill
+from typing import Any
 
 import pandas as pd
 from scipy.optimize import OptimizeResult
@@ -40,6 +41,15 @@ def model_notes(model: MeanModel, params: Array, persistence: float) -> list[str
     note = f"Persistence: {persistence:.4f}" + f" (above 1: {failure})" * bool(failure)
     tied = "A fit ties omega to the sample's variance, and its errors allow for that."
     return [*notes, note] + [tied] * model.volatility.targeting
+
+
+def peak_table(output: Mapping[str, Any], names: list[str]) -> pd.DataFrame:
+    """The ends of a search, from its record."""
+    columns = ["loglikelihood", "reached", "origin", *names]
+    table = pd.DataFrame(output["peaks"], columns=columns)
+    if log_priors := output.get("log_priors"):
+        table.insert(1, "log_posterior", table["loglikelihood"] + log_priors)
+    return table
 
 
 def search_notes(

@@ -13,7 +13,12 @@ from arch_fifgarch._notices import collected
 from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.fixed import FixedResult
-from arch_fifgarch.estimation.notes import model_notes, search_notes, with_notes
+from arch_fifgarch.estimation.notes import (
+    model_notes,
+    peak_table,
+    search_notes,
+    with_notes,
+)
 from arch_fifgarch.estimation.views import likelihood_of, sampled_names
 from arch_fifgarch.estimation.wald import Distrust, Ratios, distrust
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
@@ -126,12 +131,7 @@ class Result(Ratios, PlainResult):
     @property
     def peaks(self) -> pd.DataFrame:
         """The distinct ends of the search, best first; a dropped one is no peak."""
-        rows = self._optim_output["peaks"]
-        columns = ["loglikelihood", "reached", "origin", *self._names]
-        table = pd.DataFrame(rows, columns=columns)
-        if log_priors := self._optim_output.get("log_priors"):
-            table.insert(1, "log_posterior", table["loglikelihood"] + log_priors)
-        return table
+        return peak_table(self._optim_output, self._names)
 
     @property
     def fragility(self) -> list[str]:

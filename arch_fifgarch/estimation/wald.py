@@ -100,8 +100,7 @@ def steps(cov: Array) -> Array:
     return np.asarray(np.nan_to_num(_ENDS * cov / errors))
 
 
-def is_near_one(ratios: Array) -> bool:
-    """Whether the ends of some intervals are about where they should be."""
+def _is_near_one(ratios: Array) -> bool:
     return bool(np.all((ratios > 1 / _OFF) & (ratios < _OFF)))
 
 
@@ -113,7 +112,12 @@ def is_quadratic(
     if ((points < limits[0] - 1e-9) | (points > limits[1] + 1e-9)).any():
         return False
     falls = value(point) - np.array([value(p.clip(*limits)) for p in points])
-    return is_near_one(np.sqrt(falls[:2] / (16 * falls[2:].mean())))
+    return _is_near_one(np.sqrt(falls[:2] / (16 * falls[2:].mean())))
+
+
+def is_lopsided(ends: list[float], estimate: float, reach: float) -> bool:
+    """Whether an interval's true ends are far from `reach` off the estimate."""
+    return not _is_near_one(np.abs(np.subtract(ends, estimate)) / reach)
 
 
 def _apart(likelihood: Likelihood, inner: Array) -> Array:
@@ -170,7 +174,7 @@ def distrust(
     def is_skewed(i: int) -> bool:
         # The search's coordinate may be even where the user's is not, as omega's is.
         ends = [likelihood.params(point + side * inner[i])[i] for side in (-1, 1)]
-        return not is_near_one(np.abs(ends - params.iloc[i]) / moves[i, i])
+        return is_lopsided(ends, params.iloc[i], moves[i, i])
 
     def is_off(i: int) -> bool:
         if of_variance[i]:

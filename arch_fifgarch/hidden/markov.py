@@ -18,6 +18,7 @@ from arch_fifgarch.hidden.processes import begun, process_of
 from arch_fifgarch.hidden.recursions import Recursions, Regime, has_moment
 from arch_fifgarch.hidden.regime_result import RegimeResult
 from arch_fifgarch.hidden.regimes import sample
+from arch_fifgarch.process import Process
 from arch_fifgarch.search.posterior import objective
 
 MOST_REGIMES = 5
@@ -94,25 +95,30 @@ class MarkovSwitching(HiddenModel[RegimeResult]):
         ]
         return own + Chain(self.regimes).names
 
-    def _parts(self, own: Array) -> tuple[list[Regime], Array]:
-        """Each regime, and the chances of a switch."""
-        regimes, count = [], self.distribution.num_params
+    def _cut(self, own: Array) -> tuple[list[tuple[Process, Array, Array]], Array]:
+        """Each process with its parameters and its shocks'; the chances of a switch."""
+        parts, count = [], self.distribution.num_params
         for process in self.processes:
             free, shape, own = np.split(own, process.num_params + np.array([0, count]))
+            parts.append((process, free, shape))
+        return parts, own
+
+    def _parts(self, own: Array) -> tuple[list[Regime], Array]:
+        (parts, chances), regimes = self._cut(own), []
+        for process, free, shape in parts:
             shocks = Innovations(self.distribution, shape)
             regimes.append(Regime(process.under(shocks), free, shocks))
-        return regimes, own
+        return regimes, chances
 
     def _check(self, own: Array) -> None:
-        count = self.distribution.num_params
-        for k, process in enumerate(self.processes, 1):
-            free, shape, own = np.split(own, process.num_params + np.array([0, count]))
+        parts, chances = self._cut(own)
+        for k, (process, free, shape) in enumerate(parts, 1):
             try:
                 process.checked(free)
                 check_shocks(self.distribution, shape)
             except ValueError as error:
                 raise ValueError(f"in regime {k}, {error}") from None
-        Chain(self.regimes).check(own)
+        Chain(self.regimes).check(chances)
 
     def has_moment(self, params: Array, order: int) -> bool:
         return has_moment(self._parts(self._split(params)[1])[0], order)

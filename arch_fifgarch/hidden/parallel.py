@@ -78,6 +78,10 @@ class Parallel(Switching):
         matrix = fewer.chain.matrix(best[fewer.roots] ** 2)
         return [best[places] for _, places in fewer.parts], matrix
 
+    def _alone(self, settings: Settings) -> Variants:
+        """Those of the last regime, from a fit of its process by itself."""
+        return Variants(self.parts[-1][0], search(self.user[-1], settings)[0].point)
+
     def _joined(self, points: list[Array], matrix: Array) -> Array:
         """One point, whose mean is that of the regime which is oftenest in force."""
         point = np.empty(self.size)
@@ -89,12 +93,12 @@ class Parallel(Switching):
     def starts(self, settings: Settings) -> list[tuple[str, Array]]:
         """Each regime of the model with one less, split in every way."""
         (points, matrix), starts = self._fewer(settings), []
+        alone: Variants | None = None
         for k, point in enumerate(points):
             own = other = Variants(self.parts[k][0], point)
             ways = [*SPLITS, UNUSED]
             if k not in self._twins(-1):
-                alone = search(self.user[-1], settings)[0].point
-                other = Variants(self.parts[-1][0], alone)
+                other = alone = alone or self._alone(settings)
                 ways += [(new, old) for old, new in ways]
             for old, new in ways:
                 each = [*points[:k], own.of(old), *points[k + 1 :], other.of(new)]

@@ -18,7 +18,7 @@ from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.later import joined, odd_size
 from arch_fifgarch.estimation import wald
 from arch_fifgarch.estimation.estimates import Estimates
-from arch_fifgarch.estimation.notes import search_notes
+from arch_fifgarch.estimation.notes import peak_table, search_notes
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.hidden.model import Filtered, HiddenModel
 from arch_fifgarch.search.covariance import Covariance, covariance
@@ -100,12 +100,7 @@ class HiddenResult(Estimates, Stored):
     def peaks(self) -> pd.DataFrame:
         """The peaks that the search met, best first, as in :class:`Result`."""
         output: Any = self.optimization_result or {"peaks": []}
-        columns = ["loglikelihood", "reached", "origin", *self.model.parameter_names()]
-        table = pd.DataFrame(output["peaks"], columns=columns)
-        if self.has_prior:
-            heights = table["loglikelihood"] + output["log_priors"]
-            table.insert(1, "log_posterior", heights)
-        return table
+        return peak_table(output, self.model.parameter_names())
 
     def _padded(self, values: Array) -> Array:
         """On the dates of the data, from rows for the periods that are filtered."""
@@ -177,7 +172,7 @@ class HiddenResult(Estimates, Stored):
 
         def is_skewed(i: int) -> bool:
             ends = [surface.params(point + side * steps[i])[i] for side in (-1, 1)]
-            return not wald.is_near_one(np.abs(ends - self._params[i]) / moves[i, i])
+            return wald.is_lopsided(ends, self._params[i], moves[i, i])
 
         if all(map(is_even, steps)):
             names = [name for i, name in enumerate(self.params.index) if is_skewed(i)]

@@ -29,8 +29,8 @@ class Half(NamedTuple):
         return f"{self.pace} {self.level:+g} for {1 / self.leaving:.0f} days"
 
 
-# Lasting regimes, brief ones and outliers all make peaks. Each of these reached one
-# that those before it missed, on some ordinary series.
+# Lasting regimes, brief ones and outliers all make peaks. These few, of about sixty
+# tried, together reached nearly all that any did on ordinary series.
 SPLITS = [
     (Half(*one), Half(*other))
     for one, other in (
