@@ -39,6 +39,15 @@ def check_rising(
     return values
 
 
+def check_length(nobs: int, count: int) -> None:
+    """Refuse a sample that is no longer than a model has parameters."""
+    if nobs <= count:
+        raise ValueError(
+            f"the sample must have more observations than the model's {count} "
+            f"parameters; got {nobs}"
+        )
+
+
 def check_disp(disp: object) -> object:
     """One of arch's words for whether to print, as a bool; anything else as it is."""
     if isinstance(disp, str):

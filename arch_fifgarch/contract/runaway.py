@@ -13,6 +13,7 @@ FLOOR = 1.001e-120
 RAN_AWAY = "the filter ran away from the size of the returns"
 NOT_POSITIVE = "the variance fell to zero or below"
 CURE = "look for stale prices and errors in the data, or try another process"
+NO_FORECAST = "there is no forecast, because {}: " + CURE
 
 
 def _last(values: Array, times: Batch, count: int) -> Array:

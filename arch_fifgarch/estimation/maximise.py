@@ -7,6 +7,7 @@ from arch.utility.exceptions import StartingValueWarning
 
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._checks import check_length
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.data.sample import Sample
@@ -39,11 +40,7 @@ class Problem:
     def __init__(self, model: MeanModel, sample: Sample, process: Process) -> None:
         view = on_sample(model, sample, process.renewed())
         y, self.names = _arch.fit_data(view)[0], _arch.parameter_names(view)
-        if len(self.names) >= len(y):
-            raise ValueError(
-                "the sample must have more observations than the model's "
-                f"{len(self.names)} parameters; got {len(y)}"
-            )
+        check_length(len(y), len(self.names))
         if view.rescale or sample.scale != 1:
             view = for_fit(view, sample)
         self.likelihood: Likelihood = likelihood_of(view)

@@ -24,8 +24,8 @@ from arch_fifgarch.contract.paths import (
     std_err,
 )
 from arch_fifgarch.contract.runaway import (
-    CURE,
     FLOOR,
+    NO_FORECAST,
     NOT_POSITIVE,
     RAN_AWAY,
     runaway,
@@ -193,7 +193,7 @@ class Block:
     def raise_faults(self) -> None:
         """For a caller with one origin, which has nothing else to show."""
         for reason in self.findings.faults.values():
-            raise ValueError(f"there is no forecast, because {reason}: {CURE}")
+            raise ValueError(NO_FORECAST.format(reason))
 
     def sampler(self, origin: int, historical: bool) -> Sampler:
         """Draws that depend on the seed and the origin alone."""

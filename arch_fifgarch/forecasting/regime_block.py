@@ -8,7 +8,7 @@ import numpy as np
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.paths import noisy, std_err
-from arch_fifgarch.contract.runaway import CURE, RAN_AWAY, runaway
+from arch_fifgarch.contract.runaway import NO_FORECAST, RAN_AWAY, runaway
 from arch_fifgarch.forecasting.blocks import Findings, Forecasts, Plan, Span
 from arch_fifgarch.hidden import HiddenModel
 from arch_fifgarch.hidden.regimes import Paths, Regimes
@@ -35,7 +35,7 @@ class RegimeBlock:
         """Serve the last origin alone, which must be sound."""
         self.origins, self._unknown = self.origins[-1:], self._unknown[-1:]
         if reason := self.findings.faults.get(self.span.last):
-            raise ValueError(f"there is no forecast, because {reason}: {CURE}")
+            raise ValueError(NO_FORECAST.format(reason))
 
     def _paths(self, historical: bool | None = None) -> Iterator[Paths]:
         plan, own = self.plan, self.method == "bootstrap"

@@ -12,7 +12,7 @@ from arch.univariate import Distribution
 from arch.utility.exceptions import StartingValueWarning
 
 from arch_fifgarch._arch import check_array, check_bool, check_float, check_int
-from arch_fifgarch._checks import check_choice, check_disp
+from arch_fifgarch._checks import check_choice, check_disp, check_length
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array, Data, Params, When
@@ -195,26 +195,22 @@ class HiddenModel(Stored, ABC, Generic[R]):
         prints = check_bool("disp", check_disp(disp))
         warns = check_bool("show_warning", show_warning)
         cov_type = check_choice("cov_type", cov_type, COV_TYPES)
-        window, count = self._window(first_obs, last_obs), len(self.parameter_names())
-        if (nobs := window.stop - window.start) <= count:
-            raise ValueError(
-                f"the sample must have more observations than the model's {count} "
-                f"parameters; got {nobs}"
-            )
+        window = self._window(first_obs, last_obs)
+        check_length(window.stop - window.start, len(self.parameter_names()))
         with np.errstate(all="ignore"):
             surface, found = self.surface(window), []
             if starting_values is not None:
                 start = self._read("starting_values", starting_values)
                 found = self._beside(surface, start)
             output = outcome(surface, found or surface.search(Settings()))
-            output["fragility"] += self.filtered(output.x, window, window.stop).doubts()
+            result = self._result(output.x, window, output=output, cov_type=cov_type)
         if prints:
             print(output.message)
         if warns:
             warn_of_status(output)
         if warns and (reasons := "; ".join(output["fragility"])):
             warn(f"The sample cannot support this fit: {reasons}.", FragileFitWarning)
-        return self._result(output.x, window, output=output, cov_type=cov_type)
+        return result
 
     def fix(self, params: Params, first_obs: When = None, last_obs: When = None) -> R:
         """A result at given parameters, which has no standard errors."""

@@ -65,6 +65,8 @@ class HiddenResult(Estimates, Stored):
         )
         self.cov_type, self.nobs = cov_type, int(window.stop - window.start)
         self.convergence_flag = 0 if output is None else int(output.status)
+        if output is not None:
+            output["fragility"] += self._filtered.doubts()
         self.fragility: list[str] = [] if output is None else output["fragility"]
         self.loglikelihood = self._filtered.loglikelihood
 

@@ -16,6 +16,8 @@ from arch_fifgarch.search.likelihood import Likelihood
 MOST_WEIGHT = 10.0
 # The starts: the highest level over the lowest, and the chance of leaving a regime.
 _SPANS, _LEAVING = (3.0, 15.0), (0.005, 0.05, 0.4)
+# With the factors, the volatilities and the shocks of each state.
+Terms = tuple[Arch, Past, Array, Array, Array]
 
 
 class Scales(Switching):
@@ -24,6 +26,8 @@ class Scales(Switching):
     `steady` is a constant variance, which stands for the mean, the first level and
     the errors.
     """
+
+    _kept: tuple[bytes, Terms] | None = None
 
     def __init__(self, steady: Likelihood, regimes: int, p: int, o: int) -> None:
         self.chain, self._o, first = Chain(regimes, p), o, steady.parts[1].stop
@@ -41,8 +45,12 @@ class Scales(Switching):
         self.limits[:, self._alpha] = [[0.0], [MOST_WEIGHT]]
         self.limits[:, self._gamma] = [[-MOST_WEIGHT], [MOST_WEIGHT]]
 
-    def _terms(self, point: Array) -> tuple[Arch, Past, Array, Array, Array]:
-        """With the factors, the volatilities and the shocks of each state."""
+    def _terms(self, point: Array) -> Terms:
+        if self._kept is None or self._kept[0] != point.tobytes():
+            self._kept = point.tobytes(), self._worked_out(point)
+        return self._kept[1]
+
+    def _worked_out(self, point: Array) -> Terms:
         chain, resids = self.chain, self._steady.resids_at(point[self.parts[0][1]])
         gamma = np.pad(point[self._gamma], (0, chain.lags - self._o))
         arch = Arch(point[self._levels], point[self._alpha], gamma)
