@@ -5,6 +5,7 @@ from importlib.metadata import version
 from types import ModuleType
 
 from arch_fifgarch import _released
+from arch_fifgarch._loading import from_json
 from arch_fifgarch.distributions import (
     GeneralizedT,
     GramCharlier,
@@ -34,7 +35,6 @@ from arch_fifgarch.forecasting import (
     evaluate,
     fit_many,
     forecast_many,
-    from_json,
     in_sample_risk,
     prediction_intervals,
     realized_variance,
@@ -54,6 +54,7 @@ from arch_fifgarch.inference import (
     sample_correlations,
     shock_asymmetry,
 )
+from arch_fifgarch.multivariate import BEKK, CCC, DCC, VECH, FactorGARCH
 from arch_fifgarch.process import LogNewsProcess, NewsProcess, Parameter, Process
 from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.stochastic.randomized import RandomizedGARCH
@@ -88,6 +89,9 @@ __all__ = [
     "ANSTGARCH",
     "ARFIMA",
     "ARMA",
+    "BEKK",
+    "CCC",
+    "DCC",
     "FGARCH",
     "FIEGARCH",
     "FIFGARCH",
@@ -99,6 +103,7 @@ __all__ = [
     "QGARCH",
     "QTARCH",
     "SWARCH",
+    "VECH",
     "VGARCH",
     "VSARCH",
     "BoxCoxFIFGARCH",
@@ -106,6 +111,7 @@ __all__ = [
     "ComponentGARCH",
     "DataWarning",
     "ExplosionWarning",
+    "FactorGARCH",
     "FragileFitWarning",
     "GeneralizedT",
     "GramCharlier",

@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 LAYERS = ["kernels", "distributions", "priors", "data", "contract", "search", "process"]
 LAYERS += ["volatility", "estimation", "stochastic", "implied", "hidden"]
-LAYERS += ["inference", "forecasting", "plotting"]
+LAYERS += ["inference", "forecasting", "multivariate", "plotting"]
 
 
 def test_public_names_and_signatures():

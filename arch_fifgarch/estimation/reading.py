@@ -29,7 +29,7 @@ def _optional(values: object) -> Array | None:
     return None if values is None else floats(values)
 
 
-def _check_sizes(options: Plain, limit: int) -> None:
+def check_sizes(options: Plain, limit: int) -> None:
     """Before arch allocates by them."""
     for name, value in options.items():
         if isinstance(value, (int, list)) and np.max(value, initial=0) > limit:
@@ -42,11 +42,11 @@ def _model(
     """The model on the rows that were kept."""
     parts, options = body["model"], dict(body["model"]["mean"])
     sample = Sample.of(as_series(read_series(body["returns"]), "the returns"))
-    _check_sizes(options, len(sample.y))
+    check_sizes(options, len(sample.y))
     tables = {name: read_table(part) for name, part in body["regressors"].items()}
     if (x := tables.get("x")) is not None:
         options["x"] = in_order(x, sample.dates)
-    _check_sizes(parts["volatility"].get("options", {}), MAX_TRUNCATION)
+    check_sizes(parts["volatility"].get("options", {}), MAX_TRUNCATION)
     shocks = read_distribution(parts["distribution"], dist)
     y = sample.y if body["state"]["pandas"] else sample.y.rename("y")  # as arch does
     model = MEANS[options.pop("name")](y, distribution=shocks, **options)

@@ -4,7 +4,6 @@ from arch_fifgarch.forecasting.book import forecast_many
 from arch_fifgarch.forecasting.evaluated_panel import PanelEvaluation
 from arch_fifgarch.forecasting.evaluation import Evaluation, evaluate
 from arch_fifgarch.forecasting.intervals import prediction_intervals
-from arch_fifgarch.forecasting.loading import from_json
 from arch_fifgarch.forecasting.panel import fit_many
 from arch_fifgarch.forecasting.realized import realized_variance
 from arch_fifgarch.forecasting.risk import in_sample_risk, risk_measures
@@ -19,7 +18,6 @@ __all__ = [
     "evaluate",
     "fit_many",
     "forecast_many",
-    "from_json",
     "in_sample_risk",
     "prediction_intervals",
     "realized_variance",

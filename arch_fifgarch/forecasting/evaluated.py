@@ -2,18 +2,17 @@
 
 from collections.abc import Hashable, Mapping
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from statsmodels.regression.linear_model import OLS, WLS
 
-from arch_fifgarch._arch import check_float
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting import accuracy, backtests
+from arch_fifgarch.forecasting.contest import STYLES, Contest, by_model
 from arch_fifgarch.forecasting.losses import (
     LOSSES,
     RISK_LOSSES,
@@ -21,7 +20,6 @@ from arch_fifgarch.forecasting.losses import (
     pinball,
 )
 from arch_fifgarch.forecasting.rolled import RollingForecast
-from arch_fifgarch.forecasting.selection import FEWEST_PERIODS, Blocks
 from arch_fifgarch.forecasting.tail import check_level, loss_sign
 from arch_fifgarch.inference.tables import Report, formatted
 
@@ -128,13 +126,9 @@ class Evaluation(Stored):
             values = fissler_ziegel(returns, var, shortfall, level)
         return _complete(pd.DataFrame(values, table.index, table.columns))
 
-    def _gaps(self, losses: pd.DataFrame) -> dict[Hashable, pd.Series]:
-        others = (label for label in self.rollings if label != self.benchmark)
-        return {label: losses[label] - losses[self.benchmark] for label in others}
-
-    def _by_model(self, rows: dict[Any, Any], columns: list[str]) -> pd.DataFrame:
-        index = pd.Index(list(rows), tupleize_cols=False)
-        return pd.DataFrame(list(rows.values()), index=index, columns=columns)
+    def _contest(self, loss: str | None, level: float, method: str) -> Contest:
+        losses = self.loss_table(loss, level=level, method=method)
+        return Contest(losses, self.horizon, self.benchmark, self._seed)
 
     def diebold_mariano(
         self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
@@ -143,12 +137,7 @@ class Evaluation(Stored):
 
         The arguments here and in the other tests are those of :meth:`loss_table`.
         """
-        losses = self.loss_table(loss, level=level, method=method)
-        rows = {
-            label: (gap.mean(), *accuracy.diebold_mariano(gap.to_numpy(), self.horizon))
-            for label, gap in self._gaps(losses).items()
-        }
-        return self._by_model(rows, ["difference", "statistic", "pvalue"])
+        return self._contest(loss, level, method).diebold_mariano()
 
     def giacomini_white(
         self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
@@ -157,19 +146,8 @@ class Evaluation(Stored):
 
         It also rejects if one is better on average (Giacomini and White, 2006).
         """
-        losses, rows = self.loss_table(loss, level=level, method=method), {}
         dates = next(iter(self.rollings.values())).y.index
-        for label, gap in self._gaps(losses).items():
-            # By date, since an origin that was left out would bring the future nearer.
-            known = gap.reindex(dates).shift(self.horizon).loc[gap.index].to_numpy()
-            kept = ~np.isnan(known)
-            # Its sign, since a product of two differences has too heavy tails.
-            pair = gap.to_numpy()[kept], np.sign(known[None, kept])
-            found = accuracy.Outcome()
-            if kept.any():
-                found = accuracy.giacomini_white(*pair, self.horizon)
-            rows[label] = gap.mean(), *found
-        return self._by_model(rows, ["difference", "statistic", "pvalue"])
+        return self._contest(loss, level, method).giacomini_white(dates)
 
     def mincer_zarnowitz(self) -> pd.DataFrame:
         """The proxy regressed on each forecast by GLS, and a test that it is unbiased.
@@ -192,9 +170,7 @@ class Evaluation(Stored):
                 )
                 rsquared = OLS(proxy / unit, design).fit().rsquared
             rows[label] = intercept * unit, slope, rsquared, *test
-        return self._by_model(
-            rows, ["intercept", "slope", "rsquared", "wald", "pvalue"]
-        )
+        return by_model(rows, ["intercept", "slope", "rsquared", "wald", "pvalue"])
 
     def mcs(
         self,
@@ -206,10 +182,7 @@ class Evaluation(Stored):
         method: str = _METHOD,
     ) -> pd.DataFrame:
         """arch's model confidence set: each model's ``pvalue``, and if ``included``."""
-        size = check_float("size", size, lower=0, upper=1, inclusive="neither")
-        losses = self.loss_table(loss, level=level, method=method)
-        pvalues = Blocks(losses, self.horizon, reps, self._seed).confidence_set()
-        return pd.DataFrame({"pvalue": pvalues, "included": pvalues >= size})
+        return self._contest(loss, level, method).mcs(size, reps)
 
     def spa(
         self,
@@ -220,9 +193,7 @@ class Evaluation(Stored):
         method: str = _METHOD,
     ) -> pd.Series:
         """arch's test of the null that no model beats the benchmark: its p-values."""
-        losses = self.loss_table(loss, level=level, method=method)
-        blocks = Blocks(losses, self.horizon, reps, self._seed)
-        return blocks.superiority(self.benchmark)
+        return self._contest(loss, level, method).spa(reps)
 
     def backtest(
         self, level: float = 0.01, method: str = _METHOD, *, tail: str = "lower"
@@ -251,7 +222,7 @@ class Evaluation(Stored):
             both = _complete(pd.concat(columns, axis=1).iloc[:: self.horizon])
             returns, var, shortfall = both.to_numpy().T
             rows[label] = backtests.backtest(returns, var, shortfall, level, self._seed)
-        return self._by_model(rows, backtests.COLUMNS)
+        return by_model(rows, backtests.COLUMNS)
 
     def summary(self) -> Report:
         """The losses and the main tests, for a terminal, a notebook or LaTeX."""
@@ -262,22 +233,13 @@ class Evaluation(Stored):
             table[self.loss] = self.loss_table().mean()
             styles = {self.loss: ".5g"} | styles
             notes.append(f"{self.loss}: of the risk measures at {_LEVEL:.1%}.")
-        if len(self.proxy) < 3 * self.horizon:
-            notes.append("A test needs several times as many origins as the horizon.")
-        if len(table) > 1 and len(self.proxy) >= FEWEST_PERIODS * self.horizon:
-            versus = self.diebold_mariano()
-            table = table.assign(dm=versus["statistic"], dm_p=versus["pvalue"])
-            table = table.assign(mcs_p=self.mcs()["pvalue"])
-            styles |= {"dm": ".2f", "dm_p": ".3f", "mcs_p": ".3f"}
-            notes += [
-                f"dm: Diebold-Mariano on {self.loss} against {self.benchmark}; "
-                "negative is better.",
-                "mcs_p: a model is in the 90% confidence set if this is at least 0.1.",
-                f"SPA test that none beats {self.benchmark}: "
-                f"p = {self.spa()['consistent']:.3f}.",
-            ]
+        # One model has no tests, and under stable errors it would have no losses.
+        losses = self.loss_table() if len(table) > 1 else self.forecasts
+        contest = Contest(losses, self.horizon, self.benchmark, self._seed)
+        tests, remarks = contest.verdict(self.loss)
+        shown = formatted(table.assign(**tests), styles | (STYLES if tests else {}))
         title = f"{len(self.proxy)} forecasts at horizon {self.horizon}"
-        return Report({title: formatted(table, styles)}, notes)
+        return Report({title: shown}, notes + remarks)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

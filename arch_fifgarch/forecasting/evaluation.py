@@ -16,6 +16,7 @@ from arch_fifgarch.forecasting.columns import attempt
 from arch_fifgarch.forecasting.evaluated import Evaluation
 from arch_fifgarch.forecasting.evaluated_panel import PanelEvaluation
 from arch_fifgarch.forecasting.losses import LOSSES, RISK_LOSSES
+from arch_fifgarch.forecasting.origins import JointRolled
 from arch_fifgarch.forecasting.rolled import RollingForecast
 from arch_fifgarch.forecasting.rolled_panel import RollingPanel
 from arch_fifgarch.forecasting.targets import targets
@@ -65,6 +66,8 @@ def evaluate(rollings: Rollings, *args: Any, **kwargs: Any) -> Evaluation: ...
 def evaluate(
     rollings: Mapping[Any, Rollings], *args: Any, **kwargs: Any
 ) -> PanelEvaluation: ...
+@overload
+def evaluate(rollings: Mapping[Any, JointRolled], *args: Any, **kwargs: Any) -> Any: ...
 def evaluate(
     rollings: Mapping[Any, Any],
     realized: Data | None = None,
@@ -75,19 +78,21 @@ def evaluate(
     loss: str = "qlike",
     seed: int = 0,
     n_jobs: int | None = None,
-) -> Evaluation | PanelEvaluation:
+) -> Any:
     """
     Judge rolling forecasts of a series, or of each in a panel, on their common origins.
 
     Parameters
     ----------
     rollings : dict
-        Results of :func:`rolling_forecast`, by label: all of one series, or all panels.
+        Results of :func:`rolling_forecast`, by label: all of one series, all panels,
+        or all of multivariate models.
     realized : Series or array_like, optional
         Each period's realized variance, dated by that period and in the squared units
         of the data; it judges ``residual_variance``. By default ``variance`` is judged
         by one proxy for all: the squared error of the models' average mean forecast.
-        For panels it is a wide frame.
+        For panels it is a wide frame, and for multivariate models a matrix a date,
+        stacked as ``conditional_covariance`` is.
     horizon : int, default 1
         The periods from the origin to the target.
     cumulative : bool, default False
@@ -96,7 +101,8 @@ def evaluate(
         The model to beat, by default the first.
     loss : {"qlike", "mse", "mae", "pinball", "fz"}, default "qlike"
         The loss in the tests: see :meth:`Evaluation.loss_table`. MAE can prefer a wrong
-        forecast when the proxy is noisy.
+        forecast when the proxy is noisy. Multivariate models have those of
+        :class:`CovarianceEvaluation`.
     seed : int, default 0
         The seed of the bootstraps.
     n_jobs : int, optional
@@ -104,15 +110,17 @@ def evaluate(
 
     Returns
     -------
-    Evaluation, or PanelEvaluation for panels
+    Evaluation, PanelEvaluation or CovarianceEvaluation
     """
     if isinstance(rollings, RollingPanel):
         raise TypeError('rollings must label each panel, as in {"ours": panel}')
     if not check_instance("rollings", rollings, Mapping):
         raise ValueError("rollings must have at least one entry; got none")
     is_panel = all(isinstance(each, Mapping) and each for each in rollings.values())
+    first = next(iter(rollings.values()))
+    kind: Any = type(first) if isinstance(first, JointRolled) else RollingForecast
     flat = [
-        check_instance(repr(label), rolling, RollingForecast)
+        check_instance(repr(label), rolling, kind)
         for label, each in rollings.items()
         for rolling in (each.values() if is_panel else [each])
     ]
@@ -124,8 +132,10 @@ def evaluate(
             f"benchmark must be one of the labels; got {benchmark!r}.{hint}"
         )
     steps = slice(0 if check_bool("cumulative", cumulative) else horizon - 1, horizon)
-    loss = check_choice("loss", loss, (*LOSSES, *RISK_LOSSES))
-    rest = horizon, benchmark, loss, check_int("seed", seed, lower=0)
+    seed = check_int("seed", seed, lower=0)
+    if isinstance(first, JointRolled):
+        return first.evaluated(rollings, realized, steps, benchmark, loss, seed)
+    rest = horizon, benchmark, check_choice("loss", loss, (*LOSSES, *RISK_LOSSES)), seed
     if realized is None and any(rolling.is_censored for rolling in flat):
         warn(
             "CensoredGARCH forecasts returns without limits, and these losses are of "

@@ -22,7 +22,7 @@ from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.blocks import Plan
 from arch_fifgarch.forecasting.columns import Recipe, attempt
-from arch_fifgarch.forecasting.loading import from_json
+from arch_fifgarch.forecasting.loading import opened, read_one
 from arch_fifgarch.forecasting.plans import warn_of_paths
 from arch_fifgarch.forecasting.risk import latest_block, warn_of_shortfall
 from arch_fifgarch.forecasting.tail import Tail
@@ -71,7 +71,8 @@ class Night:
         found: object = old
         if isinstance(old, (str, bytes)):
             vol, dist = self.recipe.options["vol"], self.recipe.options.get("dist")
-            found = from_json(
+            found = opened(
+                read_one,
                 old,
                 vol=vol if isinstance(vol, VolatilityProcess) else None,
                 dist=dist if isinstance(dist, Distribution) else None,

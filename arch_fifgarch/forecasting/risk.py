@@ -42,6 +42,12 @@ __all__ = [
     "warn_of_shortfall",
 ]
 
+NO_SHORTFALL = (
+    "The expected shortfall beyond one period is infinite for this process and "
+    "distribution, so its simulated value only reflects the seed. The value at risk "
+    'stands. Use method="historical", or median_shortfall.'
+)
+
 
 def tails(block: Block | LatentBlock, level: float, method: str) -> Array:
     """The lower tail's figures at one level, a row for each of a block's origins."""
@@ -58,12 +64,7 @@ def warn_of_shortfall(
     """Warn if the expected shortfall is infinite, or in `tables` is mostly noise."""
     drawn = horizon > 1 and method == "distribution"
     if drawn and any(lacks_moment(model, params, 1) for params in fits):
-        warn(
-            "The expected shortfall beyond one period is infinite for this process and "
-            "distribution, so its simulated value only reflects the seed. The value at "
-            'risk stands. Use method="historical", or median_shortfall.',
-            SimulationWarning,
-        )
+        warn(NO_SHORTFALL, SimulationWarning)
     elif drawn and (
         isinstance(model, ARCHModel)
         and not Innovations(model.distribution).has_variance
@@ -161,7 +162,7 @@ def risk_measures(
         the data; for a sequence of levels, in a row each.
     """
     asked, plan = Tail.of(level, method, tail), Plan(horizon, "auto", simulations, seed)
-    shown = COLUMNS if check_bool("full", full) else COLUMNS[:2]
+    full = check_bool("full", full)
     result = result.uncensored if isinstance(result, CensoredResult) else result
     if isinstance(result, (ALMSVResult, HiddenResult)):
         row, count = asked.by_origin(_own_block(result, plan, x, exog)), result.nobs
@@ -176,10 +177,7 @@ def risk_measures(
         warn_of_shortfall(block.model, fits, horizon, asked.method, row)
         count = len(block.resids)
     asked.warn_if_beyond(count)
-    if asked.single:
-        return pd.Series(row[0], COLUMNS)[shown]
-    levels = pd.Index(asked.levels, name="level")
-    return pd.DataFrame(row.reshape(len(levels), -1), levels, COLUMNS)[shown]
+    return asked.table(row, full)
 
 
 def in_sample_risk(

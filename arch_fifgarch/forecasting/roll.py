@@ -11,6 +11,7 @@ from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Future, When
 from arch_fifgarch.exceptions import RefitWarning
 from arch_fifgarch.forecasting.blocks import Plan
+from arch_fifgarch.forecasting.origins import Record
 from arch_fifgarch.forecasting.plans import (
     plan_for,
     prepared,
@@ -44,7 +45,8 @@ class Roll:
         """For a series that is one job of a panel's."""
         return replace(self, n_jobs=1, progress=False, checkpoint=None)
 
-    def __call__(self, model: AnyModel) -> RollingForecast:
+    def refitted(self, model: AnyModel) -> Record:
+        """The refits, with all else that their forecasts need."""
         sample, every = whole_sample(model), self.refit_every
         spans = schedule(sample.dates, self.start, self.end, self.window, every)
         spans = [span._replace(first=max(span.first, sample.first)) for span in spans]
@@ -63,11 +65,12 @@ class Roll:
         chains = run(refit_chain, jobs, *workers, "refits", self.checkpoint)
         refits = [refit.also(shared) for refit in chain.from_iterable(chains)]
         _report(refits)
-        result = RollingForecast(
-            model, sample.y, scale, plan, spans, refits, workers, self.checkpoint
-        )
+        return Record(model, sample.y, scale, plan, spans, refits, workers)
+
+    def __call__(self, model: AnyModel) -> RollingForecast:
+        result = RollingForecast(*(made := self.refitted(model)), self.checkpoint)
         paths = result.residual_variance.to_numpy()
-        warn_of_paths(model, result._fits, plan, paths, result._noisy)
+        warn_of_paths(made.model, result._fits, made.plan, paths, result._noisy)
         return result
 
 

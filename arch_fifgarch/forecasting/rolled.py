@@ -1,50 +1,32 @@
 """The forecasts from every origin of a backtest, and their risk measures."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping
-from itertools import chain
-from math import ceil
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from arch_fifgarch._arch import check_int, parameter_names
+from arch_fifgarch._arch import check_int
 from arch_fifgarch._checkpoint import Folder
 from arch_fifgarch._checks import check_choice
-from arch_fifgarch._notices import warn
-from arch_fifgarch._parallel import run
-from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.runaway import RAN_AWAY
 from arch_fifgarch.data.future import ahead
-from arch_fifgarch.estimation.views import sample_of
-from arch_fifgarch.exceptions import RefitWarning
-from arch_fifgarch.forecasting.blocks import Findings, Forecasts, Plan, Span
+from arch_fifgarch.forecasting.blocks import Forecasts, Plan, Span
 from arch_fifgarch.forecasting.jobs import (
-    Task,
     errors,
     medians,
-    over_blocks,
     side_by_side,
     volatilities,
 )
-from arch_fifgarch.forecasting.refits import Refit, in_force
+from arch_fifgarch.forecasting.origins import Record, Rolled
+from arch_fifgarch.forecasting.refits import Refit
 from arch_fifgarch.forecasting.risk import warn_of_shortfall
-from arch_fifgarch.forecasting.standalone import STANDALONE, AnyModel
+from arch_fifgarch.forecasting.standalone import AnyModel
 from arch_fifgarch.forecasting.tail import COLUMNS, Levels, Tail
 from arch_fifgarch.hidden import CensoredGARCH
 
-# Origins in one forecasting job.
-_JOB = 25
 
-
-def _in_words(faults: dict[int, str]) -> str:
-    reasons = Counter(faults.values()).items()
-    return "; ".join(f"{reason} at {count} origins" for reason, count in reasons)
-
-
-class RollingForecast(Stored):
+class RollingForecast(Rolled):
     """
     Forecasts from :func:`rolling_forecast`, indexed by origin and in the data's units.
 
@@ -66,8 +48,7 @@ class RollingForecast(Stored):
         1, unless the model has ``rescale=True``.
     """
 
-    # None in a forecast that was stored before origins were checked one by one.
-    _faults: dict[int, str] | None = None
+    y: pd.Series
 
     def __init__(
         self,
@@ -80,37 +61,14 @@ class RollingForecast(Stored):
         workers: tuple[int | None, bool],
         checkpoint: Folder = None,
     ) -> None:
-        self.y, self.scale, self.horizon = y, scale, plan.horizon
-        self._model, self._plan, self._workers = model, plan, workers
-        self._tasks: list[Task] = list(zip(spans, in_force(refits), strict=True))
-        self._origins = slice(spans[0].origin, spans[-1].last + 1)
+        super().__init__(Record(model, y, scale, plan, spans, refits, workers))
         self._tails: dict[tuple[object, ...], Array] = {}
-
-        latent, when = isinstance(model, STANDALONE), y.index[[s.origin for s in spans]]
-        names = model.parameter_names() if latent else parameter_names(model)
-        missing = np.full(len(names), np.nan)
-        rows = [missing if params is None else params for _, params in self._tasks]
-        self.params = pd.DataFrame(rows, index=when, columns=names)
-        self.status = pd.DataFrame(refits, index=when).drop(
-            columns=["params", "notices", "forecasts"]
-        )
-        self.status.insert(2, "nobs", [s.origin + 1 - s.first for s in spans])
-        held_back = 0 if latent else sample_of(model).hold_back
-        self.status["loglikelihood"] += (self.status["nobs"] - held_back) * np.log(
-            scale
-        )
-
         count = len(Forecasts._fields)
         known = {i: r.forecasts for i, r in enumerate(refits) if r.forecasts}
         values, findings = self._compute(
             side_by_side, count * plan.horizon, plan, known, checkpoint
         )
-        self._faults = {k: v for found in findings for k, v in found.faults.items()}
-        self._noisy = sum(found.noisy for found in findings)
-        self.status["forecast_error"] = [_in_words(found.faults) for found in findings]
-        self.status["method"] = [found.method for found in findings]
-        struck = (self.status["forecast_error"] != "") & (self.status["status"] == "ok")
-        self.status.loc[struck, "status"] = "bad origins"
+        self._note(findings)
         mean, *variances = np.split(values, count, axis=1)
         self.mean = self._frame(mean / scale)
         self.variance, self.residual_variance, self.cumulative_variance = (
@@ -121,47 +79,6 @@ class RollingForecast(Stored):
         width = len(str(self.horizon))
         columns = [f"h.{h:0{width}}" for h in range(1, self.horizon + 1)]
         return pd.DataFrame(values, index=self.y.index[self._origins], columns=columns)
-
-    def _compute(
-        self,
-        function: Callable[[Any], Array],
-        width: int,
-        plan: Plan,
-        known: Mapping[int, tuple[Array, Findings]] | None = None,
-        checkpoint: Folder = None,
-    ) -> tuple[Array, list[Findings]]:
-        """Every block's rows and findings; those `known` are not made again."""
-        done = dict(known or {})
-        left = [i for i in range(len(self._tasks)) if i not in done]
-        tasks, span = [self._tasks[i] for i in left], self._tasks[0][0]
-        size = ceil(_JOB / (span.last + 1 - span.origin))
-        jobs = [
-            (function, width, self._model, plan, tasks[i : i + size])
-            for i in range(0, len(tasks), size)
-        ]
-        how = *self._workers, "forecasts", checkpoint
-        parts = run(over_blocks, jobs, *how) if jobs else []
-        done.update(zip(left, chain.from_iterable(parts), strict=True))
-        rows, findings = zip(*(done[i] for i in sorted(done)), strict=True)
-        values = np.concatenate(rows)
-        faults = {k: v for found in findings for k, v in found.faults.items()}
-        if len(faults) == len(values) and not {RAN_AWAY} & set(faults.values()):
-            raise ValueError(next(iter(faults.values())))
-        if faults.keys() - (self._faults or {}).keys():
-            warn(
-                f"The forecasts from {len(faults)} of {len(values)} origins are NaN, "
-                f"the first ({self.y.index[min(faults)]}) because "
-                f"{faults[min(faults)]}; see .faults.",
-                RefitWarning,
-            )
-        return values, list(findings)
-
-    @property
-    def faults(self) -> pd.Series:
-        """Why the variances from an origin are NaN, for the origins at fault."""
-        faults = dict(sorted((self._faults or {}).items()))
-        index = self.y.index[list(faults)]
-        return pd.Series(list(faults.values()), index, dtype=object, name="fault")
 
     def _of_variance(self, function: Callable[[Any], Array], of: str) -> pd.DataFrame:
         names = Forecasts._fields[1:]
@@ -217,10 +134,6 @@ class RollingForecast(Stored):
         tables = np.stack([self._tails[key][:, :width] for key in keys.values()], 1)
         return asked.frame(tables / self.scale, self.mean.index, names)
 
-    @property
-    def _fits(self) -> list[Array]:
-        return [params for _, params in self._tasks if params is not None]
-
     def value_at_risk(
         self,
         level: Levels = 0.01,
@@ -272,11 +185,3 @@ class RollingForecast(Stored):
     def is_censored(self) -> bool:
         """Whether it forecasts returns of which price limits hid a part."""
         return isinstance(self._model, CensoredGARCH) and bool(self._model.sides.any())
-
-    def __repr__(self) -> str:
-        index, counts = self.mean.index, self.status["status"].value_counts()
-        refits = ", ".join(f"{count} {status}" for status, count in counts.items())
-        return (
-            f"RollingForecast({len(index)} origins from {index[0]} to {index[-1]}, "
-            f"horizon {self.horizon}; refits: {refits})"
-        )

@@ -17,6 +17,7 @@ from arch_fifgarch.forecasting.roll import Roll
 from arch_fifgarch.forecasting.rolled import RollingForecast
 from arch_fifgarch.forecasting.rolled_panel import RollingPanel, roll_models, roll_panel
 from arch_fifgarch.forecasting.schedule import Window
+from arch_fifgarch.forecasting.standalone import Joint
 from arch_fifgarch.hidden import HiddenModel
 from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.volatility import FIFGARCH
@@ -28,6 +29,8 @@ __all__ = ["RollingForecast", "rolling_forecast"]
 def rolling_forecast(
     model: ARCHModel | ALMSV | HiddenModel[Any], *args: Any, **kwargs: Any
 ) -> RollingForecast: ...
+@overload
+def rolling_forecast(model: Joint, *args: Any, **kwargs: Any) -> Any: ...
 @overload
 def rolling_forecast(model: object, *args: Any, **kwargs: Any) -> RollingPanel: ...
 def rolling_forecast(
@@ -48,16 +51,16 @@ def rolling_forecast(
     progress: bool = True,
     checkpoint: Folder = None,
     **panel: Any,
-) -> RollingForecast | RollingPanel:
+) -> Any:
     """
     Forecast from each origin with the data up to it, refitting as time passes.
 
     Parameters
     ----------
     model : model, DataFrame or dict
-        Any arch model, ALMSV, MarkovSwitching, SWARCH or CensoredGARCH, with all of the
-        data. It is not changed. Or a panel: a frame of returns as in
-        :func:`forecast_many`, or models by the name of their series.
+        Any arch model or any of ours, with all of the data. It is not changed. Or a
+        panel: a frame of returns as in :func:`forecast_many`, or models by the name of
+        their series.
     start : int or date, optional
         The first origin, which is the last observation of the first fit. By default it
         ends the first window, or is the middle of the data.
@@ -96,14 +99,16 @@ def rolling_forecast(
 
     Returns
     -------
-    RollingForecast, or RollingPanel for a panel
+    RollingForecast, RollingPanel or RollingCovariance
+        For one series, for a panel, and for a multivariate model.
     """
     plan = checked(Plan(horizon, method, simulations, seed))
     times = start, end, window, refit_every
     searches = check_int("search_every", search_every, lower=1)
     workers = n_jobs, check_bool("progress", progress), checkpoint
     roll = Roll(*times, searches, plan, x, exog, *workers)
-    if hasattr(model, "columns") or "id" in panel or getattr(model, "ndim", 0) == 2:
+    is_table = hasattr(model, "columns") or getattr(model, "ndim", 0) == 2
+    if (is_table or "id" in panel) and not isinstance(model, Joint):
         layout = (panel.pop(key, None) for key in ("id", "date", "value"))
         series = read_panel(model, *layout).distinct()
         vol, missing = panel.pop("vol", None), panel.pop("missing", "raise")
@@ -116,4 +121,6 @@ def rolling_forecast(
             "rolling_forecast() got an unexpected keyword argument "
             f"{next(iter(panel))!r}; only a frame takes the arguments of arch_model"
         )
+    if isinstance(model, Joint):
+        return model.rolled(roll)
     return roll_models(model, roll) if isinstance(model, Mapping) else roll(model)

@@ -14,7 +14,6 @@ from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import std_err
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.blocks import Block
-from arch_fifgarch.forecasting.regime_block import RegimeBlock
 from arch_fifgarch.forecasting.standalone import AnyBlock
 
 Levels: TypeAlias = float | Sequence[float] | Array
@@ -119,7 +118,7 @@ class Tail(NamedTuple):
         if one_step and not self.is_historical and isinstance(block, Block):
             table = self.after(block.shocks, block.z[-len(block.origins) :])
             tables = self.scaled(table, block.mean()[:, 0], block.next_volatility)
-        elif one_step and not self.is_historical and isinstance(block, RegimeBlock):
+        elif one_step and not self.is_historical and hasattr(block, "losses"):
             tables = self.exact(block.losses)
         else:
             draws = block.returns(self.is_historical)
@@ -147,6 +146,14 @@ class Tail(NamedTuple):
             tables += map(self.of_draws, block.running_sums(self.is_historical).T[1:])
         self._drop_errors((found := np.array(tables))[1:], block)
         return found
+
+    def table(self, row: Array, full: bool) -> pd.Series | pd.DataFrame:
+        """The first two figures from one origin, or all; a row a level, if several."""
+        shown = COLUMNS if full else COLUMNS[:2]
+        if self.single:
+            return pd.Series(row[0], COLUMNS)[shown]
+        levels = pd.Index(self.levels, name="level")
+        return pd.DataFrame(row.reshape(len(levels), -1), levels, COLUMNS)[shown]
 
     def frame(self, tables: Array, index: pd.Index, names: list[str]) -> pd.DataFrame:
         """Some figures of a table for each date; the levels label them, if several."""

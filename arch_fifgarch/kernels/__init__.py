@@ -3,6 +3,7 @@
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from arch_fifgarch.kernels import _matrices as matrices
 from arch_fifgarch.kernels._arma import arma_jet, from_partials
 from arch_fifgarch.kernels._ascent import Ascent, Called, Surface
 from arch_fifgarch.kernels._chain import Moves
@@ -102,6 +103,7 @@ __all__ = [
     "from_partials",
     "generalized_error",
     "laws",
+    "matrices",
     "normal",
     "pack",
     "student",

@@ -5,11 +5,7 @@ Tables have a row for each state and a column for each period.
 
 import numpy as np
 
-
-cdef int expect_shape(str name, array, tuple shape) except -1:
-    if array.shape != shape:
-        raise ValueError(f"{name} must have the shape {shape}; got {array.shape}")
-    return 0
+include "checks.pxi"
 
 
 cdef class Moves:

@@ -53,7 +53,7 @@ class Peak:
         return covariance(self._likelihood.bare(), self._point, cov_type, twin)
 
 
-def _free_directions(
+def free_directions(
     information: Array, bounds: Array, region: Array
 ) -> tuple[Array, Batch]:
     """Whitened directions along the edges, and the flat ones, both as columns."""
@@ -158,7 +158,7 @@ def covariance(
         return Covariance(
             np.full_like(information, np.nan), [], everything, False, False
         )
-    directions, idle = _free_directions(information, bounds, region)
+    directions, idle = free_directions(information, bounds, region)
     flat = idle.any(axis=1)
 
     inner: Batch = np.eye(directions.shape[1])

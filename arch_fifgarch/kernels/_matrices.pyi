@@ -1,0 +1,18 @@
+from arch_fifgarch._typing import Array, Positions
+
+def carry(table: Array, weights: Array, backward: bool = ...) -> None: ...
+
+class Entries:
+    def __init__(
+        self,
+        series: int,
+        rows: Positions,
+        columns: Positions,
+        members: Positions,
+        places: Positions,
+    ) -> None: ...
+    def products(self, left: Array, right: Array) -> Array: ...
+    def spread(self, table: Array, values: Array) -> Array: ...
+    def densities(
+        self, table: Array, values: Array, nu: float, unit: bool
+    ) -> list[Array] | None: ...

@@ -1,0 +1,4 @@
+cdef int expect_shape(str name, array, tuple shape) except -1:
+    if array.shape != shape:
+        raise ValueError(f"{name} must have the shape {shape}; got {array.shape}")
+    return 0

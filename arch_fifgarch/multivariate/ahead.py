@@ -1,0 +1,217 @@
+"""What a result says of the periods after its sample: forecasts, paths and risk."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._arch import check_bool
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Future
+from arch_fifgarch.contract.runaway import NO_FORECAST
+from arch_fifgarch.data.future import check_known
+from arch_fifgarch.exceptions import SimulationWarning
+from arch_fifgarch.forecasting.blocks import Plan, Span
+from arch_fifgarch.forecasting.plans import plan_for
+from arch_fifgarch.forecasting.risk import NO_SHORTFALL, warn_of_shortfall
+from arch_fifgarch.forecasting.tail import MEASURES, Levels, Tail, check_level
+from arch_fifgarch.multivariate.algebra import diagonal
+from arch_fifgarch.multivariate.filtered import Filtered
+from arch_fifgarch.multivariate.forecast import CovarianceForecast
+from arch_fifgarch.multivariate.matrices import (
+    Matrices,
+    Weights,
+    check_size,
+    read_weights,
+)
+from arch_fifgarch.multivariate.outlook import Moments, Outlook, warn_of_forecasts
+from arch_fifgarch.multivariate.portfolio import Held
+
+
+def _raise_faults(outlook: Outlook) -> None:
+    for reason in outlook.findings.faults.values():
+        raise ValueError(NO_FORECAST.format(reason))
+
+
+def _moments(outlook: Outlook) -> Moments:
+    check_size(
+        outlook.plan.horizon * outlook.filtered.layout.series**2, "a nearer horizon"
+    )
+    found = outlook.moments(*next(outlook.states()))
+    _raise_faults(outlook)
+    warn_of_forecasts(
+        diagonal(found.residual_covariance)[None],
+        [outlook.findings],
+        outlook.lacks_mean,
+    )
+    return found
+
+
+class Ahead(Matrices):
+    """A model at its parameters, which has passed the rows up to `reach`."""
+
+    model: Any
+    window: slice
+    reach: int
+    _params: Array
+
+    @property
+    def _span(self) -> Span:
+        return Span(self.window.start, self.window.stop - 1, self.reach - 1)
+
+    @cached_property
+    def _filtered(self) -> Filtered:
+        return self.model.filtered(self._params, self._span)  # type: ignore[no-any-return]
+
+    @property
+    def _labels(self) -> pd.Index:
+        return self.model.y.index[self.window.start + self.model.lead : self.reach]  # type: ignore[no-any-return]
+
+    def _matrices(self) -> Iterator[Array]:
+        return (matrices for _, matrices in self._filtered.covariances())
+
+    def _outlook(self, plan: Plan, x: Future, exog: Future) -> Outlook:
+        sample, origins = self.model.sample, range(self.reach - 1, self.reach)
+        plan = plan_for(self.model, sample, plan, origins, x, exog)
+        for name, future in (("x", plan.x), ("exog", plan.exog)):
+            check_known(name, future, sample, origins)
+        known = self._params, self._span, self._filtered
+        _raise_faults(outlook := self.model.outlook(*known, plan, origins))
+        return outlook  # type: ignore[no-any-return]
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        method: str = "auto",
+        simulations: int = 2000,
+        seed: int = 0,
+        *,
+        x: Future = None,
+        exog: Future = None,
+    ) -> CovarianceForecast:
+        """
+        Forecast the means and the covariances, from the end of the sample.
+
+        Parameters
+        ----------
+        horizon : int, default 1
+            The periods ahead.
+        method : {"auto", "analytic", "simulation", "bootstrap"}, default "auto"
+            "auto" is analytic where that is exact, simulation where the expected
+            variances are finite, and otherwise the bootstrap of :attr:`joint_resid`.
+        simulations, seed : int
+            The paths.
+        x, exog : optional
+            Future regressors, as in :func:`rolling_forecast`.
+
+        Returns
+        -------
+        CovarianceForecast
+        """
+        outlook = self._outlook(Plan(horizon, method, simulations, seed), x, exog)
+        labels = self.columns, self._labels[-1]
+        return CovarianceForecast(_moments(outlook), *labels, outlook.method)
+
+    def paths(
+        self,
+        horizon: int = 1,
+        method: str = "simulation",
+        simulations: int = 2000,
+        seed: int = 0,
+        *,
+        x: Future = None,
+        exog: Future = None,
+    ) -> Array:
+        """Simulated or bootstrapped returns to come, as paths by horizons by series."""
+        method = check_choice("method", method, ("simulation", "bootstrap"))
+        outlook = self._outlook(Plan(horizon, method, simulations, seed), x, exog)
+        check_size(simulations * horizon * len(self.columns), "fewer simulations")
+        batches = outlook.batches(*next(outlook.states()), method == "bootstrap")
+        found = outlook.linear + np.vstack([batch.surprises for batch in batches])
+        _raise_faults(outlook)
+        return np.asarray(found)
+
+    def _held(
+        self, weights: Weights, asked: Tail, plan: Plan, x: Future, exog: Future
+    ) -> Held:
+        own, outlook = read_weights(weights, self.columns), self._outlook(plan, x, exog)
+        asked.warn_if_beyond(len(self._labels))
+        if outlook.plan.horizon > 1 and not (
+            asked.is_historical or outlook.has_moment(1)
+        ):
+            warn(NO_SHORTFALL, SimulationWarning)
+        return Held(outlook, own)
+
+    def risk_measures(
+        self,
+        weights: Weights,
+        level: Levels = 0.01,
+        horizon: int = 1,
+        method: str = "distribution",
+        *,
+        simulations: int = 20_000,
+        seed: int = 0,
+        x: Future = None,
+        exog: Future = None,
+        full: bool = False,
+        tail: str = "lower",
+    ) -> pd.Series | pd.DataFrame:
+        """
+        A portfolio's value at risk and expected shortfall, from the end of the sample.
+
+        Parameters
+        ----------
+        weights : Series, dict or array_like
+            What each series' return is multiplied by: a share, or an amount of money.
+            A series that is not named has none.
+        level, horizon, method, simulations, seed, x, exog, full, tail
+            As in :func:`risk_measures`.
+
+        Returns
+        -------
+        Series or DataFrame
+        """
+        asked, plan = (
+            Tail.of(level, method, tail),
+            Plan(horizon, "auto", simulations, seed),
+        )
+        held: Any = self._held(weights, asked, plan, x, exog)
+        row = asked.by_origin(held)
+        _raise_faults(held.outlook)
+        warn_of_shortfall(self.model, [], horizon, asked.method, row)
+        return asked.table(row, check_bool("full", full))
+
+    def risk_contributions(
+        self,
+        weights: Weights,
+        level: float = 0.01,
+        horizon: int = 1,
+        method: str = "distribution",
+        *,
+        simulations: int = 20_000,
+        seed: int = 0,
+        x: Future = None,
+        exog: Future = None,
+        tail: str = "lower",
+    ) -> pd.DataFrame:
+        """
+        Each series' part in a portfolio's risk, given what :meth:`risk_measures` takes.
+
+        Returns
+        -------
+        DataFrame
+            A row a series: its weight times the slope in it of the ``value_at_risk`` and
+            the ``expected_shortfall``, and its covariance with the portfolio as
+            ``variance``. Each column sums to the portfolio's figure.
+        """
+        asked = Tail.of(check_level(level), method, tail)
+        plan = Plan(
+            horizon, "bootstrap" if asked.is_historical else "auto", simulations, seed
+        )
+        held = self._held(weights, asked, plan, x, exog)
+        own, matrix = held.weights, _moments(held.outlook).cumulative_covariance[-1]
+        parts = np.vstack((own * (matrix @ own), held.contributions(asked)))
+        return pd.DataFrame(parts.T, self.columns, ["variance", *MEASURES[:2]])

@@ -1,0 +1,105 @@
+"""Constant and dynamic conditional correlations."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+from arch.univariate import Distribution
+
+from arch_fifgarch._arch import check_bool
+from arch_fifgarch._json import Plain
+from arch_fifgarch._typing import Data
+from arch_fifgarch.multivariate.algebra import Layout
+from arch_fifgarch.multivariate.forms import Constant, Scalar
+from arch_fifgarch.multivariate.two_step import TwoStepModel
+
+
+class CCC(TwoStepModel):
+    """
+    Bollerslev's (1990) constant correlations between series with their own variances.
+
+    Parameters
+    ----------
+    frame : DataFrame or None
+        Returns, a column a series, in any units; None for a model that only simulates.
+    vol : str, process or model; or a list or dict of them, default "garch"
+        The marginals: one for all of the series, or one each. A model from
+        :func:`arch_model` brings its mean and its distribution, but not its returns.
+    dist : {"normal", "t"}, default "normal"
+        The joint distribution of the errors, and that of a marginal without its own.
+    mean, lags, x, missing, columns
+        As in :class:`BEKK`. Each series' mean is estimated with its marginal.
+    shrink : bool, optional
+        Shrink the correlations as Ledoit and Wolf (2022) do. By default they are shrunk
+        if there are over 30 series, or fewer than ten dates for each.
+    composite : bool, optional
+        Climb the likelihoods of pairs, and not that of all series at once. That is the
+        default for over 30.
+    """
+
+    def __init__(
+        self,
+        frame: Data | None,
+        vol: Any = "garch",
+        dist: str | Distribution = "normal",
+        *,
+        mean: str = "constant",
+        lags: int | None = None,
+        x: Data | None = None,
+        shrink: bool | None = None,
+        composite: bool | None = None,
+        missing: str | None = None,
+        columns: Sequence[Hashable] | None = None,
+    ) -> None:
+        self.name = "CCC"
+        super().__init__(
+            vol, shrink, composite, frame, dist, mean, lags, x, missing, columns
+        )
+
+    def _form_on(self, layout: Layout) -> Scalar:
+        return Constant(layout, False)
+
+
+class DCC(TwoStepModel):
+    """
+    Engle's (2002) dynamic correlations between series with their own variances.
+
+    They are those of Q = (1 - alpha - beta) S - gamma N + alpha z z' + gamma m m' +
+    beta Q. The terms are of the last period, z has the standardized residuals, and m is
+    min(z, 0). S and N are the sample's means of z z' and m m'.
+
+    Parameters
+    ----------
+    frame, vol, dist
+        As in :class:`CCC`.
+    asymmetric : bool, default False
+        Whether gamma is there (Cappiello, Engle and Sheppard, 2006).
+    mean, lags, x, shrink, composite, missing, columns
+        As in :class:`CCC`.
+    """
+
+    def __init__(
+        self,
+        frame: Data | None,
+        vol: Any = "garch",
+        dist: str | Distribution = "normal",
+        asymmetric: bool = False,
+        *,
+        mean: str = "constant",
+        lags: int | None = None,
+        x: Data | None = None,
+        shrink: bool | None = None,
+        composite: bool | None = None,
+        missing: str | None = None,
+        columns: Sequence[Hashable] | None = None,
+    ) -> None:
+        self.asymmetric = check_bool("asymmetric", asymmetric)
+        self.name = f"{'asymmetric ' * self.asymmetric}DCC"
+        super().__init__(
+            vol, shrink, composite, frame, dist, mean, lags, x, missing, columns
+        )
+
+    def _form_on(self, layout: Layout) -> Scalar:
+        return Scalar(layout, self.asymmetric)
+
+    def options(self) -> Plain:
+        return super().options() | {"asymmetric": self.asymmetric}

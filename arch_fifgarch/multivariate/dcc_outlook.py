@@ -1,0 +1,169 @@
+"""Forecasts in which each series' own model gives its mean and its variance."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.paths import noisy
+from arch_fifgarch.forecasting.blocks import Block, Plan, Span
+from arch_fifgarch.multivariate.algebra import correlation, diagonal, scaled
+from arch_fifgarch.multivariate.filtered import Filtered
+from arch_fifgarch.multivariate.outlook import Batch, Moments, Outlook
+from arch_fifgarch.multivariate.paths import Luck, Paths, Stepped, Unrolled
+from arch_fifgarch.process.existence import best_method, has_moment
+
+# Beyond so many series, a matrix for each path costs too much.
+_FEW = 10
+
+
+class Strand(Block):
+    """A marginal, whose shocks to come are those of the joint distribution."""
+
+    def __init__(
+        self,
+        model: MeanModel,
+        params: Array,
+        span: Span,
+        plan: Plan,
+        shocks: Innovations,
+    ) -> None:
+        super().__init__(model, params, span, replace(plan, method="simulation"))
+        self.shocks, self.scale = shocks, self.sample.scale
+        self.at = self.process, self.volatility_params, shocks
+
+    @cached_property
+    def exact(self) -> Array:
+        """The expected variances by origin and horizon, or NaN without a formula."""
+        if best_method(*self.at, self.plan.horizon) != "analytic":
+            return np.full(self.unknown.shape, np.nan)
+        return self._exact(self.plan.horizon) / self.scale**2
+
+    def along(self, row: int, z: Array) -> tuple[Array, Array]:
+        """The variances and the surprises that follow from shocks, paths by horizons."""
+        self.plan = replace(self.plan, simulations=len(z))
+        paths = self.simulate(origins := self.origins[row : row + 1], lambda size: z)
+        unknown = self.unknown[row]
+        return (
+            paths.forecast_paths[0] / self.scale**2 + unknown,
+            self.course.surprises(origins, paths)[0] / self.scale + unknown,
+        )
+
+
+class CorrelationOutlook(Outlook):
+    """The strands' origins may begin before its own."""
+
+    def __init__(
+        self,
+        filtered: Filtered,
+        y: Array,
+        origins: range,
+        plan: Plan,
+        strands: dict[str, Strand],
+        lags: Array,
+    ) -> None:
+        self._strands, self._skipped = (
+            strands,
+            origins.start - next(iter(strands.values())).origins.start,
+        )
+        level = self._each(lambda strand: strand.course.linear / strand.scale)
+        super().__init__(filtered, y, origins, plan, level, lags)
+        self._is_noisy = False
+        self._find_faults()
+
+    def _each(self, function: Callable[[Strand], Array]) -> Array:
+        """A strand's figures by origin, for every series on a last axis."""
+        return np.stack(
+            [function(s)[self._skipped :] for s in self._strands.values()], -1
+        )
+
+    def _find_faults(self) -> None:
+        for label, strand in self._strands.items():
+            for origin, reason in strand.findings.faults.items():
+                if origin in self.origins:
+                    self.findings.faults.setdefault(origin, f"for {label}, {reason}")
+
+    @property
+    def is_exact(self) -> bool:
+        return False
+
+    def has_moment(self, order: int) -> bool:
+        return all(has_moment(*strand.at, order) for strand in self._strands.values())
+
+    @cached_property
+    def impulse(self) -> Array | None:
+        if len(self._lags):
+            return super().impulse
+        own = np.transpose([strand.course.impulse for strand in self._strands.values()])
+        return own if own[1:].any() else None
+
+    @cached_property
+    def _next(self) -> tuple[Array, Array]:
+        """By origin: the premiums, and the volatilities."""
+
+        def premium(strand: Strand) -> Array:
+            if not strand.law.premium:
+                return np.zeros(len(strand.origins))
+            variance = strand.next_volatility[:, None] ** 2
+            return np.asarray(strand.course.next_premium(variance)[:, 0] / strand.scale)
+
+        return self._each(premium), self._each(lambda s: s.next_volatility / s.scale)
+
+    def next_moments(self, row: int, state: Array) -> tuple[Array, Array]:
+        (mean, matrix), (premium, sigma) = super().next_moments(row, state), self._next
+        return mean + premium[row], scaled(correlation(matrix), sigma[row])
+
+    def _engine(self, state: Array, luck: Luck) -> Stepped | Unrolled:
+        own = self.filtered
+        if own.layout.series <= _FEW:
+            return super()._engine(state, luck)
+        return Unrolled(own.recursion, own.layout, state, luck, self.plan.horizon)
+
+    def _batch(self, row: int, paths: Paths) -> Batch:
+        pairs = zip(self._strands.values(), paths.shocks.T, strict=True)
+        found = [strand.along(self._skipped + row, z) for strand, z in pairs]
+        variances, surprises = np.moveaxis(found, 0, -1)
+        self._find_faults()
+        self._is_noisy |= bool(noisy(np.moveaxis(variances, -1, 0)).any())
+        return Batch(surprises, lambda: paths.total(np.sqrt(variances).swapaxes(0, 1)))
+
+    @cached_property
+    def _exact(self) -> Array:
+        return self._each(lambda strand: strand.exact)
+
+    def _simulated(self, row: int, state: Array) -> Array:
+        self._is_noisy = False
+        found = super()._simulated(row, state)
+        if self.method == "bootstrap":
+            self.findings.noisy += self._is_noisy
+            return found
+        exact = self._exact[row]
+        self.findings.noisy += self._is_noisy and bool(np.isnan(exact).any())
+        factors = np.sqrt(exact / diagonal(found))
+        return scaled(found, np.where(np.isnan(exact), 1.0, factors))
+
+    def moments(self, row: int, state: Array) -> Moments:
+        found = super().moments(row, state)
+        if self.plan.horizon == 1 or not any(
+            s.law.premium for s in self._strands.values()
+        ):
+            return found
+        # A premium moves with the variances, so only the paths know its part.
+        if self.plan.simulations < 4 * len(self._strands):
+            raise ValueError(
+                "simulations must be four for each series, under a premium"
+            )
+        batches = self.batches(row, state, self.method == "bootstrap")
+        paths = np.vstack([batch.surprises for batch in batches])
+        gaps = (paths - paths.mean(axis=0)).swapaxes(0, 1)
+        own, summed = (
+            each.mT @ each / len(paths) for each in (gaps, gaps.cumsum(axis=0))
+        )
+        mean = found.mean + paths.mean(axis=0)
+        mean[0], own[0] = self.next_moments(row, state)
+        summed[0] = own[0]
+        return Moments(mean, own, found.residual_covariance, summed)

@@ -1,0 +1,154 @@
+"""The estimates of a model in two steps."""
+
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from statsmodels.iolib.table import SimpleTable
+
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation import wald
+from arch_fifgarch.multivariate.algebra import correlation
+from arch_fifgarch.multivariate.constancy import constancy
+from arch_fifgarch.multivariate.errors import CURE, Errors, errors_of
+from arch_fifgarch.multivariate.first_step import (
+    Step,
+    correlation_errors,
+    passed_on,
+    step_of,
+)
+from arch_fifgarch.multivariate.influence import Influence, influence
+from arch_fifgarch.multivariate.result import MultivariateResult
+from arch_fifgarch.multivariate.surface import Surface
+
+# The series whose marginals and correlations a summary shows.
+_SHOWN = 8
+
+
+class CorrelationResult(MultivariateResult):
+    """The :class:`MultivariateResult` of a :class:`CCC` or a :class:`DCC`."""
+
+    _transient: ClassVar[tuple[str, ...]] = (*MultivariateResult._transient, "_steps")
+
+    def _validate(self) -> None:
+        self.marginals, self._filtered  # noqa: B018
+
+    @cached_property
+    def marginals(self) -> dict[Any, Any]:
+        """Each series' own result on the estimation sample, by name."""
+        return self.model.fixed(self._params, self.window)  # type: ignore[no-any-return]
+
+    @property
+    def _z(self) -> Array:
+        return self.model.standardized(self.marginals.values(), self.window)  # type: ignore[no-any-return]
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The constant correlations, or those to which dynamic ones return."""
+        own = self._filtered
+        found = correlation(own.layout.unpack(own.first))
+        return pd.DataFrame(found, self.columns, self.columns)
+
+    @property
+    def correlation_std_err(self) -> pd.DataFrame:
+        """The errors of a CCC's, which allow for the first step; NaN if they are shrunk."""
+        found: Any = np.nan
+        plain = not (self.persistence or self.model.is_shrunk(self.nobs))
+        if plain and self.optimization_result is not None:
+            found = correlation_errors(self._steps, self._z)
+        return pd.DataFrame(found, self.columns, self.columns)
+
+    def constant_correlation_test(self, lags: int = 5) -> pd.Series:
+        """
+        Engle and Sheppard's (2001) test that the correlations do not move.
+
+        It needs only the marginals, so a CCC and a DCC give the same answer.
+
+        Parameters
+        ----------
+        lags : int, default 5
+            The earlier periods that might foretell them.
+
+        Returns
+        -------
+        Series
+            The ``statistic``, its ``df`` and its ``pvalue``.
+        """
+        lags = check_int("lags", lags, lower=1, upper=max(self.nobs // 10, 1))
+        if self.nobs < 2 * len(self.columns):
+            raise ValueError(
+                f"this test needs two dates for each of {len(self.columns)} series; got "
+                f"{self.nobs}"
+            )
+        statistic, pvalue = constancy(self._z, lags)
+        return pd.Series({"statistic": statistic, "df": lags, "pvalue": pvalue})
+
+    @property
+    def _first(self) -> int:
+        """The number of the marginals' parameters."""
+        return int(self.model.cuts[-1])
+
+    @property
+    def _searched(self) -> list[str]:
+        return list(self.params.index[self._first :])
+
+    @cached_property
+    def _surface(self) -> Surface:
+        return self.model.second_step(self._z)  # type: ignore[no-any-return]
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _steps(self) -> list[Step]:
+        return [step_of(result) for result in self.marginals.values()]
+
+    @cached_property
+    def _influence(self) -> Influence:
+        return influence(self._surface, self._point, partial(passed_on, self._steps))
+
+    def _rows(self) -> Array:
+        return np.vstack(
+            [*(step.influence for step in self._steps), self._influence.rows]
+        )
+
+    def _estimated(self) -> Errors:
+        variances = np.concatenate([np.diag(step.covariance) for step in self._steps])
+        known = np.sqrt(np.where(variances > 0, variances, np.nan))
+        return errors_of(self._influence, self._rows(), known)
+
+    def _doubted(self) -> wald.Distrust:
+        own, names = super()._doubted(), []
+        for label, result in zip(
+            self.model.labels, self.marginals.values(), strict=True
+        ):
+            names += [f"{label}.{name}" for name in getattr(result, "unsound", ())]
+        reason = own.reason if own.names else "their marginals' summaries say why"
+        return wald.Distrust(
+            names + own.names,
+            reason,
+            f"their marginals' tests, or {CURE}" if names else CURE,
+        )
+
+    def _tables(self) -> list[SimpleTable]:
+        table, labels = self._estimates(), self.model.labels
+        if len(labels) > _SHOWN:
+            del table[1 : 1 + self._first]
+            return [table] * bool(self._searched)
+        cells = self.correlation.map("{:.3f}".format)
+        if (errors := self.correlation_std_err).notna().all(axis=None):
+            cells += errors.map(lambda error: f" ({error:.3f})" * bool(error))
+        title = "Long-run correlations" if self.persistence else "Correlations"
+        return [table, SimpleTable(cells.to_numpy().tolist(), labels, labels, title)]
+
+    def _notes(self) -> list[str]:
+        model, fitted = self.model, self.optimization_result is not None
+        notes = [
+            *["The errors allow for the first step."] * fitted,
+            *["The second step climbed the likelihoods of pairs."]
+            * (fitted and model.composite),
+            *["The target is shrunk."] * model.is_shrunk(self.nobs),
+            *["For each series' own estimates, see .marginals."]
+            * (len(self.columns) > _SHOWN),
+        ]
+        return notes + super()._notes()

@@ -1,0 +1,74 @@
+"""A fit's standard errors, and whether its t-ratios can be trusted."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation import wald
+from arch_fifgarch.multivariate.influence import Influence
+from arch_fifgarch.multivariate.surface import Surface
+
+CURE = "a bootstrap of fits to samples from simulate"
+# The parameters beyond which their covariance is not kept.
+MOST_KEPT = 300
+
+
+@dataclass
+class Errors(Stored):
+    """As `search.covariance.Covariance`, whose matrix may be too large to keep."""
+
+    std_err: Array
+    matrix: Array | None
+    on_bound: list[int]
+    unidentified: list[int]
+    on_edge: bool = False
+    expected_hessian: bool = False
+
+
+def sandwich(rows: Array, std_err: Array) -> Array:
+    """The covariance from each period's influence, with NaN where there is no error."""
+    lost = np.where(np.isnan(std_err), np.nan, 0.0)
+    return np.asarray(rows @ rows.T + lost + lost[:, None])
+
+
+def errors_of(own: Influence, rows: Array, known: Array | None = None) -> Errors:
+    """`rows` begin with the influence of any first step, whose errors are `known`."""
+    std_err = np.where(
+        own.on_bound | own.unidentified, np.nan, np.linalg.norm(own.rows, axis=1)
+    )
+    std_err, count = (
+        std_err if known is None else np.append(known, std_err),
+        len(rows) - len(own.rows),
+    )
+    matrix = sandwich(rows, std_err) if len(rows) <= MOST_KEPT else None
+    places = ((count + np.flatnonzero(flags)).tolist() for flags in own[1:3])
+    return Errors(std_err, matrix, *places, own.on_edge, own.expected_hessian)
+
+
+@np.errstate(all="ignore")
+def distrust(
+    surface: Surface, point: Array, own: Influence, names: list[str], trouble: str
+) -> wald.Distrust:
+    """Among the surface's parameters; `trouble` is any that its search has met."""
+    has_error = ~(own.on_bound | own.unidentified)
+    places = [i for i in np.flatnonzero(has_error).tolist() if i >= surface.mean.stop]
+    if own.on_edge or own.expected_hessian or not has_error.all():
+        trouble = trouble or wald.EDGE
+    if surface.nobs < wald.FEWEST:
+        trouble = wald.SHORT
+    if trouble:
+        return wald.Distrust([names[i] for i in places], trouble, CURE)
+    moves, params = 1.96 * own.moves, surface.params(point)
+    reaches = np.einsum("ij,ij->i", surface.params_jacobian(point), moves)
+    is_even = partial(wald.is_quadratic, surface.value, point, limits=surface.limits)
+
+    def is_skewed(i: int) -> bool:
+        ends = [surface.params(point + side * moves[i])[i] for side in (-1, 1)]
+        return wald.is_lopsided(ends, params[i], reaches[i])
+
+    if all(is_even(moves[i]) for i in places):
+        places = list(filter(is_skewed, places))
+    return wald.Distrust([names[i] for i in places], wald.BENT, CURE)

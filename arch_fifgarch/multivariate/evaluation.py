@@ -1,0 +1,199 @@
+"""Which rolling forecast of a covariance matrix is best."""
+
+from collections.abc import Hashable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.data.future import ahead
+from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.forecasting.contest import STYLES, Contest
+from arch_fifgarch.inference.tables import Report, formatted
+from arch_fifgarch.multivariate.algebra import whole
+from arch_fifgarch.multivariate.matrices import least_variance
+from arch_fifgarch.multivariate.recursion import stretches
+
+LOSSES = ("qlike", "mse", "minimum_variance")
+
+
+def _losses(forecasts: Array, proxy: Array) -> Array:
+    """Those of `LOSSES`, as columns."""
+    fit = np.einsum("tii->t", np.linalg.solve(forecasts, proxy))
+    weights = least_variance(forecasts)
+    return np.column_stack(
+        (
+            np.linalg.slogdet(forecasts)[1] + fit,
+            ((forecasts - proxy) ** 2).sum(axis=(1, 2)),
+            np.einsum("ti,tij,tj->t", weights, proxy, weights),
+        )
+    )
+
+
+def _common_data(rollings: Mapping[Hashable, Any]) -> pd.DataFrame:
+    """The returns that all the forecasts share, from their first common origin."""
+    (first, base), *others = rollings.items()
+    y = base.y.iloc[base.y.index.get_loc(base.origins[0]) :]
+    for label, other in others:
+        theirs = other.y.iloc[other.y.index.get_loc(other.origins[0]) :]
+        a, b = y.index.isin(theirs.index), theirs.index.isin(y.index)
+        gaps = any((np.diff(np.flatnonzero(shared)) > 1).any() for shared in (a, b))
+        alike = a.any() and not gaps and set(y.columns) == set(theirs.columns)
+        if not (alike and np.allclose(y[a], theirs[b][y.columns], rtol=1e-9, atol=0)):
+            raise ValueError(
+                f"{first!r} and {label!r} must share some origins, and forecast the same "
+                "series on the same dates and in the same units"
+            )
+        y = y[a]
+    return y  # type: ignore[no-any-return]
+
+
+def _realized(given: Data, y: pd.DataFrame) -> Array:
+    """A user's matrix on each date, or NaN."""
+    count = len(y.columns)
+    if not (
+        isinstance(given, pd.DataFrame)
+        and given.index.nlevels == 2
+        and given.index.is_unique
+        and set(y.columns) <= set(given.columns)
+    ):
+        raise ValueError(
+            "realized must have a row for each date and series, and a column for each "
+            "series, as conditional_covariance has"
+        )
+    rows = pd.MultiIndex.from_product([y.index, y.columns])
+    return (
+        given.reindex(rows, columns=y.columns).to_numpy(float).reshape(-1, count, count)
+    )
+
+
+class CovarianceEvaluation(Stored):
+    """
+    What :func:`evaluate` gives for multivariate models. Everything is by origin.
+
+    With H the forecast and P the outer product of the returns less the models' average
+    mean, or else ``realized``, the losses are:
+
+    - "qlike": log det H + trace(inverse(H) P);
+    - "mse": the sum of the squares of H - P;
+    - "minimum_variance": w'Pw, for the minimum-variance weights of H.
+
+    Attributes
+    ----------
+    losses : dict of DataFrame
+        Each of those, with a column a model.
+    """
+
+    def __init__(
+        self,
+        rollings: Mapping[Hashable, Any],
+        realized: Data | None,
+        steps: slice,
+        benchmark: Hashable,
+        loss: str,
+        seed: int,
+    ) -> None:
+        self.horizon, self.benchmark, self._seed = steps.stop, benchmark, seed
+        self.loss, y = check_choice("loss", loss, LOSSES), _common_data(rollings)
+        made = np.all(
+            [y.index.isin(each.origins) for each in rollings.values()], axis=0
+        )
+        made[len(y) - self.horizon :] = False
+        came = ahead(
+            y.to_numpy() if realized is None else _realized(realized, y), self.horizon
+        )
+        rows, tables = np.flatnonzero(made), []
+        for part in stretches(len(rows), len(y.columns) ** 2 * self.horizon):
+            own = came[rows[part]][:, steps]
+            tables.append(_judged(rollings, y.iloc[rows[part]], own, steps))
+        table = np.concatenate(tables) if tables else np.empty((0, len(rollings), 3))
+        usable = np.isfinite(table).all(axis=(1, 2))
+        if (count := usable.sum()) < 3:
+            raise ValueError(
+                f"at least 3 origins must have forecasts and a target; got {count}"
+            )
+        if count < len(rows):
+            message = f"{len(rows) - count} origins lack a forecast or a target"
+            warn(f"{message}, and are left out.", DataWarning)
+        index, labels = (
+            y.index[rows[usable]],
+            pd.Index(list(rollings), tupleize_cols=False),
+        )
+        self._dates, self.losses = (
+            y.index,
+            {
+                name: pd.DataFrame(table[usable, :, i], index, labels)
+                for i, name in enumerate(LOSSES)
+            },
+        )
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The mean of each loss, a row a model."""
+        return pd.DataFrame({name: part.mean() for name, part in self.losses.items()})
+
+    def _contest(self, loss: str | None) -> Contest:
+        losses = self.losses[check_choice("loss", loss or self.loss, LOSSES)]
+        return Contest(losses, self.horizon, self.benchmark, self._seed)
+
+    def diebold_mariano(self, loss: str | None = None) -> pd.DataFrame:
+        """As :meth:`Evaluation.diebold_mariano`."""
+        return self._contest(loss).diebold_mariano()
+
+    def giacomini_white(self, loss: str | None = None) -> pd.DataFrame:
+        """As :meth:`Evaluation.giacomini_white`."""
+        return self._contest(loss).giacomini_white(self._dates)
+
+    def mcs(
+        self, size: float = 0.1, loss: str | None = None, reps: int = 1000
+    ) -> pd.DataFrame:
+        """As :meth:`Evaluation.mcs`."""
+        return self._contest(loss).mcs(size, reps)
+
+    def spa(self, loss: str | None = None, reps: int = 1000) -> pd.Series:
+        """As :meth:`Evaluation.spa`."""
+        return self._contest(loss).spa(reps)
+
+    def summary(self) -> Report:
+        """The losses and the main tests, for a terminal, a notebook or LaTeX."""
+        tests, notes = self._contest(None).verdict(self.loss)
+        styles = dict.fromkeys(LOSSES, ".5g") | (STYLES if tests else {})
+        title = f"{len(self.losses[self.loss])} forecasts at horizon {self.horizon}"
+        return Report({title: formatted(self.table.assign(**tests), styles)}, notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def _judged(
+    rollings: Mapping[Hashable, Any], at: pd.DataFrame, came: Array, steps: slice
+) -> Array:
+    """Origins by models by losses, given the returns or the matrices of some steps."""
+    layout, is_returns = whole(len(at.columns)), came.ndim == 3
+    means, forecasts = [], []
+    # A day's realized matrix has no echo of earlier days' shocks through the mean.
+    judged = "covariance" if is_returns else "residual_covariance"
+    for each in rollings.values():
+        rows, order = (
+            each.origins.get_indexer(at.index),
+            each.columns.get_indexer(at.columns),
+        )
+        means.append(each.table("mean")[rows][:, steps][..., order])
+        summed = layout.unpack(each.table(judged)[rows][:, steps].sum(axis=1))
+        forecasts.append(summed[:, order][:, :, order])
+    gaps = came - np.mean(means, axis=0) if is_returns else came
+    proxy = gaps.mT @ gaps if is_returns else came.sum(axis=1)
+    known = np.isfinite([proxy, *forecasts]).all(axis=(0, 2, 3))
+    found = np.full((len(at), len(rollings), len(LOSSES)), np.nan)
+    found[known] = np.stack(
+        [_losses(own[known], proxy[known]) for own in forecasts], axis=1
+    )
+    return found

@@ -1,0 +1,98 @@
+"""What the errors of the marginals' estimates add to those of the correlations'."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from statsmodels.tools.numdiff import approx_fprime
+
+from arch_fifgarch._arch import period_loglikelihoods
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.views import fitted_model, likelihood_of
+from arch_fifgarch.inference.linearised import Linearised
+from arch_fifgarch.multivariate.algebra import spectral
+from arch_fifgarch.process import Process
+from arch_fifgarch.search.binding import SHARP
+
+
+class Step(NamedTuple):
+    """One marginal. The first two have a row a parameter, and a column a period."""
+
+    influence: Array
+    # The slopes of the standardized residuals.
+    moves: Array
+    covariance: Array
+
+
+def _ours(view: Any, params: Array) -> tuple[Array, Array]:
+    likelihood = likelihood_of(view)
+    scores = likelihood.scores(point := likelihood.inside(params))
+    rows, size = likelihood.tangents(point, SHARP), likelihood.size
+    moves = -likelihood.kernel.lever * rows[:size]
+    moves[likelihood.parts[0]] += rows[size:-2]
+    inverse = np.linalg.inv(likelihood.params_jacobian(point).T)
+    return inverse @ scores, inverse @ moves
+
+
+def _archs(view: Any, params: Array) -> tuple[Array, Array]:
+    scores = approx_fprime(params, lambda own: period_loglikelihoods(view, own))
+    near, moves = Linearised(view, params), np.zeros((len(params), len(scores)))
+    moves[: len(near.slopes)] = -near.slopes[:, 0] - near.z * near.slopes[:, 1]
+    return scores.T, moves
+
+
+def _matched(scores: Array, covariance: Array) -> Array:
+    """The scores times the one definite matrix that gives them this covariance.
+
+    For a sandwich that is the inverse Hessian. It also serves a prior, or a target.
+    """
+    sizes = np.linalg.norm(scores, axis=1)
+    kept = (sizes > 0) & np.isfinite(sizes) & (np.diag(covariance) > 0)
+    unit, sizes = scores[kept] / sizes[kept, None], sizes[kept]
+    wanted = covariance[np.ix_(kept, kept)] * np.outer(sizes, sizes)
+
+    def power(matrix: Array, exponent: float) -> Array:
+        return spectral(matrix, lambda values: np.maximum(values, 1e-14) ** exponent)
+
+    half, back = (power(unit @ unit.T, exponent) for exponent in (0.5, -0.5))
+    found = np.zeros_like(scores)
+    found[kept] = back @ power(half @ wanted @ half, 0.5) @ back @ unit / sizes[:, None]
+    return found
+
+
+def step_of(result: Any) -> Step:
+    """From a marginal's result, fitted or fixed at its estimates."""
+    view, params = fitted_model(result), result.params.to_numpy()
+    covariance = np.asarray(
+        result.param_cov
+        if hasattr(result, "param_cov")
+        else view.compute_param_cov(params)
+    )
+    slopes = _ours if isinstance(view.volatility, Process) else _archs
+    scores, moves = slopes(view, params)
+    return Step(_matched(scores, covariance), np.nan_to_num(moves), covariance)
+
+
+def passed_on(steps: list[Step], by_residuals: Array) -> Array:
+    """Each period's part in the error of some sums, given their slopes by series."""
+    found = np.zeros(by_residuals.shape[:2])
+    for i, step in enumerate(steps):
+        found += by_residuals[..., i] @ step.moves.T @ step.influence
+    return found
+
+
+def correlation_errors(steps: list[Step], z: Array) -> Array:
+    """The standard errors of the correlations of standardized residuals."""
+    (nobs, count), sizes = z.shape, np.sqrt((z**2).mean(axis=0))
+    unit, most = z / sizes, max(len(step.moves) for step in steps)
+    rho = unit.T @ unit / nobs
+    influences, slopes = np.zeros((count, most, nobs)), np.zeros((count, count, most))
+    for i, (influence, moves, _) in enumerate(steps):
+        rest = unit - np.outer(unit[:, i], rho[i])
+        influences[i, : len(moves)] = influence
+        slopes[i, :, : len(moves)] = (moves @ rest).T / (sizes[i] * nobs)
+    errors = np.empty((count, count))
+    for i, own in enumerate(unit.T):
+        rows = (unit.T * own - rho[i, :, None] * (unit.T**2 + own**2) / 2) / nobs
+        rows += slopes[i] @ influences[i] + (slopes[:, i, None] @ influences)[:, 0]
+        errors[i] = np.linalg.norm(rows, axis=1)
+    return np.asarray(errors * (1 - np.eye(count)))

@@ -1,0 +1,40 @@
+"""A model's data, with returns that come after them."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._typing import Data
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.later import joined
+from arch_fifgarch.data.later_regressors import with_rows
+from arch_fifgarch.data.matching import rows_in
+from arch_fifgarch.multivariate.returns import in_common, later_returns
+
+
+def moved_on(model: Any, reach: int, new: Data, given: dict[str, Data | None]) -> Any:
+    """A model that ends with `new`, which follows its first rows; with regressors."""
+    dates, y, tables = model.dates, model.y, dict(model.tables)
+    rows = later_returns(new, model.columns, dates.is_labelled)
+    waiting, count = model.waiting if reach == len(y) else y.iloc[:0], len(rows)
+    if dates.is_labelled and len(waiting):  # they may have come again
+        waiting = waiting[rows_in(Dates.of(waiting.index), Dates.of(rows.index)) < 0]
+    both = pd.concat([waiting, rows]) if len(waiting) else rows
+    later, kept, waiting = in_common(both, model.missing, begun=True)
+    if not len(later):
+        return model.on(y.iloc[:reach], tables, waiting)
+    first = later.iloc[:, 0] if dates.is_labelled else later.iloc[:, 0].to_numpy()
+    index = joined(model.sample.but(stop=reach), first, dates.is_labelled).index
+    values = np.vstack((y.to_numpy()[: len(index) - len(later)], later))
+    for name, table in given.items():
+        if name in tables:
+            if np.ndim(table) and not hasattr(table, "index") and not kept.all():
+                table = np.asarray(table).reshape(count, -1)[kept[-count:]]
+            own = with_rows(
+                name, tables[name], table, Dates.of(index), reach, len(later)
+            )
+            tables[name] = own if dates.is_labelled else own.set_axis(index)
+        elif table is not None:
+            raise ValueError(f"{name} must be None: the model has no such regressors")
+    return model.on(pd.DataFrame(values, index, model.columns), tables, waiting)

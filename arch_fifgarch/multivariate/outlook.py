@@ -1,0 +1,191 @@
+"""Forecasts from a run of origins that share one set of parameters.
+
+Nothing here lets one origin's forecast depend on later data, or on another's draws.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.paths import EXPLOSION, NO_MEAN, noise_message
+from arch_fifgarch.contract.specification import no_exact_forecast
+from arch_fifgarch.exceptions import ExplosionWarning, SimulationWarning
+from arch_fifgarch.forecasting.blocks import Findings, Plan
+from arch_fifgarch.multivariate.algebra import scaled
+from arch_fifgarch.multivariate.filtered import Filtered, follow
+from arch_fifgarch.multivariate.paths import Luck, Paths, Stepped, Unrolled
+
+# The most values of paths that are alive at once.
+_BATCH = 2**21
+
+
+class Moments(NamedTuple):
+    """Of the returns at each horizon."""
+
+    mean: Array
+    covariance: Array
+    residual_covariance: Array
+    cumulative_covariance: Array
+
+
+class Batch(NamedTuple):
+    """Some paths from one origin."""
+
+    # The returns less `Outlook.linear`, as paths by horizons by series.
+    surprises: Array
+    # The sums over them of each horizon's covariance.
+    total: Callable[[], Array]
+
+
+def _carried(impulse: Array, residual: Array) -> Array:
+    """The covariances of sums of shocks, which weigh as `impulse` says by their age."""
+    found = np.zeros_like(residual)
+    for age, weights in enumerate(impulse):
+        own = residual[: len(residual) - age]
+        found[age:] += (
+            scaled(own, weights) if weights.ndim == 1 else weights @ own @ weights.T
+        )
+    return found
+
+
+def warn_of_forecasts(
+    variances: Array, findings: list[Findings], lacks_mean: Callable[[], bool]
+) -> None:
+    """Of any that explode or only reflect the seed; origins by horizons by series."""
+    if (variances > EXPLOSION * variances[:, :1]).any():
+        warn("The variance forecast explodes.", ExplosionWarning)
+    if lacks_mean():
+        warn(NO_MEAN, SimulationWarning)
+    elif count := sum(found.noisy for found in findings):
+        warn(noise_message(count, len(variances)), SimulationWarning)
+
+
+class Outlook:
+    """That of a model whose recursion is of the covariances themselves."""
+
+    def __init__(
+        self,
+        filtered: Filtered,
+        y: Array,
+        origins: range,
+        plan: Plan,
+        level: Array,
+        lags: Array,
+    ) -> None:
+        """`y` and `filtered` reach the last origin; `level` is the mean but for `lags`."""
+        self.filtered, self.origins, self.plan, self._lags = (
+            filtered,
+            origins,
+            plan,
+            lags,
+        )
+        self._offset, self.findings = origins.stop - len(filtered.resids), Findings()
+        pairs = zip(level, origins, strict=True)
+        self.linear = np.array([follow(own, lags, y[: t + 1]) for own, t in pairs])
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the expected matrix is known beyond one period."""
+        return not self.filtered.recursion.is_asymmetric
+
+    def has_moment(self, order: int) -> bool:
+        """Whether E sigma^order is finite beyond one period, for order 1 or 2."""
+        return True
+
+    def lacks_mean(self) -> bool:
+        return self.method == "simulation" and not self.has_moment(2)
+
+    @cached_property
+    def method(self) -> str:
+        method = self.plan.method
+        if self.plan.horizon == 1 or (self.is_exact and method in ("auto", "analytic")):
+            return "analytic"
+        if method == "analytic":
+            raise no_exact_forecast("this model's covariance has none")
+        if method == "auto":
+            return "simulation" if self.has_moment(2) else "bootstrap"
+        return method
+
+    @cached_property
+    def impulse(self) -> Array | None:
+        """By age, what a shock adds to the returns; None if only to its own."""
+        if not len(self._lags):
+            return None
+        count = self.filtered.layout.series
+        units = np.zeros((count, self.plan.horizon, count))
+        units[:, 0] = np.eye(count)
+        return follow(units, self._lags).transpose(1, 2, 0)
+
+    def states(self) -> Iterator[tuple[int, Array]]:
+        """Each origin's place among them, and the next period's state."""
+        return enumerate(self.filtered.states_after(self.origins.start - self._offset))
+
+    def next_moments(self, row: int, state: Array) -> tuple[Array, Array]:
+        """The mean and the covariance of the period after an origin."""
+        return self.linear[row, 0], self.filtered.layout.unpack(state)
+
+    def _luck(self, row: int, historical: bool) -> Luck:
+        known = self.origins[row] + 1 - self._offset
+        history = self.filtered.joint[:known] if historical else None
+        return Luck(
+            np.random.default_rng((self.plan.seed, known)), self.filtered.nu, history
+        )
+
+    def _engine(self, state: Array, luck: Luck) -> Stepped | Unrolled:
+        own = self.filtered
+        unit = own.sigma is not None
+        return Stepped(own.recursion, own.layout, state, unit, luck, self.plan.horizon)
+
+    def _batch(self, row: int, paths: Paths) -> Batch:
+        surprises = paths.shocks.swapaxes(0, 1).copy()
+        return Batch(surprises, lambda: paths.total(np.ones_like(paths.shocks)))
+
+    def batches(self, row: int, state: Array, historical: bool) -> Iterator[Batch]:
+        """All of the plan's paths from an origin."""
+        engine, count = (
+            self._engine(state, self._luck(row, historical)),
+            self.plan.simulations,
+        )
+        for first in range(0, count, size := max(_BATCH // engine.size, 1)):
+            batch = self._batch(row, engine(min(size, count - first)))
+            follow(batch.surprises, self._lags)
+            yield batch
+
+    def sums(self, row: int, state: Array, historical: bool) -> Array:
+        """Draws of each series' return, summed over the horizon."""
+        if historical and self.plan.horizon == 1:
+            # Every past shock once, which leaves no simulation error.
+            (mean, matrix), luck = self.next_moments(row, state), self._luck(row, True)
+            return np.asarray(mean + luck.history @ luck.roots(matrix).T)
+        batches = self.batches(row, state, historical)
+        draws = np.vstack([batch.surprises.sum(axis=1) for batch in batches])
+        return np.asarray(self.linear[row].sum(axis=0) + draws)
+
+    def _expected(self, state: Array) -> Array:
+        states, recursion = [state], self.filtered.recursion
+        for _ in range(1, self.plan.horizon):
+            states.append(recursion.sum([states[-1]] * 2))
+        return self.filtered.layout.unpack(np.array(states))
+
+    def _simulated(self, row: int, state: Array) -> Array:
+        batches = self.batches(row, state, self.method == "bootstrap")
+        total = sum(batch.total() for batch in batches)
+        return np.asarray(total / self.plan.simulations)
+
+    def moments(self, row: int, state: Array) -> Moments:
+        self.findings.method = self.method
+        if self.plan.horizon == 1:
+            mean, matrix = self.next_moments(row, state)
+            return Moments(mean[None], *[matrix[None]] * 3)
+        exact = self.method == "analytic"
+        residual = self._expected(state) if exact else self._simulated(row, state)
+        if (impulse := self.impulse) is None:
+            return Moments(
+                self.linear[row], residual, residual, residual.cumsum(axis=0)
+            )
+        own, summed = (_carried(w, residual) for w in (impulse, impulse.cumsum(axis=0)))
+        return Moments(self.linear[row], own, residual, summed)

@@ -1,0 +1,296 @@
+"""The estimates of a multivariate model."""
+
+from copy import copy
+from functools import cached_property
+from textwrap import fill
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import OptimizeResult
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from arch_fifgarch._arch import check_bool
+from arch_fifgarch._json import Plain, dumps
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import State, Stored
+from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.data.later import odd_size
+from arch_fifgarch.estimation import wald
+from arch_fifgarch.estimation.estimates import Estimates
+from arch_fifgarch.estimation.notes import peak_table, search_notes
+from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.multivariate.ahead import Ahead
+from arch_fifgarch.multivariate.errors import (
+    Errors,
+    distrust,
+    errors_of,
+    sandwich,
+)
+from arch_fifgarch.multivariate.influence import Influence, influence
+from arch_fifgarch.multivariate.later import moved_on
+from arch_fifgarch.multivariate.surface import Surface
+from arch_fifgarch.multivariate.writing import plain_model
+
+
+class MultivariateResult(Ahead, Estimates, Stored):
+    """
+    The result of a multivariate model's ``fit`` or ``fix``.
+
+    Its matrices are labelled by date, and each is of that date's returns given the
+    earlier ones.
+
+    Attributes
+    ----------
+    params : Series
+        The estimates. Those of one series begin with its name, as ``DAX.mu`` does.
+    window : slice
+        The positions of the estimation sample among the dates of ``model.y``.
+    reach : int
+        The position after the last of them, or of the last :meth:`update`.
+    convergence_flag : int
+        0 if every optimiser converged.
+    """
+
+    _transient: ClassVar[tuple[str, ...]] = ("_filtered", "_surface", "_influence")
+
+    def __init__(
+        self,
+        model: Any,
+        params: Array,
+        window: slice,
+        output: OptimizeResult | None = None,
+    ) -> None:
+        self.model, self.window, self.reach = copy(model), window, int(window.stop)
+        self._params, self.optimization_result = params, output
+        self.params = pd.Series(
+            params, model.parameter_names(), name="params", copy=True
+        )
+        self.columns, self.nobs = (
+            model.columns,
+            int(window.stop - window.start - model.lead),
+        )
+        self.convergence_flag = 0 if output is None else int(output.status)
+        if output is None:
+            self._validate()
+
+    def _validate(self) -> None:
+        """Raise now whatever given parameters would raise later."""
+        self._filtered  # noqa: B018
+
+    def __getstate__(self) -> State:
+        self._errors, self._distrust  # noqa: B018, so that no later release differs
+        return super().__getstate__()
+
+    @cached_property
+    def loglikelihood(self) -> float:
+        """That of all the series at once on the estimation sample, without any prior."""
+        return self._filtered.first_rows(self.nobs).loglikelihood()
+
+    @property
+    def num_params(self) -> int:
+        """The number of free parameters, with any that are taken from the sample."""
+        return int(self.model.count())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion."""
+        return float(np.log(self.nobs) * self.num_params - 2 * self.loglikelihood)
+
+    @property
+    def persistence(self) -> float:
+        """The rate at which the matrix returns to its mean; falls count as half news."""
+        return self._filtered.recursion.persistence
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """The peaks that the search met, best first; in two steps, the second's."""
+        output: Any = self.optimization_result or {"peaks": []}
+        return peak_table(output, self._searched)
+
+    @property
+    def _searched(self) -> list[str]:
+        """The parameters of `_surface`."""
+        return list(self.params.index)
+
+    def _frame(self, values: Array) -> pd.DataFrame:
+        padded = np.full(self.model.y.shape, np.nan)
+        padded[self.reach - len(values) : self.reach] = values
+        return pd.DataFrame(padded, self.model.y.index, self.columns)
+
+    @property
+    def resid(self) -> pd.DataFrame:
+        """The returns less their means."""
+        return self._frame(self._filtered.resids)
+
+    @property
+    def conditional_volatility(self) -> pd.DataFrame:
+        """The root of each return's variance."""
+        return self._frame(self._filtered.volatility)
+
+    @property
+    def std_resid(self) -> pd.DataFrame:
+        """The residuals over their volatilities, which are still correlated."""
+        return self.resid / self.conditional_volatility
+
+    @property
+    def joint_resid(self) -> pd.DataFrame:
+        """Those times the inverse symmetric root of their correlations."""
+        return self._frame(self._filtered.joint)
+
+    @property
+    def conditional_covariance(self) -> pd.DataFrame:
+        """Every date's matrix, stacked: ``.loc[date]`` gives one."""
+        return self._stacked(unit=False)
+
+    @property
+    def conditional_correlation(self) -> pd.DataFrame:
+        """The same for the correlations."""
+        return self._stacked(unit=True)
+
+    @cached_property
+    def _surface(self) -> Surface:
+        return self.model.surface(self.window)  # type: ignore[no-any-return]
+
+    @property
+    def _point(self) -> Array:
+        assert self.optimization_result is not None
+        return np.asarray(self.optimization_result["point"])
+
+    @cached_property
+    def _influence(self) -> Influence:
+        return influence(self._surface, self._point)
+
+    def _rows(self) -> Array:
+        """The influence of each period on every parameter."""
+        return self._influence.rows
+
+    def _estimated(self) -> Errors:
+        return errors_of(self._influence, self._rows())
+
+    @cached_property
+    def _errors(self) -> Errors:
+        if self.optimization_result is None:
+            return Errors(np.full(len(self._params), np.nan), None, [], [])
+        return self._estimated()
+
+    @property
+    def std_err(self) -> pd.Series:
+        """The robust standard errors; NaN for a parameter on a bound or unidentified."""
+        return pd.Series(
+            self._errors.std_err, self.params.index, name="std_err", copy=True
+        )
+
+    @property
+    def param_cov(self) -> pd.DataFrame:
+        """The robust covariance, which allows for a first step or a target."""
+        matrix, names = self._errors.matrix, self.params.index
+        if self.optimization_result is None:
+            return pd.DataFrame(np.nan, names, names)
+        if matrix is None:
+            matrix = sandwich(self._rows(), self._errors.std_err)
+        return pd.DataFrame(matrix, names, names, copy=True)
+
+    def _doubted(self) -> wald.Distrust:
+        assert self.optimization_result is not None
+        trouble = wald.RIVAL * wald.has_rival(self.peaks)
+        if self.optimization_result["fragility"]:
+            trouble = "the sample cannot support the fit"
+        return distrust(
+            self._surface, self._point, self._influence, self._searched, trouble
+        )
+
+    @cached_property
+    def _distrust(self) -> wald.Distrust:
+        return (
+            wald.Distrust([]) if self.optimization_result is None else self._doubted()
+        )
+
+    def update(
+        self,
+        new: Data,
+        x: Data | None = None,
+        *,
+        exog: Data | None = None,
+        refit: bool = False,
+    ) -> Self:
+        """
+        Move on over later returns, with the same parameters, start-up and target.
+
+        Parameters
+        ----------
+        new : DataFrame, or one date's Series
+            The returns after the end of this result's sample. The model's `missing`
+            rule applies to them.
+        x, exog, refit
+            As in :meth:`FixedResult.update`.
+
+        Returns
+        -------
+        MultivariateResult
+            A new result; this one does not change.
+        """
+        refit, twin = check_bool("refit", refit), copy(self)
+        twin.model = moved_on(self.model, self.reach, new, {"x": x, "exog": exog})
+        twin.reach = len(twin.model.y)
+        vars(twin).pop("_filtered", None)
+        own, count = twin._filtered, twin.reach - self.reach
+        for label, resids, sigma in zip(
+            self.columns, own.resids.T, own.volatility.T, strict=True
+        ):
+            if count and (doubt := odd_size(resids, sigma, count)):
+                warn(f"{label}: {doubt}", DataWarning)
+                break
+        return twin.model.fit(self._params, self.window.start) if refit else twin  # type: ignore[no-any-return]
+
+    def _figures(self) -> Plain:
+        """What a stored text keeps of the fit."""
+        output: Any = self.optimization_result
+        return {
+            "names": list(self.params.index),
+            "params": self._params,
+            "window": [0, self.window.stop - self.window.start],
+            "search": output and dict(output),
+            "errors": vars(self._errors),
+            "unsound": self._distrust,
+            "volatility": self._filtered.volatility[-1],
+        }
+
+    def to_json(self) -> str:
+        """Plain, versioned text for :func:`from_json`, with every return that it has."""
+        rows = slice(self.window.start, self.reach)
+        return dumps({"multivariate": self._figures()} | plain_model(self.model, rows))
+
+    def _tables(self) -> list[SimpleTable]:
+        return [self._estimates()]
+
+    def _notes(self) -> list[str]:
+        notes = [f"Persistence: {self.persistence:.4f}"] * (self.persistence > 0)
+        if (output := self.optimization_result) is None:
+            return [*notes, "The parameters were given, so they have no errors."]
+        errors: Any = self._errors
+        return [
+            *notes,
+            *search_notes(output, errors, list(self.params.index), self.peaks),
+            *[str(self._distrust)] * bool(self.unsound),
+            *[f"WARNING: no convergence: {output.message}"] * bool(output.status),
+        ]
+
+    def summary(self) -> Summary:
+        """The estimates and notes, as a statsmodels ``Summary``."""
+        figures = [f"{v:.2f}" for v in (self.loglikelihood, self.aic, self.bic)]
+        heads = ["Log-Likelihood", "AIC", "BIC", "No. Observations"]
+        summary, title = Summary(), f"{type(self.model).__name__} Model Results"
+        summary.tables.append(SimpleTable([[*figures, self.nobs]], heads, title=title))
+        summary.tables += self._tables()
+        summary.add_extra_txt([fill(n, 78) for n in (repr(self.model), *self._notes())])
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self.summary())

@@ -1,0 +1,194 @@
+"""The covariance forecasts from every origin of a backtest."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._arch import check_int
+from arch_fifgarch._notices import collected
+from arch_fifgarch._typing import Array
+from arch_fifgarch.forecasting.origins import JointRolled
+from arch_fifgarch.forecasting.roll import Roll
+from arch_fifgarch.forecasting.rolled import RollingForecast
+from arch_fifgarch.forecasting.schedule import schedule
+from arch_fifgarch.multivariate.algebra import whole
+from arch_fifgarch.multivariate.evaluation import CovarianceEvaluation
+from arch_fifgarch.multivariate.matrices import (
+    Matrices,
+    Weights,
+    check_size,
+    read_weights,
+)
+from arch_fifgarch.multivariate.outlook import Outlook, warn_of_forecasts
+from arch_fifgarch.multivariate.recursion import stretches
+
+
+def _rows(outlook: Outlook) -> Array:
+    """For each origin: by horizon, the means and the entries of the matrices."""
+    layout, rows = outlook.filtered.layout, []
+    for origin in outlook.states():
+        mean, *matrices = outlook.moments(*origin)
+        distinct = matrices[: 1 if len(mean) == 1 else None]
+        rows.append(np.hstack((mean, *map(layout.pack, distinct))).ravel())
+    found = np.array(rows)
+    found[[origin in outlook.findings.faults for origin in outlook.origins]] = np.nan
+    return found
+
+
+class Summed(Matrices):
+    """By origin, the covariances of the returns summed over some periods."""
+
+    def __init__(self, table: Array, origins: pd.Index, columns: pd.Index) -> None:
+        self._table, self._origins, self.columns = table, origins, columns
+
+    @property
+    def _labels(self) -> pd.Index:
+        return self._origins
+
+    def _matrices(self) -> Iterator[Array]:
+        for rows in stretches(*self._table.shape):
+            yield whole(len(self.columns)).unpack(self._table[rows])
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        return self._stacked(unit=False)
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        return self._stacked(unit=True)
+
+
+class RollingCovariance(JointRolled, Matrices):
+    """
+    What :func:`rolling_forecast` gives for a multivariate model.
+
+    Everything is labelled by origin, and is of the next period; :meth:`summed` looks
+    further ahead.
+
+    Attributes
+    ----------
+    params, status, faults
+        As in :class:`RollingForecast`.
+    y : DataFrame
+        The data.
+    """
+
+    def __init__(self, model: Any, roll: Roll) -> None:
+        self.columns, horizon = model.columns, roll.plan.horizon
+        layout = whole(len(self.columns))
+        width = horizon * (layout.series + layout.size * (1 if horizon == 1 else 3))
+        spans = schedule(
+            model.dates, roll.start, roll.end, roll.window, roll.refit_every
+        )
+        check_size(
+            (spans[-1].last + 1 - spans[0].origin) * width, "fewer origins at a time"
+        )
+        record = roll.refitted(model)._replace(y=model.y)
+        super().__init__(record)
+        # What its portfolios need, without the warnings that have been given.
+        self._refits = [refit._replace(notices=()) for refit in record.refits]
+        values, self._findings = self._compute(
+            _rows, width, self._plan, None, roll.checkpoint
+        )
+        self._note(self._findings)
+        self._values = values.reshape(len(values), horizon, -1)
+        variances = self.table("residual_covariance")[
+            ..., layout.rows == layout.columns
+        ]
+        warn_of_forecasts(variances, self._findings, lambda: self._lacks_mean(model))
+
+    def _lacks_mean(self, model: Any) -> bool:
+        tasks = (task for task in self._tasks if task[1] is not None)
+        return self._plan.method == "simulation" and any(
+            model.block(params, span, self._plan).lacks_mean() for span, params in tasks
+        )
+
+    def table(self, name: str) -> Array:
+        """Origins by horizons by the series, or by the entries of a matrix."""
+        count = len(self.columns)
+        if name == "mean":
+            return self._values[..., :count]
+        names = "covariance", "residual_covariance", "cumulative_covariance"
+        parts = np.split(
+            self._values[..., count:], 1 if self.horizon == 1 else 3, axis=2
+        )
+        return parts[names.index(name) % len(parts)]
+
+    @property
+    def origins(self) -> pd.Index:
+        """The dates from which it forecasts."""
+        return self.y.index[self._origins]  # type: ignore[no-any-return]
+
+    _labels = origins
+
+    def _matrices(self) -> Iterator[Array]:
+        return self.summed(1)._matrices()
+
+    def summed(self, horizon: int) -> Summed:
+        """
+        The forecasts of the returns summed over so many periods.
+
+        It has ``covariance``, ``correlation``, and the methods :meth:`matrix`,
+        :meth:`pair`, :meth:`portfolio_variance`, :meth:`hedge_ratios` and
+        :meth:`minimum_variance`.
+        """
+        horizon = check_int("horizon", horizon, lower=1, upper=self.horizon)
+        table = self.table("cumulative_covariance")[:, horizon - 1]
+        return Summed(table, self.origins, self.columns)
+
+    @property
+    def mean(self) -> pd.DataFrame:
+        """The expected returns."""
+        return pd.DataFrame(self.table("mean")[:, 0], self.origins, self.columns)
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """Every origin's matrix, stacked."""
+        return self._stacked(unit=False)
+
+    @property
+    def correlation(self) -> pd.DataFrame:
+        """The same for the correlations."""
+        return self._stacked(unit=True)
+
+    def portfolio(self, weights: Weights) -> RollingForecast:
+        """
+        The backtest of a portfolio with fixed weights, as if it were one series.
+
+        It has the variances and the risk measures at every horizon, and
+        :func:`evaluate` sets it beside any other forecast of the same returns.
+
+        Parameters
+        ----------
+        weights : Series, dict or array_like
+            As in :meth:`MultivariateResult.risk_measures`.
+
+        Returns
+        -------
+        RollingForecast
+        """
+        own, layout = read_weights(weights, self.columns), whole(len(self.columns))
+        entries = layout.pack(np.outer(own, own)) * (
+            1 + (layout.rows != layout.columns)
+        )
+        names = "covariance", "residual_covariance", "cumulative_covariance"
+        rows = np.hstack(
+            [self.table("mean") @ own, *(self.table(k) @ entries for k in names)]
+        )
+        spans = [span for span, _ in self._tasks]
+        parts = np.split(rows, [span.origin - spans[0].origin for span in spans[1:]])
+        known = zip(self._refits, parts, self._findings, strict=True)
+        refits = [
+            refit._replace(forecasts=(part, found)) for refit, part, found in known
+        ]
+        y, model = (self.y @ own).rename("portfolio"), self._model.holding(own)
+        with collected():  # this has warned of its faults
+            return RollingForecast(
+                model, y, 1.0, self._plan, spans, refits, self._workers
+            )
+
+    @staticmethod
+    def evaluated(rollings: Mapping[Any, Any], *options: Any) -> CovarianceEvaluation:
+        return CovarianceEvaluation(rollings, *options)

@@ -1,0 +1,279 @@
+"""The likelihood that a fit climbs, in standard units, and its exact derivatives."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import inf, isqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.hidden.composed import EXPLOSIVE, Composed
+from arch_fifgarch.multivariate.algebra import constant
+from arch_fifgarch.multivariate.mapping import STEP, Mapping, stepped
+from arch_fifgarch.multivariate.recursion import Recursion, stretches
+from arch_fifgarch.search.binding import SHARP
+from arch_fifgarch.search.climb import Climb, Settings
+
+# arch's limits on the degrees of freedom.
+DEGREES = 2.05, 500.0
+# A climb is dropped once it is within so many standard errors of a peak.
+_SAME = 1.5
+
+
+@dataclass
+class Slopes:
+    """The log-likelihood, and its slopes in what a point gives."""
+
+    value: float
+    recursion: Recursion
+    nu: float
+    values: Array
+    # In the matrix of the first period.
+    first: Array
+
+
+class Units(NamedTuple):
+    """What each series, and each regressor of the mean, was divided by."""
+
+    series: Array
+    design: Array
+
+
+class Surface(Composed):
+    """A point has each series' coefficients of the mean, the mapping's, and 1 / nu.
+
+    Without `units`, the series are standardized residuals and the matrices are scaled
+    to correlations.
+    """
+
+    parts = ()
+
+    def __init__(
+        self,
+        mapping: Mapping,
+        y: Array,
+        design: Array,
+        student: bool,
+        units: Units | None = None,
+    ) -> None:
+        self.mapping, self.y, self.design = mapping, np.ascontiguousarray(y), design
+        self.layout, self.student, self.units = mapping.layout, student, units
+        self.nobs, means = len(y), y.shape[1] * design.shape[1]
+        self.mean, self.own = slice(means), slice(means, means + mapping.size)
+        free = np.full((2, means), [[-inf], [inf]])
+        tails = 1 / np.array(DEGREES)[::-1, None]
+        self.limits = np.hstack((free, mapping.limits, tails[:, : int(student)]))
+        self.shift = -len(y) * float(np.log(units.series).sum()) if units else 0.0
+        self.first = self.layout.pack(mapping.target.level)
+        # So that each series counts once, in however many pairs it is.
+        self._weight = y.shape[1] / self.layout.members.size
+        self._last: tuple[bytes, tuple[float, Array]] | None = None
+
+    def resids(self, point: Array) -> Array:
+        if not self.mean.stop:
+            return self.y
+        slopes = point[self.mean].reshape(self.y.shape[1], -1)
+        return np.asarray(self.y - self.design @ slopes.T)
+
+    def coefficients(self, point: Array) -> tuple[Recursion, Recursion]:
+        """The recursion, and the batch of its slopes in the mapping's point."""
+        batch = self.mapping.recursion(stepped(point[self.own]))
+        parts = [part for part in batch if part is not None]
+        own = Recursion(*(part[0].real.copy() for part in parts))
+        return own, Recursion(*(part[1:].imag / STEP for part in parts))
+
+    def _densities(
+        self, point: Array, states: Array, values: Array
+    ) -> list[Array] | None:
+        """As the kernel's, with their constants, and a slope in 1 / nu."""
+        nu, (groups, order) = (
+            1 / point[-1] if self.student else 0.0,
+            self.layout.members.shape,
+        )
+        found = self.layout.entries.densities(states, values, nu, self.units is None)
+        if found is not None:
+            level, slope = constant(order, nu)
+            found[0] += groups * level
+            found[3] = -(nu**2) * (found[3] + groups * slope)
+            for part in found if groups > 1 else ():
+                part *= self._weight
+        return found
+
+    def slopes(self, point: Array, own: Recursion, in_values: bool) -> Slopes | None:
+        """By one pass backwards, which works each stretch out again from its start."""
+        layout, values, value, by_nu = self.layout, self.resids(point), 0.0, 0.0
+        # So that their first states take no more room than one's table.
+        parts = stretches(self.nobs, layout.size, isqrt(self.nobs))
+        firsts, by_values, total = [self.first], np.empty_like(values), None
+        for rows in parts[:-1]:
+            firsts.append(
+                own.states(firsts[-1], own.news(layout, values[rows]))[-1].copy()
+            )
+        later = np.zeros(layout.size)
+        for rows, first in zip(parts[::-1], firsts[::-1], strict=True):
+            news = own.news(layout, values[rows])
+            states = own.states(first, news)[:-1]
+            if (found := self._densities(point, states, values[rows])) is None:
+                return None
+            adjoint = np.vstack((found[1], later))
+            new = own.back(adjoint, [*news, states])
+            total = new if total is None else _added(total, new)
+            value, by_nu, later = (
+                value + found[0].sum(),
+                by_nu + found[3].sum(),
+                adjoint[0],
+            )
+            if in_values:
+                by_values[rows] = own.by_values(layout, adjoint[1:], values[rows])
+                by_values[rows] += found[2]
+        assert total is not None
+        return Slopes(float(value), total, by_nu, by_values, later)
+
+    def gradient_of(self, slopes: Slopes, moves: Recursion) -> Array:
+        """That in a point."""
+        gradient = np.zeros(self.size)
+        if self.mean.stop:
+            gradient[self.mean] = -(slopes.values.T @ self.design).ravel()
+        for move, slope in zip(moves, slopes.recursion, strict=True):
+            if move is not None and slope is not None:
+                gradient[self.own] += (
+                    move.reshape(len(move), slope.size) @ slope.ravel()
+                )
+        gradient[self.own.stop :] = slopes.nu
+        return gradient
+
+    def _at(self, point: Array) -> tuple[float, Array]:
+        if self._last is None or self._last[0] != point.tobytes():
+            own, moves = self.coefficients(point)
+            found = self.slopes(point, own, bool(self.mean.stop))
+            if found is None or not np.isfinite(found.value):
+                self._last = point.tobytes(), (-inf, point * np.nan)
+            else:
+                self._last = (
+                    point.tobytes(),
+                    (found.value, self.gradient_of(found, moves)),
+                )
+        return self._last[1]
+
+    def plain(self, point: Array) -> float:
+        return self._at(point)[0]
+
+    def plain_gradient(self, point: Array, blunt: float) -> Array:
+        return self._at(point)[1].copy()
+
+    def scores(self, point: Array, blunt: float = SHARP) -> Array:
+        (own, moves), values = self.coefficients(point), self.resids(point)
+        scores = np.full((self.size, self.nobs), np.nan)
+        tangents = np.zeros((self.own.stop, self.layout.size))
+        for rows, table in own.run(self.layout, self.first, values):
+            if (found := self._densities(point, table[:-1], values[rows])) is None:
+                break
+            tables = [*own.news(self.layout, values[rows]), table[:-1]]
+            direct = np.zeros((self.own.stop, len(found[0])))
+            for k, first in enumerate(tangents):
+                if k < self.mean.stop:
+                    series, column = divmod(k, self.design.shape[1])
+                    move = np.zeros_like(values[rows])
+                    move[:, series] = -self.design[rows, column]
+                    direct[k] = found[2][:, series] * move[:, series]
+                    tangent = own.echo(self.layout, first, values[rows], move)
+                else:
+                    tangent = own.tangent(moves.at(k - self.mean.stop), first, tables)
+                scores[k, rows] = direct[k] + np.einsum(
+                    "tp,tp->t", found[1], tangent[:-1]
+                )
+                tangents[k] = tangent[-1]
+            scores[self.own.stop :, rows] = found[3]
+        return scores
+
+    def rules(self, point: Array) -> Array:
+        own = self.mapping.rules(point[self.own])
+        jet = np.zeros((1 + self.size, own.shape[1]))
+        jet[0], jet[1:][self.own] = own[0], own[1:]
+        return jet
+
+    def smoothness(self, point: Array) -> float:
+        return 2.0
+
+    def on_bounds(self, point: Array) -> Array:
+        return point  # a climb reaches any of these
+
+    def doubts(self, point: Array) -> list[str]:
+        persistence = self.coefficients(point)[0].persistence
+        reason = f"its persistence is {persistence:.3f}, so forecasts explode"
+        return [reason] * (persistence > EXPLOSIVE)
+
+    def _params(self, points: Batch) -> Batch:
+        values, nu = (
+            self.mapping.values(points[:, self.own]),
+            1 / points[:, self.own.stop :],
+        )
+        if self.units is None:
+            return np.hstack((values, nu))
+        (series, design), own = self.units, self.mapping.recursion(points[:, self.own])
+        means = points[:, self.mean] * np.outer(series, 1 / design).ravel()
+        intercept = own.intercept * self.layout.pack(np.outer(series, series))
+        return np.hstack(
+            (means, intercept, self.mapping.form.rescaled(values, series), nu)
+        )
+
+    def params(self, point: Array) -> Array:
+        return np.asarray(self._params(point[None])[0])
+
+    def params_jacobian(self, point: Array) -> Array:
+        return np.asarray(self._params(stepped(point))[1:].imag.T / STEP)
+
+    def point(self, params: Array) -> Array:
+        stop = len(params) - self.student
+        if self.units is None:
+            return np.append(self.mapping.point(params[:stop]), 1 / params[stop:])
+        (series, design), form = self.units, self.mapping.form
+        means, intercept, values = np.split(
+            params[:stop], [self.mean.stop, self.mean.stop + self.layout.size]
+        )
+        own = self.mapping.point(
+            form.rescaled(values[None], 1 / series)[0],
+            intercept / self.layout.pack(np.outer(series, series)),
+        )
+        means = means / np.outer(series, 1 / design).ravel()
+        return np.concatenate((means, own, 1 / params[stop:]))
+
+    def _starts(self, settings: Settings) -> Iterator[tuple[str, Array]]:
+        mapping, peak, intercept = self.mapping, None, None
+        means = np.linalg.lstsq(self.design, self.y)[0].T.ravel()
+        tails = np.full(int(self.student), 1 / 8)
+        if simpler := mapping.form.simpler():
+            inner = Mapping(simpler, mapping.target, mapping.targeting)
+            nested = Surface(inner, self.y, self.design, self.student, self.units)
+            point = nested.search(Settings(settings.maxiter, 1e-4))[0].point
+            means, tails = point[nested.mean], point[nested.own.stop :]
+            peak = inner.values(point[None, nested.own])[0]
+            intercept = nested.coefficients(point)[0].intercept
+        for k, values in enumerate(mapping.form.starts(peak, mapping.target.level)):
+            own = mapping.point(
+                values, None if k or not mapping.form.extends else intercept
+            )
+            yield f"start {k + 1}", np.concatenate((means, own, tails))
+
+    def search(self, settings: Settings) -> list[Climb]:
+        peaks: list[Climb] = []
+        climbs = self.climbs(self._starts(settings))
+        for climb in sorted(climbs, key=lambda climb: -climb.value):
+            climb.climb(
+                Settings(settings.maxiter, 1e-3),
+                lambda own: any(
+                    own.value < peak.value and peak.distance(own) < _SAME
+                    for peak in peaks
+                ),
+            )
+            if climb.status is not None:
+                climb.finish(settings)
+                if all(abs(climb.value - peak.value) > 0.01 for peak in peaks):
+                    peaks.append(climb)
+        return sorted(peaks, key=lambda climb: -climb.value)
+
+
+def _added(one: Recursion, other: Recursion) -> Recursion:
+    pairs = zip(one, other, strict=True)
+    return Recursion._make(None if a is None or b is None else a + b for a, b in pairs)

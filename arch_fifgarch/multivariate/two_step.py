@@ -1,0 +1,394 @@
+"""Fits, filters and simulation in two steps: each series, and then the correlations."""
+
+from abc import abstractmethod
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch import _arch
+from arch_fifgarch._arch import MeanModel, check_array, check_bool
+from arch_fifgarch._json import Plain
+from arch_fifgarch._parallel import run
+from arch_fifgarch._typing import Array, Data, Params, When
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.estimation.factory import distribution_of
+from arch_fifgarch.estimation.laws import law_of
+from arch_fifgarch.estimation.scaling import for_params
+from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
+from arch_fifgarch.forecasting.blocks import Plan, Span
+from arch_fifgarch.forecasting.roll import Roll
+from arch_fifgarch.hidden.processes import STEADY
+from arch_fifgarch.multivariate import algebra
+from arch_fifgarch.multivariate.algebra import Layout, whole
+from arch_fifgarch.multivariate.dcc_outlook import CorrelationOutlook, Strand
+from arch_fifgarch.multivariate.dcc_result import CorrelationResult
+from arch_fifgarch.multivariate.filtered import Filtered, follow
+from arch_fifgarch.multivariate.forms import Scalar
+from arch_fifgarch.multivariate.mapping import Mapping, Target, target_of, tied
+from arch_fifgarch.multivariate.margins import Margin, fit_margin, read_margins
+from arch_fifgarch.multivariate.model import MultivariateModel
+from arch_fifgarch.multivariate.paths import Luck, steps
+from arch_fifgarch.multivariate.recursion import Recursion
+from arch_fifgarch.multivariate.rolled import RollingCovariance
+from arch_fifgarch.multivariate.surface import Surface
+
+# Beyond so many series, or under so many dates for each, the plain estimates are poor.
+_MANY, _DATES_EACH = 30, 10
+
+
+class TwoStepModel(MultivariateModel[CorrelationResult]):
+    """Its parameters are each marginal's, the correlations', and nu."""
+
+    _transient: ClassVar[tuple[str, ...]] = (
+        *MultivariateModel._transient,
+        *("_models", "cuts", "lead"),
+    )
+    # The workers of a fit that is given none.
+    _jobs: int | None = None
+
+    def __init__(
+        self, vol: Any, shrink: bool | None, composite: bool | None, *common: Any
+    ) -> None:
+        super().__init__(*common)
+        self.shrink = None if shrink is None else check_bool("shrink", shrink)
+        many = len(self.columns) > _MANY
+        self.composite = (
+            many if composite is None else check_bool("composite", composite)
+        )
+        x, constant = tuple(self._regressor_names), self.mean != "zero"
+        mean: Plain = {"name": "ConstantMean" if constant else "ZeroMean"}
+        if x:
+            mean = {"name": "LS", "constant": constant, "hold_back": self.lags}
+        usual = Margin(mean, STEADY, distribution_of(self.dist), x)
+        self.margins, brought = read_margins(
+            vol, self.y, self.columns, usual, constant and not x
+        )
+        for tables in brought:
+            for name, table in tables.items():
+                self._take(name, table)
+        self._settle()
+
+    @abstractmethod
+    def _form_on(self, layout: Layout) -> Scalar:
+        """How its parameters give the weights."""
+
+    def options(self) -> Plain:
+        return {"shrink": self.shrink, "composite": self.composite}
+
+    @property
+    def processes(self) -> list[Any]:
+        return [margin.process for margin in self.margins]
+
+    @cached_property
+    def _models(self) -> list[MeanModel]:
+        model = self
+        if self.y is None:  # arch names and lays out its lags only when it has data
+            rows = np.random.default_rng(0).normal(size=(500, len(self.columns)))
+            model = self.on(pd.DataFrame(rows, columns=self.columns), {}, None)
+        y, dates, found = model.returns, model.dates, []
+        for margin, label, values in zip(
+            self.margins, self.labels, y.to_numpy().T, strict=True
+        ):
+            own = Sample(
+                pd.Series(values, y.index, name=label, copy=True), dates, 0, len(y)
+            )
+            found.append(margin.model(own, **model.regressors))
+        return found
+
+    @cached_property
+    def lead(self) -> int:  # type: ignore[override]
+        return max(_arch.window_of(model).hold_back for model in self._models)
+
+    def _own_names(self) -> list[str]:
+        pairs = zip(self.labels, self._models, strict=True)
+        own = [
+            f"{k}.{name}" for k, model in pairs for name in _arch.parameter_names(model)
+        ]
+        return own + self._form_on(whole(2)).names([])
+
+    def count(self) -> int:
+        """The number of free parameters, with the correlations."""
+        return len(self._names) + len(self.columns) * (len(self.columns) - 1) // 2
+
+    @cached_property
+    def cuts(self) -> list[int]:
+        return np.cumsum([len(_arch.parameter_names(m)) for m in self._models]).tolist()
+
+    def _parts(self, params: Array) -> tuple[list[Array], Array]:
+        """Each marginal's parameters, and the weights of the correlations."""
+        *each, rest = np.split(params, self.cuts)
+        return each, rest[: len(rest) - (self.dist == "t")]
+
+    def _check(self, params: Array) -> None:
+        if fault := self._form_on(whole(2)).fault(self._parts(params)[1]):
+            raise ValueError(fault)
+
+    def _windows(self, window: slice) -> list[slice]:
+        """Each marginal's, so that all have their first residual on one date."""
+        own = (_arch.window_of(model).hold_back for model in self._models)
+        return [slice(window.start + self.lead - lead, window.stop) for lead in own]
+
+    def fixed(self, params: Array, window: slice) -> dict[Any, Any]:
+        """The marginals' results at given parameters."""
+        each = self.columns, self._models, self._parts(params)[0], self._windows(window)
+        return {
+            label: copy(model).fix(own, rows.start, rows.stop)
+            for label, model, own, rows in zip(*each, strict=True)
+        }
+
+    def _views(self, params: Array, window: slice) -> list[tuple[MeanModel, Array]]:
+        """Each marginal on its window, at the scale of its parameters; and those."""
+        each = zip(
+            self._models, self._parts(params)[0], self._windows(window), strict=True
+        )
+        return [
+            (
+                for_params(model, sample_of(model).window(rows.start, rows.stop), own),
+                own,
+            )
+            for model, own, rows in each
+        ]
+
+    def is_shrunk(self, nobs: int) -> bool:
+        count = len(self.columns)
+        usual = count > _MANY or nobs < _DATES_EACH * count
+        return usual if self.shrink is None else self.shrink
+
+    def target(self, z: Array) -> Target:
+        """That of a window's standardized residuals."""
+        found = target_of(z)
+        if self.is_shrunk(len(z)):
+            return found._replace(level=algebra.shrunk(found.level, len(z)))
+        if np.linalg.eigvalsh(algebra.correlation(found.level))[0] < 1e-9:
+            raise ValueError(
+                f"the correlations of {z.shape[1]} series on {len(z)} dates are singular: "
+                "pass shrink=True"
+            )
+        return found
+
+    def second_step(self, z: Array) -> Surface:
+        """What a fit climbs, given the standardized residuals."""
+        target = self.target(z)
+        layout = algebra.in_pairs(target.level) if self.composite else whole(z.shape[1])
+        mapping = Mapping(self._form_on(layout), target, True)
+        return Surface(mapping, z, np.empty((len(z), 0)), self.dist == "t")
+
+    def fit(
+        self,
+        starting_values: Params | None = None,
+        first_obs: When = None,
+        last_obs: When = None,
+        disp: str | bool = "off",
+        show_warning: bool = True,
+        *,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> CorrelationResult:
+        """
+        Estimate each marginal, and then the correlations of their residuals.
+
+        Parameters
+        ----------
+        starting_values, first_obs, last_obs, disp, show_warning
+            As in :meth:`BEKK.fit`.
+        n_jobs : int, optional
+            joblib's number of workers for the marginals, which does not affect them.
+        progress : bool, default False
+            Show a progress bar.
+
+        Returns
+        -------
+        CorrelationResult
+        """
+        warns, window = (
+            check_bool("show_warning", show_warning),
+            self._window(first_obs, last_obs),
+        )
+        start, count = self._start(starting_values), len(self.columns)
+        starts = [None] * count if start is None else self._parts(start)[0]
+        each = map(copy, self._models), self.labels, self._windows(window), starts
+        jobs = [(*job, warns) for job in zip(*each, strict=True)]
+        how = self._jobs if n_jobs is None else n_jobs, check_bool("progress", progress)
+        results = run(fit_margin, jobs, *how, "marginals")
+        surface = self.second_step(self.standardized(results, window))
+        output = self._peaks(surface, None if start is None else start[self.cuts[-1] :])
+        self._report(output, disp, warns)
+        output["x"] = np.concatenate([*(own.params for own in results), output.x])
+        for label, own in zip(self.labels, results, strict=True):
+            if own.convergence_flag and not output.status:
+                message = f"the marginal of {label} did not converge"
+                output.update(
+                    status=own.convergence_flag, success=False, message=message
+                )
+        result = CorrelationResult(self, output.x, window, output)
+        vars(result).update(marginals=dict(zip(self.columns, results, strict=True)))
+        return result
+
+    def standardized(self, results: Any, window: slice) -> Array:
+        """The residuals over their volatilities, from the marginals' results."""
+        rows = slice(window.start + self.lead, window.stop)
+        each = (
+            np.divide(r.resid.to_numpy(), r.conditional_volatility.to_numpy())
+            for r in results
+        )
+        return np.column_stack([z[rows] for z in each])
+
+    def _result(self, params: Array, window: slice) -> CorrelationResult:
+        return CorrelationResult(self, params, window)
+
+    def _recursion(self, params: Array, target: Target) -> Recursion:
+        layout, values = whole(len(self.columns)), self._parts(params)[1]
+        costs = Mapping(self._form_on(layout), target, True).costs
+        if (total := values @ costs) >= 1:
+            terms = f"alpha + {costs[1]:.3f} gamma" if len(costs) == 3 else "alpha"
+            raise ValueError(
+                f"{terms} + beta must be below 1, for definite correlations; got {total:g}"
+            )
+        return tied(self._form_on(layout), values[None], target).at(0)
+
+    def filtered(self, params: Array, span: Span) -> Filtered:
+        parts = []
+        for view, own in self._views(params, slice(span.first, span.origin + 1)):
+            view = on_sample(view, sample_of(view), process_at(view, own))
+            resids, variances, _ = _arch.refilter(
+                view, own, _arch.extend(view, span.last)[0]
+            )
+            parts.append(np.array([resids, np.sqrt(variances)]) / view.scale)
+        resids, sigma = np.stack(parts, axis=2)
+        for i in np.flatnonzero(~(np.isfinite(sigma) & (sigma > 0)).all(axis=0))[:1]:
+            raise ValueError(
+                f"the variance of {self.labels[i]} must be positive and finite"
+            )
+        target = self.target(
+            (resids / sigma)[: span.origin + 1 - span.first - self.lead]
+        )
+        first = whole(len(self.columns)).pack(target.level)
+        return Filtered(
+            resids, sigma, self._recursion(params, target), first, self._nu(params)
+        )
+
+    def _lags_of(self, views: list[tuple[MeanModel, Array]]) -> Array:
+        if not self.lags:
+            return np.empty(0)
+        laws = (
+            law_of(v, _arch.split_params(v, own)[0]).slopes / v.scale
+            for v, own in views
+        )
+        return self._lag_weights(np.array(list(laws)))
+
+    def _own_columns(
+        self, name: str, values: Array | None, own: tuple[str, ...]
+    ) -> Array | None:
+        """A marginal's regressors, from everyone's on a last axis; a VAR's lags are 0."""
+        if not own:
+            return None
+        assert values is not None
+        known = list(self.tables.get(name, ()))
+        padded = np.concatenate((values, np.zeros((*values.shape[:-1], 1))), axis=-1)
+        return padded[..., [known.index(k) if k in known else -1 for k in own]]
+
+    def outlook(
+        self, params: Array, span: Span, filtered: Filtered, plan: Plan, origins: range
+    ) -> CorrelationOutlook:
+        window = slice(span.first, span.origin + 1)
+        views, shocks, strands = self._views(params, window), filtered.shocks, {}
+        x = np.empty((len(self.returns), plan.horizon, 0)) if plan.x is None else plan.x
+        plans = {
+            margin: replace(
+                plan,
+                x=self._own_columns("x", x, margin.x),
+                exog=self._own_columns("exog", plan.exog, margin.exog),
+            )
+            for margin in set(self.margins)
+        }
+        for label, margin, (view, own) in zip(
+            self.labels, self.margins, views, strict=True
+        ):
+            rows = span._replace(first=sample_of(view).first)
+            strands[label] = Strand(view, own, rows, plans[margin], shocks)
+        known = filtered, self.returns.to_numpy()
+        return CorrelationOutlook(*known, origins, plan, strands, self._lags_of(views))
+
+    def rolled(self, roll: Roll) -> RollingCovariance:
+        twin = copy(self)
+        twin._jobs = 1  # each refit is a job already
+        return RollingCovariance(twin, roll)
+
+    def _given(self, correlation: Data) -> Target:
+        if isinstance(correlation, pd.DataFrame) and set(correlation) == set(
+            self.columns
+        ):
+            correlation = correlation.loc[self.columns, self.columns]
+        shape = (len(self.columns),) * 2
+        level = np.array(check_array("correlation", correlation, shape=shape))
+        unit = np.allclose(level, level.T) and np.allclose(np.diag(level), 1)
+        if not (unit and np.linalg.eigvalsh(level)[0] > 0):
+            raise ValueError(
+                "correlation must be symmetric and definite, with a diagonal of 1"
+            )
+        return Target(level, algebra.falls_of(level))
+
+    def simulate(
+        self,
+        params: Params,
+        nobs: int,
+        burn: int = 500,
+        seed: int | np.random.Generator | None = None,
+        *,
+        x: Data | None = None,
+        correlation: Data | None = None,
+    ) -> pd.DataFrame:
+        """
+        Simulate returns.
+
+        Parameters
+        ----------
+        params, nobs, burn, seed, x
+            As in :meth:`BEKK.simulate`.
+        correlation : DataFrame or array_like, optional
+            The constant or long-run correlations; by default those of the model's data.
+
+        Returns
+        -------
+        DataFrame
+        """
+        values, (periods, rows) = self.checked(params), self._run(nobs, burn, x)
+        views = list(zip(self._models, self._parts(values)[0], strict=True))
+        if self.y is not None:
+            views = self._views(values, slice(0, len(self.y)))
+        if correlation is None and self.y is None:
+            raise ValueError("correlation must be given, since the model has no data")
+        given = self.fix(values).correlation if correlation is None else correlation
+        target, layout = self._given(given), whole(len(self.columns))
+        luck = Luck(np.random.default_rng(seed), self._nu(values))
+        recursion, draws = (
+            self._recursion(values, target),
+            luck.draw(periods, layout.series),
+        )
+        # Constant correlations need no loop over the periods.
+        draws = draws[:, None] if recursion.weights.any() else draws[None]
+        found = steps(recursion, layout, layout.pack(target.level), True, luck, draws)
+        each = self.margins, views, np.vstack([z for _, z in found]).T.copy()
+        parts = [
+            _driven(view, own, z, self._own_columns("x", rows, margin.x))
+            for margin, (view, own), z in zip(*each, strict=True)
+        ]
+        data, sigma, errors = np.stack(parts, axis=2)
+        return self._simulation(
+            [follow(data, self._lags_of(views)), sigma, errors], burn
+        )
+
+
+def _driven(view: MeanModel, params: Array, z: Array, x: Array | None) -> Array:
+    """A marginal's returns, volatilities and errors under some shocks."""
+    mean, free, _ = _arch.split_params(view, params)
+    errors, variances = process_at(view, params).simulate(
+        free, len(z), lambda size: z, 0
+    )
+    law = law_of(view, mean)
+    data = law.returns(law.level(x, len(z)), errors, variances, np.zeros(len(law.ar)))
+    return np.asarray(np.array([data, np.sqrt(variances), errors]) / view.scale)
