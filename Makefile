@@ -45,6 +45,7 @@ study: $(VENV)/installed
 	$(BIN)/python -m examples.panel_study $(DATA)
 	$(BIN)/python -m examples.horse_race
 	$(BIN)/python -m examples.ranking
+	$(BIN)/python -m examples.minimum_variance $(DATA)
 
 sizes: $(VENV)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes

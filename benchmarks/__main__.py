@@ -4,7 +4,8 @@ import sys
 import warnings
 from importlib import import_module
 
-GROUPS = ("kernel", "fitting", "rolling", "daily", "variety", "review", "limits")
+GROUPS = ["kernel", "fitting", "rolling", "daily", "variety", "review", "limits"]
+GROUPS += ["multivariate"]
 
 warnings.simplefilter("ignore")
 for group in sys.argv[1:] or GROUPS:

@@ -31,9 +31,19 @@ RETURNED = [
     "RollingPanel",
     "UpdatedResult",
     "ALMSVResult",
+    "CorrelationResult",
+    "CovarianceEvaluation",
+    "CovarianceForecast",
+    "MultivariateResult",
+    "RollingCovariance",
 ]
 # These list what they inherit from our own bases, which have no page.
 WHOLE = ["ALMSV", "ALMSVResult", "Estimator", "Process", "Result"]
+# Users call only these members of the multivariate models.
+MODELS = ["BEKK", "CCC", "DCC", "FactorGARCH", "VECH"]
+CALLED = ["fit", "fix", "simulate", "parameter_names"]
+WHOLE += [*MODELS, "RollingForecast"]
+WHOLE += ["CovarianceForecast", "MultivariateResult", "RollingCovariance"]
 # Members that only the package itself calls.
 INTERNAL = [
     "of",
@@ -54,6 +64,7 @@ INTERNAL = [
     "cusp",
 ]
 autosummary_context = {"returned": RETURNED, "whole": WHOLE, "internal": INTERNAL}
+autosummary_context |= {"models": MODELS, "called": CALLED}
 
 html_theme = "furo"
 html_math_renderer = "mathml"

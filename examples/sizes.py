@@ -16,6 +16,7 @@ from scipy.signal import fftconvolve, lfilter
 
 import arch_fifgarch as af
 from arch_fifgarch.distributions import DISTRIBUTIONS
+from arch_fifgarch.estimation.wald import FEWEST
 from arch_fifgarch.forecasting import Evaluation
 from arch_fifgarch.forecasting.accuracy import diebold_mariano
 from arch_fifgarch.forecasting.backtests import COLUMNS, backtest
@@ -372,6 +373,53 @@ def hidden(design: Design) -> Outcomes:
     return found
 
 
+def _joint(result: Any, truth: pd.Series, label: str, *names: str) -> Outcomes:
+    return _own(result, truth[list(names)].to_dict(), label)
+
+
+def _panel(design: Design, kind: Any, values: list[float], **more: Any) -> Any:
+    """Returns of A, B and perhaps C, and their parameters."""
+    count, dist = len(more.get("correlation", "AB")), "t" if design.heavy else "normal"
+    model = kind(None, dist=dist, columns=list("ABC")[:count])
+    names = pd.Index(model.parameter_names())
+    params = pd.Series(5.0, names)
+    params[~names.str.endswith("nu")] = values
+    return model.simulate(params, design.nobs, 250, design.seed, **more)["data"], params
+
+
+def correlations(design: Design) -> Outcomes:
+    rho, own = [[1, 0.6, 0.3], [0.6, 1, 0.4], [0.3, 0.4, 1]], [*GARCH] * 3
+    result = af.CCC(_panel(design, af.CCC, own, correlation=rho)[0]).fit()
+    gap = abs(result.correlation.iloc[0, 1] - rho[0][1])
+    found: Outcomes = {
+        "`constant_correlation_test`": result.constant_correlation_test()["pvalue"],
+        "CCC, correlation": gap <= 1.96 * result.correlation_std_err.iloc[0, 1],
+    }
+    if design.nobs < FEWEST:  # the summary would withhold the rest
+        return found
+    kind = partial(af.DCC, asymmetric=True)
+    y, truth = _panel(design, kind, [*own, 0.04, 0.05, 0.9], correlation=rho)
+    found |= _joint(kind(y).fit(), truth, "DCC", "alpha", "gamma", "beta")
+    if design.heavy:
+        result = kind(y, dist="t", composite=True).fit()
+        found |= _joint(result, truth, "composite, t", "alpha", "gamma", "beta", "nu")
+    return found
+
+
+def matrices(design: Design) -> Outcomes:
+    """Each is fitted to a diagonal BEKK whose fourth moments exist."""
+    values = [0.03, 0.02, 0.1, 0.05, 0.12, 0.3, 0.25, 0.9, 0.9]
+    y, truth = _panel(design, af.BEKK, values)
+    truth = pd.concat([truth, pd.Series({"A[A,A]": 0.3, "A[A,B]": 0.0, "B[B,B]": 0.9})])
+    names = "A.mu", "omega[A,B]", "A[A]", "B[B]"
+    found = _joint(af.BEKK(y).fit(), truth, "BEKK", *names)
+    if design.nobs < FEWEST:
+        return found
+    found |= _joint(af.BEKK(y, targeting=True).fit(), truth, "targeting", *names[1:])
+    full = af.BEKK(y, "full").fit()
+    return found | _joint(full, truth, "full", "A[A,A]", "A[A,B]", "B[B,B]")
+
+
 def prediction(design: Design) -> Outcomes:
     path = design.path(garch(), GARCH, 10)
     result = fit(path["data"][: design.nobs], garch())
@@ -394,6 +442,7 @@ GROUPS: dict[str, Callable[[Design], Outcomes]] = {
     "FIAPARCH": partial(_intervals, process=fiaparch(), truth=FIAPARCH),
     **{job.__name__: job for job in (shape, means, errors, targeting)},
     **{job.__name__: job for job in (prior, almsv, hidden, prediction)},
+    **{job.__name__: job for job in (correlations, matrices)},
 }
 
 

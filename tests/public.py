@@ -35,6 +35,7 @@ def _members(item):
         for key, member in vars(base).items()
         if not key.startswith("_")
         and key not in conf.INTERNAL
+        and (key in conf.CALLED or item.__name__ not in conf.MODELS)
         and isinstance(member, (FunctionType, classmethod, property, cached_property))
         and member.__doc__
     }

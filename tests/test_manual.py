@@ -95,6 +95,7 @@ def test_coverage_study():
         ("ranking --series wti --days 400 --origins 40 --jobs 1", "SWARCH"),
         ("hidden starts --series 1 --starts 1 --jobs 1", "| SWARCH"),
         ("hidden limits --replications 1 --jobs 1", "carried over"),
+        ("minimum_variance WIDE --series 4 --origins 30 --jobs 1", "FIFGARCH"),
         ("figure --output OUTPUT", "Wrote"),
         ("leverage table1 --replications 1 --jobs 1", "kurtosis"),
         ("leverage table3 DATA", "loglikelihood"),
@@ -107,5 +108,7 @@ def test_examples(command, expected, capsys, tmp_path):
     places = {"OUTPUT": str(tmp_path / "figure.png")}
     if "DATA" in words:
         places["DATA"] = str(shared("data/studies"))
+    if "WIDE" in words:
+        places["WIDE"] = str(shared("data/wide"))
     import_module(f"examples.{name}").main([places.get(word, word) for word in words])
     assert expected in capsys.readouterr().out

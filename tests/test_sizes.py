@@ -17,7 +17,7 @@ from examples import sizes
         ],
         ("bootstrap", 40),
         *[(group, 12) for group in ("risk", "shape", "means", "errors", "prior")],
-        ("almsv", 8),
+        *[(group, 8) for group in ("almsv", "correlations", "matrices")],
         ("hidden", 6),
         ("FIAPARCH", 6),
         ("prediction", 6),

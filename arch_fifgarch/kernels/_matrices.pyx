@@ -56,6 +56,8 @@ cdef class Entries:
         self.members, self.places = members.copy(), places.copy()
         self.series, self.size = series, self.rows.shape[0]
         groups, order = members.shape
+        if not members.size:
+            raise ValueError("members must not be empty")
         expect_shape("columns", columns, rows.shape)
         expect_shape("places", places, (groups, order * (order + 1) // 2))
         expect_within("rows and columns", np.append(rows, columns), series)
@@ -100,116 +102,155 @@ cdef class Entries:
         definite, None in place of all.
         """
         cdef const double[:, ::1] states = table, own = values
-        cdef Py_ssize_t g, t, count = own.shape[0], order = self.members.shape[1]
+        cdef Py_ssize_t g, k, t, count = own.shape[0], order = self.members.shape[1]
+        cdef Py_ssize_t block
         expect_shape("table", table, (count, self.size))
         expect_shape("values", values, (count, self.series))
-        found = [np.zeros(s) for s in (count, table.shape, values.shape, count)]
+        # The last lanes repeat the last period, and write to spare rows.
+        rows = (count + LANES - 1) // LANES * LANES
+        shapes = rows, (rows, self.size), (rows, self.series), rows
+        found = [np.zeros(shape) for shape in shapes]
         cdef double[::1] logs = found[0], by_nu = found[3]
         cdef double[:, ::1] by_state = found[1], by_value = found[2]
-        cdef double[::1] room = np.empty(self.places.shape[1] + 4 * order + 1)
-        cdef Period p
-        cdef bint sound = True
-        p.nu, p.unit, p.room = nu, unit, &room[0]
+        cdef double[:, ::1] room = np.empty((self.places.shape[1] + 4 * order, LANES))
+        cdef Periods p
+        p.nu, p.unit, p.room = nu, unit, <Lanes*> &room[0, 0]
+        p.size, p.series, p.sound = self.size, self.series, True
         with nogil:
-            for t in range(count if order else 0):
-                p.states, p.values, p.log = &states[t, 0], &own[t, 0], &logs[t]
+            for block in range((count + LANES - 1) // LANES):
+                t = block * LANES
+                for k in range(LANES):
+                    p.states[k] = &states[min(t + k, count - 1), 0]
+                    p.values[k] = &own[min(t + k, count - 1), 0]
+                    p.determinant.at[k] = 1.0
+                p.log, p.by_nu = &logs[t], &by_nu[t]
                 p.by_state, p.by_value = &by_state[t, 0], &by_value[t, 0]
-                p.by_nu, p.determinant = &by_nu[t], 1.0
                 for g in range(self.members.shape[0]):
-                    if order == 2:  # for the compiler to unroll
-                        sound &= add(&p, 2, &self.members[g, 0], &self.places[g, 0])
-                    else:
-                        sound &= add(&p, order, &self.members[g, 0], &self.places[g, 0])
-                logs[t] -= log(p.determinant) / 2
-                if not sound:
+                    add(&p, order, &self.members[g, 0], &self.places[g, 0])
+                for k in range(LANES):
+                    p.log[k] -= log(p.determinant.at[k]) / 2
+                if not p.sound:
                     break
-        return found if sound else None
+        return [part[:count] for part in found] if p.sound else None
 
 
-cdef struct Period:
+# Periods go side by side, so that the innermost loops are short vectors.
+cdef enum:
+    LANES = 8
+
+
+cdef struct Lanes:
+    double at[LANES]
+
+
+cdef struct Periods:
     double nu
     bint unit
-    double* room
-    const double* states
-    const double* values
+    bint sound
+    Py_ssize_t size
+    Py_ssize_t series
+    Lanes* room
+    const double* states[LANES]
+    const double* values[LANES]
     double* log
     double* by_state
     double* by_value
     double* by_nu
-    double determinant  # the part whose logarithm is still to be taken
+    Lanes determinant  # the part whose logarithm is still to be taken
 
 
-cdef inline bint sweep(
-    Period* p, Py_ssize_t n, double* matrix, double* column, const double* roots
+cdef inline Lanes times(Lanes a, Lanes b) noexcept nogil:
+    cdef int k
+    for k in range(LANES):
+        a.at[k] *= b.at[k]
+    return a
+
+
+cdef inline void take(Lanes* total, Lanes a, Lanes b) noexcept nogil:
+    """Subtract a product."""
+    cdef int k
+    for k in range(LANES):
+        total.at[k] -= a.at[k] * b.at[k]
+
+
+cdef inline void sweep(
+    Periods* p, Py_ssize_t n, Lanes* matrix, Lanes* column, const Lanes* roots
 ) noexcept nogil:
     """Turn a lower triangle into minus its inverse, and take in its determinant."""
-    cdef Py_ssize_t i, j, k
-    cdef double inverse, factor
-    cdef double* row
-    for k in range(n):
-        row = matrix + k * (k + 1) // 2
-        if not 0 < row[k] < 1e100:
-            return False
-        p.determinant *= row[k] / (roots[k] * roots[k])
-        if not 1e-100 < p.determinant < 1e100:
-            p.log[0] -= log(p.determinant) / 2
-            p.determinant = 1.0
-        inverse = 1 / row[k]
+    cdef Py_ssize_t i, j, m, k
+    cdef Lanes inverse, factor, pivot
+    cdef Lanes* row
+    for m in range(n):
         for i in range(n):
-            column[i] = row[i] if i <= k else matrix[i * (i + 1) // 2 + k]
+            column[i] = matrix[max(i, m) * (max(i, m) + 1) // 2 + min(i, m)]
+        pivot, factor = column[m], times(roots[m], roots[m])
+        for k in range(LANES):
+            inverse.at[k] = 1 / pivot.at[k]
+            p.determinant.at[k] *= pivot.at[k] / factor.at[k]
+        for k in range(LANES):
+            if not 1e-100 < p.determinant.at[k] < 1e100:
+                p.sound &= 0 < p.determinant.at[k] < 1e300
+                p.log[k] -= log(p.determinant.at[k]) / 2
+                p.determinant.at[k] = 1.0
         for i in range(n):
-            row, factor = matrix + i * (i + 1) // 2, column[i] * inverse
-            if i == k:
-                for j in range(k):
-                    row[j] = column[j] * inverse
-                row[k] = -inverse
+            row, factor = matrix + i * (i + 1) // 2, times(column[i], inverse)
+            if i == m:
+                for j in range(m):
+                    row[j] = times(column[j], inverse)
+                for k in range(LANES):
+                    row[m].at[k] = -inverse.at[k]
                 continue
             for j in range(i + 1):
-                row[j] -= factor * column[j]
-            if i > k:
-                row[k] = factor
-    return True
+                take(row + j, factor, column[j])
+            if i > m:
+                row[m] = factor
 
 
-cdef inline bint add(
-    Period* p, Py_ssize_t n, const Py_ssize_t* members, const Py_ssize_t* places
+cdef inline void add(
+    Periods* p, Py_ssize_t n, const Py_ssize_t* members, const Py_ssize_t* places
 ) noexcept nogil:
-    """One group's part of a period, unless its matrix is not definite."""
-    cdef double* roots = p.room
-    cdef double* values = roots + n
-    cdef double* solved = values + n
-    cdef double* matrix = solved + 2 * n
-    cdef double form = 0.0, weight = 1.0, tail, slope
-    cdef Py_ssize_t i, j, e
+    """One group's part."""
+    cdef Lanes* roots = p.room
+    cdef Lanes* values = roots + n
+    cdef Lanes* solved = values + n
+    cdef Lanes* matrix = solved + 2 * n
+    cdef Lanes form, weight, slope
+    cdef double tail, own
+    cdef Py_ssize_t i, j, e, k
     for e in range(n * (n + 1) // 2):
-        matrix[e] = p.states[places[e]]
+        for k in range(LANES):
+            matrix[e].at[k] = p.states[k][places[e]]
     for i in range(n):
-        roots[i] = sqrt(matrix[i * (i + 3) // 2]) if p.unit else 1.0
-        values[i], solved[i] = p.values[members[i]] * roots[i], 0.0
-    if not sweep(p, n, matrix, solved + n, roots):
-        return False
+        for k in range(LANES):
+            roots[i].at[k] = sqrt(matrix[i * (i + 3) // 2].at[k]) if p.unit else 1.0
+        for k in range(LANES):
+            values[i].at[k] = p.values[k][members[i]] * roots[i].at[k]
+            solved[i].at[k] = form.at[k] = 0.0
+    sweep(p, n, matrix, solved + n, roots)
     for i in range(n):
         e = i * (i + 1) // 2
         for j in range(i):
-            solved[i] -= matrix[e + j] * values[j]
-            solved[j] -= matrix[e + j] * values[i]
-        solved[i] -= matrix[e + i] * values[i]
+            take(solved + i, matrix[e + j], values[j])
+            take(solved + j, matrix[e + j], values[i])
+        take(solved + i, matrix[e + i], values[i])
     for i in range(n):
-        form += solved[i] * values[i]
-    if p.nu:
-        weight, tail = (p.nu + n) / (p.nu - 2 + form), log1p(form / (p.nu - 2))
-        p.log[0] -= (p.nu + n) * tail / 2
-        p.by_nu[0] += (weight * form / (p.nu - 2) - tail) / 2
-    else:
-        p.log[0] -= form / 2
+        take(&form, solved[i], values[i])
+    for k in range(LANES):
+        own, weight.at[k] = -form.at[k], 1.0
+        if p.nu:
+            weight.at[k], tail = (p.nu + n) / (p.nu - 2 + own), log1p(own / (p.nu - 2))
+            p.by_nu[k] += (weight.at[k] * own / (p.nu - 2) - tail) / 2
+            own = (p.nu + n) * tail
+        p.log[k] -= own / 2
     for i in range(n):
-        e, slope = i * (i + 1) // 2, weight * solved[i]
+        e, slope = i * (i + 1) // 2, times(weight, solved[i])
         for j in range(i):
-            p.by_state[places[e + j]] += matrix[e + j] + slope * solved[j]
-        p.by_state[places[e + i]] += (matrix[e + i] + slope * solved[i]) / 2
-        if p.unit:
-            p.by_state[places[e + i]] += (1 - slope * values[i]) / (
-                2 * roots[i] * roots[i]
-            )
-        p.by_value[members[i]] -= slope * roots[i]
-    return True
+            for k in range(LANES):
+                own = matrix[e + j].at[k] + slope.at[k] * solved[j].at[k]
+                p.by_state[k * p.size + places[e + j]] += own
+        for k in range(LANES):
+            own = matrix[e + i].at[k] + slope.at[k] * solved[i].at[k]
+            if p.unit:
+                own += (1 - slope.at[k] * values[i].at[k]) / p.states[k][places[e + i]]
+            p.by_state[k * p.size + places[e + i]] += own / 2
+            p.by_value[k * p.series + members[i]] -= slope.at[k] * roots[i].at[k]

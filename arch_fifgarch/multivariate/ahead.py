@@ -203,9 +203,8 @@ class Ahead(Matrices):
         Returns
         -------
         DataFrame
-            A row a series: its weight times the slope in it of the ``value_at_risk`` and
-            the ``expected_shortfall``, and its covariance with the portfolio as
-            ``variance``. Each column sums to the portfolio's figure.
+            A row a series: its part in the ``variance``, the ``value_at_risk`` and the
+            ``expected_shortfall``. Each column sums to the portfolio's figure.
         """
         asked = Tail.of(check_level(level), method, tail)
         plan = Plan(

@@ -91,8 +91,8 @@ class VECH(BEKK):
 
     h lists the distinct entries of the covariance matrix, x those of e e', and m those
     of the same for min(e, 0). The arguments are those of :class:`BEKK`. Under
-    ``kind="diagonal"`` each entry follows its own past alone; "full" lets it follow all,
-    for two or three series. Estimates keep the matrix definite whatever the returns.
+    ``kind="diagonal"`` each entry follows its own past alone; "full" lets it follow
+    all, for two or three series. Estimates keep the matrix definite after any returns.
     """
 
     _FORMS: ClassVar[dict[str, type[forms.Termwise]]] = {

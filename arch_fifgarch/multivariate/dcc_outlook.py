@@ -44,7 +44,7 @@ class Strand(Block):
         return self._exact(self.plan.horizon) / self.scale**2
 
     def along(self, row: int, z: Array) -> tuple[Array, Array]:
-        """The variances and the surprises that follow from shocks, paths by horizons."""
+        """The variances and the surprises after some shocks, paths by horizons."""
         self.plan = replace(self.plan, simulations=len(z))
         paths = self.simulate(origins := self.origins[row : row + 1], lambda size: z)
         unknown = self.unknown[row]
@@ -126,7 +126,7 @@ class CorrelationOutlook(Outlook):
     def _batch(self, row: int, paths: Paths) -> Batch:
         pairs = zip(self._strands.values(), paths.shocks.T, strict=True)
         found = [strand.along(self._skipped + row, z) for strand, z in pairs]
-        variances, surprises = np.moveaxis(found, 0, -1)
+        variances, surprises = np.stack(found, axis=-1)
         self._find_faults()
         self._is_noisy |= bool(noisy(np.moveaxis(variances, -1, 0)).any())
         return Batch(surprises, lambda: paths.total(np.sqrt(variances).swapaxes(0, 1)))

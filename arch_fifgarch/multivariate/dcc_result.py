@@ -1,7 +1,7 @@
 """The estimates of a model in two steps."""
 
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -40,6 +40,10 @@ class CorrelationResult(MultivariateResult):
         """Each series' own result on the estimation sample, by name."""
         return self.model.fixed(self._params, self.window)  # type: ignore[no-any-return]
 
+    def knowing(self, marginals: dict[Any, Any], surface: Surface) -> Self:
+        vars(self).update(marginals=marginals, _surface=surface)
+        return self
+
     @property
     def _z(self) -> Array:
         return self.model.standardized(self.marginals.values(), self.window)  # type: ignore[no-any-return]
@@ -53,7 +57,7 @@ class CorrelationResult(MultivariateResult):
 
     @property
     def correlation_std_err(self) -> pd.DataFrame:
-        """The errors of a CCC's, which allow for the first step; NaN if they are shrunk."""
+        """A CCC's errors, which allow for the first step; NaN if it is shrunk."""
         found: Any = np.nan
         plain = not (self.persistence or self.model.is_shrunk(self.nobs))
         if plain and self.optimization_result is not None:
@@ -79,8 +83,8 @@ class CorrelationResult(MultivariateResult):
         lags = check_int("lags", lags, lower=1, upper=max(self.nobs // 10, 1))
         if self.nobs < 2 * len(self.columns):
             raise ValueError(
-                f"this test needs two dates for each of {len(self.columns)} series; got "
-                f"{self.nobs}"
+                f"this test needs two dates for each of {len(self.columns)} series; "
+                f"got {self.nobs}"
             )
         statistic, pvalue = constancy(self._z, lags)
         return pd.Series({"statistic": statistic, "df": lags, "pvalue": pvalue})
@@ -101,7 +105,9 @@ class CorrelationResult(MultivariateResult):
     @cached_property
     @np.errstate(all="ignore")
     def _steps(self) -> list[Step]:
-        return [step_of(result) for result in self.marginals.values()]
+        return list(
+            map(step_of, self.marginals.values(), self.model.parts(self._params)[0])
+        )
 
     @cached_property
     def _influence(self) -> Influence:

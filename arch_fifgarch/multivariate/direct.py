@@ -48,15 +48,15 @@ class DirectModel(MultivariateModel[MultivariateResult]):
         self._settle()
         if (count := len(self.columns)) > _MOST_SERIES:
             raise ValueError(
-                f"a {self.name} of {count} series is too large to estimate; it takes at "
-                f"most {_MOST_SERIES}. Use {_DCC}."
+                f"a {self.name} of {count} series is too large to estimate; it takes "
+                f"at most {_MOST_SERIES}. Use {_DCC}."
             )
         size = self.form.size + count * len(self._mean_names)
         if (size := size + self.form.layout.size * (not self.targeting)) > _MOST:
             raise ValueError(
-                f"a {self.name} of {count} series has {size:,} parameters to search for, "
-                f'and over {_MOST} are too many. Use BEKK(kind="diagonal", targeting=True) '
-                f"with a constant mean, or {_DCC}."
+                f"a {self.name} of {count} series has {size:,} parameters to search "
+                f'for, and over {_MOST} are too many. Use BEKK(kind="diagonal", '
+                f"targeting=True) with a constant mean, or {_DCC}."
             )
 
     @abstractmethod
@@ -123,7 +123,7 @@ class DirectModel(MultivariateModel[MultivariateResult]):
         slopes, _, rank, _ = np.linalg.lstsq(design, y, 1e-9)
         if rank < design.shape[1]:
             raise ValueError(
-                f"the regressors of the mean must not be collinear; {self._mean_names} are"
+                f"the mean's regressors must not be collinear; got {self._mean_names}"
             )
         return np.asarray(y - design @ slopes)
 
@@ -249,7 +249,8 @@ class DirectModel(MultivariateModel[MultivariateResult]):
         if recursion.persistence < 1:
             unit = np.eye(layout.size)
             tables = [unit, *[unit / 2] * recursion.is_asymmetric, unit]
-            state = np.linalg.solve((unit - recursion.sum(tables) + state).T, state)
+            kept = recursion.sum(tables) - state
+            state = np.asarray(np.linalg.solve(unit - kept.T, state))
         else:
             message = (
                 "The persistence is 1 or more, so the simulation starts from omega."

@@ -36,16 +36,17 @@ def sandwich(rows: Array, std_err: Array) -> Array:
 
 def errors_of(own: Influence, rows: Array, known: Array | None = None) -> Errors:
     """`rows` begin with the influence of any first step, whose errors are `known`."""
-    std_err = np.where(
-        own.on_bound | own.unidentified, np.nan, np.linalg.norm(own.rows, axis=1)
+    lost, first = own.on_bound | own.unidentified, len(rows) - len(own.rows)
+    std_err = np.where(lost, np.nan, np.linalg.norm(own.rows, axis=1))
+    std_err = std_err if known is None else np.append(known, std_err)
+    return Errors(
+        std_err,
+        sandwich(rows, std_err) if len(rows) <= MOST_KEPT else None,
+        (first + np.flatnonzero(own.on_bound)).tolist(),
+        (first + np.flatnonzero(own.unidentified)).tolist(),
+        own.on_edge,
+        own.expected_hessian,
     )
-    std_err, count = (
-        std_err if known is None else np.append(known, std_err),
-        len(rows) - len(own.rows),
-    )
-    matrix = sandwich(rows, std_err) if len(rows) <= MOST_KEPT else None
-    places = ((count + np.flatnonzero(flags)).tolist() for flags in own[1:3])
-    return Errors(std_err, matrix, *places, own.on_edge, own.expected_hessian)
 
 
 @np.errstate(all="ignore")

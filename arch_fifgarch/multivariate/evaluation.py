@@ -46,8 +46,8 @@ def _common_data(rollings: Mapping[Hashable, Any]) -> pd.DataFrame:
         alike = a.any() and not gaps and set(y.columns) == set(theirs.columns)
         if not (alike and np.allclose(y[a], theirs[b][y.columns], rtol=1e-9, atol=0)):
             raise ValueError(
-                f"{first!r} and {label!r} must share some origins, and forecast the same "
-                "series on the same dates and in the same units"
+                f"{first!r} and {label!r} must share some origins, and forecast the "
+                "same series on the same dates and in the same units"
             )
         y = y[a]
     return y  # type: ignore[no-any-return]
@@ -186,8 +186,8 @@ def _judged(
             each.origins.get_indexer(at.index),
             each.columns.get_indexer(at.columns),
         )
-        means.append(each.table("mean")[rows][:, steps][..., order])
-        summed = layout.unpack(each.table(judged)[rows][:, steps].sum(axis=1))
+        means.append(each._part("mean")[rows][:, steps][..., order])
+        summed = layout.unpack(each._part(judged)[rows][:, steps].sum(axis=1))
         forecasts.append(summed[:, order][:, :, order])
     gaps = came - np.mean(means, axis=0) if is_returns else came
     proxy = gaps.mT @ gaps if is_returns else came.sum(axis=1)

@@ -104,4 +104,4 @@ class Filtered:
             logs, lengths = distances(matrices, self.resids[rows])
             tails = (nu + count) * np.log1p(lengths / (nu - 2)) if nu else lengths
             total -= (logs + tails).sum() / 2
-        return total + nobs * constant(count, nu)[0]
+        return float(total + nobs * constant(count, nu)[0])

@@ -59,9 +59,9 @@ def _matched(scores: Array, covariance: Array) -> Array:
     return found
 
 
-def step_of(result: Any) -> Step:
+def step_of(result: Any, params: Array) -> Step:
     """From a marginal's result, fitted or fixed at its estimates."""
-    view, params = fitted_model(result), result.params.to_numpy()
+    view = fitted_model(result)
     covariance = np.asarray(
         result.param_cov
         if hasattr(result, "param_cov")

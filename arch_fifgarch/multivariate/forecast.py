@@ -17,7 +17,7 @@ class CovarianceForecast(Matrices, Stored):
     Forecasts from the end of a sample, by horizon from 1.
 
     Its matrices are stacked, so ``covariance.loc[5]`` is that of the fifth period. Its
-    methods are of the returns summed up to each horizon, as a position held so long has.
+    methods are of the returns summed up to each horizon.
 
     Attributes
     ----------

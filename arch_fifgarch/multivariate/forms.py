@@ -80,6 +80,10 @@ class Form(ABC):
         """Whether a matrix that may not be indefinite is singular."""
         return False
 
+    def gauges(self, point: Array) -> Array:
+        """Rows along which a point can move and stay the same model."""
+        return np.empty((0, self.size))
+
     def simpler(self) -> "Form | None":
         """The form whose peaks are this one's starts."""
         return None
@@ -364,10 +368,23 @@ class Factors(Form):
         )
         return each[:, np.argsort(-sizes[0].real)].reshape(values.shape)
 
+    def values(self, points: Batch) -> Batch:
+        """Only the directions of the loadings and of the weights count."""
+        *vectors, alpha, beta = self._parts(points)
+        units = (own / np.sqrt((own**2).sum(axis=2, keepdims=True)) for own in vectors)
+        return np.concatenate((*units, alpha, beta), axis=2).reshape(points.shape)
+
     def point(self, values: Array) -> Array:
-        loadings, shares, *rates = self._parts(values[None])
-        length = np.linalg.norm(shares, axis=2, keepdims=True)
-        return np.concatenate((loadings * length, shares / length, *rates), 2).ravel()
+        *vectors, alpha, beta = self._parts(values[None])
+        size = np.prod([(own**2).sum(axis=2, keepdims=True) for own in vectors], axis=0)
+        found = np.concatenate((*vectors, alpha * size, beta * size), axis=2)
+        return np.asarray(self.values(found.reshape(1, -1))[0])
+
+    def gauges(self, point: Array) -> Array:
+        places = np.concatenate(self._parts(np.arange(self.size)[None])[:2], axis=1)[0]
+        rows = np.zeros((len(places), self.size))
+        np.put_along_axis(rows, places, point[places], axis=1)
+        return rows
 
     @property
     def limits(self) -> Array:
@@ -383,7 +400,7 @@ class Factors(Form):
 
     def starts(self, peak: Array | None, target: Array) -> list[Array]:
         components = np.linalg.eigh(target)[1].T[::-1]
-        earlier = [] if peak is None else peak
+        earlier = np.empty(0) if peak is None else peak
         return [
             np.r_[earlier, each, each, 0.05, 0.9]
             for each in components[: self._COMPONENTS + self.factors - 1]

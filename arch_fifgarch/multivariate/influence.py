@@ -67,7 +67,12 @@ def influence(
     """`first_step` takes slopes in the values to what its own errors add to a sum."""
     scores, jacobian = surface.scores(point), surface.params_jacobian(point)
     bounds, region = edges(surface, point)
-    directions, idle = free_directions(scores @ scores.T, bounds, region)
+    form, stop = surface.mapping.form, surface.own.stop
+    gauges = form.gauges(point[stop - form.size : stop])
+    gauges = np.pad(gauges, ((0, 0), (stop - form.size, len(point) - stop)))
+    directions, idle = free_directions(
+        scores @ scores.T, bounds, np.vstack((region, gauges))
+    )
     directions[bounds.any(axis=0)] = 0.0
 
     def slopes(at: Array) -> list[Array]:
@@ -81,7 +86,7 @@ def influence(
         by_values = _by_values(surface, at, found) if first_step else np.empty(0)
         return [surface.gradient_of(found, moves), found.recursion.intercept, by_values]
 
-    kinked = surface.mapping.form.terms == 3 and surface.mean.stop > 0
+    kinked = form.terms == 3 and surface.mean.stop > 0
     here, changes = slopes(point), []
     for direction in directions.T:
         step = min(_WIDE_STEP if kinked else _STEP, 1e-3 / np.abs(direction).max())
@@ -113,5 +118,5 @@ def influence(
     on_edge = bool(len(region)) or surface.mapping.is_on_edge(point[surface.own])
     spreads = np.linalg.norm(own_rows := jacobian @ inner, axis=1)[:, None]
     moves = np.nan_to_num(own_rows @ inner.T / spreads)
-    flat = lost.any(axis=1)
+    flat: Flags = np.asarray(lost.any(axis=1))
     return Influence(rows, pinned & ~flat, flat, on_edge, not sound, moves)

@@ -13,7 +13,7 @@ from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.multivariate.returns import in_common, later_returns
 
 
-def moved_on(model: Any, reach: int, new: Data, given: dict[str, Data | None]) -> Any:
+def moved_on(model: Any, reach: int, new: Data, given: dict[str, Any]) -> Any:
     """A model that ends with `new`, which follows its first rows; with regressors."""
     dates, y, tables = model.dates, model.y, dict(model.tables)
     rows = later_returns(new, model.columns, dates.is_labelled)

@@ -61,7 +61,7 @@ def _named(vol: str) -> VolatilityProcess:
     try:
         return process_of(vol, "a marginal")
     except TypeError:
-        return arch_model(None, vol=vol).volatility  # type: ignore[no-any-return]
+        return arch_model(None, vol=vol).volatility
 
 
 def _of_model(model: Any) -> tuple[Margin, Tables]:
@@ -69,14 +69,14 @@ def _of_model(model: Any) -> tuple[Margin, Tables]:
     known = type(model).__module__.startswith(("arch.", "arch_fifgarch."))
     if not known or mean["name"] not in MEANS:
         raise TypeError(
-            "a marginal must be a model that this package's arch_model can build, which "
-            f"takes in_mean= for a premium; got {type(model).__name__}"
+            "a marginal must be a model that this package's arch_model can build, "
+            f"which takes in_mean= for a premium; got {type(model).__name__}"
         )
     if not Innovations(model.distribution).has_variance:
         raise ValueError("a marginal must have errors with a variance; got stable ones")
     has_x = model.y is not None and getattr(model, "x", None) is not None
     tables = {"x": regressors_of(model)["x"]} if has_x else {}
-    x = tuple(tables.get("x", ()))
+    x = tuple(map(str, tables.get("x", ())))
     return Margin(mean, model.volatility, model.distribution, x), tables
 
 
@@ -101,7 +101,7 @@ def _margin(vol: Any, usual: Margin) -> tuple[Margin, Tables]:
         return replace(margin, mean=margin.mean | {"rescale": rescale}), tables
     if process.exog is not None:
         tables["exog"] = process.exog
-    exog = tuple(tables.get("exog", ()))
+    exog = tuple(map(str, tables.get("exog", ())))
     return replace(margin, process=process.renewed(), exog=exog), tables
 
 
@@ -135,7 +135,7 @@ def read_margins(
     each = _each(vol, columns)
     if not is_plain and any(isinstance(own, ARCHModel) for own in each):
         raise ValueError(
-            "mean, lags and x must be left out when vol has models, which bring their own"
+            "mean, lags and x must be left out, since the models in vol bring their own"
         )
     distinct = {id(own): own for own in each}
     for own, label in zip(each, columns, strict=True) if len(distinct) > 1 else ():

@@ -44,7 +44,7 @@ def read_weights(weights: Weights, columns: pd.Index) -> Array:
         return np.array(check_array("weights", weights, ndim=1, shape=(len(columns),)))
     places = [place("weights", label, columns) for label, _ in weights.items()]
     values = check_array("weights", [value for _, value in weights.items()], ndim=1)
-    return np.bincount(places, values, len(columns))
+    return np.asarray(np.bincount(places, values, len(columns)), float)
 
 
 def stacked(matrices: Array, labels: pd.Index, columns: pd.Index) -> pd.DataFrame:
@@ -113,7 +113,8 @@ class Matrices(ABC):
             row = rows[-1 if label is None else self._labels.get_loc(label)].item()
         except (KeyError, ValueError) as error:
             raise ValueError(
-                f"label must be one of {self._labels[0]} to {self._labels[-1]}; got {label!r}"
+                f"label must be one of {self._labels[0]} to {self._labels[-1]}; "
+                f"got {label!r}"
             ) from error
         for part in self._matrices():
             if row < len(part):
@@ -127,6 +128,17 @@ class Matrices(ABC):
         own = self._of_each(lambda part: part[:, both][:, :, both])
         table = {"covariance": own[:, 0, 1], "correlation": correlation(own)[:, 0, 1]}
         return pd.DataFrame(table, self._labels)
+
+    def correlation_quantiles(self, levels: Sequence[float]) -> pd.DataFrame:
+        """Those of the correlations of all the pairs, with a column for each level."""
+        own, below = (
+            check_array("levels", levels, ndim=1),
+            np.tril_indices(len(self.columns), -1),
+        )
+        found = self._of_each(
+            lambda part: np.quantile(correlation(part)[:, *below], own, axis=1).T
+        )
+        return pd.DataFrame(found, self._labels, own)
 
     def portfolio_variance(self, weights: Weights) -> pd.Series:
         """That of the sum of the returns times weights, by name or in order."""
@@ -164,12 +176,14 @@ class Matrices(ABC):
 
         def ratios(part: Array) -> Array:
             rows = part[:, rest]
-            return np.linalg.solve(rows[:, :, rest], rows[:, :, [own]])[..., 0]
+            return np.asarray(
+                np.linalg.solve(rows[:, :, rest], rows[:, :, [own]])[..., 0]
+            )
 
         return pd.DataFrame(self._of_each(ratios), self._labels, self.columns[rest])
 
     def minimum_variance(self, long_only: bool = False) -> pd.DataFrame:
-        """The weights that sum to 1 and have the least variance; if asked, none below 0."""
+        """The weights of least variance that sum to 1; if asked, none below 0."""
         long_only = check_bool("long_only", long_only)
         found = self._of_each(lambda part: least_variance(part, long_only))
         return pd.DataFrame(found, self._labels, self.columns)

@@ -122,8 +122,8 @@ class MultivariateModel(Joint, Stored, Generic[R]):
             count := len(self.x_names) + self.lags * len(self.labels)
         ) > _MOST_REGRESSORS:
             raise ValueError(
-                f"each mean must have at most {_MOST_REGRESSORS} regressors; got {count}. "
-                "Give DCC a marginal with its own lags instead."
+                f"each mean must have at most {_MOST_REGRESSORS} regressors; got "
+                f"{count}. Give DCC a marginal with its own lags instead."
             )
         if len(set(self._regressor_names)) < count:
             raise ValueError(f"x must have distinct names; got {self._regressor_names}")
@@ -139,8 +139,8 @@ class MultivariateModel(Joint, Stored, Generic[R]):
             for column in known.columns.intersection(table.columns):
                 if not known[column].dropna().equals(table[column].dropna()):
                     raise ValueError(
-                        f"different columns of {name} must have different names; two are "
-                        f"called {column!r}"
+                        f"different columns of {name} must have different names; two "
+                        f"are called {column!r}"
                     )
             new = table.drop(columns=known.columns, errors="ignore")
             table = pd.concat([known, new], axis=1).sort_index()
@@ -177,7 +177,7 @@ class MultivariateModel(Joint, Stored, Generic[R]):
         return {
             name: Regressors(
                 name,
-                tuple(table),
+                tuple(map(str, table)),
                 take(table.to_numpy(), matching_rows(name, table.index, self.dates)),
                 self.dates.index,
             )
@@ -359,4 +359,5 @@ class MultivariateModel(Joint, Stored, Generic[R]):
 
     def __repr__(self) -> str:
         mean = f"VAR({self.lags})" if self.lags else self.mean
-        return f"{self.name} of {len(self.columns)} series, {mean} mean, {self.dist} errors"
+        head = f"{self.name} of {len(self.columns)} series"
+        return f"{head}, {mean} mean, {self.dist} errors"

@@ -76,7 +76,7 @@ class Outlook:
         level: Array,
         lags: Array,
     ) -> None:
-        """`y` and `filtered` reach the last origin; `level` is the mean but for `lags`."""
+        """`filtered` ends at the last origin; `level` is the mean but for `lags`."""
         self.filtered, self.origins, self.plan, self._lags = (
             filtered,
             origins,
@@ -160,6 +160,7 @@ class Outlook:
         if historical and self.plan.horizon == 1:
             # Every past shock once, which leaves no simulation error.
             (mean, matrix), luck = self.next_moments(row, state), self._luck(row, True)
+            assert luck.history is not None
             return np.asarray(mean + luck.history @ luck.roots(matrix).T)
         batches = self.batches(row, state, historical)
         draws = np.vstack([batch.surprises.sum(axis=1) for batch in batches])

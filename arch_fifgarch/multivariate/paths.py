@@ -40,7 +40,7 @@ class Luck(NamedTuple):
     def roots(self, matrices: Array) -> Array:
         """Any root serves a normal or a t. History was made by the symmetric one."""
         if self.history is None:
-            return np.linalg.cholesky(matrices)
+            return np.asarray(np.linalg.cholesky(matrices))
         sizes = np.sqrt(diagonal(matrices))
         return np.asarray(sizes[..., None] * root(correlation(matrices)))
 

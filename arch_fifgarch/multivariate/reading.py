@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from arch.univariate import Distribution
 from arch.univariate.volatility import VolatilityProcess
-from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._json import Plain, Unreadable, floats
+from arch_fifgarch._stored import open_record
 from arch_fifgarch.contract.fractional import MAX_TRUNCATION
 from arch_fifgarch.data.plain import read_index, read_table
 from arch_fifgarch.estimation.parts import read_distribution, read_process
@@ -63,9 +63,10 @@ def read_several(
     model, found = _model(body, vol, dist), body["multivariate"]
     if found["names"] != model.parameter_names():
         raise Unreadable("the stored parameters are not those of the stored model")
-    params, output = floats(found["params"]), None
+    params = floats(found["params"])
+    output: Any = None
     if search := found["search"]:
-        output = OptimizeResult(search, x=params, point=floats(search["point"]))
+        output = open_record(search | {"x": params, "point": floats(search["point"])})
     kind = CorrelationResult if body["model"]["margins"] else MultivariateResult
     result = kind(model, params, slice(*map(int, found["window"])), output)
     result.reach, errors = len(model.y), dict(found["errors"])

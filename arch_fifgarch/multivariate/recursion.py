@@ -56,7 +56,10 @@ class Recursion(NamedTuple):
 
     def at(self, row: int | slice) -> Self:
         """Some of a batch."""
-        return self._make(None if part is None else part[row] for part in self)
+        basis = None if self.basis is None else self.basis[row]
+        return self._replace(
+            intercept=self.intercept[row], weights=self.weights[row], basis=basis
+        )
 
     @property
     def is_asymmetric(self) -> bool:
@@ -111,8 +114,8 @@ class Recursion(NamedTuple):
         Those become the whole slopes. `tables` are the news, and then the states.
         """
         memory, basis, later = self.weights[-1], self.basis, adjoint[1:]
-        turned = (memory.T, None) if basis is None else (basis.T, memory.T)
-        _carry(adjoint, *turned, True)
+        left, right = (memory.T, None) if basis is None else (basis.T, memory.T)
+        _carry(adjoint, left, right, True)
         pairs = list(zip(self.weights, tables, strict=True))
         weights = np.array([_slopes(w, later, self._reduced(t)) for w, t in pairs])
         if basis is not None:

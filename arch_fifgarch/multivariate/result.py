@@ -85,7 +85,7 @@ class MultivariateResult(Ahead, Estimates, Stored):
 
     @cached_property
     def loglikelihood(self) -> float:
-        """That of all the series at once on the estimation sample, without any prior."""
+        """That of all the series at once on the estimation sample, without priors."""
         return self._filtered.first_rows(self.nobs).loglikelihood()
 
     @property
@@ -105,7 +105,7 @@ class MultivariateResult(Ahead, Estimates, Stored):
 
     @property
     def persistence(self) -> float:
-        """The rate at which the matrix returns to its mean; falls count as half news."""
+        """How much of a shock is left a period on; falls count for half of it."""
         return self._filtered.recursion.persistence
 
     @property
@@ -182,7 +182,7 @@ class MultivariateResult(Ahead, Estimates, Stored):
 
     @property
     def std_err(self) -> pd.Series:
-        """The robust standard errors; NaN for a parameter on a bound or unidentified."""
+        """The robust errors; NaN for a parameter on a bound or unidentified."""
         return pd.Series(
             self._errors.std_err, self.params.index, name="std_err", copy=True
         )
@@ -247,7 +247,7 @@ class MultivariateResult(Ahead, Estimates, Stored):
             if count and (doubt := odd_size(resids, sigma, count)):
                 warn(f"{label}: {doubt}", DataWarning)
                 break
-        return twin.model.fit(self._params, self.window.start) if refit else twin  # type: ignore[no-any-return]
+        return twin.model.fit(self._params, self.window.start) if refit else twin
 
     def _figures(self) -> Plain:
         """What a stored text keeps of the fit."""
@@ -263,7 +263,7 @@ class MultivariateResult(Ahead, Estimates, Stored):
         }
 
     def to_json(self) -> str:
-        """Plain, versioned text for :func:`from_json`, with every return that it has."""
+        """Plain, versioned text for :func:`from_json`, with all of its returns."""
         rows = slice(self.window.start, self.reach)
         return dumps({"multivariate": self._figures()} | plain_model(self.model, rows))
 

@@ -65,9 +65,10 @@ def _loss(frame: pd.DataFrame, kept: Flags) -> str:
 
 
 def in_common(frame: pd.DataFrame, missing: str | None, begun: bool = False) -> Common:
-    """The rows that a rule leaves; every series has `begun`, if these are later ones."""
+    """The rows that a rule leaves; for later ones, every series has `begun`."""
     present = frame.notna().to_numpy()
-    kept, partial = present.all(axis=1), present.any(axis=1) & ~present.all(axis=1)
+    kept: Flags = np.asarray(present.all(axis=1))
+    partial = present.any(axis=1) & ~kept
     if not (begun or kept.any()):
         raise ValueError(
             "frame must have dates on which every series has a return; "
@@ -81,7 +82,7 @@ def in_common(frame: pd.DataFrame, missing: str | None, begun: bool = False) -> 
             "missing='drop'; 'sum' adds a holiday's returns to the next day's.",
             DataWarning,
         )
-    y, waiting = frame[kept] if not kept.all() else frame, frame.iloc[:0]
+    y, waiting = frame if kept.all() else frame.loc[kept], frame.iloc[:0]
     if missing == "sum" and partial.any():
         first = 0 if begun else int(present.argmax(axis=0).max())
         starts = np.append(first, np.flatnonzero(kept) + 1)

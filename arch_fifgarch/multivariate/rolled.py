@@ -75,6 +75,8 @@ class RollingCovariance(JointRolled, Matrices):
         The data.
     """
 
+    _model: Any
+
     def __init__(self, model: Any, roll: Roll) -> None:
         self.columns, horizon = model.columns, roll.plan.horizon
         layout = whole(len(self.columns))
@@ -94,7 +96,7 @@ class RollingCovariance(JointRolled, Matrices):
         )
         self._note(self._findings)
         self._values = values.reshape(len(values), horizon, -1)
-        variances = self.table("residual_covariance")[
+        variances = self._part("residual_covariance")[
             ..., layout.rows == layout.columns
         ]
         warn_of_forecasts(variances, self._findings, lambda: self._lacks_mean(model))
@@ -105,7 +107,7 @@ class RollingCovariance(JointRolled, Matrices):
             model.block(params, span, self._plan).lacks_mean() for span, params in tasks
         )
 
-    def table(self, name: str) -> Array:
+    def _part(self, name: str) -> Array:
         """Origins by horizons by the series, or by the entries of a matrix."""
         count = len(self.columns)
         if name == "mean":
@@ -135,13 +137,13 @@ class RollingCovariance(JointRolled, Matrices):
         :meth:`minimum_variance`.
         """
         horizon = check_int("horizon", horizon, lower=1, upper=self.horizon)
-        table = self.table("cumulative_covariance")[:, horizon - 1]
+        table = self._part("cumulative_covariance")[:, horizon - 1]
         return Summed(table, self.origins, self.columns)
 
     @property
     def mean(self) -> pd.DataFrame:
         """The expected returns."""
-        return pd.DataFrame(self.table("mean")[:, 0], self.origins, self.columns)
+        return pd.DataFrame(self._part("mean")[:, 0], self.origins, self.columns)
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -175,7 +177,7 @@ class RollingCovariance(JointRolled, Matrices):
         )
         names = "covariance", "residual_covariance", "cumulative_covariance"
         rows = np.hstack(
-            [self.table("mean") @ own, *(self.table(k) @ entries for k in names)]
+            [self._part("mean") @ own, *(self._part(k) @ entries for k in names)]
         )
         spans = [span for span, _ in self._tasks]
         parts = np.split(rows, [span.origin - spans[0].origin for span in spans[1:]])

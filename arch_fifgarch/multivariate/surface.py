@@ -1,6 +1,6 @@
 """The likelihood that a fit climbs, in standard units, and its exact derivatives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import inf, isqrt
 from typing import NamedTuple
@@ -19,6 +19,11 @@ from arch_fifgarch.search.climb import Climb, Settings
 DEGREES = 2.05, 500.0
 # A climb is dropped once it is within so many standard errors of a peak.
 _SAME = 1.5
+# The steps after which a climb's curvature is better than the scores', and the
+# times that it may check its peak.
+_LEARNT, _AFRESH = 20, 3
+# A start of the correlations that is so far behind the best has no other peak.
+_BEHIND = 3.0
 
 
 @dataclass
@@ -38,6 +43,30 @@ class Units(NamedTuple):
 
     series: Array
     design: Array
+
+
+class Steady(Climb):
+    """A climb that in the end keeps what it has learnt of the curvature.
+
+    Where a root is singular, the scores have none to show.
+    """
+
+    def _renew(self) -> Array:
+        if len(self.trace) < _LEARNT or self._information is None or self.gain(1) <= 0:
+            return super()._renew()
+        self._renewed = len(self.trace), self.value
+        return self._information
+
+    def finish(self, settings: Settings) -> None:
+        """What it has learnt can hide a ridge, so it then starts afresh."""
+        for _ in range(_AFRESH):
+            before = self.value
+            super().finish(settings)
+            if len(self.trace) < _LEARNT or self.value - before < settings.tol:
+                return
+            self._information = None
+            self._aim()
+        super().finish(settings)
 
 
 class Surface(Composed):
@@ -256,10 +285,17 @@ class Surface(Composed):
             )
             yield f"start {k + 1}", np.concatenate((means, own, tails))
 
+    def climbs(self, starts: Iterable[tuple[str, Array]]) -> list[Climb]:
+        found = (Steady(self, point, origin) for origin, point in starts)
+        return [climb for climb in found if climb.value > -inf]
+
     def search(self, settings: Settings) -> list[Climb]:
         peaks: list[Climb] = []
         climbs = self.climbs(self._starts(settings))
-        for climb in sorted(climbs, key=lambda climb: -climb.value):
+        climbs.sort(key=lambda climb: -climb.value)
+        if self.units is None:
+            climbs = [own for own in climbs if own.value > climbs[0].value - _BEHIND]
+        for climb in climbs:
             climb.climb(
                 Settings(settings.maxiter, 1e-3),
                 lambda own: any(

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from itertools import accumulate
 from typing import Any, ClassVar
 
 import numpy as np
@@ -100,7 +101,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         return found
 
     @cached_property
-    def lead(self) -> int:  # type: ignore[override]
+    def lead(self) -> int:
         return max(_arch.window_of(model).hold_back for model in self._models)
 
     def _own_names(self) -> list[str]:
@@ -116,15 +117,15 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
 
     @cached_property
     def cuts(self) -> list[int]:
-        return np.cumsum([len(_arch.parameter_names(m)) for m in self._models]).tolist()
+        return list(accumulate(len(_arch.parameter_names(m)) for m in self._models))
 
-    def _parts(self, params: Array) -> tuple[list[Array], Array]:
+    def parts(self, params: Array) -> tuple[list[Array], Array]:
         """Each marginal's parameters, and the weights of the correlations."""
         *each, rest = np.split(params, self.cuts)
         return each, rest[: len(rest) - (self.dist == "t")]
 
     def _check(self, params: Array) -> None:
-        if fault := self._form_on(whole(2)).fault(self._parts(params)[1]):
+        if fault := self._form_on(whole(2)).fault(self.parts(params)[1]):
             raise ValueError(fault)
 
     def _windows(self, window: slice) -> list[slice]:
@@ -134,7 +135,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
 
     def fixed(self, params: Array, window: slice) -> dict[Any, Any]:
         """The marginals' results at given parameters."""
-        each = self.columns, self._models, self._parts(params)[0], self._windows(window)
+        each = self.columns, self._models, self.parts(params)[0], self._windows(window)
         return {
             label: copy(model).fix(own, rows.start, rows.stop)
             for label, model, own, rows in zip(*each, strict=True)
@@ -143,7 +144,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
     def _views(self, params: Array, window: slice) -> list[tuple[MeanModel, Array]]:
         """Each marginal on its window, at the scale of its parameters; and those."""
         each = zip(
-            self._models, self._parts(params)[0], self._windows(window), strict=True
+            self._models, self.parts(params)[0], self._windows(window), strict=True
         )
         return [
             (
@@ -165,8 +166,8 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             return found._replace(level=algebra.shrunk(found.level, len(z)))
         if np.linalg.eigvalsh(algebra.correlation(found.level))[0] < 1e-9:
             raise ValueError(
-                f"the correlations of {z.shape[1]} series on {len(z)} dates are singular: "
-                "pass shrink=True"
+                f"the correlations of {z.shape[1]} series on {len(z)} dates are "
+                "singular: pass shrink=True"
             )
         return found
 
@@ -209,12 +210,16 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             self._window(first_obs, last_obs),
         )
         start, count = self._start(starting_values), len(self.columns)
-        starts = [None] * count if start is None else self._parts(start)[0]
+        starts = [None] * count if start is None else self.parts(start)[0]
         each = map(copy, self._models), self.labels, self._windows(window), starts
         jobs = [(*job, warns) for job in zip(*each, strict=True)]
         how = self._jobs if n_jobs is None else n_jobs, check_bool("progress", progress)
         results = run(fit_margin, jobs, *how, "marginals")
         surface = self.second_step(self.standardized(results, window))
+        logs = (
+            np.log(own.conditional_volatility.to_numpy() / own.scale) for own in results
+        )
+        surface.shift = -sum(map(np.nansum, logs))
         output = self._peaks(surface, None if start is None else start[self.cuts[-1] :])
         self._report(output, disp, warns)
         output["x"] = np.concatenate([*(own.params for own in results), output.x])
@@ -225,8 +230,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
                     status=own.convergence_flag, success=False, message=message
                 )
         result = CorrelationResult(self, output.x, window, output)
-        vars(result).update(marginals=dict(zip(self.columns, results, strict=True)))
-        return result
+        return result.knowing(dict(zip(self.columns, results, strict=True)), surface)
 
     def standardized(self, results: Any, window: slice) -> Array:
         """The residuals over their volatilities, from the marginals' results."""
@@ -241,12 +245,13 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         return CorrelationResult(self, params, window)
 
     def _recursion(self, params: Array, target: Target) -> Recursion:
-        layout, values = whole(len(self.columns)), self._parts(params)[1]
+        layout, values = whole(len(self.columns)), self.parts(params)[1]
         costs = Mapping(self._form_on(layout), target, True).costs
         if (total := values @ costs) >= 1:
             terms = f"alpha + {costs[1]:.3f} gamma" if len(costs) == 3 else "alpha"
             raise ValueError(
-                f"{terms} + beta must be below 1, for definite correlations; got {total:g}"
+                f"{terms} + beta must be below 1, for definite correlations; got "
+                f"{total:g}"
             )
         return tied(self._form_on(layout), values[None], target).at(0)
 
@@ -283,7 +288,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
     def _own_columns(
         self, name: str, values: Array | None, own: tuple[str, ...]
     ) -> Array | None:
-        """A marginal's regressors, from everyone's on a last axis; a VAR's lags are 0."""
+        """A marginal's, from all the regressors on a last axis; a VAR's lags are 0."""
         if not own:
             return None
         assert values is not None
@@ -357,7 +362,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         DataFrame
         """
         values, (periods, rows) = self.checked(params), self._run(nobs, burn, x)
-        views = list(zip(self._models, self._parts(values)[0], strict=True))
+        views = list(zip(self._models, self.parts(values)[0], strict=True))
         if self.y is not None:
             views = self._views(values, slice(0, len(self.y)))
         if correlation is None and self.y is None:

@@ -7,6 +7,7 @@ except ImportError as error:
 
 from arch_fifgarch.plotting.fits import (
     plot_acf,
+    plot_correlations,
     plot_diagnostics,
     plot_impulse_response,
     plot_news_impact,
@@ -20,6 +21,7 @@ from arch_fifgarch.plotting.forecasts import (
 
 __all__ = [
     "plot_acf",
+    "plot_correlations",
     "plot_diagnostics",
     "plot_forecast_fan",
     "plot_impulse_response",

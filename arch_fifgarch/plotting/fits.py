@@ -1,5 +1,7 @@
 """Plots of fitted models."""
 
+from collections.abc import Hashable, Sequence
+from itertools import combinations
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -16,7 +18,8 @@ from arch_fifgarch.implied.correlations import autocorrelations
 from arch_fifgarch.implied.figures import comparable_acf
 from arch_fifgarch.implied.specified import Specified, check_result, in_sample
 from arch_fifgarch.inference import sample_correlations
-from arch_fifgarch.plotting.common import Results, axes, dates, finish, labelled
+from arch_fifgarch.multivariate import MultivariateResult, RollingCovariance
+from arch_fifgarch.plotting.common import Results, axes, dates, finish, labelled, plain
 
 
 def plot_news_impact(results: Results, ax: Axes | None = None) -> Axes:
@@ -39,6 +42,44 @@ def plot_news_impact(results: Results, ax: Axes | None = None) -> Axes:
         ax.plot(news_impact(result), label=label)
     ax.set_ylim(bottom=0)
     return finish(ax, "News impact", "today's residual", "tomorrow's variance")
+
+
+def plot_correlations(
+    result: MultivariateResult | RollingCovariance,
+    pairs: Sequence[tuple[Hashable, Hashable]] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """
+    Conditional correlations through time.
+
+    Parameters
+    ----------
+    result : MultivariateResult or RollingCovariance
+        A fit, or its forecasts of the next period.
+    pairs : list of pairs of labels, optional
+        A line for each. By default all pairs have one, or for over four series the plot
+        is of their median and the band that holds 80% of them.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Axes
+    """
+    kinds: Any = MultivariateResult, RollingCovariance
+    columns, ax = check_instance("result", result, kinds).columns, axes(ax)
+    if pairs is None and len(columns) > 4:
+        table = result.correlation_quantiles([0.1, 0.5, 0.9])
+        when, (low, median, high) = dates(table.index), table.to_numpy().T
+        ax.fill_between(when, low, high, alpha=0.25, lw=0, label="80% of the pairs")
+        ax.plot(when, median, lw=1, label="median")
+        pairs = []
+    for pair in combinations(columns, 2) if pairs is None else pairs:
+        if not pd.api.types.is_list_like(pair) or len(pair) != 2:
+            raise ValueError(f"pairs must be a list of pairs of series; got {pairs!r}")
+        line = result.pair(*pair)["correlation"]
+        ax.plot(dates(line.index), line, lw=1, label=plain("{}, {}".format(*pair)))
+    return finish(ax, "Conditional correlations", "", "correlation")
 
 
 def plot_regimes(

@@ -1,0 +1,448 @@
+"""The multivariate models' equations, estimates and errors."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+from arch.univariate import GARCH as ArchGARCH
+from arch.utility.exceptions import StartingValueWarning
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+from statsmodels.tools.numdiff import approx_fprime
+
+import arch_fifgarch as af
+from arch_fifgarch.kernels import matrices
+from arch_fifgarch.multivariate import algebra, recursion
+from arch_fifgarch.multivariate.filtered import Filtered
+from arch_fifgarch.multivariate.mapping import Mapping, Target, tied
+from arch_fifgarch.multivariate.surface import Surface
+from arch_fifgarch.search.climb import Settings
+from tests import several
+from tests.several import GARCH, MODELS, NAMES, RHO, array, fitted, returns
+from tests.support import reference, shared
+
+each_model = pytest.mark.parametrize("name", MODELS)
+FULL_VECH = partial(af.VECH, kind="full")
+
+
+def check_equations(result):
+    model, params = result.model, result.params
+    rows = slice(model.lead, result.reach)
+    resids, sigma = result.resid[rows].to_numpy(), result.conditional_volatility[rows]
+    found = array(result.conditional_covariance)
+    if isinstance(model, (af.CCC, af.DCC)):
+        for label, own in result.marginals.items():
+            assert_allclose(own.conditional_volatility[rows], sigma[label], 1e-9)
+        rho = several.dynamic(params, resids / sigma.to_numpy())
+        expected = rho[:-1] * np.einsum("ti,tj->tij", sigma, sigma)
+    else:
+        expected = several.direct(model, params, resids, found[0])
+        assert_allclose(result.forecast().matrix(), expected[-1], 1e-9)
+    assert_allclose(found, expected[: len(found)], 1e-9, 1e-12)
+    value = several.loglikelihood(resids, expected, params.get("nu"))
+    assert_allclose(
+        [result.loglikelihood, result.peaks["loglikelihood"][0]], value, 1e-9
+    )
+
+
+@pytest.mark.parametrize("name", [k for k in MODELS if k != "composite"])
+def test_each_follows_its_equation(name):
+    check_equations(fitted(name))
+
+
+def test_full_vech_follows_its_equation_and_nests_bekk():
+    y = returns()[["A", "B"]]
+    result = FULL_VECH(y).fit()
+    check_equations(result)
+    assert result.loglikelihood > af.BEKK(y, "full").fit().loglikelihood - 1e-4
+    again = result.model.fit(result.params)
+    assert again.loglikelihood == pytest.approx(result.loglikelihood, abs=0.02)
+
+
+def test_a_var_mean_is_each_series_regression():
+    for name in ("diagonal", "aDCC, t, VAR"):
+        result, y = fitted(name), returns()[:600]
+        lags = range(1, result.model.lags + 1)
+        mean = result.params["B.Const"] + sum(
+            result.params[f"B.{a}[{k}]"] * y[a].shift(k) for a in NAMES for k in lags
+        )
+        assert_allclose(result.resid["B"][:600], y["B"] - mean, 1e-10, 1e-12)
+
+
+@each_model
+@pytest.mark.parametrize("table", [2**18, 900])
+def test_gradients_and_scores_are_exact(name, table, monkeypatch):
+    result = fitted(name)
+    monkeypatch.setattr(recursion, "_TABLE", table)
+    surface, point = result._surface, result._point
+    point = 0.99 * point + 1e-3 * np.cos(np.arange(len(point))) ** 2
+    surface._last = None
+    gradient = surface.gradient(point)
+    assert_allclose(surface.scores(point).sum(axis=1), gradient, 1e-8, 1e-7)
+    if len(point):
+        differences = approx_fprime(point, surface.value, 1e-7, centered=True)
+        assert_allclose(gradient, differences.ravel(), 1e-4, 1e-3)
+
+
+def test_a_composite_likelihood_is_the_sum_over_pairs():
+    surface = af.DCC(returns(), dist="t", composite=True).fit()._surface
+    params, total = {"alpha": 0.04, "beta": 0.9}, 0
+    for pair in ([0, 1], [0, 2], [1, 2]):
+        z = surface.y[:, pair]
+        total += several.loglikelihood(z, several.dynamic(params, z), 8)
+    assert surface.value(np.array([0.04, 0.9, 1 / 8])) == pytest.approx(total / 2)
+
+
+@each_model
+def test_the_order_and_the_scale_of_the_columns_do_not_matter(name):
+    result, scale = fitted(name), pd.Series({"C": 0.01, "A": 300.0, "B": 1.0})
+    y = (returns() * scale)[scale.index]
+    other = MODELS[name](y).fit(last_obs=600, show_warning=False)
+    shift = result.nobs * np.log(scale).sum()
+    assert other.loglikelihood + shift == pytest.approx(result.loglikelihood, abs=1e-3)
+    back = (other.forecast().matrix() / np.outer(scale, scale)).loc[NAMES, NAMES]
+    assert_allclose(back, result.forecast().matrix(), 2e-3)
+
+
+def test_many_series_are_paired_alike_in_any_order():
+    y = returns(300, 40)
+    one, other = (af.DCC(own).fit(show_warning=False) for own in (y, y.iloc[:, ::-1]))
+    assert len(one._surface.layout.members) < 40 * 39 / 2
+    assert_allclose(one.params[-2:], other.params[-2:], 1e-6)
+
+
+@each_model
+@settings(max_examples=8)
+@given(st.lists(st.floats(-40, 40), min_size=3, max_size=3), st.integers(1, 30))
+def test_matrices_are_definite_after_any_returns(name, shock, days):
+    new = pd.DataFrame([shock] * days, returns().index[600 : 600 + days], NAMES)
+    with af._notices.collected():
+        result = fitted(name).update(new)
+        ahead = result.forecast(3, simulations=50)
+    for frame in (result.conditional_correlation, ahead.correlation):
+        assert np.linalg.eigvalsh(array(frame)).min() > 0
+
+
+OMEGA = [0.1, 0.04, 0.12]
+FULL = [0.3, 0.08, -0.05, 0.25, 0.9, -0.03, 0.04, 0.92]
+VECH = [0.08, 0.02, 0.01, 0.01, 0.07, 0.01, 0.01, 0.02, 0.08]
+VECH += [0.8, 0.02, 0.02, 0.01, 0.79, 0.01, 0.02, 0.02, 0.8]
+
+
+@pytest.mark.parametrize(
+    ("kind", "values"),
+    [
+        (partial(af.CCC, dist="t"), [*GARCH, 7, *GARCH, 7, 7]),
+        (partial(af.DCC, asymmetric=True), [*GARCH, *GARCH, 0.04, 0.06, 0.88]),
+        (partial(af.BEKK, kind="scalar", dist="t"), [0, 0.1, *OMEGA, 0.07, 0.85, 6]),
+        (
+            partial(af.BEKK, asymmetric=True, targeting=True, mean="VAR"),
+            [0, 0.2, 0.1, 0.1, -0.1, 0.3, *OMEGA, 0.2, 0.25, 0.3, 0.25, 0.9, 0.88],
+        ),
+        (partial(af.BEKK, kind="full", mean="zero"), [*OMEGA, *FULL]),
+        (partial(af.VECH, mean="zero"), [*OMEGA, 0.1, 0.05, 0.08, 0.85, 0.8, 0.85]),
+        (partial(FULL_VECH, mean="zero"), [*OMEGA, *VECH]),
+        (partial(af.FactorGARCH, mean="zero"), [*OMEGA, 1.2, 0.7, 0.6, 0.4, 0.1, 0.8]),
+    ],
+)
+def test_each_recovers_its_parameters(kind, values):
+    model = kind(None, columns=["A", "B"])
+    more = {"correlation": [[1, 0.5], [0.5, 1]]} if hasattr(model, "margins") else {}
+    y = model.simulate(values, 5000, seed=2, **more)["data"]
+    result = kind(y).fit()
+    ratio = 2 * (result.loglikelihood - result.model.fix(values).loglikelihood)
+    assert -2 < ratio < 3 * len(values)
+    if model.name != "full VECH":  # its peak is on an edge
+        assert ((result.params - values).abs() < 3.5 * result.std_err).all()
+
+
+def test_errors_allow_for_the_first_step():
+    """Against the sandwich of all the moments at once, by differences."""
+    y = returns(1500)[["A", "B"]]
+    vol = af.FGARCH(o=0, power=2, news_power=2, presample=1.0)
+    result = af.DCC(y, vol).fit()
+    models = [af.arch_model(y[a], vol=vol) for a in y]
+
+    def logs(params):
+        each = [m.fix(p) for m, p in zip(models, np.split(params[:8], 2), strict=True)]
+        z = np.column_stack([own.std_resid for own in each])
+        sigma = np.column_stack([own.conditional_volatility for own in each])
+        gaps = (products := z[:, [0, 0, 1]] * z[:, [0, 1, 1]]) - products.mean(axis=0)
+        q = products.mean(axis=0) + lfilter([0, params[8]], [1, -params[9]], gaps, 0)
+        rho = q[:, 1] / np.sqrt(q[:, 0] * q[:, 2])
+        form = (z[:, 0] ** 2 + z[:, 1] ** 2 - 2 * rho * z[:, 0] * z[:, 1]) / (
+            1 - rho**2
+        )
+        return np.column_stack(
+            (np.log(sigma) + z**2 / 2, (np.log(1 - rho**2) + form) / 2)
+        )
+
+    def scores(params):
+        own = approx_fprime(params, lambda p: logs(p).ravel(), 1e-7, centered=True)
+        return own.reshape(len(y), 3, 10)[:, [0] * 4 + [1] * 4 + [2] * 2, range(10)]
+
+    params = result.params.to_numpy()
+    moments, step = scores(params), 1e-5 * np.eye(10)
+    slopes = np.transpose(
+        [(scores(params + s) - moments).sum(axis=0) / 1e-5 for s in step]
+    )
+    rows = np.linalg.solve(slopes, moments.T)
+    expected = rows @ rows.T
+    assert_allclose(result.std_err, np.sqrt(np.diag(expected)), 0.03)
+    found = algebra.correlation(result.param_cov.to_numpy())
+    assert_allclose(found, algebra.correlation(expected), atol=0.03)
+    alone = np.linalg.solve(slopes[8:, 8:], moments[:, 8:].T)
+    assert abs(np.linalg.norm(alone[0]) / result.std_err["alpha"] - 1) > 0.01
+
+
+def test_marginals_of_any_kind():
+    y = returns() / 100
+    vol = {
+        "C": af.arch_model(
+            None, mean="ARMA", lags=(2, 1), vol=af.IGARCH(), dist="skewt"
+        ),
+        "A": af.FIFGARCH(prior="daily"),
+        "B": ArchGARCH(o=1),
+    }
+    result = af.DCC(y, vol, "t").fit(show_warning=False)
+    alone = af.arch_model(y["A"], vol=vol["A"], dist="t")
+    alone = alone.fit(first_obs=result.model.lead, disp="off")
+    for name in ("params", "std_err"):
+        own = getattr(result, name).filter(regex=r"^A\.")
+        assert_allclose(own, getattr(alone, name), 1e-7)
+    assert result.marginals["B"].scale == 100
+    assert_allclose(np.sqrt(np.diag(result.param_cov)), result.std_err, 1e-3)
+    sizes = result.forecast(3).variance.iloc[-1] / y.var()
+    assert ((sizes > 0.2) & (sizes < 5)).all()
+    assert result.loglikelihood == pytest.approx(result.peaks["loglikelihood"][0])
+
+
+def test_the_test_of_constancy_is_a_pooled_regression():
+    result = af.CCC(returns(3000)).fit()
+    found = result.constant_correlation_test(3)
+    white = result.joint_resid.to_numpy()
+    products = np.column_stack(
+        [white[:, i] * white[:, j] for i, j in [(0, 1), (0, 2), (1, 2)]]
+    )
+    lags = np.column_stack([products[3 - k : -k].ravel() for k in (1, 2, 3)])
+    fit = lags @ np.linalg.lstsq(lags, products[3:].ravel())[0]
+    assert found["statistic"] == pytest.approx(fit @ fit / products.var(), rel=0.25)
+    assert found["pvalue"] < 0.01
+    assert found.equals(af.DCC(returns(3000)).fit().constant_correlation_test(3))
+
+
+@pytest.mark.parametrize("nobs", [60, 400])
+def test_shrinkage_nears_the_best_eigenvalues(nobs):
+    generator = np.random.default_rng(0)
+    loadings = generator.uniform(0.3, 0.8, 100)
+    truth = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+    sample = algebra.mean_square(
+        generator.multivariate_normal(np.zeros(100), truth, nobs)
+    )
+    found = algebra.shrunk(sample, nobs)
+    vectors = np.linalg.eigh(sample)[1]
+    best = vectors * np.diag(vectors.T @ truth @ vectors) @ vectors.T
+
+    def risk(matrix):
+        weights = np.linalg.solve(matrix, np.ones(100))
+        return weights @ truth @ weights / weights.sum() ** 2
+
+    assert_allclose(np.diag(found), np.diag(sample))
+    assert risk(found) < 1.15 * risk(best)
+    assert nobs < 100 or risk(found) < 0.9 * risk(sample)
+
+
+def test_more_series_than_dates_in_little_memory():
+    result = af.DCC(returns(150, 200), "constant").fit(show_warning=False)
+    tracemalloc.start()
+    result.std_err  # noqa: B018
+    ahead, _ = result.forecast(), result.minimum_variance()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert np.linalg.eigvalsh(ahead.matrix())[0] > 0
+    assert peak < 8 * 150 * 200**2
+
+
+@pytest.fixture(scope="module")
+def eustock():
+    return pd.read_csv(shared("data/studies/eustock_1991_1998.csv"))
+
+
+@pytest.mark.parametrize("name", ["DCC_mvnorm", "aDCC_mvnorm", "DCC_mvt"])
+def test_rmgarch(name, eustock):
+    peer = reference("more_peer_fits.json")["rmgarch"]["fits"][name]
+    values, each = pd.Series(peer["estimates"]), []
+    for label, y in eustock.items():
+        mu, omega, alpha, beta = own = values.filter(like=label).to_numpy()
+        before = (((y - mu) ** 2).mean() - omega) / (alpha + beta)
+        vol = af.FGARCH(o=0, power=2, news_power=2, presample=before)
+        each.append((model := af.arch_model(y, vol=vol)).fix(own))
+        assert model.fit(disp="off").loglikelihood >= each[-1].loglikelihood
+    resids, sigma = (
+        np.column_stack([getattr(own, k) for own in each])
+        for k in ("resid", "conditional_volatility")
+    )
+    layout, target = (
+        algebra.whole(4),
+        Target(*(np.array(peer[k]) for k in ("Qbar", "Nbar"))),
+    )
+    form = af.DCC(eustock, asymmetric=name[0] == "a")._form_on(layout)
+
+    def theirs(params, presample):
+        own = tied(form, params[None, : form.size], target).at(0)
+        first = own.sum(
+            [*[np.full(10, presample)] * (form.size - 1), layout.pack(target.level)]
+        )
+        return Filtered(resids, sigma, own, first, params[form.size :].sum())
+
+    order = [f"[Joint]{k}" for k in ("dcca1", "dccg1", "dccb1", "mshape")]
+    params = values.reindex(order).dropna().to_numpy()
+    ours = theirs(params, peer["presample_z_in_reported_loglik"])
+    assert ours.loglikelihood() == pytest.approx(peer["loglik"], abs=1e-7)
+    assert_allclose(list(ours.covariances())[-1][1][-1], peer["H_last"], 1e-9)
+    surface = Surface(
+        Mapping(form, target, True), resids / sigma, sigma[:, :0], "t" in name
+    )
+    peak = surface.params(surface.search(Settings())[0].point)
+    assert surface.value(surface.point(peak)) >= surface.value(surface.point(params))
+    assert theirs(peak, 0).loglikelihood() > theirs(params, 0).loglikelihood() - 0.005
+
+
+def test_rmgarchs_constant_correlations_and_forecast(eustock):
+    fits = reference("more_peer_fits.json")["rmgarch"]["fits"]
+    result = af.CCC(eustock).fit()
+    assert result.loglikelihood > fits["CCC_two_step"]["loglik"]
+    assert_allclose(result.correlation, fits["CCC_two_step"]["R"], atol=1e-3)
+    # Its forecast takes the correlations and the variances to be independent.
+    ahead = (
+        af.DCC(eustock).fix(list(fits["DCC_mvnorm"]["estimates"].values())).forecast(10)
+    )
+    assert_allclose(ahead.covariance.loc[1], fits["DCC_mvnorm"]["forecast_H_1"], 2e-4)
+    assert_allclose(ahead.covariance.loc[10], fits["DCC_mvnorm"]["forecast_H_10"], 0.03)
+
+
+@pytest.mark.parametrize("count", [2, 4])
+@pytest.mark.parametrize("kind", ["scalar", "diagonal", "full"])
+def test_bekks(kind, count, eustock):
+    name = f"{'' if kind == 'full' else kind[0]}bekk_{count}series"
+    peer = reference("more_peer_fits.json")["BEKKs"]["fits"][name]
+    model = af.BEKK((eustock - eustock.mean()).iloc[:, :count], kind, mean="zero")
+    own = peer["estimates"]
+    terms = (
+        [own["a"], own["g"]] if kind == "scalar" else np.array([own["A"], own["G"]]).mT
+    )
+    terms = algebra.diagonal(terms) if kind == "diagonal" else terms
+    intercept = np.array(peer["intercept_matrix"])[np.tril_indices(count)]
+    theirs = model.fix(np.append(intercept, terms))
+    assert theirs.loglikelihood == pytest.approx(peer["loglik"], abs=1e-7)
+    assert_allclose(theirs.matrix(), peer["H_last"], 1e-9)
+    assert model.fit().loglikelihood >= peer["loglik"]
+
+
+def holidays():
+    y = returns().copy()
+    y.iloc[:5, 0] = y.iloc[[100, 101, 300], 1] = y.iloc[[101, 699], 2] = np.nan
+    return y
+
+
+def test_dates_that_some_series_lack():
+    y = holidays()
+    with pytest.warns(af.DataWarning, match="9 of 700 dates.*'A' .5."):
+        assert af.DCC(y).y.equals(y.dropna())
+    assert af.BEKK(y, missing="drop").y.equals(y.dropna())
+    with pytest.raises(ValueError, match="missing='drop' or 'sum'"):
+        af.CCC(y, missing="raise")
+    prices = y[5:].fillna(0).cumsum().loc[y.dropna().index]
+    assert_allclose(af.DCC(y, missing="sum").y.cumsum(), prices, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda y: af.DCC(y.assign(D=-2 * y["B"])).fit(), "'B', 'D' are copies"),
+        (
+            lambda y: af.BEKK(y.assign(D=y.sum(axis=1).round(5))).fit(),
+            "collinear.*without 'D'",
+        ),
+        (lambda y: af.DCC(y.assign(D=0.0)).fit(), "'D' is constant"),
+        (lambda y: af.DCC(y[["A", "A"]]), "each series once"),
+        (lambda y: af.DCC(y["A"]), "two or more"),
+        (lambda y: af.DCC(y[::-1]), "oldest first"),
+        (lambda y: af.DCC(y.replace(y.iloc[3, 1], np.inf)), "'B' is infinite"),
+        (lambda y: af.BEKK(returns(300, 12), "full"), "too many.*DCC"),
+        (lambda y: af.BEKK(returns(150, 200), "full"), "too large.*DCC"),
+        (lambda y: FULL_VECH(returns(300, 12)), "two or three"),
+        (lambda y: af.FactorGARCH(y, 4), "factors"),
+        (lambda y: af.BEKK(y[:20], "full").fit(), "more observations"),
+        (
+            lambda y: af.DCC(returns(150, 200), shrink=False).fit(show_warning=False),
+            "shrink=True",
+        ),
+        (lambda y: af.DCC(y, dist="skewt"), '"normal" or "t"'),
+        (lambda y: af.DCC(y, lags=2), "VAR"),
+        (lambda y: af.DCC(y, ["garch"] * 2), "each of 3"),
+        (lambda y: af.DCC(y, {"A": "garch"}), "lacks 'B'"),
+        (lambda y: af.DCC(y, [af.arch_model(y[a]) for a in "BAC"]), "that of 'B'"),
+        (lambda y: af.DCC(y, af.arch_model(None), mean="VAR"), "bring their own"),
+        (lambda y: af.BEKK(y, x=np.ones(700)).fit(), "collinear"),
+        (lambda y: af.DCC(y).fix([*GARCH * 3, 0.2, 0.85]), "below 1"),
+        (lambda y: af.DCC(y).fix([*GARCH * 3, -0.1, 0.85]), "alpha must not"),
+        (
+            lambda y: af.BEKK(y[["A", "B"]], "scalar").fix([0, 0, 1, 2, 1, 0.1, 0.8]),
+            "definite",
+        ),
+        (
+            lambda y: af.VECH(y[["A", "B"]]).fix(
+                [0, 0, *OMEGA, 0.1, 0.2, 0.1, *[0.7] * 3]
+            ),
+            "A must",
+        ),
+        (
+            lambda y: FULL_VECH(y[["A", "B"]]).fix(
+                [0, 0, *OMEGA, *VECH[:9], *-np.array(VECH[9:])]
+            ),
+            "B must",
+        ),
+        (lambda y: af.CCC(None, columns=NAMES).simulate(GARCH * 3, 9), "correlation"),
+    ],
+)
+def test_bad_input(build, message):
+    with pytest.raises(ValueError, match=message):
+        build(returns())
+
+
+def test_starting_values():
+    for name in ("DCC", "diagonal", "VECH", "factor"):
+        result = fitted(name)
+        again = result.model.fit(result.params, last_obs=600)
+        assert again.peaks["origin"][0] == "starting_values"
+        assert again.loglikelihood == pytest.approx(result.loglikelihood, abs=0.01)
+    with pytest.warns(StartingValueWarning):
+        af.DCC(returns()).fit([*GARCH * 3, -1, 0.9])
+
+
+def test_simulated_correlations():
+    model = af.CCC(None, dist="t", columns=NAMES)
+    found = model.simulate([*[*GARCH, 6] * 3, 6], 50_000, seed=0, correlation=RHO)
+    z = (found["errors"] / found["volatility"]).to_numpy()
+    assert_allclose(algebra.mean_square(z), RHO, atol=0.03)
+    falls = algebra.mean_square(np.minimum(z, 0))
+    assert_allclose(falls, algebra.falls_of(np.array(RHO)), atol=0.02)
+
+
+def test_the_kernel_checks_its_shapes():
+    entries, values = algebra.whole(2).entries, np.ones((5, 2))
+    for call in (
+        lambda: entries.densities(np.ones((4, 3)), values, 0, False),
+        lambda: entries.products(values, values[:3]),
+        lambda: entries.spread(np.ones((5, 2)), values),
+        lambda: matrices.carry(values, np.ones(3)),
+        lambda: algebra.Layout(2, np.array([[0, 5]])),
+    ):
+        with pytest.raises(ValueError, match="must"):
+            call()
+    assert entries.densities(np.tile([1.0, 2, 1], (5, 1)), values, 0, False) is None
