@@ -42,7 +42,7 @@ WHOLE = ["ALMSV", "ALMSVResult", "Estimator", "Process", "Result"]
 # Users call only these members of the multivariate models.
 MODELS = ["BEKK", "CCC", "DCC", "FactorGARCH", "VECH"]
 CALLED = ["fit", "fix", "simulate", "parameter_names"]
-WHOLE += [*MODELS, "RollingForecast"]
+WHOLE += [*MODELS, "HiddenResult", "RollingForecast"]
 WHOLE += ["CovarianceForecast", "MultivariateResult", "RollingCovariance"]
 # Members that only the package itself calls.
 INTERNAL = [

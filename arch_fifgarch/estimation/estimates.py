@@ -1,10 +1,12 @@
 """Errors, intervals and their table, for results that are not arch's."""
 
-from typing import TYPE_CHECKING
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from arch_fifgarch._arch import check_float
@@ -52,3 +54,43 @@ class Estimates(Ratios):
         headers = ["coef", "std err", "t", "P>|t|", "[0.025", "0.975]"]
         stubs = list(self.params.index) or ["-"]
         return SimpleTable(rows or [["-"] * 6], headers, stubs, title)
+
+
+class Reported(Estimates):
+    """Those of a likelihood, with a summary."""
+
+    model: Any
+    nobs: int
+    if TYPE_CHECKING:
+
+        @property
+        def loglikelihood(self) -> float: ...
+        @property
+        def num_params(self) -> int: ...
+        def _notes(self) -> list[str]: ...
+
+    @property
+    def aic(self) -> float:
+        """Akaike's information criterion."""
+        return 2 * self.num_params - 2 * self.loglikelihood
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's information criterion."""
+        return float(np.log(self.nobs) * self.num_params - 2 * self.loglikelihood)
+
+    def _tables(self) -> list[SimpleTable]:
+        return [self._estimates()]
+
+    def summary(self) -> Summary:
+        """The estimates and notes, as a statsmodels ``Summary``."""
+        figures = [f"{v:.2f}" for v in (self.loglikelihood, self.aic, self.bic)]
+        heads = ["Log-Likelihood", "AIC", "BIC", "No. Observations"]
+        summary, title = Summary(), f"{type(self.model).__name__} Model Results"
+        summary.tables.append(SimpleTable([[*figures, self.nobs]], heads, title=title))
+        summary.tables += self._tables()
+        summary.add_extra_txt([fill(n, 78) for n in (repr(self.model), *self._notes())])
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self.summary())

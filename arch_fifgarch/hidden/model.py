@@ -20,11 +20,9 @@ from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.data.named import by_name
 from arch_fifgarch.data.sample import Sample
-from arch_fifgarch.estimation.doubts import warn_of_status
 from arch_fifgarch.estimation.factory import distribution_of
-from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.hidden.composed import Composed
-from arch_fifgarch.hidden.outcome import outcome
+from arch_fifgarch.hidden.outcome import outcome, report
 from arch_fifgarch.search.climb import Climb, Settings
 from arch_fifgarch.search.covariance import COV_TYPES
 from arch_fifgarch.search.mean_equation import MeanEquation
@@ -204,12 +202,7 @@ class HiddenModel(Stored, ABC, Generic[R]):
                 found = self._beside(surface, start)
             output = outcome(surface, found or surface.search(Settings()))
             result = self._result(output.x, window, output=output, cov_type=cov_type)
-        if prints:
-            print(output.message)
-        if warns:
-            warn_of_status(output)
-        if warns and (reasons := "; ".join(output["fragility"])):
-            warn(f"The sample cannot support this fit: {reasons}.", FragileFitWarning)
+        report(output, prints, warns)
         return result
 
     def fix(self, params: Params, first_obs: When = None, last_obs: When = None) -> R:

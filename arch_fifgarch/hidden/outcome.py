@@ -4,7 +4,10 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
+from arch_fifgarch._notices import warn
+from arch_fifgarch.estimation.doubts import warn_of_status
 from arch_fifgarch.estimation.outcome import MESSAGES
+from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.hidden.composed import Composed
 from arch_fifgarch.search.climb import COLLAPSED, CONVERGED, Climb
 
@@ -47,3 +50,13 @@ def outcome(surface: Composed, found: list[Climb]) -> OptimizeResult:
     if any(part.process.prior for part, _ in surface.parts):
         output["log_priors"] = [surface.log_prior(point) for point in points]
     return output  # type: ignore[no-any-return]
+
+
+def report(output: OptimizeResult, prints: bool, warns: bool) -> None:
+    """Say how a fit ended."""
+    if prints:
+        print(output.message)
+    if warns:
+        warn_of_status(output)
+    if warns and (reasons := "; ".join(output["fragility"])):
+        warn(f"The sample cannot support this fit: {reasons}.", FragileFitWarning)

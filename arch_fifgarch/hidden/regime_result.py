@@ -173,7 +173,8 @@ class RegimeResult(HiddenResult):
     def _tables(self) -> list[SimpleTable]:
         table = self.regimes
         rows = table.map("{:.4g}".format).to_numpy().tolist()
-        return [SimpleTable(rows, list(table), [f"regime {k}" for k in table.index])]
+        stubs = [f"regime {k}" for k in table.index]
+        return [*super()._tables(), SimpleTable(rows, list(table), stubs)]
 
     def _notes(self) -> list[str]:
         rate = self.persistence

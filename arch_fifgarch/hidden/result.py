@@ -2,14 +2,11 @@
 
 from copy import copy
 from functools import cached_property, partial
-from textwrap import fill
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult
-from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
 
 from arch_fifgarch._arch import check_bool
 from arch_fifgarch._notices import warn
@@ -17,7 +14,7 @@ from arch_fifgarch._stored import State, Stored
 from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.later import joined, odd_size
 from arch_fifgarch.estimation import wald
-from arch_fifgarch.estimation.estimates import Estimates
+from arch_fifgarch.estimation.estimates import Reported
 from arch_fifgarch.estimation.notes import peak_table, search_notes
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.hidden.model import Filtered, HiddenModel
@@ -26,7 +23,7 @@ from arch_fifgarch.search.covariance import Covariance, covariance
 _CURE = "a bootstrap of fits to samples from simulate"
 
 
-class HiddenResult(Estimates, Stored):
+class HiddenResult(Reported, Stored):
     """
     What :class:`RegimeResult` and :class:`CensoredResult` share with arch's results.
 
@@ -48,6 +45,7 @@ class HiddenResult(Estimates, Stored):
         Why the sample cannot support the fit, as its warning says.
     """
 
+    loglikelihood: float = np.nan
     _transient: ClassVar[tuple[str, ...]] = ("_filtered",)
 
     def __init__(
@@ -82,16 +80,6 @@ class HiddenResult(Estimates, Stored):
     def num_params(self) -> int:
         """The number of parameters."""
         return len(self._params)
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion."""
-        return 2 * self.num_params - 2 * self.loglikelihood
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's information criterion."""
-        return float(np.log(self.nobs) * self.num_params - 2 * self.loglikelihood)
 
     @property
     def has_prior(self) -> bool:
@@ -196,10 +184,6 @@ class HiddenResult(Estimates, Stored):
         found: Self = twin.model.fit(self._params, self.window.start, **options)
         return found
 
-    def _tables(self) -> list[SimpleTable]:
-        """Those that follow the estimates in a summary."""
-        return []
-
     def _notes(self) -> list[str]:
         if (output := self.optimization_result) is None:
             return ["The parameters were given, so they have no errors."]
@@ -213,16 +197,3 @@ class HiddenResult(Estimates, Stored):
             *[str(self._distrust)] * bool(self.unsound),
             *[f"WARNING: no convergence: {output.message}"] * bool(output.status),
         ]
-
-    def summary(self) -> Summary:
-        """The estimates and notes, as a statsmodels ``Summary``."""
-        figures = [f"{v:.2f}" for v in (self.loglikelihood, self.aic, self.bic)]
-        heads = ["Log-Likelihood", "AIC", "BIC", "No. Observations"]
-        summary, title = Summary(), f"{type(self.model).__name__} Model Results"
-        summary.tables.append(SimpleTable([[*figures, self.nobs]], heads, title=title))
-        summary.tables += [self._estimates(), *self._tables()]
-        summary.add_extra_txt([fill(n, 78) for n in (repr(self.model), *self._notes())])
-        return summary
-
-    def __repr__(self) -> str:
-        return str(self.summary())

@@ -12,6 +12,8 @@ from arch_fifgarch._typing import Data
 from arch_fifgarch.multivariate import forms
 from arch_fifgarch.multivariate.algebra import Layout
 from arch_fifgarch.multivariate.direct import DirectModel
+from arch_fifgarch.multivariate.factor_form import Factors
+from arch_fifgarch.multivariate.vech_forms import DiagonalVech, FullVech
 
 
 class BEKK(DirectModel):
@@ -73,7 +75,7 @@ class BEKK(DirectModel):
         super().__init__(targeting, frame, dist, mean, lags, x, missing, columns)
 
     def _form_on(self, layout: Layout) -> forms.Form:
-        if self._FORMS[self.kind] is forms.FullVech and layout.series > 3:
+        if self._FORMS[self.kind] is FullVech and layout.series > 3:
             raise ValueError(
                 f"a full VECH of {layout.series} series has {2 * layout.size**2:,} "
                 "weights, too many to estimate; it takes two or three. Use "
@@ -96,8 +98,8 @@ class VECH(BEKK):
     """
 
     _FORMS: ClassVar[dict[str, type[forms.Termwise]]] = {
-        "diagonal": forms.DiagonalVech,
-        "full": forms.FullVech,
+        "diagonal": DiagonalVech,
+        "full": FullVech,
     }
 
 
@@ -136,9 +138,7 @@ class FactorGARCH(DirectModel):
         super().__init__(targeting, frame, dist, mean, lags, x, missing, columns)
 
     def _form_on(self, layout: Layout) -> forms.Form:
-        return forms.Factors(
-            layout, check_int("factors", self.factors, upper=layout.series)
-        )
+        return Factors(layout, check_int("factors", self.factors, upper=layout.series))
 
     def options(self) -> Plain:
         return super().options() | {"factors": self.factors}

@@ -90,6 +90,10 @@ class CorrelationResult(MultivariateResult):
         return pd.Series({"statistic": statistic, "df": lags, "pvalue": pvalue})
 
     @property
+    def _simulated_at(self) -> dict[str, Any]:
+        return {"correlation": self.correlation}
+
+    @property
     def _first(self) -> int:
         """The number of the marginals' parameters."""
         return int(self.model.cuts[-1])

@@ -9,11 +9,12 @@ import pandas as pd
 from arch.utility.exceptions import InitialValueWarning
 
 from arch_fifgarch._arch import check_bool
-from arch_fifgarch._checks import check_length
+from arch_fifgarch._checks import check_disp, check_length
 from arch_fifgarch._json import Plain
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Params, When
 from arch_fifgarch.forecasting.blocks import Plan, Span
+from arch_fifgarch.hidden.outcome import report
 from arch_fifgarch.multivariate.algebra import (
     Layout,
     correlation,
@@ -167,14 +168,13 @@ class DirectModel(MultivariateModel[MultivariateResult]):
         -------
         MultivariateResult
         """
-        warns, window = (
-            check_bool("show_warning", show_warning),
-            self._window(first_obs, last_obs),
-        )
+        prints = check_bool("disp", check_disp(disp))
+        warns = check_bool("show_warning", show_warning)
+        window = self._window(first_obs, last_obs)
         surface = self.surface(window)
         check_length(surface.nobs, surface.size)
         output = self._peaks(surface, self._start(starting_values))
-        self._report(output, disp, warns)
+        report(output, prints, warns)
         return MultivariateResult(self, output.x, window, output)
 
     def _result(self, params: Array, window: slice) -> MultivariateResult:

@@ -12,8 +12,8 @@ from arch.univariate import Distribution, Normal, StudentsT
 from arch.utility.exceptions import StartingValueWarning
 from scipy.optimize import OptimizeResult
 
-from arch_fifgarch._arch import check_array, check_bool, check_float, check_int
-from arch_fifgarch._checks import check_choice, check_disp
+from arch_fifgarch._arch import check_array, check_float, check_int
+from arch_fifgarch._checks import check_choice
 from arch_fifgarch._json import Plain
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
@@ -30,9 +30,7 @@ from arch_fifgarch.data.regressors import (
 )
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_pandas
-from arch_fifgarch.estimation.doubts import warn_of_status
 from arch_fifgarch.estimation.factory import distribution_of
-from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.forecasting.roll import Roll
 from arch_fifgarch.forecasting.standalone import Joint
@@ -118,9 +116,8 @@ class MultivariateModel(Joint, Stored, Generic[R]):
             self._take(
                 "x", pd.DataFrame(as_table(given, "x"), given.index, self.x_names)
             )
-        if (
-            count := len(self.x_names) + self.lags * len(self.labels)
-        ) > _MOST_REGRESSORS:
+        count = len(self.x_names) + self.lags * len(self.labels)
+        if count > _MOST_REGRESSORS:
             raise ValueError(
                 f"each mean must have at most {_MOST_REGRESSORS} regressors; got "
                 f"{count}. Give DCC a marginal with its own lags instead."
@@ -307,14 +304,6 @@ class MultivariateModel(Joint, Stored, Generic[R]):
         output["point"] = found[0].point
         return output
 
-    def _report(self, output: OptimizeResult, disp: str | bool, warns: bool) -> None:
-        if check_bool("disp", check_disp(disp)):
-            print(output.message)
-        if warns:
-            warn_of_status(output)
-        if warns and (reasons := "; ".join(output["fragility"])):
-            warn(f"The sample cannot support this fit: {reasons}.", FragileFitWarning)
-
     def fix(self, params: Params, first_obs: When = None, last_obs: When = None) -> R:
         """A result at given parameters, which has no standard errors."""
         return self._result(self.checked(params), self._window(first_obs, last_obs))
@@ -330,10 +319,10 @@ class MultivariateModel(Joint, Stored, Generic[R]):
                 if shape[1]
                 else "x must be None: the model has no such regressors"
             )
-        rows = np.empty(shape) if x is None else np.column_stack([np.asarray(x)])
-        return periods, rows if x is None else check_array(
-            "x", rows, shape=shape, squeeze=False
-        )
+        if x is None:
+            return periods, np.empty(shape)
+        rows = np.column_stack([np.asarray(x)])
+        return periods, check_array("x", rows, shape=shape, squeeze=False)
 
     def _simulation(self, parts: list[Array], burn: int) -> pd.DataFrame:
         if not np.isfinite(parts).all():

@@ -2,14 +2,11 @@
 
 from copy import copy
 from functools import cached_property
-from textwrap import fill
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import OptimizeResult
-from statsmodels.iolib.summary import Summary
-from statsmodels.iolib.table import SimpleTable
 
 from arch_fifgarch._arch import check_bool
 from arch_fifgarch._json import Plain, dumps
@@ -18,7 +15,7 @@ from arch_fifgarch._stored import State, Stored
 from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.later import odd_size
 from arch_fifgarch.estimation import wald
-from arch_fifgarch.estimation.estimates import Estimates
+from arch_fifgarch.estimation.estimates import Reported
 from arch_fifgarch.estimation.notes import peak_table, search_notes
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.multivariate.ahead import Ahead
@@ -34,7 +31,7 @@ from arch_fifgarch.multivariate.surface import Surface
 from arch_fifgarch.multivariate.writing import plain_model
 
 
-class MultivariateResult(Ahead, Estimates, Stored):
+class MultivariateResult(Ahead, Reported, Stored):
     """
     The result of a multivariate model's ``fit`` or ``fix``.
 
@@ -92,16 +89,6 @@ class MultivariateResult(Ahead, Estimates, Stored):
     def num_params(self) -> int:
         """The number of free parameters, with any that are taken from the sample."""
         return int(self.model.count())
-
-    @property
-    def aic(self) -> float:
-        """Akaike's information criterion."""
-        return 2 * self.num_params - 2 * self.loglikelihood
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's information criterion."""
-        return float(np.log(self.nobs) * self.num_params - 2 * self.loglikelihood)
 
     @property
     def persistence(self) -> float:
@@ -249,6 +236,22 @@ class MultivariateResult(Ahead, Estimates, Stored):
                 break
         return twin.model.fit(self._params, self.window.start) if refit else twin
 
+    def simulate(
+        self,
+        nobs: int,
+        burn: int = 500,
+        seed: int | np.random.Generator | None = None,
+        *,
+        x: Data | None = None,
+    ) -> pd.DataFrame:
+        """A new sample at these estimates, as the model's ``simulate`` gives."""
+        known = {"x": x} | self._simulated_at
+        return self.model.simulate(self._params, nobs, burn, seed, **known)  # type: ignore[no-any-return]
+
+    @property
+    def _simulated_at(self) -> dict[str, Any]:
+        return {}
+
     def _figures(self) -> Plain:
         """What a stored text keeps of the fit."""
         output: Any = self.optimization_result
@@ -267,9 +270,6 @@ class MultivariateResult(Ahead, Estimates, Stored):
         rows = slice(self.window.start, self.reach)
         return dumps({"multivariate": self._figures()} | plain_model(self.model, rows))
 
-    def _tables(self) -> list[SimpleTable]:
-        return [self._estimates()]
-
     def _notes(self) -> list[str]:
         notes = [f"Persistence: {self.persistence:.4f}"] * (self.persistence > 0)
         if (output := self.optimization_result) is None:
@@ -281,16 +281,3 @@ class MultivariateResult(Ahead, Estimates, Stored):
             *[str(self._distrust)] * bool(self.unsound),
             *[f"WARNING: no convergence: {output.message}"] * bool(output.status),
         ]
-
-    def summary(self) -> Summary:
-        """The estimates and notes, as a statsmodels ``Summary``."""
-        figures = [f"{v:.2f}" for v in (self.loglikelihood, self.aic, self.bic)]
-        heads = ["Log-Likelihood", "AIC", "BIC", "No. Observations"]
-        summary, title = Summary(), f"{type(self.model).__name__} Model Results"
-        summary.tables.append(SimpleTable([[*figures, self.nobs]], heads, title=title))
-        summary.tables += self._tables()
-        summary.add_extra_txt([fill(n, 78) for n in (repr(self.model), *self._notes())])
-        return summary
-
-    def __repr__(self) -> str:
-        return str(self.summary())

@@ -10,6 +10,7 @@ import numpy as np
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.hidden.composed import EXPLOSIVE, Composed
 from arch_fifgarch.multivariate.algebra import constant
+from arch_fifgarch.multivariate.climbing import Steady, peaks_of
 from arch_fifgarch.multivariate.mapping import STEP, Mapping, stepped
 from arch_fifgarch.multivariate.recursion import Recursion, stretches
 from arch_fifgarch.search.binding import SHARP
@@ -17,11 +18,6 @@ from arch_fifgarch.search.climb import Climb, Settings
 
 # arch's limits on the degrees of freedom.
 DEGREES = 2.05, 500.0
-# A climb is dropped once it is within so many standard errors of a peak.
-_SAME = 1.5
-# The steps after which a climb's curvature is better than the scores', and the
-# times that it may check its peak.
-_LEARNT, _AFRESH = 20, 3
 # A start of the correlations that is so far behind the best has no other peak.
 _BEHIND = 3.0
 
@@ -43,30 +39,6 @@ class Units(NamedTuple):
 
     series: Array
     design: Array
-
-
-class Steady(Climb):
-    """A climb that in the end keeps what it has learnt of the curvature.
-
-    Where a root is singular, the scores have none to show.
-    """
-
-    def _renew(self) -> Array:
-        if len(self.trace) < _LEARNT or self._information is None or self.gain(1) <= 0:
-            return super()._renew()
-        self._renewed = len(self.trace), self.value
-        return self._information
-
-    def finish(self, settings: Settings) -> None:
-        """What it has learnt can hide a ridge, so it then starts afresh."""
-        for _ in range(_AFRESH):
-            before = self.value
-            super().finish(settings)
-            if len(self.trace) < _LEARNT or self.value - before < settings.tol:
-                return
-            self._information = None
-            self._aim()
-        super().finish(settings)
 
 
 class Surface(Composed):
@@ -116,10 +88,8 @@ class Surface(Composed):
         self, point: Array, states: Array, values: Array
     ) -> list[Array] | None:
         """As the kernel's, with their constants, and a slope in 1 / nu."""
-        nu, (groups, order) = (
-            1 / point[-1] if self.student else 0.0,
-            self.layout.members.shape,
-        )
+        nu = 1 / point[-1] if self.student else 0.0
+        groups, order = self.layout.members.shape
         found = self.layout.entries.densities(states, values, nu, self.units is None)
         if found is not None:
             level, slope = constant(order, nu)
@@ -136,9 +106,8 @@ class Surface(Composed):
         parts = stretches(self.nobs, layout.size, isqrt(self.nobs))
         firsts, by_values, total = [self.first], np.empty_like(values), None
         for rows in parts[:-1]:
-            firsts.append(
-                own.states(firsts[-1], own.news(layout, values[rows]))[-1].copy()
-            )
+            table = own.states(firsts[-1], own.news(layout, values[rows]))
+            firsts.append(table[-1].copy())
         later = np.zeros(layout.size)
         for rows, first in zip(parts[::-1], firsts[::-1], strict=True):
             news = own.news(layout, values[rows])
@@ -148,11 +117,8 @@ class Surface(Composed):
             adjoint = np.vstack((found[1], later))
             new = own.back(adjoint, [*news, states])
             total = new if total is None else _added(total, new)
-            value, by_nu, later = (
-                value + found[0].sum(),
-                by_nu + found[3].sum(),
-                adjoint[0],
-            )
+            value, by_nu = value + found[0].sum(), by_nu + found[3].sum()
+            later = adjoint[0]
             if in_values:
                 by_values[rows] = own.by_values(layout, adjoint[1:], values[rows])
                 by_values[rows] += found[2]
@@ -234,10 +200,8 @@ class Surface(Composed):
         return [reason] * (persistence > EXPLOSIVE)
 
     def _params(self, points: Batch) -> Batch:
-        values, nu = (
-            self.mapping.values(points[:, self.own]),
-            1 / points[:, self.own.stop :],
-        )
+        values = self.mapping.values(points[:, self.own])
+        nu = 1 / points[:, self.own.stop :]
         if self.units is None:
             return np.hstack((values, nu))
         (series, design), own = self.units, self.mapping.recursion(points[:, self.own])
@@ -290,24 +254,8 @@ class Surface(Composed):
         return [climb for climb in found if climb.value > -inf]
 
     def search(self, settings: Settings) -> list[Climb]:
-        peaks: list[Climb] = []
-        climbs = self.climbs(self._starts(settings))
-        climbs.sort(key=lambda climb: -climb.value)
-        if self.units is None:
-            climbs = [own for own in climbs if own.value > climbs[0].value - _BEHIND]
-        for climb in climbs:
-            climb.climb(
-                Settings(settings.maxiter, 1e-3),
-                lambda own: any(
-                    own.value < peak.value and peak.distance(own) < _SAME
-                    for peak in peaks
-                ),
-            )
-            if climb.status is not None:
-                climb.finish(settings)
-                if all(abs(climb.value - peak.value) > 0.01 for peak in peaks):
-                    peaks.append(climb)
-        return sorted(peaks, key=lambda climb: -climb.value)
+        behind = inf if self.units else _BEHIND
+        return peaks_of(self.climbs(self._starts(settings)), settings, behind)
 
 
 def _added(one: Recursion, other: Recursion) -> Recursion:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel, check_array, check_bool
+from arch_fifgarch._checks import check_disp
 from arch_fifgarch._json import Plain
 from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Array, Data, Params, When
@@ -22,6 +23,7 @@ from arch_fifgarch.estimation.scaling import for_params
 from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.forecasting.roll import Roll
+from arch_fifgarch.hidden.outcome import report
 from arch_fifgarch.hidden.processes import STEADY
 from arch_fifgarch.multivariate import algebra
 from arch_fifgarch.multivariate.algebra import Layout, whole
@@ -205,10 +207,9 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         -------
         CorrelationResult
         """
-        warns, window = (
-            check_bool("show_warning", show_warning),
-            self._window(first_obs, last_obs),
-        )
+        prints = check_bool("disp", check_disp(disp))
+        warns = check_bool("show_warning", show_warning)
+        window = self._window(first_obs, last_obs)
         start, count = self._start(starting_values), len(self.columns)
         starts = [None] * count if start is None else self.parts(start)[0]
         each = map(copy, self._models), self.labels, self._windows(window), starts
@@ -220,8 +221,11 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             np.log(own.conditional_volatility.to_numpy() / own.scale) for own in results
         )
         surface.shift = -sum(map(np.nansum, logs))
-        output = self._peaks(surface, None if start is None else start[self.cuts[-1] :])
-        self._report(output, disp, warns)
+        # Without news the memory has no slope, so a climb from there would stay.
+        if start is not None:
+            start = start[self.cuts[-1] :] if self.parts(start)[1][:-1].any() else None
+        output = self._peaks(surface, start)
+        report(output, prints, warns)
         output["x"] = np.concatenate([*(own.params for own in results), output.x])
         for label, own in zip(self.labels, results, strict=True):
             if own.convergence_flag and not output.status:
@@ -370,10 +374,8 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         given = self.fix(values).correlation if correlation is None else correlation
         target, layout = self._given(given), whole(len(self.columns))
         luck = Luck(np.random.default_rng(seed), self._nu(values))
-        recursion, draws = (
-            self._recursion(values, target),
-            luck.draw(periods, layout.series),
-        )
+        recursion = self._recursion(values, target)
+        draws = luck.draw(periods, layout.series)
         # Constant correlations need no loop over the periods.
         draws = draws[:, None] if recursion.weights.any() else draws[None]
         found = steps(recursion, layout, layout.pack(target.level), True, luck, draws)
