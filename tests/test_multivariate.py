@@ -235,25 +235,38 @@ def test_the_test_of_constancy_is_a_pooled_regression():
     assert found.equals(af.DCC(returns(3000)).fit().constant_correlation_test(3))
 
 
-@pytest.mark.parametrize("nobs", [60, 400])
-def test_shrinkage_nears_the_best_eigenvalues(nobs):
+@pytest.mark.parametrize("nobs", [60, 95, 100, 101, 104, 120, 400])
+@pytest.mark.parametrize("flaw", ["none", "demeaned", "holidays", "repeats"])
+def test_shrinkage_nears_the_best_eigenvalues(nobs, flaw):
     generator = np.random.default_rng(0)
     loadings = generator.uniform(0.3, 0.8, 100)
     truth = np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-    sample = algebra.mean_square(
-        generator.multivariate_normal(np.zeros(100), truth, nobs)
-    )
-    found = algebra.shrunk(sample, nobs)
-    vectors = np.linalg.eigh(sample)[1]
-    best = vectors * np.diag(vectors.T @ truth @ vectors) @ vectors.T
+    values = generator.multivariate_normal(np.zeros(100), truth, nobs)
+    if flaw != "none":
+        values[:3] = {"holidays": 0, "repeats": values[3]}.get(flaw, values[:3])
+        values -= values.mean(axis=0)
+    sample, found = algebra.mean_square(values), algebra.shrunk(values)
 
-    def risk(matrix):
+    def risks(matrix):
         weights = np.linalg.solve(matrix, np.ones(100))
-        return weights @ truth @ weights / weights.sum() ** 2
+        return (
+            np.array([weights @ m @ weights for m in (truth, matrix)])
+            / weights.sum() ** 2
+        )
 
+    came, expected = risks(found)
     assert_allclose(np.diag(found), np.diag(sample))
-    assert risk(found) < 1.15 * risk(best)
-    assert nobs < 100 or risk(found) < 0.9 * risk(sample)
+    assert came < 1.6 * risks(truth)[0]
+    assert 0.5 < expected / came < 1.5
+    assert nobs < 400 or came < 0.9 * risks(sample)[0]
+
+
+@pytest.mark.parametrize("vol", [af.FIFGARCH(), af.HYGARCH()])
+def test_errors_beside_a_marginal_on_a_cusp(vol):
+    y = pd.read_csv(shared("data/wide/us_stocks.csv"))[["MRK", "MSFT"]][-1000:]
+    rough, plain = (af.DCC(y, own).fit(show_warning=False) for own in (vol, "garch"))
+    assert rough.params["MSFT.news_power"] < 0.5
+    assert (rough.std_err[-2:] < 5 * plain.std_err[-2:]).all()
 
 
 def test_more_series_than_dates_in_little_memory():
@@ -358,6 +371,9 @@ def test_dates_that_some_series_lack():
         af.CCC(y, missing="raise")
     prices = y[5:].fillna(0).cumsum().loc[y.dropna().index]
     assert_allclose(af.DCC(y, missing="sum").y.cumsum(), prices, atol=1e-12)
+    y.iloc[400:420, 2] = np.nan
+    with pytest.warns(af.DataWarning, match="21 dates.*'C'"):
+        af.DCC(y, missing="sum")
 
 
 @pytest.mark.parametrize(
@@ -389,6 +405,12 @@ def test_dates_that_some_series_lack():
         (lambda y: af.DCC(y, [af.arch_model(y[a]) for a in "BAC"]), "that of 'B'"),
         (lambda y: af.DCC(y, af.arch_model(None), mean="VAR"), "bring their own"),
         (lambda y: af.BEKK(y, x=np.ones(700)).fit(), "collinear"),
+        (lambda y: af.BEKK(y, x=y["B"]).fit(), "fit B exactly"),
+        (
+            lambda y: af.DCC(y.rename(columns={"A": "alpha"}), mean="VAR").fit(),
+            "rename",
+        ),
+        (lambda y: fitted("DCC").risk_contributions([0, 0, 0]), "all be zero"),
         (lambda y: af.DCC(y).fix([*GARCH * 3, 0.2, 0.85]), "below 1"),
         (lambda y: af.DCC(y).fix([*GARCH * 3, -0.1, 0.85]), "alpha must not"),
         (

@@ -167,6 +167,8 @@ def test_hedges_and_least_variance():
         )
         assert_allclose(weights.loc[day], best.x, atol=1e-5)
     assert free.min(axis=None) < 0
+    least = 1 / np.linalg.inv(array(result.conditional_covariance)).sum(axis=(1, 2))
+    assert_allclose(result.portfolio_variance(free[NAMES[::-1]]), least)
     with pytest.raises(ValueError, match="must name series"):
         result.portfolio_variance({"D": 1})
 
@@ -281,6 +283,8 @@ def test_evaluation():
         rollings, own.covariance.rename(y.index.to_series().shift(-1), level=0)[:-3]
     )
     assert_allclose(perfect.table.loc["DCC", "mse"], 0, atol=1e-20)
+    with pytest.warns(af.DataWarning, match="check its units"):
+        af.evaluate(rollings, own.covariance / 1e4)
     alone = af.rolling_forecast(af.arch_model(y @ W), 599, 600, 40, progress=False)
     both = af.evaluate({"alone": alone, "DCC": own.portfolio(WEIGHTS)})
     assert both.backtest(0.1)["kupiec"].notna().all()

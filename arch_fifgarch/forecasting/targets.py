@@ -46,6 +46,13 @@ def _realized(given: Data, y: pd.Series, whole: pd.Series) -> Array:
     return np.asarray(values)
 
 
+def warn_of_units(ratio: float) -> None:
+    """If what was realized is, on average, far from the forecasts."""
+    if not 0.05 < ratio < 20:
+        message = f"realized is {ratio:.3g} times the forecasts on average"
+        warn(f"{message}: check its units.", DataWarning)
+
+
 def targets(
     rollings: Mapping[Hashable, RollingForecast], realized: Data | None, steps: slice
 ) -> tuple[pd.DataFrame, pd.Series]:
@@ -85,11 +92,8 @@ def targets(
         warn(message, DataWarning)
     means = known[usable].mean(axis=0)
     ratio = target[usable].mean() / np.median(means) if len(means) else 1.0
-    if realized is not None and not 0.05 < ratio < 20:
-        message = (
-            f"realized is {ratio:.3g} times the forecasts on average: check its units."
-        )
-        warn(message, DataWarning)
+    if realized is not None:
+        warn_of_units(ratio)
     index, labels = y.index[made][usable], pd.Index(list(rollings), tupleize_cols=False)
     return (
         pd.DataFrame(forecasts[usable], index=index, columns=labels),

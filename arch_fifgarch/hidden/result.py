@@ -45,6 +45,7 @@ class HiddenResult(Reported, Stored):
         Why the sample cannot support the fit, as its warning says.
     """
 
+    model: HiddenModel[Any]
     loglikelihood: float = np.nan
     _transient: ClassVar[tuple[str, ...]] = ("_filtered",)
 

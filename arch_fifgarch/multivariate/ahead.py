@@ -138,6 +138,8 @@ class Ahead(Matrices):
         self, weights: Weights, asked: Tail, plan: Plan, x: Future, exog: Future
     ) -> Held:
         own, outlook = read_weights(weights, self.columns), self._outlook(plan, x, exog)
+        if not own.any():
+            raise ValueError("weights must not all be zero")
         asked.warn_if_beyond(len(self._labels))
         if outlook.plan.horizon > 1 and not (
             asked.is_historical or outlook.has_moment(1)

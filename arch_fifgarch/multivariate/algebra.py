@@ -12,6 +12,10 @@ from arch_fifgarch.kernels import matrices
 
 # A composite likelihood has every pair, or at least so many.
 _PAIRS = 500
+# A date whose mean square is this share of the usual one is a holiday.
+_QUIET = 0.05
+# With so many series a date, no eigenvalue is shrunk below this share of the low ones'.
+_CROWDED, _FLOOR = 0.5, 0.6
 
 
 class Layout:
@@ -119,8 +123,15 @@ def constant(count: int, nu: float) -> tuple[float, float]:
     return float(value - count * np.log(np.pi * (nu - 2)) / 2), float(slope / 2)
 
 
-def shrunk(target: Array, nobs: int) -> Array:
-    """Ledoit and Wolf's (2022) quadratic-inverse shrinkage of its correlations."""
+def shrunk(values: Array) -> Array:
+    """Their `mean_square`, with Ledoit and Wolf's (2022) quadratic-inverse shrinkage.
+
+    It inverts the sample's eigenvalues, so one that is near zero would take over. The
+    mean and any holidays therefore count for no date, and a floor meets other causes.
+    """
+    target = mean_square(values)
+    sizes = (values**2 / diagonal(target)).mean(axis=1)
+    nobs = max(int(np.sum(sizes > _QUIET * np.median(sizes))) - 1, 2)
     count, ratio = len(target), len(target) / nobs
     width = min(ratio**2, ratio**-2) ** 0.35 / count**0.35
 
@@ -130,11 +141,14 @@ def shrunk(target: Array, nobs: int) -> Array:
         weights = inverse / (gaps**2 + (width * inverse) ** 2)
         shift = (weights * gaps).mean(axis=1)
         size = shift**2 + (weights * width * inverse).mean(axis=1) ** 2
+        unseen = np.empty(0)
         if count <= nobs:
-            blend = (1 - ratio) ** 2 + 2 * ratio * (1 - ratio) * shift + ratio**2 * size
-            return np.asarray(1 / (inverse * blend))
-        unseen = np.full(count - nobs, 1 / ((ratio - 1) * inverse.mean()))
-        return np.append(unseen, 1 / (inverse * size))
+            size = (1 - ratio) ** 2 + 2 * ratio * (1 - ratio) * shift + ratio**2 * size
+        else:
+            unseen = np.full(count - nobs, 1 / ((ratio - 1) * inverse.mean()))
+        seen = 1 / (inverse * size)
+        least = _FLOOR * np.median(seen[: len(seen) // 2 + 1]) * (ratio > _CROWDED)
+        return np.asarray(np.maximum(np.append(unseen, seen), least))
 
     found = correlation(spectral(correlation(target), shrink))
     return scaled((found + found.T) / 2, np.sqrt(diagonal(target)))

@@ -1,6 +1,8 @@
 """The estimates of a model in two steps."""
 
+from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -125,7 +127,8 @@ class CorrelationResult(MultivariateResult):
     def _estimated(self) -> Errors:
         variances = np.concatenate([np.diag(step.covariance) for step in self._steps])
         known = np.sqrt(np.where(variances > 0, variances, np.nan))
-        return errors_of(self._influence, self._rows(), known)
+        wild = list(compress(self.model.labels, (s.is_wild for s in self._steps)))
+        return replace(errors_of(self._influence, self._rows(), known), ignored=wild)
 
     def _doubted(self) -> wald.Distrust:
         own, names = super()._doubted(), []
@@ -153,8 +156,10 @@ class CorrelationResult(MultivariateResult):
 
     def _notes(self) -> list[str]:
         model, fitted = self.model, self.optimization_result is not None
+        wild = ", ".join(self._errors.ignored)
+        but = f", but for that of {wild}, which is too rough for slopes" * bool(wild)
         notes = [
-            *["The errors allow for the first step."] * fitted,
+            *[f"The errors allow for the first step{but}."] * fitted,
             *["The second step climbed the likelihoods of pairs."]
             * (fitted and model.composite),
             *["The target is shrunk."] * model.is_shrunk(self.nobs),

@@ -126,7 +126,13 @@ class DirectModel(MultivariateModel[MultivariateResult]):
             raise ValueError(
                 f"the mean's regressors must not be collinear; got {self._mean_names}"
             )
-        return np.asarray(y - design @ slopes)
+        resids = y - design @ slopes
+        for i in np.flatnonzero(resids.std(axis=0) < 1e-6 * y.std(axis=0))[:1]:
+            raise ValueError(
+                f"the residuals must vary; the mean's regressors fit {self.labels[i]} "
+                "exactly. Leave it out of the frame, or out of x."
+            )
+        return np.asarray(resids)
 
     def surface(self, window: slice) -> Surface:
         """What a fit to a window climbs."""

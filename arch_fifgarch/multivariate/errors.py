@@ -1,6 +1,6 @@
 """A fit's standard errors, and whether its t-ratios can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -26,6 +26,8 @@ class Errors(Stored):
     unidentified: list[int]
     on_edge: bool = False
     expected_hessian: bool = False
+    # The marginals whose estimates they take as known.
+    ignored: list[str] = field(default_factory=list)
 
 
 def sandwich(rows: Array, std_err: Array) -> Array:

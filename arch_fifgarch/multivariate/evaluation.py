@@ -14,6 +14,7 @@ from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.future import ahead
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.contest import STYLES, Contest
+from arch_fifgarch.forecasting.targets import warn_of_units
 from arch_fifgarch.inference.tables import Report, formatted
 from arch_fifgarch.multivariate.algebra import whole
 from arch_fifgarch.multivariate.matrices import least_variance
@@ -23,7 +24,7 @@ LOSSES = ("qlike", "mse", "minimum_variance")
 
 
 def _losses(forecasts: Array, proxy: Array) -> Array:
-    """Those of `LOSSES`, as columns."""
+    """Those of `LOSSES`, and the proxy over the forecast, as columns."""
     fit = np.einsum("tii->t", np.linalg.solve(forecasts, proxy))
     weights = least_variance(forecasts)
     return np.column_stack(
@@ -31,6 +32,7 @@ def _losses(forecasts: Array, proxy: Array) -> Array:
             np.linalg.slogdet(forecasts)[1] + fit,
             ((forecasts - proxy) ** 2).sum(axis=(1, 2)),
             np.einsum("ti,tij,tj->t", weights, proxy, weights),
+            fit / proxy.shape[-1],
         )
     )
 
@@ -111,7 +113,7 @@ class CovarianceEvaluation(Stored):
         for part in stretches(len(rows), len(y.columns) ** 2 * self.horizon):
             own = came[rows[part]][:, steps]
             tables.append(_judged(rollings, y.iloc[rows[part]], own, steps))
-        table = np.concatenate(tables) if tables else np.empty((0, len(rollings), 3))
+        table = np.concatenate(tables) if tables else np.empty((0, len(rollings), 1))
         usable = np.isfinite(table).all(axis=(1, 2))
         if (count := usable.sum()) < 3:
             raise ValueError(
@@ -120,6 +122,8 @@ class CovarianceEvaluation(Stored):
         if count < len(rows):
             message = f"{len(rows) - count} origins lack a forecast or a target"
             warn(f"{message}, and are left out.", DataWarning)
+        if realized is not None:
+            warn_of_units(np.median(table[usable, :, -1].mean(axis=0)))
         index, labels = (
             y.index[rows[usable]],
             pd.Index(list(rollings), tupleize_cols=False),
@@ -192,7 +196,7 @@ def _judged(
     gaps = came - np.mean(means, axis=0) if is_returns else came
     proxy = gaps.mT @ gaps if is_returns else came.sum(axis=1)
     known = np.isfinite([proxy, *forecasts]).all(axis=(0, 2, 3))
-    found = np.full((len(at), len(rollings), len(LOSSES)), np.nan)
+    found = np.full((len(at), len(rollings), len(LOSSES) + 1), np.nan)
     found[known] = np.stack(
         [_losses(own[known], proxy[known]) for own in forecasts], axis=1
     )

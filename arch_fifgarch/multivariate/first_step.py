@@ -11,7 +11,9 @@ from arch_fifgarch.estimation.views import fitted_model, likelihood_of
 from arch_fifgarch.inference.linearised import Linearised
 from arch_fifgarch.multivariate.algebra import spectral
 from arch_fifgarch.process import Process
-from arch_fifgarch.search.binding import SHARP
+from arch_fifgarch.search.binding import BLUNT, SHARP
+
+_WILD = 100
 
 
 class Step(NamedTuple):
@@ -21,12 +23,17 @@ class Step(NamedTuple):
     # The slopes of the standardized residuals.
     moves: Array
     covariance: Array
+    # Whether its slopes say nothing of moves as large as its errors, and are left out.
+    is_wild: bool
 
 
 def _ours(view: Any, params: Array) -> tuple[Array, Array]:
     likelihood = likelihood_of(view)
-    scores = likelihood.scores(point := likelihood.inside(params))
-    rows, size = likelihood.tangents(point, SHARP), likelihood.size
+    point = likelihood.inside(params)
+    # A shock on a cusp has a slope that no move of the estimates would keep.
+    blunt = BLUNT if likelihood.is_kinked(point) else SHARP
+    scores, rows = likelihood.scores(point, blunt), likelihood.tangents(point, blunt)
+    size = likelihood.size
     moves = -likelihood.kernel.lever * rows[:size]
     moves[likelihood.parts[0]] += rows[size:-2]
     inverse = np.linalg.inv(likelihood.params_jacobian(point).T)
@@ -69,7 +76,10 @@ def step_of(result: Any, params: Array) -> Step:
     )
     slopes = _ours if isinstance(view.volatility, Process) else _archs
     scores, moves = slopes(view, params)
-    return Step(_matched(scores, covariance), np.nan_to_num(moves), covariance)
+    influence, moves = _matched(scores, covariance), np.nan_to_num(moves)
+    # The summed variance of the residuals, which is about 1 for each parameter.
+    is_wild = np.sum(influence @ influence.T * (moves @ moves.T)) > _WILD * len(params)
+    return Step(influence, moves * (not is_wild), covariance, bool(is_wild))
 
 
 def passed_on(steps: list[Step], by_residuals: Array) -> Array:
@@ -86,7 +96,7 @@ def correlation_errors(steps: list[Step], z: Array) -> Array:
     unit, most = z / sizes, max(len(step.moves) for step in steps)
     rho = unit.T @ unit / nobs
     influences, slopes = np.zeros((count, most, nobs)), np.zeros((count, count, most))
-    for i, (influence, moves, _) in enumerate(steps):
+    for i, (influence, moves, *_) in enumerate(steps):
         rest = unit - np.outer(unit[:, i], rho[i])
         influences[i, : len(moves)] = influence
         slopes[i, :, : len(moves)] = (moves @ rest).T / (sizes[i] * nobs)

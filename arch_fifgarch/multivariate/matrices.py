@@ -141,10 +141,23 @@ class Matrices(ABC):
         return pd.DataFrame(found, self._labels, own)
 
     def portfolio_variance(self, weights: Weights) -> pd.Series:
-        """That of the sum of the returns times weights, by name or in order."""
-        own = read_weights(weights, self.columns)
-        found = self._of_each(lambda part: np.asarray(part @ own @ own))
-        return pd.Series(found, self._labels, name="variance")
+        """That of the sum of the returns times weights, by name or in order.
+
+        A frame has weights for each label, as :meth:`minimum_variance` gives them.
+        """
+        if not isinstance(weights, pd.DataFrame) or len(weights) == 1:
+            own = read_weights(weights, self.columns)
+            found = self._of_each(lambda part: np.asarray(part @ own @ own))
+            return pd.Series(found, self._labels, name="variance")
+        if not weights.index.isin(self._labels).any():
+            raise ValueError(f"weights must have labels such as {self._labels[-1]!r}")
+        rows = np.zeros((len(self._labels), len(self.columns)))
+        places = [place("weights", label, self.columns) for label in weights]
+        rows[:, places], parts = weights.reindex(self._labels), []
+        for part in self._matrices():
+            own, rows = np.split(rows, [len(part)])
+            parts.append(np.einsum("ti,tij,tj->t", own, part, own))
+        return pd.Series(np.concatenate(parts), self._labels, name="variance")
 
     def hedge_ratios(
         self, asset: Hashable, hedges: Hashable | Sequence[Hashable] | None = None

@@ -245,7 +245,13 @@ class MultivariateModel(Joint, Stored, Generic[R]):
 
     @cached_property
     def _names(self) -> list[str]:
-        return self._own_names() + ["nu"] * (self.dist == "t")
+        names = self._own_names() + ["nu"] * (self.dist == "t")
+        if len(set(names)) < len(names):
+            twice = pd.Index(names)[pd.Index(names).duplicated()][0]
+            raise ValueError(
+                f"two parameters would be called {twice}: rename that series"
+            )
+        return names
 
     def parameter_names(self) -> list[str]:
         """The names of the parameters, in order."""

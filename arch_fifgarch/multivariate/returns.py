@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from arch_fifgarch._notices import warn
-from arch_fifgarch._typing import Array, Data, Flags
+from arch_fifgarch._typing import Array, Data, Flags, Positions
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.order import flaw
 from arch_fifgarch.data.panels import read_panel
@@ -17,6 +17,7 @@ from arch_fifgarch.multivariate.algebra import correlation, mean_square
 MISSING = ("drop", "sum", "raise")
 # The least eigenvalue of the correlations; rounded copies of a series are below it.
 _COLLINEAR = 1e-6
+_LONGEST_HOLIDAY = 10
 
 
 class Common(NamedTuple):
@@ -64,6 +65,18 @@ def _loss(frame: pd.DataFrame, kept: Flags) -> str:
     )
 
 
+def _warn_of_holes(frame: pd.DataFrame, starts: Positions) -> None:
+    open_days = np.append(0, frame.notna().any(axis=1).cumsum())[starts]
+    if len(starts) > 1 and (lengths := np.diff(open_days)).max() > _LONGEST_HOLIDAY + 1:
+        rows = frame.iloc[slice(*starts[lengths.argmax() :][:2])]
+        warn(
+            f"The returns of {lengths.max()} dates up to {rows.index[-1]} are summed "
+            f"into one, since {rows.isna().sum().idxmax()!r} has none. That is longer "
+            "than a holiday: drop those dates, or that series.",
+            DataWarning,
+        )
+
+
 def in_common(frame: pd.DataFrame, missing: str | None, begun: bool = False) -> Common:
     """The rows that a rule leaves; for later ones, every series has `begun`."""
     present = frame.notna().to_numpy()
@@ -90,6 +103,7 @@ def in_common(frame: pd.DataFrame, missing: str | None, begun: bool = False) -> 
             values = np.nan_to_num(frame.to_numpy()[: starts[-1]])
             y = pd.DataFrame(np.add.reduceat(values, starts[:-1]), y.index, y.columns)
         waiting = frame.iloc[starts[-1] :]
+        _warn_of_holes(frame, starts)
     return Common(y, kept, waiting)
 
 

@@ -165,7 +165,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         """That of a window's standardized residuals."""
         found = target_of(z)
         if self.is_shrunk(len(z)):
-            return found._replace(level=algebra.shrunk(found.level, len(z)))
+            return found._replace(level=algebra.shrunk(z))
         if np.linalg.eigvalsh(algebra.correlation(found.level))[0] < 1e-9:
             raise ValueError(
                 f"the correlations of {z.shape[1]} series on {len(z)} dates are "
