@@ -407,17 +407,15 @@ def correlations(design: Design) -> Outcomes:
 
 
 def matrices(design: Design) -> Outcomes:
-    """Each is fitted to a diagonal BEKK whose fourth moments exist."""
-    values = [0.03, 0.02, 0.1, 0.05, 0.12, 0.3, 0.25, 0.9, 0.9]
+    """A diagonal BEKK whose fourth moments exist."""
+    values = [0.03, 0.02, 0.04, 0.02, 0.05, 0.27, 0.24, 0.94, 0.945]
     y, truth = _panel(design, af.BEKK, values)
-    truth = pd.concat([truth, pd.Series({"A[A,A]": 0.3, "A[A,B]": 0.0, "B[B,B]": 0.9})])
     names = "A.mu", "omega[A,B]", "A[A]", "B[B]"
     found = _joint(af.BEKK(y).fit(), truth, "BEKK", *names)
     if design.nobs < FEWEST:
         return found
-    found |= _joint(af.BEKK(y, targeting=True).fit(), truth, "targeting", *names[1:])
-    full = af.BEKK(y, "full").fit()
-    return found | _joint(full, truth, "full", "A[A,A]", "A[A,B]", "B[B,B]")
+    tied = af.BEKK(y, targeting=True).fit()
+    return found | _joint(tied, truth, "targeting", *names[1:])
 
 
 def prediction(design: Design) -> Outcomes:

@@ -1,35 +1,38 @@
 """Engle and Sheppard's (2001) test that correlations are constant."""
 
 import numpy as np
-from scipy import stats
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.multivariate.algebra import correlation, inverse_root, mean_square
 
-# The lags whose products show the variance of any one's, under the null.
-_SPARE = 100
+_DRAWS = 499
 
 
-def constancy(z: Array, lags: int) -> tuple[float, float]:
+def _scores(white: Array, lags: range) -> Array:
+    """By lag, the sum over pairs and periods of a product times its earlier self.
+
+    `white` has a row for each series. No pair's products are ever made.
+    """
+    found, squares, nobs = np.empty(len(lags)), white**2, white.shape[1]
+    for i, lag in enumerate(lags):
+        inner = np.einsum("it,it->t", white[:, lag:], white[:, : nobs - lag])
+        own = np.einsum("it,it->", squares[:, lag:], squares[:, : nobs - lag])
+        found[i] = (inner @ inner - own) / (nobs - lag)
+    return found
+
+
+def constancy(z: Array, lags: int, seed: int) -> tuple[float, float]:
     """The statistic and its p-value, from standardized residuals.
 
-    It asks if earlier products of two whitened series foretell later ones, pooled over
-    the pairs. Their mean is zero by construction, so the constant gets no degree.
+    Under heavy tails a chi-square rejects twice as often as it should, so the p-value
+    is from the same statistic with the periods shuffled.
     """
-    white = z / np.sqrt((z**2).mean(axis=0)) @ inverse_root(correlation(mean_square(z)))
-    nobs, squares = len(z), white**2
-
-    def products(lag: int) -> Array:
-        """Summed over all pairs, without making any."""
-        now, before = slice(lag, None), slice(nobs - lag)
-        inner = np.einsum("ti,ti->t", white[now], white[before])
-        return np.asarray(
-            inner**2 - np.einsum("ti,ti->t", squares[now], squares[before])
-        )
-
+    back = inverse_root(correlation(mean_square(z)))
+    white = back @ (z / np.sqrt((z**2).mean(axis=0))).T
+    generator, own = np.random.default_rng(seed), range(1, lags + 1)
+    shuffled = (white.take(generator.permutation(len(z)), 1) for _ in range(_DRAWS))
+    scores = np.array([_scores(white, own), *(_scores(each, own) for each in shuffled)])
     # Whitening makes a period's products with all of the periods sum to zero.
-    centre = -products(0).mean() / (nobs - 1)
-    each = [products(lag) - centre for lag in range(1, min(lags + _SPARE, nobs // 2))]
-    variance = np.mean(np.concatenate(each[lags:]) ** 2)
-    statistic = sum(own.sum() ** 2 / len(own) for own in each[:lags]) / variance
-    return float(statistic), float(stats.chi2.sf(statistic, lags))
+    scores += _scores(white, range(1)) / (len(z) - 1)
+    statistics = (scores**2).sum(axis=1) / np.mean(scores[1:] ** 2)
+    return float(statistics[0]), float(np.mean(statistics >= statistics[0]))

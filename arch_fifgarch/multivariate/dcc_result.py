@@ -66,7 +66,7 @@ class CorrelationResult(MultivariateResult):
             found = correlation_errors(self._steps, self._z)
         return pd.DataFrame(found, self.columns, self.columns)
 
-    def constant_correlation_test(self, lags: int = 5) -> pd.Series:
+    def constant_correlation_test(self, lags: int = 5, seed: int = 0) -> pd.Series:
         """
         Engle and Sheppard's (2001) test that the correlations do not move.
 
@@ -76,11 +76,13 @@ class CorrelationResult(MultivariateResult):
         ----------
         lags : int, default 5
             The earlier periods that might foretell them.
+        seed : int, default 0
+            That of the 499 shuffles of the periods from which the p-value comes.
 
         Returns
         -------
         Series
-            The ``statistic``, its ``df`` and its ``pvalue``.
+            The ``statistic``, whose mean under the null is `lags`, and its ``pvalue``.
         """
         lags = check_int("lags", lags, lower=1, upper=max(self.nobs // 10, 1))
         if self.nobs < 2 * len(self.columns):
@@ -88,8 +90,8 @@ class CorrelationResult(MultivariateResult):
                 f"this test needs two dates for each of {len(self.columns)} series; "
                 f"got {self.nobs}"
             )
-        statistic, pvalue = constancy(self._z, lags)
-        return pd.Series({"statistic": statistic, "df": lags, "pvalue": pvalue})
+        statistic, pvalue = constancy(self._z, lags, check_int("seed", seed, lower=0))
+        return pd.Series({"statistic": statistic, "pvalue": pvalue})
 
     @property
     def _simulated_at(self) -> dict[str, Any]:

@@ -60,6 +60,8 @@ def distrust(
     places = [i for i in np.flatnonzero(has_error).tolist() if i >= surface.mean.stop]
     if own.on_edge or own.expected_hessian or not has_error.all():
         trouble = trouble or wald.EDGE
+    if not surface.mapping.form.has_ratios:
+        trouble = "the likelihood of this model is seldom near quadratic"
     if surface.nobs < wald.FEWEST:
         trouble = wald.SHORT
     if trouble:

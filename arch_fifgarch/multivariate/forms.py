@@ -40,6 +40,8 @@ class Form(ABC):
     count: int
     # Whether its first start is the simpler form's own model.
     extends = True
+    # Whether its t-ratios are known to hold where the likelihood looks quadratic.
+    has_ratios = False
 
     def __init__(self, layout: Layout, asymmetric: bool) -> None:
         self.layout, self.series, self.terms = layout, layout.series, 2 + asymmetric
@@ -108,6 +110,7 @@ class Termwise(Form):
 class Scalar(Termwise):
     """A number for each term."""
 
+    has_ratios = True
     # alpha and beta; the falls take half of the news.
     STARTS = (0.02, 0.95), (0.004, 0.993), (0.05, 0.5)
 
@@ -150,6 +153,8 @@ class Constant(Scalar):
 
 class Diagonal(Termwise):
     """BEKK's, with diagonal matrices."""
+
+    has_ratios = True
 
     def names(self, labels: list[str]) -> list[str]:
         return [name for letter in self.letters for name in labelled(letter, labels)]
