@@ -1,5 +1,6 @@
 """Multivariate forecasts, risk, updates, storage and backtests."""
 
+import json
 import pickle
 
 import joblib
@@ -13,6 +14,7 @@ from scipy import optimize, stats
 import arch_fifgarch as af
 from arch_fifgarch.multivariate import dcc_outlook
 from tests.several import MODELS, NAMES, array, fitted, returns
+from tests.support import ROOT
 
 each_model = pytest.mark.parametrize("name", MODELS)
 WEIGHTS = pd.Series({"C": 0.7, "A": 0.5, "B": -0.2})
@@ -241,6 +243,16 @@ def test_storage(name, through):
     )
     assert one.covariance.equals(other.covariance)
     assert pickle.loads(pickle.dumps(one)).covariance.equals(one.covariance)
+
+
+@pytest.mark.parametrize("name", ["dcc", "bekk"])
+def test_texts_of_version_1_keep_opening(name):
+    folder = ROOT / "tests/stored/json_1"
+    result = af.from_json((folder / f"{name}.json").read_bytes())
+    expected = json.loads((folder / "several.txt").read_text())[name]
+    assert_allclose(
+        result.update([[1.0, -2.0, 0.5]]).forecast().matrix(), expected, 1e-8
+    )
 
 
 @pytest.mark.parametrize("name", ["DCC", "diagonal"])

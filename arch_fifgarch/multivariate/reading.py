@@ -74,10 +74,9 @@ def read_several(
         errors[name] = errors[name] and floats(errors[name])
     vars(result).pop("_filtered", None)
     vars(result).update(_errors=Errors(**errors), _distrust=Distrust(*found["unsound"]))
-    last = result.conditional_volatility.iloc[-1]
-    if not np.allclose(last, floats(found["volatility"]), _ROUNDING, 0):
+    if not np.allclose(result._last(), floats(found["last"]), 0, _ROUNDING):
         raise Unreadable(
-            "the stored volatilities are not those that their model gives: "
+            "the stored covariances are not those that their model gives: "
             + ("vol or dist is not the fit's" if vol or dist else "it is damaged")
         )
     return result

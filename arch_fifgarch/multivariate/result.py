@@ -19,6 +19,7 @@ from arch_fifgarch.estimation.estimates import Reported
 from arch_fifgarch.estimation.notes import peak_table, search_notes
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.multivariate.ahead import Ahead
+from arch_fifgarch.multivariate.algebra import correlation
 from arch_fifgarch.multivariate.errors import (
     Errors,
     distrust,
@@ -252,6 +253,11 @@ class MultivariateResult(Ahead, Reported, Stored):
     def _simulated_at(self) -> dict[str, Any]:
         return {}
 
+    def _last(self) -> Array:
+        """Figures of the last matrix, which loading must reproduce."""
+        matrix = self.matrix().to_numpy()
+        return np.append(np.log(np.diag(matrix)), correlation(matrix).mean(axis=0))
+
     def _figures(self) -> Plain:
         """What a stored text keeps of the fit."""
         output: Any = self.optimization_result
@@ -262,7 +268,7 @@ class MultivariateResult(Ahead, Reported, Stored):
             "search": output and dict(output),
             "errors": vars(self._errors),
             "unsound": self._distrust,
-            "volatility": self._filtered.volatility[-1],
+            "last": self._last(),
         }
 
     def to_json(self) -> str:
