@@ -95,7 +95,7 @@ def test_coverage_study():
         ("ranking --series wti --days 400 --origins 40 --jobs 1", "SWARCH"),
         ("hidden starts --series 1 --starts 1 --jobs 1", "| SWARCH"),
         ("hidden limits --replications 1 --jobs 1", "carried over"),
-        ("minimum_variance WIDE --series 4 --origins 30 --jobs 1", "FIFGARCH"),
+        ("minimum_variance WIDE --series 3 --origins 30 --jobs 1", "FIFGARCH"),
         ("figure --output OUTPUT", "Wrote"),
         ("leverage table1 --replications 1 --jobs 1", "kurtosis"),
         ("leverage table3 DATA", "loglikelihood"),
