@@ -45,7 +45,7 @@ def check_equations(result):
     assert_allclose(found, expected[: len(found)], 1e-9, 1e-12)
     value = several.loglikelihood(resids, expected, params.get("nu"))
     assert_allclose(
-        [result.loglikelihood, result.peaks["loglikelihood"][0]], value, 1e-9
+        [result.loglikelihood, -result.optimization_result.fun], value, 1e-9
     )
 
 

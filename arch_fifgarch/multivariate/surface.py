@@ -259,5 +259,9 @@ class Surface(Composed):
 
 
 def _added(one: Recursion, other: Recursion) -> Recursion:
-    pairs = zip(one, other, strict=True)
-    return Recursion._make(None if a is None or b is None else a + b for a, b in pairs)
+    basis = (
+        None if one.basis is None or other.basis is None else one.basis + other.basis
+    )
+    return Recursion(
+        one.intercept + other.intercept, one.weights + other.weights, basis
+    )
