@@ -68,8 +68,16 @@ def _marginals(frame: pd.DataFrame) -> object:
     return [fit.std_err for fit in fits]
 
 
+def _theirs(name: str, frame: pd.DataFrame, errors: bool) -> None:
+    """A peer that gives up is timed until then, which favours it."""
+    try:
+        PEERS[name](import_module(name), frame, errors)
+    except RuntimeError as error:
+        show(f"  {name} failed", str(error))
+
+
 def _against_peers() -> None:
-    peers = [partial(PEERS[k], import_module(k)) for k in PEERS if find_spec(k)]
+    peers = [partial(_theirs, name) for name in PEERS if find_spec(name)]
     if not peers:
         show("DCC", "install pymgarch or multiarch, and numba, to compare")
         return
