@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from functools import partial
 
 import joblib
 import numpy as np
@@ -212,11 +213,22 @@ def test_update_sums_holidays_across_days_and_storage():
     for day in (651, 652, 653):
         result = af.from_json(result.to_json()).update(y[day : day + 1])
     assert_allclose(result.model.y, af.DCC(y[:654], missing="sum").y)
+    with pytest.raises(ValueError, match="must follow"):
+        result.update(y[651:652])
     refit = result.update(y[654:], refit=True)
     assert refit.nobs == 697
     assert refit.loglikelihood == pytest.approx(
         af.DCC(y, missing="sum").fit().loglikelihood
     )
+
+
+def test_a_shortfall_that_does_not_exist_warns():
+    model = af.CCC(returns(), "egarch", "t")
+    held = roll(model, end=600, horizon=2, simulations=50).portfolio(W)
+    result = model.fit(show_warning=False)
+    for call in (held.expected_shortfall, partial(result.risk_measures, W)):
+        with pytest.warns(af.SimulationWarning, match="is infinite"):
+            call(horizon=2)
 
 
 def test_arrays():

@@ -9,14 +9,12 @@ import pandas as pd
 
 from arch_fifgarch._arch import check_bool
 from arch_fifgarch._checks import check_choice
-from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.contract.runaway import NO_FORECAST
 from arch_fifgarch.data.future import check_known
-from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.forecasting.plans import plan_for
-from arch_fifgarch.forecasting.risk import NO_SHORTFALL, warn_of_shortfall
+from arch_fifgarch.forecasting.risk import warn_of_shortfall
 from arch_fifgarch.forecasting.tail import MEASURES, Levels, Tail, check_level
 from arch_fifgarch.multivariate.algebra import diagonal
 from arch_fifgarch.multivariate.filtered import Filtered
@@ -141,10 +139,6 @@ class Ahead(Matrices):
         if not own.any():
             raise ValueError("weights must not all be zero")
         asked.warn_if_beyond(len(self._labels))
-        if outlook.plan.horizon > 1 and not (
-            asked.is_historical or outlook.has_moment(1)
-        ):
-            warn(NO_SHORTFALL, SimulationWarning)
         return Held(outlook, own)
 
     def risk_measures(

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from arch_fifgarch._notices import collected
 from arch_fifgarch._typing import Data
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.later import joined
@@ -17,6 +18,10 @@ def moved_on(model: Any, reach: int, new: Data, given: dict[str, Any]) -> Any:
     """A model that ends with `new`, which follows its first rows; with regressors."""
     dates, y, tables = model.dates, model.y, dict(model.tables)
     rows = later_returns(new, model.columns, dates.is_labelled)
+    if dates.is_labelled and rows.iloc[0].isna().any():
+        # It will have no row of its own whose date could be judged.
+        with collected():
+            joined(model.sample.but(stop=reach), pd.Series(0.0, rows.index))
     waiting, count = model.waiting if reach == len(y) else y.iloc[:0], len(rows)
     if dates.is_labelled and len(waiting):  # they may have come again
         waiting = waiting[rows_in(Dates.of(waiting.index), Dates.of(rows.index)) < 0]
