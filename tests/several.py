@@ -22,6 +22,9 @@ MODELS = {
     "VECH": af.VECH,
     "factor": partial(af.FactorGARCH, factors=2),
 }
+EVERY = MODELS | {
+    "full VECH": lambda y: af.VECH(y.drop(columns="C", errors="ignore"), "full")
+}
 
 
 @cache
@@ -36,7 +39,7 @@ def returns(nobs=700, count=3):
 
 @cache
 def fitted(name):
-    return MODELS[name](returns()).fit(last_obs=600, show_warning=False)
+    return EVERY[name](returns()).fit(last_obs=600, show_warning=False)
 
 
 def array(frame):

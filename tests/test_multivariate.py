@@ -1,6 +1,7 @@
 """The multivariate models' equations, estimates and errors."""
 
 import tracemalloc
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -22,7 +23,7 @@ from arch_fifgarch.multivariate.mapping import Mapping, Target, tied
 from arch_fifgarch.multivariate.surface import Surface
 from arch_fifgarch.search.climb import Settings
 from tests import several
-from tests.several import GARCH, MODELS, NAMES, RHO, array, fitted, returns
+from tests.several import EVERY, GARCH, MODELS, NAMES, RHO, array, fitted, returns
 from tests.support import reference, shared
 
 each_model = pytest.mark.parametrize("name", MODELS)
@@ -97,14 +98,15 @@ def test_a_composite_likelihood_is_the_sum_over_pairs():
     assert surface.value(np.array([0.04, 0.9, 1 / 8])) == pytest.approx(total / 2)
 
 
-@each_model
+@pytest.mark.parametrize("name", EVERY)
 def test_the_order_and_the_scale_of_the_columns_do_not_matter(name):
-    result, scale = fitted(name), pd.Series({"C": 0.01, "A": 300.0, "B": 1.0})
+    result = fitted(name)
+    scale = pd.Series({"A": 300.0, "B": 1.0, "C": 0.01})[result.columns[::-1]]
     y = (returns() * scale)[scale.index]
-    other = MODELS[name](y).fit(last_obs=600, show_warning=False)
+    other = EVERY[name](y).fit(last_obs=600, show_warning=False)
     shift = result.nobs * np.log(scale).sum()
     assert other.loglikelihood + shift == pytest.approx(result.loglikelihood, abs=1e-3)
-    back = (other.forecast().matrix() / np.outer(scale, scale)).loc[NAMES, NAMES]
+    back = (other.forecast().matrix() / np.outer(scale, scale)).iloc[::-1, ::-1]
     assert_allclose(back, result.forecast().matrix(), 2e-3)
 
 
@@ -115,13 +117,13 @@ def test_many_series_are_paired_alike_in_any_order():
     assert_allclose(one.params[-2:], other.params[-2:], 1e-6)
 
 
-@each_model
+@pytest.mark.parametrize("name", EVERY)
 @settings(max_examples=8)
 @given(st.lists(st.floats(-40, 40), min_size=3, max_size=3), st.integers(1, 30))
 def test_matrices_are_definite_after_any_returns(name, shock, days):
     new = pd.DataFrame([shock] * days, returns().index[600 : 600 + days], NAMES)
     with af._notices.collected():
-        result = fitted(name).update(new)
+        result = fitted(name).update(new[fitted(name).columns])
         ahead = result.forecast(3, simulations=50)
     for frame in (result.conditional_correlation, ahead.correlation):
         assert np.linalg.eigvalsh(array(frame)).min() > 0
@@ -285,14 +287,18 @@ def eustock():
     return pd.read_csv(shared("data/studies/eustock_1991_1998.csv"))
 
 
+def as_rugarch(y, mu, omega, alpha, beta):
+    """A GARCH whose first variance is the mean of the squared residuals."""
+    before = (((y - mu) ** 2).mean() - omega) / (alpha + beta)
+    return af.FGARCH(o=0, power=2, news_power=2, presample=before)
+
+
 @pytest.mark.parametrize("name", ["DCC_mvnorm", "aDCC_mvnorm", "DCC_mvt"])
 def test_rmgarch(name, eustock):
     peer = reference("more_peer_fits.json")["rmgarch"]["fits"][name]
     values, each = pd.Series(peer["estimates"]), []
     for label, y in eustock.items():
-        mu, omega, alpha, beta = own = values.filter(like=label).to_numpy()
-        before = (((y - mu) ** 2).mean() - omega) / (alpha + beta)
-        vol = af.FGARCH(o=0, power=2, news_power=2, presample=before)
+        vol = as_rugarch(y, *(own := values.filter(like=label).to_numpy()))
         each.append((model := af.arch_model(y, vol=vol)).fix(own))
         assert model.fit(disp="off").loglikelihood >= each[-1].loglikelihood
     resids, sigma = (
@@ -323,6 +329,20 @@ def test_rmgarch(name, eustock):
     peak = surface.params(surface.search(Settings())[0].point)
     assert surface.value(surface.point(peak)) >= surface.value(surface.point(params))
     assert theirs(peak, 0).loglikelihood() > theirs(params, 0).loglikelihood() - 0.005
+
+
+def test_rmgarchs_constant_likelihood(eustock):
+    peer = reference("more_peer_fits.json")["rmgarch"]["fits"]["CCC_two_step"]
+    values = pd.DataFrame(peer["estimates"])
+    vol = {label: as_rugarch(y, *values[label]) for label, y in eustock.items()}
+    ours = af.CCC(eustock, vol).fix(values.to_numpy().T.ravel())._filtered
+    # Its correlations are those of residuals less their means.
+    level = ours.layout.pack(np.array(peer["R"]))
+    theirs = replace(
+        ours, first=level, recursion=ours.recursion._replace(intercept=level)
+    )
+    assert_allclose(np.corrcoef(ours.values.T), peer["R"], 1e-9)
+    assert theirs.loglikelihood() == pytest.approx(peer["loglik"], abs=1e-7)
 
 
 def test_rmgarchs_constant_correlations_and_forecast(eustock):

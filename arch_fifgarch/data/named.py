@@ -3,12 +3,14 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from arch_fifgarch._arch import check_array
 from arch_fifgarch._checks import suggest
 from arch_fifgarch._notices import warn
-from arch_fifgarch._typing import Params
+from arch_fifgarch._typing import Array, Params
 from arch_fifgarch.exceptions import DataWarning
 
 # What another of arch's models calls the same thing.
@@ -81,3 +83,9 @@ def by_name(
         raise ValueError(f"{problem} To go by position, pass an array.")
     warn(f"{problem} The values are taken by position, as in arch.", DataWarning)
     return values
+
+
+def in_order_of(names: Sequence[str], what: str, given: Params) -> Array:
+    """A copy of the values, checked, with one for each name."""
+    named = by_name(what, given, names)
+    return np.array(check_array(what, named, ndim=1, shape=(len(names),)))

@@ -165,8 +165,13 @@ class Regressors:
         """From `check_exog`'s frame, matched with a series or else as it is."""
         if dates is None:
             return cls("exog", tuple(exog.columns), exog.to_numpy())
-        values = take(exog.to_numpy(), matching_rows("exog", exog.index, dates))
-        return cls("exog", tuple(exog.columns), values, dates.index)
+        return cls.matched("exog", exog, dates)
+
+    @classmethod
+    def matched(cls, name: str, table: pd.DataFrame, dates: Dates) -> Self:
+        """A table's rows on the dates of a series, and any that follow."""
+        values = take(table.to_numpy(), matching_rows(name, table.index, dates))
+        return cls(name, tuple(table.columns), values, dates.index)
 
     @classmethod
     def of_mean(

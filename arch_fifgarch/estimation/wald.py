@@ -1,7 +1,7 @@
 """Whether an estimate, plus and minus its error, is an interval that can be trusted."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ _NEEDS: dict[type, dict[str, float]] = {
     MovingSkewStudent: dict.fromkeys(("eta_z", "eta_z2", "lambda_z2"), np.inf),
 }
 # An end of a 95% interval may be so many times too near, or too far.
-_OFF, _ENDS = 1.28, 1.96
+_OFF, ENDS = 1.28, 1.96
 # The data's share of an estimate from which its prior is as good as none.
 _UNAIDED = 0.99
 
@@ -97,7 +97,7 @@ def has_rival(peaks: pd.DataFrame) -> bool:
 def steps(cov: Array) -> Array:
     """A row a parameter: the move to its interval's end, which the others follow."""
     errors = np.sqrt(np.diag(cov))[:, None]
-    return np.asarray(np.nan_to_num(_ENDS * cov / errors))
+    return np.asarray(np.nan_to_num(ENDS * cov / errors))
 
 
 def _is_near_one(ratios: Array) -> bool:
@@ -118,6 +118,24 @@ def is_quadratic(
 def is_lopsided(ends: list[float], estimate: float, reach: float) -> bool:
     """Whether an interval's true ends are far from `reach` off the estimate."""
     return not _is_near_one(np.abs(np.subtract(ends, estimate)) / reach)
+
+
+def doubtful(
+    surface: Any, point: Array, moves: Array, reaches: Array, places: list[int]
+) -> list[int]:
+    """The skewed among some parameters; or all, unless the likelihood is quadratic.
+
+    `moves` take a point to the ends of their intervals, which are `reaches` away.
+    """
+    params, limits = surface.params(point), surface.limits
+
+    def is_skewed(i: int) -> bool:
+        ends = [surface.params(point + side * moves[i])[i] for side in (-1, 1)]
+        return is_lopsided(ends, params[i], reaches[i])
+
+    if all(is_quadratic(surface.value, point, moves[i], limits) for i in places):
+        return list(filter(is_skewed, places))
+    return places
 
 
 def _apart(likelihood: Likelihood, inner: Array) -> Array:

@@ -93,6 +93,11 @@ class Findings:
     method: str = "analytic"
     noisy: int = 0
 
+    def raise_faults(self) -> None:
+        """For a caller with one origin, which has nothing else to show."""
+        for reason in self.faults.values():
+            raise ValueError(NO_FORECAST.format(reason))
+
 
 class Block:
     """An arch model at fixed parameters, filtered from the start of its sample.
@@ -189,11 +194,6 @@ class Block:
         for origin in compress(origins, faulty.tolist()):
             self.findings.faults.setdefault(origin, reason)
             self.unknown[origin - self.span.origin] = np.nan
-
-    def raise_faults(self) -> None:
-        """For a caller with one origin, which has nothing else to show."""
-        for reason in self.findings.faults.values():
-            raise ValueError(NO_FORECAST.format(reason))
 
     def sampler(self, origin: int, historical: bool) -> Sampler:
         """Draws that depend on the seed and the origin alone."""

@@ -135,7 +135,7 @@ class Night:
         block = latest_block(result, self.plan, x, exog)
         found = block.forecasts()
         risk = asked.by_horizon(block)
-        block.raise_faults()
+        block.findings.raise_faults()
         fits, noisy = [result.params.to_numpy()], block.findings.noisy
         warn_of_paths(block.model, fits, self.plan, found.residual_variance, noisy)
         warn_of_shortfall(block.model, fits, self.plan.horizon, asked.method)

@@ -130,10 +130,8 @@ class Rolled(Stored):
         return [params for _, params in self._tasks if params is not None]
 
     def __repr__(self) -> str:
-        index, counts = (
-            self.y.index[self._origins],
-            self.status["status"].value_counts(),
-        )
+        index = self.y.index[self._origins]
+        counts = self.status["status"].value_counts()
         refits = ", ".join(f"{count} {status}" for status, count in counts.items())
         return (
             f"{type(self).__name__}({len(index)} origins from {index[0]} to "

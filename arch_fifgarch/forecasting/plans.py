@@ -20,7 +20,6 @@ from arch_fifgarch.estimation.views import read_again
 from arch_fifgarch.exceptions import DataWarning, ExplosionWarning, SimulationWarning
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.forecasting.standalone import STANDALONE, AnyModel
-from arch_fifgarch.hidden import HiddenModel
 from arch_fifgarch.process.existence import has_moment
 from arch_fifgarch.stochastic import ALMSV
 
@@ -69,7 +68,7 @@ def warn_of_hindsight(model: AnyModel, day: str | None) -> None:
 def lacks_moment(model: AnyModel, params: Array, order: int) -> bool:
     """Whether E sigma^order is infinite beyond one period, under the distribution."""
     if isinstance(model, STANDALONE):
-        return isinstance(model, HiddenModel) and not model.has_moment(params, order)
+        return not (isinstance(model, ALMSV) or model.has_moment(params, order))
     return not has_moment(model.volatility, *split(model, params)[1:], order)
 
 

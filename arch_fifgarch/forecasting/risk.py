@@ -42,12 +42,6 @@ __all__ = [
     "warn_of_shortfall",
 ]
 
-NO_SHORTFALL = (
-    "The expected shortfall beyond one period is infinite for this process and "
-    "distribution, so its simulated value only reflects the seed. The value at risk "
-    'stands. Use method="historical", or median_shortfall.'
-)
-
 
 def tails(block: Block | LatentBlock, level: float, method: str) -> Array:
     """The lower tail's figures at one level, a row for each of a block's origins."""
@@ -64,7 +58,12 @@ def warn_of_shortfall(
     """Warn if the expected shortfall is infinite, or in `tables` is mostly noise."""
     drawn = horizon > 1 and method == "distribution"
     if drawn and any(lacks_moment(model, params, 1) for params in fits):
-        warn(NO_SHORTFALL, SimulationWarning)
+        warn(
+            "The expected shortfall beyond one period is infinite for this process and "
+            "distribution, so its simulated value only reflects the seed. The value at "
+            'risk stands. Use method="historical", or median_shortfall.',
+            SimulationWarning,
+        )
     elif drawn and (
         isinstance(model, ARCHModel)
         and not Innovations(model.distribution).has_variance
@@ -101,7 +100,7 @@ def latest_block(
         check_known(name, future, sample, origins)
     plan = replace(plan, backcast=sample.presample, offset=getattr(result, "offset", 0))
     block = Block(model, result.params.to_numpy(), span, plan)
-    block.raise_faults()
+    block.findings.raise_faults()
     return block
 
 
@@ -172,7 +171,7 @@ def risk_measures(
     else:
         block = latest_block(result, plan, x=x, exog=exog)
         row = asked.by_origin(block) / block.sample.scale
-        block.raise_faults()
+        block.findings.raise_faults()
         fits = [result.params.to_numpy()]
         warn_of_shortfall(block.model, fits, horizon, asked.method, row)
         count = len(block.resids)

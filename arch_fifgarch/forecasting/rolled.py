@@ -61,6 +61,7 @@ class RollingForecast(Rolled):
         workers: tuple[int | None, bool],
         checkpoint: Folder = None,
     ) -> None:
+        # These arguments are released, so they cannot be the record itself.
         super().__init__(Record(model, y, scale, plan, spans, refits, workers))
         self._tails: dict[tuple[object, ...], Array] = {}
         count = len(Forecasts._fields)

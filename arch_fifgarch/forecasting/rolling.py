@@ -25,6 +25,14 @@ from arch_fifgarch.volatility import FIFGARCH
 __all__ = ["RollingForecast", "rolling_forecast"]
 
 
+def _refuse(options: Mapping[str, Any]) -> None:
+    if options:
+        raise TypeError(
+            "rolling_forecast() got an unexpected keyword argument "
+            f"{next(iter(options))!r}; only a frame takes the arguments of arch_model"
+        )
+
+
 @overload
 def rolling_forecast(
     model: ARCHModel | ALMSV | HiddenModel[Any], *args: Any, **kwargs: Any
@@ -107,8 +115,10 @@ def rolling_forecast(
     searches = check_int("search_every", search_every, lower=1)
     workers = n_jobs, check_bool("progress", progress), checkpoint
     roll = Roll(*times, searches, plan, x, exog, *workers)
-    is_table = hasattr(model, "columns") or getattr(model, "ndim", 0) == 2
-    if (is_table or "id" in panel) and not isinstance(model, Joint):
+    if isinstance(model, Joint):
+        _refuse(panel)
+        return model.rolled(roll)
+    if hasattr(model, "columns") or getattr(model, "ndim", 0) == 2 or "id" in panel:
         layout = (panel.pop(key, None) for key in ("id", "date", "value"))
         series = read_panel(model, *layout).distinct()
         vol, missing = panel.pop("vol", None), panel.pop("missing", "raise")
@@ -116,11 +126,5 @@ def rolling_forecast(
         if x is not None:  # the frame's models need its past as well as its future
             panel["x"], roll = x, replace(roll, x="known")
         return roll_panel(series, Recipe.of(series.calendar, vol, missing, panel), roll)
-    if panel:
-        raise TypeError(
-            "rolling_forecast() got an unexpected keyword argument "
-            f"{next(iter(panel))!r}; only a frame takes the arguments of arch_model"
-        )
-    if isinstance(model, Joint):
-        return model.rolled(roll)
+    _refuse(panel)
     return roll_models(model, roll) if isinstance(model, Mapping) else roll(model)

@@ -29,6 +29,10 @@ class Joint(ABC):
     def parameter_names(self) -> list[str]:
         """The names of the parameters, in order."""
 
+    def has_moment(self, params: Array, order: int) -> bool:
+        """Whether every E sigma^order is finite beyond one period, for order 1 or 2."""
+        return True
+
     @abstractmethod
     def block(self, params: Array, span: Span, plan: Plan) -> Any:
         """As `block_of`."""

@@ -1,7 +1,7 @@
 """The figures of one tail of a return, from its distribution or from draws of it."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -48,6 +48,14 @@ def standard_tail(shocks: Innovations, level: float, sign: float = -1.0) -> Arra
     # The shocks' mean is zero, so what lies above the edge offsets what is below.
     beyond = -sign * distribution.partial_moment(1, edge, params)
     return np.array([edge, beyond / level, median])
+
+
+@runtime_checkable
+class Exact(Protocol):
+    """A block that knows the next period's tail, though it is not one shock's."""
+
+    def losses(self, level: float, sign: float) -> Array:
+        """The three measures, in a row for each origin."""
 
 
 class Tail(NamedTuple):
@@ -118,7 +126,7 @@ class Tail(NamedTuple):
         if one_step and not self.is_historical and isinstance(block, Block):
             table = self.after(block.shocks, block.z[-len(block.origins) :])
             tables = self.scaled(table, block.mean()[:, 0], block.next_volatility)
-        elif one_step and not self.is_historical and hasattr(block, "losses"):
+        elif one_step and not self.is_historical and isinstance(block, Exact):
             tables = self.exact(block.losses)
         else:
             draws = block.returns(self.is_historical)

@@ -1,6 +1,7 @@
 """Several rolling forecasts, beside what came, on the origins that they share."""
 
 from collections.abc import Hashable, Mapping
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,20 +13,23 @@ from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.rolled import RollingForecast
 
+T = TypeVar("T", pd.Series, pd.DataFrame)
 
-def _common_data(rollings: Mapping[Hashable, RollingForecast]) -> pd.Series:
-    """The data that all the forecasts share, from their first common origin."""
-    (first, base), *others = rollings.items()
-    y = base.y.iloc[base._origins.start :]
-    for label, other in others:
-        theirs = other.y.iloc[other._origins.start :]
+
+def common_data(later: Mapping[Hashable, T]) -> T:
+    """The data that all forecasts share, given each one's from its first origin."""
+    (first, y), *others = later.items()
+    for label, theirs in others:
         a, b = y.index.isin(theirs.index), theirs.index.isin(y.index)
         if not a.any():
             raise ValueError(
                 f"{first!r} and {label!r} must share some origins; got none"
             )
-        gaps = any((np.diff(np.flatnonzero(shared)) > 1).any() for shared in (a, b))
-        if gaps or not np.allclose(y[a], theirs[b], rtol=1e-9, atol=0):
+        alike = all((np.diff(np.flatnonzero(shared)) == 1).all() for shared in (a, b))
+        if isinstance(y, pd.DataFrame) and isinstance(theirs, pd.DataFrame):
+            alike &= set(y.columns) == set(theirs.columns)
+            theirs = theirs.reindex(columns=y.columns)
+        if not (alike and np.allclose(y[a], theirs[b], rtol=1e-9, atol=0)):
             raise ValueError(
                 f"{first!r} and {label!r} must forecast the same series, on the same "
                 "dates and in the same units; their data differ"
@@ -58,7 +62,7 @@ def targets(
 ) -> tuple[pd.DataFrame, pd.Series]:
     """The variance forecasts and their proxy, each summed over some steps ahead."""
     horizon = steps.stop
-    y = _common_data(rollings)
+    y = common_data({k: r.y.iloc[r._origins.start :] for k, r in rollings.items()})
     made = np.all([y.index.isin(r.mean.index) for r in rollings.values()], axis=0)
     made[len(y) - horizon :] = False
 

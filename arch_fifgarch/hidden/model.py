@@ -9,20 +9,18 @@ from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 import numpy as np
 import pandas as pd
 from arch.univariate import Distribution
-from arch.utility.exceptions import StartingValueWarning
 
-from arch_fifgarch._arch import check_array, check_bool, check_float, check_int
+from arch_fifgarch._arch import check_bool, check_float, check_int
 from arch_fifgarch._checks import check_choice, check_disp, check_length
-from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array, Data, Params, When
 from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.contract.innovations import Innovations
-from arch_fifgarch.data.named import by_name
+from arch_fifgarch.data.named import in_order_of
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.factory import distribution_of
 from arch_fifgarch.hidden.composed import Composed
-from arch_fifgarch.hidden.outcome import outcome, report
+from arch_fifgarch.hidden.outcome import beside, ignore_start, outcome, report
 from arch_fifgarch.search.climb import Climb, Settings
 from arch_fifgarch.search.covariance import COV_TYPES
 from arch_fifgarch.search.mean_equation import MeanEquation
@@ -128,13 +126,9 @@ class HiddenModel(Stored, ABC, Generic[R]):
         free = [(-np.inf, np.inf)], (np.empty((0, 1)), np.empty(0))
         return MeanEquation(y, np.ones((len(y), 1)), y.mean(keepdims=True), *free)
 
-    def _read(self, what: str, params: Params) -> Array:
-        names = self.parameter_names()
-        named = by_name(what, params, names)
-        return np.array(check_array(what, named, ndim=1, shape=(len(names),)))
-
     def _checked(self, params: Params) -> Array:
-        self._check(self._split(values := self._read("params", params))[1])
+        values = in_order_of(self.parameter_names(), "params", params)
+        self._check(self._split(values)[1])
         return values
 
     def _window(self, first_obs: When, last_obs: When) -> slice:
@@ -146,19 +140,14 @@ class HiddenModel(Stored, ABC, Generic[R]):
             )
         return window
 
-    def _beside(self, surface: Composed, start: Array) -> list[Climb]:
-        """The peak beside a user's values, or a warning."""
+    def _beside(self, surface: Composed, given: Params) -> list[Climb]:
+        start = in_order_of(self.parameter_names(), "starting_values", given)
         try:
             self._check(self._split(start)[1])
-            problem = "the variance must be positive and finite"
-            found = surface.climbs([("starting_values", surface.point(start))])
+            point = surface.point(start)
+            return beside(surface, point, "the variance must be positive and finite")
         except ValueError as error:
-            problem, found = str(error), []
-        for climb in found:
-            surface.finish(climb, Settings())
-        if found and not (problem := surface.collapse(found[0].point)):
-            return found
-        warn(f"starting_values are ignored, because {problem}.", StartingValueWarning)
+            ignore_start(error)
         return []
 
     def fit(
@@ -198,8 +187,7 @@ class HiddenModel(Stored, ABC, Generic[R]):
         with np.errstate(all="ignore"):
             surface, found = self.surface(window), []
             if starting_values is not None:
-                start = self._read("starting_values", starting_values)
-                found = self._beside(surface, start)
+                found = self._beside(surface, starting_values)
             output = outcome(surface, found or surface.search(Settings()))
             result = self._result(output.x, window, output=output, cov_type=cov_type)
         report(output, prints, warns)

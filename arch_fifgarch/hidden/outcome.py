@@ -2,14 +2,31 @@
 
 from typing import Any
 
+from arch.utility.exceptions import StartingValueWarning
 from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.doubts import warn_of_status
 from arch_fifgarch.estimation.outcome import MESSAGES
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.hidden.composed import Composed
-from arch_fifgarch.search.climb import COLLAPSED, CONVERGED, Climb
+from arch_fifgarch.search.climb import COLLAPSED, CONVERGED, Climb, Settings
+
+
+def ignore_start(problem: object) -> None:
+    warn(f"starting_values are ignored, because {problem}.", StartingValueWarning)
+
+
+def beside(surface: Composed, point: Array, rule: str) -> list[Climb]:
+    """The peak beside a user's point, or a warning; it may break `rule`."""
+    found = surface.climbs([("starting_values", point)])
+    for climb in found:
+        surface.finish(climb, Settings())
+    if problem := surface.collapse(found[0].point) if found else rule:
+        ignore_start(problem)
+        return []
+    return found
 
 
 def outcome(surface: Composed, found: list[Climb]) -> OptimizeResult:

@@ -1,7 +1,7 @@
 """The estimates of a model with a likelihood of its own."""
 
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -156,17 +156,12 @@ class HiddenResult(Reported, Stored):
             return wald.Distrust(names, reason, _CURE)
         surface = self.model.surface(self.window)
         point, moves = surface.point(self._params), wald.steps(self._covariance.matrix)
-        steps = np.linalg.solve(surface.params_jacobian(point), moves.T).T
-        is_even = partial(
-            wald.is_quadratic, surface.value, point, limits=surface.limits
+        steps: Array = np.asarray(
+            np.linalg.solve(surface.params_jacobian(point), moves.T).T
         )
-
-        def is_skewed(i: int) -> bool:
-            ends = [surface.params(point + side * steps[i])[i] for side in (-1, 1)]
-            return wald.is_lopsided(ends, self._params[i], moves[i, i])
-
-        if all(map(is_even, steps)):
-            names = [name for i, name in enumerate(self.params.index) if is_skewed(i)]
+        every = list(range(len(steps)))
+        found = wald.doubtful(surface, point, steps, np.diag(moves), every)
+        names = names if found == every else self.params.index[found].tolist()
         return wald.Distrust(names, wald.BENT, _CURE)
 
     def update(self, new: Data, *, refit: bool = False) -> Self:

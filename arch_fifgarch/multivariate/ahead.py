@@ -10,7 +10,6 @@ import pandas as pd
 from arch_fifgarch._arch import check_bool
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._typing import Array, Future
-from arch_fifgarch.contract.runaway import NO_FORECAST
 from arch_fifgarch.data.future import check_known
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.forecasting.plans import plan_for
@@ -29,17 +28,12 @@ from arch_fifgarch.multivariate.outlook import Moments, Outlook, warn_of_forecas
 from arch_fifgarch.multivariate.portfolio import Held
 
 
-def _raise_faults(outlook: Outlook) -> None:
-    for reason in outlook.findings.faults.values():
-        raise ValueError(NO_FORECAST.format(reason))
-
-
 def _moments(outlook: Outlook) -> Moments:
     check_size(
         outlook.plan.horizon * outlook.filtered.layout.series**2, "a nearer horizon"
     )
     found = outlook.moments(*next(outlook.states()))
-    _raise_faults(outlook)
+    outlook.findings.raise_faults()
     warn_of_forecasts(
         diagonal(found.residual_covariance)[None],
         [outlook.findings],
@@ -77,8 +71,9 @@ class Ahead(Matrices):
         for name, future in (("x", plan.x), ("exog", plan.exog)):
             check_known(name, future, sample, origins)
         known = self._params, self._span, self._filtered
-        _raise_faults(outlook := self.model.outlook(*known, plan, origins))
-        return outlook  # type: ignore[no-any-return]
+        outlook: Outlook = self.model.outlook(*known, plan, origins)
+        outlook.findings.raise_faults()
+        return outlook
 
     def forecast(
         self,
@@ -129,7 +124,7 @@ class Ahead(Matrices):
         check_size(simulations * horizon * len(self.columns), "fewer simulations")
         batches = outlook.batches(*next(outlook.states()), method == "bootstrap")
         found = outlook.linear + np.vstack([batch.surprises for batch in batches])
-        _raise_faults(outlook)
+        outlook.findings.raise_faults()
         return np.asarray(found)
 
     def _held(
@@ -170,14 +165,12 @@ class Ahead(Matrices):
         -------
         Series or DataFrame
         """
-        asked, plan = (
-            Tail.of(level, method, tail),
-            Plan(horizon, "auto", simulations, seed),
-        )
+        asked = Tail.of(level, method, tail)
+        plan = Plan(horizon, "auto", simulations, seed)
         held: Any = self._held(weights, asked, plan, x, exog)
         row = asked.by_origin(held)
-        _raise_faults(held.outlook)
-        warn_of_shortfall(self.model, [], horizon, asked.method, row)
+        held.findings.raise_faults()
+        warn_of_shortfall(self.model, [self._params], horizon, asked.method, row)
         return asked.table(row, check_bool("full", full))
 
     def risk_contributions(
@@ -208,5 +201,6 @@ class Ahead(Matrices):
         )
         held = self._held(weights, asked, plan, x, exog)
         own, matrix = held.weights, _moments(held.outlook).cumulative_covariance[-1]
+        warn_of_shortfall(self.model, [self._params], horizon, asked.method)
         parts = np.vstack((own * (matrix @ own), held.contributions(asked)))
         return pd.DataFrame(parts.T, self.columns, ["variance", *MEASURES[:2]])

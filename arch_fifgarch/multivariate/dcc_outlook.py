@@ -66,10 +66,8 @@ class CorrelationOutlook(Outlook):
         strands: dict[str, Strand],
         lags: Array,
     ) -> None:
-        self._strands, self._skipped = (
-            strands,
-            origins.start - next(iter(strands.values())).origins.start,
-        )
+        self._strands = strands
+        self._skipped = origins.start - next(iter(strands.values())).origins.start
         level = self._each(lambda strand: strand.course.linear / strand.scale)
         super().__init__(filtered, y, origins, plan, level, lags)
         self._is_noisy = False

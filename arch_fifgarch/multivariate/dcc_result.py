@@ -32,7 +32,11 @@ _SHOWN = 8
 class CorrelationResult(MultivariateResult):
     """The :class:`MultivariateResult` of a :class:`CCC` or a :class:`DCC`."""
 
-    _transient: ClassVar[tuple[str, ...]] = (*MultivariateResult._transient, "_steps")
+    _transient: ClassVar[tuple[str, ...]] = (
+        *MultivariateResult._transient,
+        "_z",
+        "_steps",
+    )
 
     def _validate(self) -> None:
         self.marginals, self._filtered  # noqa: B018
@@ -43,10 +47,10 @@ class CorrelationResult(MultivariateResult):
         return self.model.fixed(self._params, self.window)  # type: ignore[no-any-return]
 
     def knowing(self, marginals: dict[Any, Any], surface: Surface) -> Self:
-        vars(self).update(marginals=marginals, _surface=surface)
+        vars(self).update(marginals=marginals, _surface=surface, _z=surface.y)
         return self
 
-    @property
+    @cached_property
     def _z(self) -> Array:
         return self.model.standardized(self.marginals.values(), self.window)  # type: ignore[no-any-return]
 

@@ -1,7 +1,6 @@
 """A fit's standard errors, and whether its t-ratios can be trusted."""
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 
@@ -66,14 +65,7 @@ def distrust(
         trouble = wald.SHORT
     if trouble:
         return wald.Distrust([names[i] for i in places], trouble, CURE)
-    moves, params = 1.96 * own.moves, surface.params(point)
+    moves = wald.ENDS * own.moves
     reaches = np.einsum("ij,ij->i", surface.params_jacobian(point), moves)
-    is_even = partial(wald.is_quadratic, surface.value, point, limits=surface.limits)
-
-    def is_skewed(i: int) -> bool:
-        ends = [surface.params(point + side * moves[i])[i] for side in (-1, 1)]
-        return wald.is_lopsided(ends, params[i], reaches[i])
-
-    if all(is_even(moves[i]) for i in places):
-        places = list(filter(is_skewed, places))
+    places = wald.doubtful(surface, point, moves, reaches, places)
     return wald.Distrust([names[i] for i in places], wald.BENT, CURE)

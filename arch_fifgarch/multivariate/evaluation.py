@@ -14,7 +14,7 @@ from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.future import ahead
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.contest import STYLES, Contest
-from arch_fifgarch.forecasting.targets import warn_of_units
+from arch_fifgarch.forecasting.targets import common_data, warn_of_units
 from arch_fifgarch.inference.tables import Report, formatted
 from arch_fifgarch.multivariate.algebra import whole
 from arch_fifgarch.multivariate.matrices import least_variance
@@ -35,24 +35,6 @@ def _losses(forecasts: Array, proxy: Array) -> Array:
             fit / proxy.shape[-1],
         )
     )
-
-
-def _common_data(rollings: Mapping[Hashable, Any]) -> pd.DataFrame:
-    """The returns that all the forecasts share, from their first common origin."""
-    (first, base), *others = rollings.items()
-    y = base.y.iloc[base.y.index.get_loc(base.origins[0]) :]
-    for label, other in others:
-        theirs = other.y.iloc[other.y.index.get_loc(other.origins[0]) :]
-        a, b = y.index.isin(theirs.index), theirs.index.isin(y.index)
-        gaps = any((np.diff(np.flatnonzero(shared)) > 1).any() for shared in (a, b))
-        alike = a.any() and not gaps and set(y.columns) == set(theirs.columns)
-        if not (alike and np.allclose(y[a], theirs[b][y.columns], rtol=1e-9, atol=0)):
-            raise ValueError(
-                f"{first!r} and {label!r} must share some origins, and forecast the "
-                "same series on the same dates and in the same units"
-            )
-        y = y[a]
-    return y  # type: ignore[no-any-return]
 
 
 def _realized(given: Data, y: pd.DataFrame) -> Array:
@@ -101,7 +83,8 @@ class CovarianceEvaluation(Stored):
         seed: int,
     ) -> None:
         self.horizon, self.benchmark, self._seed = steps.stop, benchmark, seed
-        self.loss, y = check_choice("loss", loss, LOSSES), _common_data(rollings)
+        self.loss = check_choice("loss", loss, LOSSES)
+        y = common_data({k: r.y.iloc[r._origins.start :] for k, r in rollings.items()})
         made = np.all(
             [y.index.isin(each.origins) for each in rollings.values()], axis=0
         )
@@ -124,17 +107,13 @@ class CovarianceEvaluation(Stored):
             warn(f"{message}, and are left out.", DataWarning)
         if realized is not None:
             warn_of_units(np.median(table[usable, :, -1].mean(axis=0)))
-        index, labels = (
-            y.index[rows[usable]],
-            pd.Index(list(rollings), tupleize_cols=False),
-        )
-        self._dates, self.losses = (
-            y.index,
-            {
-                name: pd.DataFrame(table[usable, :, i], index, labels)
-                for i, name in enumerate(LOSSES)
-            },
-        )
+        index = y.index[rows[usable]]
+        labels = pd.Index(list(rollings), tupleize_cols=False)
+        self._dates = y.index
+        self.losses = {
+            name: pd.DataFrame(table[usable, :, i], index, labels)
+            for i, name in enumerate(LOSSES)
+        }
 
     @cached_property
     def table(self) -> pd.DataFrame:
@@ -186,10 +165,8 @@ def _judged(
     # A day's realized matrix has no echo of earlier days' shocks through the mean.
     judged = "covariance" if is_returns else "residual_covariance"
     for each in rollings.values():
-        rows, order = (
-            each.origins.get_indexer(at.index),
-            each.columns.get_indexer(at.columns),
-        )
+        rows = each.origins.get_indexer(at.index)
+        order = each.columns.get_indexer(at.columns)
         means.append(each._part("mean")[rows][:, steps][..., order])
         summed = layout.unpack(each._part(judged)[rows][:, steps].sum(axis=1))
         forecasts.append(summed[:, order][:, :, order])

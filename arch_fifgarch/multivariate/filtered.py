@@ -33,6 +33,11 @@ def follow(inputs: Array, lags: Array, past: Array | None = None) -> Array:
     return inputs
 
 
+def shocks_of(nu: float) -> Innovations:
+    """Those with some degrees of freedom, which are 0 for normal ones."""
+    return Innovations(StudentsT(), np.array([nu])) if nu else Innovations()
+
+
 @dataclass
 class Filtered:
     """Its rows begin with the first residual of a window."""
@@ -57,9 +62,7 @@ class Filtered:
     @property
     def shocks(self) -> Innovations:
         """Those of one series, or of any portfolio."""
-        return (
-            Innovations(StudentsT(), np.array([self.nu])) if self.nu else Innovations()
-        )
+        return shocks_of(self.nu)
 
     def first_rows(self, count: int) -> "Filtered":
         sigma = None if self.sigma is None else self.sigma[:count]

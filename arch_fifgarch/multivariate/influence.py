@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from arch_fifgarch._typing import Array, Flags
+from arch_fifgarch.multivariate.recursion import Recursion
 from arch_fifgarch.multivariate.surface import Slopes, Surface
 from arch_fifgarch.search.climb import edges
 from arch_fifgarch.search.covariance import free_directions
@@ -33,9 +34,9 @@ class Influence(NamedTuple):
     moves: Array
 
 
-def _by_values(surface: Surface, point: Array, slopes: Slopes) -> Array:
+def _by_values(surface: Surface, own: Recursion, slopes: Slopes) -> Array:
     """The slopes in standardized residuals, with those that go through the target."""
-    own, layout, values = surface.coefficients(point)[0], surface.layout, surface.y
+    layout, values = surface.layout, surface.y
     by_intercept = slopes.recursion.intercept
     by_level = slopes.first + by_intercept * (1 - own.weights[0] - own.weights[-1])
     parts = [(by_level, values)]
@@ -83,7 +84,7 @@ def influence(
                 np.full(shape, np.nan)
                 for shape in (len(at), len(surface.first), surface.y.shape)
             ]
-        by_values = _by_values(surface, at, found) if first_step else np.empty(0)
+        by_values = _by_values(surface, own, found) if first_step else np.empty(0)
         return [surface.gradient_of(found, moves), found.recursion.intercept, by_values]
 
     kinked = form.terms == 3 and surface.mean.stop > 0
@@ -107,6 +108,7 @@ def influence(
         total += first_step(by_values)
     inner = directions @ (np.linalg.solve(hessian, total) if sound else total)
     rows = jacobian @ inner
+    moves = np.nan_to_num(rows @ inner.T / np.linalg.norm(rows, axis=1)[:, None])
     lost = np.abs(jacobian @ idle) > 1e-4 * np.abs(jacobian) @ np.abs(idle)
     sizes = np.linalg.norm(np.abs(jacobian) @ np.abs(directions), axis=1)
     pinned = np.linalg.norm(jacobian @ directions, axis=1) <= 1e-6 * sizes
@@ -116,7 +118,5 @@ def influence(
         units = np.diag(layout.pack(np.outer(series, series)))
         rows[own], pinned[own] = rows[own] + _gaps(surface, point, units), False
     on_edge = bool(len(region)) or surface.mapping.is_on_edge(point[surface.own])
-    spreads = np.linalg.norm(own_rows := jacobian @ inner, axis=1)[:, None]
-    moves = np.nan_to_num(own_rows @ inner.T / spreads)
     flat: Flags = np.asarray(lost.any(axis=1))
     return Influence(rows, pinned & ~flat, flat, on_edge, not sound, moves)

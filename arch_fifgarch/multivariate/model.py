@@ -9,24 +9,20 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import pandas as pd
 from arch.univariate import Distribution, Normal, StudentsT
-from arch.utility.exceptions import StartingValueWarning
 from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._arch import check_array, check_float, check_int
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._json import Plain
-from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array, Data, Params, When
 from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.data.dates import Dates
-from arch_fifgarch.data.named import by_name
+from arch_fifgarch.data.named import in_order_of
 from arch_fifgarch.data.regressors import (
     Regressors,
     as_table,
     column_names,
-    matching_rows,
-    take,
 )
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_pandas
@@ -34,7 +30,7 @@ from arch_fifgarch.estimation.factory import distribution_of
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.forecasting.roll import Roll
 from arch_fifgarch.forecasting.standalone import Joint
-from arch_fifgarch.hidden.outcome import outcome
+from arch_fifgarch.hidden.outcome import beside, ignore_start, outcome
 from arch_fifgarch.multivariate.filtered import Filtered
 from arch_fifgarch.multivariate.outlook import Outlook
 from arch_fifgarch.multivariate.portfolio import Held
@@ -172,12 +168,7 @@ class MultivariateModel(Joint, Stored, Generic[R]):
     @cached_property
     def _matched(self) -> dict[str, Regressors]:
         return {
-            name: Regressors(
-                name,
-                tuple(map(str, table)),
-                take(table.to_numpy(), matching_rows(name, table.index, self.dates)),
-                self.dates.index,
-            )
+            name: Regressors.matched(name, table.rename(columns=str), self.dates)
             for name, table in self.tables.items()
         }
 
@@ -260,13 +251,9 @@ class MultivariateModel(Joint, Stored, Generic[R]):
     def _nu(self, params: Array) -> float:
         return float(params[-1]) if self.dist == "t" else 0.0
 
-    def _read(self, what: str, params: Params) -> Array:
-        named = by_name(what, params, self._names)
-        return np.array(check_array(what, named, ndim=1, shape=(len(self._names),)))
-
     def checked(self, params: Params) -> Array:
         """A user's parameters, in order and within the model's rules."""
-        values = self._read("params", params)
+        values = in_order_of(self._names, "params", params)
         if self.dist == "t":
             check_float("nu", values[-1], lower=DEGREES[0], upper=inf)
         self._check(values)
@@ -284,11 +271,11 @@ class MultivariateModel(Joint, Stored, Generic[R]):
     def _start(self, given: Params | None) -> Array | None:
         if given is None:
             return None
-        values = self._read("starting_values", given)
+        values = in_order_of(self._names, "starting_values", given)
         try:
             return self.checked(values)
         except ValueError as error:
-            warn(f"starting_values are ignored, because {error}.", StartingValueWarning)
+            ignore_start(error)
         return None
 
     def _peaks(self, surface: Surface, start: Array | None) -> OptimizeResult:
@@ -297,14 +284,7 @@ class MultivariateModel(Joint, Stored, Generic[R]):
         with np.errstate(all="ignore"):
             if start is not None:
                 point = surface.point(start).clip(*surface.limits)
-                found = surface.climbs([("starting_values", point)])
-                for climb in found:
-                    climb.finish(Settings())
-                if not found:
-                    message = (
-                        "starting_values are ignored, because a matrix is not definite."
-                    )
-                    warn(message, StartingValueWarning)
+                found = beside(surface, point, "a matrix is not definite")
             found = found or surface.search(Settings())
             output = outcome(surface, found)
         output["point"] = found[0].point

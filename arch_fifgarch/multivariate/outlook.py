@@ -77,12 +77,8 @@ class Outlook:
         lags: Array,
     ) -> None:
         """`filtered` ends at the last origin; `level` is the mean but for `lags`."""
-        self.filtered, self.origins, self.plan, self._lags = (
-            filtered,
-            origins,
-            plan,
-            lags,
-        )
+        self.filtered, self.origins = filtered, origins
+        self.plan, self._lags = plan, lags
         self._offset, self.findings = origins.stop - len(filtered.resids), Findings()
         pairs = zip(level, origins, strict=True)
         self.linear = np.array([follow(own, lags, y[: t + 1]) for own, t in pairs])
@@ -146,10 +142,8 @@ class Outlook:
 
     def batches(self, row: int, state: Array, historical: bool) -> Iterator[Batch]:
         """All of the plan's paths from an origin."""
-        engine, count = (
-            self._engine(state, self._luck(row, historical)),
-            self.plan.simulations,
-        )
+        engine = self._engine(state, self._luck(row, historical))
+        count = self.plan.simulations
         for first in range(0, count, size := max(_BATCH // engine.size, 1)):
             batch = self._batch(row, engine(min(size, count - first)))
             follow(batch.surprises, self._lags)

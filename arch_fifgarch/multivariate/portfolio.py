@@ -4,10 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
-from arch_fifgarch.exceptions import SimulationWarning
-from arch_fifgarch.forecasting.risk import NO_SHORTFALL
 from arch_fifgarch.forecasting.tail import Tail, standard_tail
 from arch_fifgarch.multivariate.outlook import Outlook
 
@@ -35,8 +32,6 @@ class Held:
         return np.asarray(sign * (mean + np.sqrt(variance) * tail))
 
     def _parts(self, historical: bool) -> Iterator[Array]:
-        if self.plan.horizon > 1 and not (historical or self.outlook.has_moment(1)):
-            warn(NO_SHORTFALL, SimulationWarning)
         for origin in self.outlook.states():
             yield self.outlook.sums(*origin, historical) * self.weights
 

@@ -65,10 +65,8 @@ class MultivariateResult(Ahead, Reported, Stored):
         self.params = pd.Series(
             params, model.parameter_names(), name="params", copy=True
         )
-        self.columns, self.nobs = (
-            model.columns,
-            int(window.stop - window.start - model.lead),
-        )
+        self.columns = model.columns
+        self.nobs = int(window.stop - window.start - model.lead)
         self.convergence_flag = 0 if output is None else int(output.status)
         if output is None:
             self._validate()

@@ -102,10 +102,8 @@ class RollingCovariance(JointRolled, Matrices):
         warn_of_forecasts(variances, self._findings, lambda: self._lacks_mean(model))
 
     def _lacks_mean(self, model: Any) -> bool:
-        tasks = (task for task in self._tasks if task[1] is not None)
-        return self._plan.method == "simulation" and any(
-            model.block(params, span, self._plan).lacks_mean() for span, params in tasks
-        )
+        simulated = self._plan.method == "simulation" and self.horizon > 1
+        return simulated and not all(model.has_moment(fit, 2) for fit in self._fits)
 
     def _part(self, name: str) -> Array:
         """Origins by horizons by the series, or by the entries of a matrix."""

@@ -143,12 +143,10 @@ class Surface(Composed):
             own, moves = self.coefficients(point)
             found = self.slopes(point, own, bool(self.mean.stop))
             if found is None or not np.isfinite(found.value):
-                self._last = point.tobytes(), (-inf, point * np.nan)
+                both = -inf, point * np.nan
             else:
-                self._last = (
-                    point.tobytes(),
-                    (found.value, self.gradient_of(found, moves)),
-                )
+                both = found.value, self.gradient_of(found, moves)
+            self._last = point.tobytes(), both
         return self._last[1]
 
     def plain(self, point: Array) -> float:
@@ -161,10 +159,12 @@ class Surface(Composed):
         (own, moves), values = self.coefficients(point), self.resids(point)
         scores = np.full((self.size, self.nobs), np.nan)
         tangents = np.zeros((self.own.stop, self.layout.size))
-        for rows, table in own.run(self.layout, self.first, values):
+        state = self.first
+        for rows in stretches(self.nobs, self.layout.size):
+            table = own.states(state, news := own.news(self.layout, values[rows]))
             if (found := self._densities(point, table[:-1], values[rows])) is None:
                 break
-            tables = [*own.news(self.layout, values[rows]), table[:-1]]
+            tables, state = [*news, table[:-1]], table[-1]
             direct = np.zeros((self.own.stop, len(found[0])))
             for k, first in enumerate(tangents):
                 if k < self.mean.stop:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from arch_fifgarch import _arch
-from arch_fifgarch._arch import MeanModel, check_array, check_bool
+from arch_fifgarch._arch import MeanModel, check_bool
 from arch_fifgarch._checks import check_disp
 from arch_fifgarch._json import Plain
 from arch_fifgarch._parallel import run
@@ -29,15 +29,17 @@ from arch_fifgarch.multivariate import algebra
 from arch_fifgarch.multivariate.algebra import Layout, whole
 from arch_fifgarch.multivariate.dcc_outlook import CorrelationOutlook, Strand
 from arch_fifgarch.multivariate.dcc_result import CorrelationResult
-from arch_fifgarch.multivariate.filtered import Filtered, follow
+from arch_fifgarch.multivariate.dcc_samples import driven, given_target, joint_shocks
+from arch_fifgarch.multivariate.filtered import Filtered, follow, shocks_of
 from arch_fifgarch.multivariate.forms import Scalar
 from arch_fifgarch.multivariate.mapping import Mapping, Target, target_of, tied
 from arch_fifgarch.multivariate.margins import Margin, fit_margin, read_margins
 from arch_fifgarch.multivariate.model import MultivariateModel
-from arch_fifgarch.multivariate.paths import Luck, steps
+from arch_fifgarch.multivariate.paths import Luck
 from arch_fifgarch.multivariate.recursion import Recursion
 from arch_fifgarch.multivariate.rolled import RollingCovariance
 from arch_fifgarch.multivariate.surface import Surface
+from arch_fifgarch.process.existence import has_moment
 
 # Beyond so many series, or under so many dates for each, the plain estimates are poor.
 _MANY, _DATES_EACH = 30, 10
@@ -130,6 +132,15 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         if fault := self._form_on(whole(2)).fault(self.parts(params)[1]):
             raise ValueError(fault)
 
+    def has_moment(self, params: Array, order: int) -> bool:
+        shocks = shocks_of(self._nu(params))
+        return all(
+            has_moment(
+                model.volatility, _arch.split_params(model, own)[1], shocks, order
+            )
+            for model, own in zip(self._models, self.parts(params)[0], strict=True)
+        )
+
     def _windows(self, window: slice) -> list[slice]:
         """Each marginal's, so that all have their first residual on one date."""
         own = (_arch.window_of(model).hold_back for model in self._models)
@@ -148,13 +159,11 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         each = zip(
             self._models, self.parts(params)[0], self._windows(window), strict=True
         )
-        return [
-            (
-                for_params(model, sample_of(model).window(rows.start, rows.stop), own),
-                own,
-            )
-            for model, own, rows in each
-        ]
+        views = []
+        for model, own, rows in each:
+            sample = sample_of(model).window(rows.start, rows.stop)
+            views.append((for_params(model, sample, own), own))
+        return views
 
     def is_shrunk(self, nobs: int) -> bool:
         count = len(self.columns)
@@ -327,20 +336,6 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         twin._jobs = 1  # each refit is a job already
         return RollingCovariance(twin, roll)
 
-    def _given(self, correlation: Data) -> Target:
-        if isinstance(correlation, pd.DataFrame) and set(correlation) == set(
-            self.columns
-        ):
-            correlation = correlation.loc[self.columns, self.columns]
-        shape = (len(self.columns),) * 2
-        level = np.array(check_array("correlation", correlation, shape=shape))
-        unit = np.allclose(level, level.T) and np.allclose(np.diag(level), 1)
-        if not (unit and np.linalg.eigvalsh(level)[0] > 0):
-            raise ValueError(
-                "correlation must be symmetric and definite, with a diagonal of 1"
-            )
-        return Target(level, algebra.falls_of(level))
-
     def simulate(
         self,
         params: Params,
@@ -372,30 +367,15 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         if correlation is None and self.y is None:
             raise ValueError("correlation must be given, since the model has no data")
         given = self.fix(values).correlation if correlation is None else correlation
-        target, layout = self._given(given), whole(len(self.columns))
+        target = given_target(given, self.columns)
         luck = Luck(np.random.default_rng(seed), self._nu(values))
-        recursion = self._recursion(values, target)
-        draws = luck.draw(periods, layout.series)
-        # Constant correlations need no loop over the periods.
-        draws = draws[:, None] if recursion.weights.any() else draws[None]
-        found = steps(recursion, layout, layout.pack(target.level), True, luck, draws)
-        each = self.margins, views, np.vstack([z for _, z in found]).T.copy()
+        shocks = joint_shocks(self._recursion(values, target), target, luck, periods)
+        each = self.margins, views, shocks
         parts = [
-            _driven(view, own, z, self._own_columns("x", rows, margin.x))
+            driven(view, own, z, self._own_columns("x", rows, margin.x))
             for margin, (view, own), z in zip(*each, strict=True)
         ]
         data, sigma, errors = np.stack(parts, axis=2)
         return self._simulation(
             [follow(data, self._lags_of(views)), sigma, errors], burn
         )
-
-
-def _driven(view: MeanModel, params: Array, z: Array, x: Array | None) -> Array:
-    """A marginal's returns, volatilities and errors under some shocks."""
-    mean, free, _ = _arch.split_params(view, params)
-    errors, variances = process_at(view, params).simulate(
-        free, len(z), lambda size: z, 0
-    )
-    law = law_of(view, mean)
-    data = law.returns(law.level(x, len(z)), errors, variances, np.zeros(len(law.ar)))
-    return np.asarray(np.array([data, np.sqrt(variances), errors]) / view.scale)

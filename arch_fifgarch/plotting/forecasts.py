@@ -52,7 +52,7 @@ def plot_forecast_fan(
     block = latest_block(result, Plan(horizon, simulations=10_000), x=x, exog=exog)
     ax, scale = axes(ax), block.sample.scale
     paths = next(block.paths(block.is_historical))[1].forecast_paths[0] / scale**2
-    block.raise_faults()
+    block.findings.raise_faults()
     past = pd.Series(result.conditional_volatility).dropna() / scale
     past = past.iloc[-check_int("history", history, lower=1) :]
     ax.plot(np.arange(1 - len(past), 1), past, color="black", label="fitted")
