@@ -27,6 +27,7 @@ from arch.utility._validation import (
 )
 from numpy.random import PCG64, SeedSequence
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from arch_fifgarch._stored import Copied
 from arch_fifgarch._typing import Array, Data
@@ -219,16 +220,20 @@ def split_params(model: MeanModel, params: ArrayLike) -> tuple[Array, Array, Arr
     return mean, volatility, distribution
 
 
-def accepts_start(model: MeanModel, params: Array) -> bool:
-    """Whether arch's own fit would climb from these values, and not warn."""
+def region_of(model: MeanModel) -> tuple[Array, Array, Array]:
+    """That of arch's own fit: a row of bounds each, and rules ``a @ params >= b``."""
     resids, process, shocks = first_resids(model), model.volatility, model.distribution
     bounds = [*model.bounds(), *process.bounds(resids), *shocks.bounds(resids)]
-    rules = (part.constraints() for part in (model, process, shocks))
-    inside = all(a <= value <= b for (a, b), value in zip(bounds, params, strict=True))
-    return inside and all(
-        not len(b) or (a.dot(values) - b >= 0).all()
-        for (a, b), values in zip(rules, split_params(model, params), strict=True)
-    )
+    rules = [(part.constraints(), part.num_params) for part in (model, process, shocks)]
+    a = block_diag(*(np.reshape(a, (len(b), size)) for (a, b), size in rules))
+    return np.array(bounds, float), a, np.concatenate([b for (_, b), _ in rules])
+
+
+def accepts_start(model: MeanModel, params: Array) -> bool:
+    """Whether arch's own fit would climb from these values, and not warn."""
+    bounds, a, b = region_of(model)
+    inside = (bounds[:, 0] <= params) & (params <= bounds[:, 1])
+    return bool(inside.all() and (a @ params - b >= 0).all())
 
 
 def with_mean(result: Any, mean: Array) -> None:
@@ -288,12 +293,23 @@ def set_distribution(model: MeanModel, distribution: Distribution) -> None:
     model._distribution = distribution
 
 
+class Loglikelihoods:
+    """The log-likelihood of each period in a model's window, at any parameters."""
+
+    def __init__(self, model: MeanModel) -> None:
+        self._model, resids = model, first_resids(model)
+        self._start = _backcast(model, resids), model.volatility.variance_bounds(resids)
+
+    def __call__(self, params: Array) -> Array:
+        sigma2 = np.empty(len(self._start[1]))
+        return -np.asarray(
+            self._model._loglikelihood(params, sigma2, *self._start, True)
+        )
+
+
 def period_loglikelihoods(model: MeanModel, params: Array) -> Array:
-    """The log-likelihood of each period in a model's window."""
-    resids = first_resids(model)
-    bounds = model.volatility.variance_bounds(resids)
-    backcast, sigma2 = _backcast(model, resids), np.empty(len(resids))
-    return -np.asarray(model._loglikelihood(params, sigma2, backcast, bounds, True))
+    """Those at one set of parameters."""
+    return Loglikelihoods(model)(params)
 
 
 def mean_polynomials(model: MeanModel, params: Array) -> tuple[Array, Array]:

@@ -45,7 +45,7 @@ def bar(
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """So that sums round alike on any worker."""
     with _lock:
         if not _running:
@@ -70,7 +70,7 @@ def _job(
         main = threading.current_thread() is threading.main_thread()
         if main and os.getpid() != caller:
             foreign = stack.enter_context(warnings.catch_warnings(record=True))
-        with _one_blas_thread(), np.errstate(all="ignore"), collected() as notices:
+        with one_blas_thread(), np.errstate(all="ignore"), collected() as notices:
             value = function(*arguments)
     return value, notices + [Notice(str(w.message), w.category) for w in foreign]
 

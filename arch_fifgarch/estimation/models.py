@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 from arch import univariate
+from arch.univariate.base import ARCHModel, ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
 from scipy.signal import lfilter
 
 from arch_fifgarch._arch import MeanModel
-from arch_fifgarch._typing import Data
+from arch_fifgarch._typing import Data, When
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.arma import ARFIMA, ARMA
 from arch_fifgarch.estimation.fitting import Estimator
 from arch_fifgarch.estimation.in_mean import HARInMean, InMean, LeBaron
 from arch_fifgarch.estimation.laws import law_of
-from arch_fifgarch.estimation.views import on_sample
+from arch_fifgarch.estimation.views import on_sample, read_again
 from arch_fifgarch.process import Process
 
 
@@ -81,3 +82,25 @@ def for_refits(
     view.rescale = False
     adopt(view)
     return view
+
+
+def check_model(model: object) -> MeanModel:
+    """Return `model`, if it is one of arch's or ours."""
+    if not isinstance(model, ARCHModel):
+        hint = " Pass its .model." if isinstance(model, ARCHModelFixedResult) else ""
+        raise TypeError(
+            f"model must come from arch_model; got {type(model).__name__}.{hint}"
+        )
+    return model
+
+
+def quiet_fit(
+    model: MeanModel, first_obs: When, last_obs: When, process: Process | None = None
+) -> Any:
+    """The fit of a private copy of any arch model, with our estimator if it can."""
+    if check_model(model).y is None:
+        raise ValueError("model must have data; it was built with y=None")
+    own = for_refits(model, read_again(model), process)
+    own.rescale = model.rescale
+    when = {"first_obs": first_obs, "last_obs": last_obs}
+    return own.fit(disp="off", show_warning=False, **when)

@@ -24,7 +24,7 @@ _JOB = 10
 
 
 def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array | None:
-    """Refitted paths of the return, its running sum, the variance and its mirror."""
+    """Refitted paths of the return, the variance and its mirror."""
     seed, params = (block.plan.seed, number), result.params.to_numpy()
     # A fit of ours may end on any peak, so refits from the estimates vary too little.
     start = None if isinstance(block.process, Process) else params
@@ -54,7 +54,7 @@ def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array
     # A refit is biased as the fit is, so the truth may be as far off the other way.
     variances = paths.forecast_paths[0]
     mirrored = fitted.forecast_paths[0] ** 2 / variances
-    return np.array([returns, returns.cumsum(axis=1), variances, mirrored])
+    return np.array([returns, variances, mirrored])
 
 
 def _replicates(
@@ -65,6 +65,21 @@ def _replicates(
         with collected() as notices:
             done.append((_replicate(result, block, number), notices))
     return done
+
+
+def bands(returns: Array, variances: Array, level: float, block: Block) -> pd.DataFrame:
+    """The table of `prediction_intervals`, from paths in a block's units."""
+    shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    pooled, horizon = (returns, returns.cumsum(axis=1), variances), returns.shape[1]
+    quantiles = np.stack([np.quantile(p, shares, axis=0) for p in pooled], 1)
+    quantiles /= block.sample.scale ** np.array([1, 1, 2])[:, None]
+    last = "variance" if block.shocks.has_variance else "volatility"
+    quantiles[:, 2] **= 1.0 if block.shocks.has_variance else 0.5
+    columns = pd.MultiIndex.from_product(
+        [["return", "cumulative_return", last], ["lower", "median", "upper"]]
+    )
+    index = pd.RangeIndex(1, horizon + 1, name="horizon")
+    return pd.DataFrame(quantiles.T.reshape(horizon, 9), index=index, columns=columns)
 
 
 def prediction_intervals(
@@ -138,15 +153,5 @@ def prediction_intervals(
     if len(draws) < count:
         message = f"{count - len(draws)} of {count} refits failed and were left out."
         warn(message, RefitWarning)
-    shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
-    returns, sums, *variances = np.concatenate(draws, axis=1)
-    pooled = returns, sums, np.concatenate(variances)
-    quantiles = np.stack([np.quantile(p, shares, axis=0) for p in pooled], 1)
-    quantiles /= block.sample.scale ** np.array([1, 1, 2])[:, None]
-    last = "variance" if block.shocks.has_variance else "volatility"
-    quantiles[:, 2] **= 1.0 if block.shocks.has_variance else 0.5
-    columns = pd.MultiIndex.from_product(
-        [["return", "cumulative_return", last], ["lower", "median", "upper"]]
-    )
-    index = pd.RangeIndex(1, horizon + 1, name="horizon")
-    return pd.DataFrame(quantiles.T.reshape(horizon, 9), index=index, columns=columns)
+    returns, *variances = np.concatenate(draws, axis=1)
+    return bands(returns, np.concatenate(variances), level, block)

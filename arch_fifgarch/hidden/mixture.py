@@ -1,5 +1,6 @@
-"""The tails of a return whose regime is not known."""
+"""The tails of a return whose regime, or whose parameters, are not known."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,22 +12,27 @@ from arch_fifgarch.contract.tails import Tails
 
 
 class Mixture(NamedTuple):
-    """Shocks times a volatility, with a row for each state and a column a period."""
+    """A mean plus shocks times a volatility: a row a state, and a column a period."""
 
     weights: Array
     sigma: Array
     shocks: list[Innovations]
+    means: Array | float = 0.0
+
+    def _states(self) -> Iterator[tuple[Array, Array, Innovations, Array]]:
+        means = np.broadcast_to(self.means, self.sigma.shape)
+        return zip(self.weights, self.sigma, self.shocks, means, strict=True)
 
     def quantile(self, share: float) -> Array:
         """That of each period."""
         each = np.array([s.distribution.ppf(share, s.params) for s in self.shocks])
-        own = each[:, None] * self.sigma
+        own = self.means + each[:, None] * self.sigma
 
         def gap(edges: Array, periods: Positions) -> Array:
-            rows = zip(self.weights, self.sigma, self.shocks, strict=True)
             below = sum(
-                w[periods] * s.distribution.cdf(edges / sigma[periods], s.params)
-                for w, sigma, s in rows
+                w[periods]
+                * s.distribution.cdf((edges - mean[periods]) / sigma[periods], s.params)
+                for w, sigma, s, mean in self._states()
             )
             return np.asarray(below - share)
 
@@ -43,7 +49,8 @@ class Mixture(NamedTuple):
             self.quantile(p if sign < 0 else 1 - p) for p in (level, level / 2)
         )
         beyond = np.zeros_like(edge)
-        for weights, sigma, shocks in zip(*self, strict=True):
-            tails = Tails(shocks, edge / sigma, sign)
+        for weights, sigma, shocks, mean in self._states():
+            tails = Tails(shocks, (edge - mean) / sigma, sign)
             beyond += weights * sigma * tails.of(tails.z)
+            beyond += weights * mean * tails.of() if mean.any() else 0.0
         return sign * np.column_stack((edge, beyond / level, median))

@@ -48,6 +48,15 @@ def _theory(process: Process, full: Array, shocks: Innovations) -> Theory:
     return Theory() if process.has_moment(full, shocks, 2) else NoVariance()
 
 
+def persistence_of(model: Specified, theory: Theory | None = None) -> float:
+    """Each class has its own measure, but one model must have one."""
+    process, full = model.ours()
+    theory = theory or _theory(process, full, model.shocks)
+    if isinstance(theory, FirstOrder):
+        return float(theory.persistence)
+    return float(process.persistence_at(full, model.shocks))
+
+
 class Moments(Stored):
     """
     The moments of a model's residuals, from :func:`moments`.
@@ -325,11 +334,7 @@ def moments(
     if process.regressors:
         raise TypeError("moments needs a process without exog, whose law is unknown")
     theory = _theory(process, full, model.shocks)
-    # Each class has its own measure, but one model must have one.
-    if isinstance(theory, FirstOrder):
-        persistence = theory.persistence
-    else:
-        persistence = float(process.persistence_at(full, model.shocks))
+    persistence = persistence_of(model, theory)
     name, positive = model.process.name, process.is_positive(full)
     return Moments(name, persistence, positive, theory, simulation, scale_of(source))
 

@@ -31,6 +31,25 @@ from arch_fifgarch.implied.specified import (
 from arch_fifgarch.search.profile import falls
 
 
+def impact_of(model: Specified, shocks: Array, variance: float, scale: float) -> Array:
+    """That of `news_impact`, for a model of the data times `scale`."""
+    process, today = model.at_rest(), variance * scale**2
+    bounds = today * np.array([[1e-12, 1e12]] * 2)
+
+    def variances(log_past: float, shock: float) -> Array:
+        backcast = process.backcast_transform(today * np.exp(log_past))
+        resids = np.array([shock, 0.0])
+        return process.compute_variance(
+            model.params, resids, np.empty(2), backcast, bounds
+        )
+
+    def gap(log_past: float) -> float:
+        return float(variances(log_past, 0.0)[0] - today)
+
+    past = brentq(gap, -20, 20) if gap(-20) * gap(20) < 0 else 0.0
+    return np.array([variances(past, shock * scale)[1] / scale**2 for shock in shocks])
+
+
 def news_impact(
     source: Source,
     params: Params | None = None,
@@ -59,29 +78,13 @@ def news_impact(
         Tomorrow's variance, by today's residual, both in the units of the data.
     """
     model = Specified.of(source, params).with_variance("news_impact", False)
-    process = model.at_rest()
     if variance is None:
         fitted = isinstance(source, ARCHModelFixedResult) and source
         variance = float(np.mean(in_sample(fitted)[0] ** 2)) if fitted else 1.0
     variance = check_float("variance", variance, lower=0, inclusive="neither")
     shocks = np.linspace(-5, 5, 201) * np.sqrt(variance) if shocks is None else shocks
     shocks = check_array("shocks", shocks, ndim=1, min_length=1)
-    scale = scale_of(source)
-    today = variance * scale**2
-    bounds = today * np.array([[1e-12, 1e12]] * 2)
-
-    def variances(log_past: float, shock: float) -> Array:
-        backcast = process.backcast_transform(today * np.exp(log_past))
-        resids = np.array([shock, 0.0])
-        return process.compute_variance(
-            model.params, resids, np.empty(2), backcast, bounds
-        )
-
-    def gap(log_past: float) -> float:
-        return float(variances(log_past, 0.0)[0] - today)
-
-    past = brentq(gap, -20, 20) if gap(-20) * gap(20) < 0 else 0.0
-    curve = [variances(past, shock * scale)[1] / scale**2 for shock in shocks]
+    curve = impact_of(model, shocks, variance, scale_of(source))
     return pd.Series(curve, index=pd.Index(shocks, name="shock"), name="variance")
 
 
@@ -111,7 +114,8 @@ def arch_weights(
     return pd.Series(weights, index=lag_index(lags), name="weight")
 
 
-def _response(model: Specified, lags: int) -> Array:
+def response_of(model: Specified, lags: int) -> Array:
+    """That of `impulse_response`."""
     process, full = model.ours()
     with np.errstate(invalid="ignore"):
         first, echo = process.responses(full, model.shocks, lags)
@@ -167,7 +171,7 @@ def _band(
     for i in range(model.num_params, len(params)):
         step = 1e-5 * np.sqrt(max(cov[i, i], 0)) * np.eye(len(params))[i]
         if step[i]:
-            moved = _response(Specified.at(model, params + step), lags)
+            moved = response_of(Specified.at(model, params + step), lags)
             slopes[i] = (moved - response) / step[i]
     spread = np.einsum("ik,ij,jk->k", slopes, cov, slopes)
     widths = np.outer([-errors, errors], np.sqrt(np.maximum(spread, 0)))
@@ -208,13 +212,13 @@ def impulse_response(
     lags = check_int("lags", lags, lower=1, upper=20_000)
     level = check_float("level", level, lower=0, upper=1, inclusive="neither")
     fitted = Specified.at(model, result.params.to_numpy())
-    response = _response(fitted.with_variance("impulse_response", False), lags)
+    response = response_of(fitted.with_variance("impulse_response", False), lags)
     lower = upper = np.full(lags, np.nan)
     if isinstance(result, ARCHModelResult) and not _is_lost(result):
         best, *rivals = _peaks(result, level)
         lower, upper = _band(model, response, *best)
         for rival in rivals:
-            own = _response(Specified.at(model, rival[0]), lags)
+            own = response_of(Specified.at(model, rival[0]), lags)
             low, high = _band(model, own, *rival)
             lower, upper = np.minimum(lower, low), np.maximum(upper, high)
     columns = {"response": response, "lower": lower, "upper": upper}
