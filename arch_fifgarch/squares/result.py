@@ -1,0 +1,121 @@
+"""Estimates from the moments of the squares, and whether those moments exist."""
+
+from textwrap import fill
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from arch.utility.exceptions import ConvergenceWarning
+from statsmodels.iolib.summary import Summary
+
+from arch_fifgarch._notices import warn, without
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array, Flags
+from arch_fifgarch.estimation import wald
+from arch_fifgarch.estimation.estimates import Estimates
+from arch_fifgarch.exceptions import FragileFitWarning
+from arch_fifgarch.squares.existence import has_eighth, has_fourth
+from arch_fifgarch.squares.problem import Problem
+
+_CURE = "the model's own fit"
+# On 2,000 returns that have all the moments, 95% intervals still cover about 90%.
+_FEWEST = 10_000
+
+
+class Solution(NamedTuple):
+    """Where an estimator ended."""
+
+    point: Array
+    # What each period adds to the point's error, in a row for each element.
+    influence: Array
+    # The elements that have no error, and whether it is on any edge of the region.
+    on_bound: Flags
+    on_edge: bool
+    # Why it is no solution, if it is not.
+    failure: str
+
+
+class MomentResult(Estimates, Stored):
+    """
+    What :func:`fit_gmm` and :func:`fit_whittle` give.
+
+    Attributes
+    ----------
+    params : Series
+        The estimates. The distribution's come last, from the likelihood of the
+        standardized residuals, and have no errors.
+    param_cov : DataFrame
+        Their sandwich covariance; NaN for a parameter on a bound.
+    fixed : FixedResult
+        The model at the estimates, for residuals, forecasts and risk.
+    finite_fourth_moment, finite_eighth_moment : bool or None
+        Whether the returns have them, at maximum likelihood's estimates and residuals;
+        None if that is not established. The estimates need the first, and their errors
+        the second.
+    convergence_flag : int
+        0 if the estimator found its solution.
+    """
+
+    param_cov: pd.DataFrame
+
+    def __init__(self, method: str, problem: Problem, found: Solution) -> None:
+        with without(Warning):
+            self.fixed: Any = problem.fixed(found.point)
+        self.method, self.params, self.nobs = method, self.fixed.params, self.fixed.nobs
+        self.convergence_flag, self._failure = int(bool(found.failure)), found.failure
+        rows = problem.own.params_jacobian(found.point) @ found.influence
+        rows[found.on_bound] = np.nan
+        own = problem.names[: len(rows)]
+        known = pd.DataFrame(rows @ rows.T, own, own)
+        self.param_cov = known.reindex(problem.names, columns=problem.names)
+        at = problem.process, problem.twin.full_at(problem.start)
+        z, tail = problem.shocks_at(problem.start), problem.shocks.tail_index
+        self.finite_fourth_moment = tail > 4 and has_fourth(*at, z)
+        self.finite_eighth_moment = (
+            self.finite_fourth_moment and tail > 8 and has_eighth(*at, z)
+        )
+        short = f"there are fewer than {_FEWEST:,} returns" * (self.nobs < _FEWEST)
+        reason = self._lack() or wald.EDGE * found.on_edge or short
+        names = self.std_err[problem.own.parts[1]].dropna().index
+        self._doubted = wald.Distrust(list(names) if reason else [], reason, _CURE)
+
+    @property
+    def _distrust(self) -> wald.Distrust:
+        return self._doubted
+
+    def _lack(self) -> str:
+        if self.finite_eighth_moment:
+            return ""
+        if not self.finite_fourth_moment:
+            return "the returns have no fourth moment, so the estimates do not settle"
+        has = "may have" if self.finite_eighth_moment is None else "have"
+        return f"the returns {has} no eighth moment, which the errors need"
+
+    def warned(self, show: bool) -> "MomentResult":
+        if show and self._failure:
+            warn(
+                f"{self.method} did not converge: {self._failure}.", ConvergenceWarning
+            )
+        if show and (lack := self._lack()):
+            message = f"The sample cannot support this estimator: {lack}. Use {_CURE}."
+            warn(message, FragileFitWarning)
+        return self
+
+    def forecast(self, **options: Any) -> Any:
+        """That of `fixed`, with arch's options."""
+        return self.fixed.forecast(**options)
+
+    def summary(self) -> Summary:
+        """The estimates and notes, as a statsmodels ``Summary``."""
+        summary, name = Summary(), self.fixed.model.volatility.name
+        summary.tables.append(self._estimates(f"{name} by {self.method}"))
+        notes = [
+            f"{self.nobs} returns. Log-likelihood: {self.fixed.loglikelihood:.2f}.",
+            *[str(self._distrust)] * bool(self.unsound),
+            *[f"WARNING: no convergence: {self._failure}."] * self.convergence_flag,
+        ]
+        summary.add_extra_txt([fill(note, 78) for note in notes])
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self.summary())
