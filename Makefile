@@ -46,9 +46,12 @@ study: $(VENV)/installed
 	$(BIN)/python -m examples.horse_race
 	$(BIN)/python -m examples.ranking
 	$(BIN)/python -m examples.minimum_variance $(DATA)
+	$(BIN)/python -m examples.posterior_forecasts $(DATA)
 
 sizes: $(VENV)/installed
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes
+	$(BIN)/python -m examples.posterior_ranks
+	$(BIN)/python -m examples.other_estimators
 
 package lowest sanitize aarch64: $(VENV)/testers
 	PYTHON=$(abspath $(BIN)/python) bash .ci/$@ $(TESTS)

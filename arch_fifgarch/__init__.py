@@ -6,6 +6,7 @@ from types import ModuleType
 
 from arch_fifgarch import _released
 from arch_fifgarch._loading import from_json
+from arch_fifgarch.bayes import sample_posterior
 from arch_fifgarch.distributions import (
     GeneralizedT,
     GramCharlier,
@@ -56,6 +57,7 @@ from arch_fifgarch.inference import (
 )
 from arch_fifgarch.multivariate import BEKK, CCC, DCC, VECH, FactorGARCH
 from arch_fifgarch.process import LogNewsProcess, NewsProcess, Parameter, Process
+from arch_fifgarch.squares import fit_gmm, fit_whittle
 from arch_fifgarch.stochastic import ALMSV
 from arch_fifgarch.stochastic.randomized import RandomizedGARCH
 from arch_fifgarch.volatility import (
@@ -142,7 +144,9 @@ __all__ = [
     "diagnose",
     "estimate_memory",
     "evaluate",
+    "fit_gmm",
     "fit_many",
+    "fit_whittle",
     "forecast_many",
     "from_json",
     "impulse_response",
@@ -158,6 +162,7 @@ __all__ = [
     "risk_measures",
     "rolling_forecast",
     "sample_correlations",
+    "sample_posterior",
     "shock_asymmetry",
 ]
 

@@ -23,7 +23,9 @@ RETURNED = [
     "Evaluation",
     "FixedResult",
     "Forecast",
+    "MomentResult",
     "Moments",
+    "PosteriorSample",
     "PanelEvaluation",
     "Process",
     "Result",
@@ -42,7 +44,7 @@ WHOLE = ["ALMSV", "ALMSVResult", "Estimator", "Process", "Result"]
 # Users call only these members of the multivariate models.
 MODELS = ["BEKK", "CCC", "DCC", "FactorGARCH", "VECH"]
 CALLED = ["fit", "fix", "simulate", "parameter_names"]
-WHOLE += [*MODELS, "HiddenResult", "RollingForecast"]
+WHOLE += [*MODELS, "HiddenResult", "MomentResult", "RollingForecast"]
 WHOLE += ["CovarianceForecast", "MultivariateResult", "RollingCovariance"]
 # Members that only the package itself calls.
 INTERNAL = [

@@ -96,6 +96,12 @@ def test_coverage_study():
         ("hidden starts --series 1 --starts 1 --jobs 1", "| SWARCH"),
         ("hidden limits --replications 1 --jobs 1", "carried over"),
         ("minimum_variance WIDE --series 3 --origins 30 --jobs 1", "FIFGARCH"),
+        (
+            "posterior_ranks --models FIFGARCH --replications 1 --draws 30 --jobs 1",
+            "power",
+        ),
+        ("posterior_forecasts WIDE --every 84 --years 1 --draws 10 --jobs 1", "QLIKE"),
+        ("other_estimators --replications 1 --nobs 500 --jobs 1", "| Whittle"),
         ("figure --output OUTPUT", "Wrote"),
         ("leverage table1 --replications 1 --jobs 1", "kurtosis"),
         ("leverage table3 DATA", "loglikelihood"),

@@ -10,8 +10,8 @@ from tests import public
 from tests.support import ROOT
 
 LAYERS = ["kernels", "distributions", "priors", "data", "contract", "search", "process"]
-LAYERS += ["volatility", "estimation", "stochastic", "implied", "hidden"]
-LAYERS += ["inference", "forecasting", "multivariate", "plotting"]
+LAYERS += ["volatility", "estimation", "stochastic", "implied", "squares", "hidden"]
+LAYERS += ["inference", "forecasting", "bayes", "multivariate", "plotting"]
 
 
 def test_public_names_and_signatures():

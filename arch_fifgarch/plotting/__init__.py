@@ -1,4 +1,4 @@
-"""Plots. Each takes ``ax``, draws on it and returns it. They need matplotlib."""
+"""Plots, which need matplotlib. One with a single panel takes ``ax`` and returns it."""
 
 try:
     import matplotlib  # noqa: F401
@@ -18,6 +18,7 @@ from arch_fifgarch.plotting.forecasts import (
     plot_loss_differences,
     plot_var_breaches,
 )
+from arch_fifgarch.plotting.posteriors import plot_pairs, plot_trace
 
 __all__ = [
     "plot_acf",
@@ -27,6 +28,8 @@ __all__ = [
     "plot_impulse_response",
     "plot_loss_differences",
     "plot_news_impact",
+    "plot_pairs",
     "plot_regimes",
+    "plot_trace",
     "plot_var_breaches",
 ]

@@ -1,0 +1,112 @@
+"""Forecasts in which the parameters are drawn too."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from arch_fifgarch._notices import warn
+from arch_fifgarch._typing import Array, Future
+from arch_fifgarch.contract.innovations import split
+from arch_fifgarch.contract.paths import noisy
+from arch_fifgarch.contract.runaway import NO_FORECAST
+from arch_fifgarch.estimation.views import fitted_model, process_at
+from arch_fifgarch.exceptions import ExplosionWarning
+from arch_fifgarch.forecasting.blocks import Block, Forecasts, Plan
+from arch_fifgarch.forecasting.intervals import bands
+from arch_fifgarch.forecasting.plans import warn_of_paths
+from arch_fifgarch.forecasting.risk import latest_block, warn_of_shortfall
+from arch_fifgarch.forecasting.tail import MEASURES, Tail
+from arch_fifgarch.hidden.mixture import Mixture
+from arch_fifgarch.process.existence import best_method
+
+
+class Predictive:
+    """Some draws at the end of a fit's sample, which share a plan's paths."""
+
+    def __init__(
+        self, mode: Any, draws: Array, plan: Plan, x: Future, exog: Future
+    ) -> None:
+        self._model, self._draws = fitted_model(mode), draws
+        self._base = base = latest_block(mode, plan, x, exog)
+        each = -(-base.plan.simulations // len(draws))
+        self.plan, self._scale = replace(base.plan, simulations=each), base.sample.scale
+
+    def _blocks(self) -> Iterator[Block]:
+        seeds = np.random.default_rng(self.plan.seed).integers(
+            2**62, size=len(self._draws)
+        )
+        for params, seed in zip(self._draws, seeds.tolist(), strict=True):
+            plan = replace(self.plan, seed=seed)
+            yield Block(self._model, params, self._base.span, plan)
+
+    def _each(self, function: Callable[[Block], Any]) -> list[Any]:
+        """A figure of each draw that has a forecast."""
+        found, faults = [], list[str]()
+        for block in self._blocks():
+            value = None if block.findings.faults else function(block)
+            faults += block.findings.faults.values()
+            found += [] if block.findings.faults else [value]
+        if len(faults) > len(found):
+            raise ValueError(NO_FORECAST.format(faults[0]))
+        if faults:
+            message = f"{len(faults)} of {len(self._draws)} draws are left out"
+            warn(f"{message}, because {faults[0]}.", ExplosionWarning)
+        return found
+
+    def _method(self) -> str:
+        """What "auto" stands for: the first method that serves every draw."""
+        model, horizon = self._model, self.plan.horizon
+        each = {
+            best_method(process_at(model, own), *split(model, own)[1:], horizon)
+            for own in self._draws
+        }
+        return next(m for m in ("bootstrap", "simulation", "analytic") if m in each)
+
+    def forecast(self) -> pd.DataFrame:
+        if self.plan.method == "auto":
+            self.plan = replace(self.plan, method=self._method())
+        found = np.array(self._each(Block.forecasts))[:, :, 0]
+        means, table = found[:, 0], found.mean(axis=0)
+        table[1] += means.var(axis=0)
+        table[3] += means.cumsum(axis=1).var(axis=0)
+        rough = self.plan.horizon > 1 and noisy(found[None, :, 2]).any()
+        warn_of_paths(self._model, list(self._draws), self.plan, table[2:3], int(rough))
+        table /= self._scale ** np.array([[1], [2], [2], [2]])
+        index = pd.RangeIndex(1, self.plan.horizon + 1, name="horizon")
+        frame = pd.DataFrame(table.T, index, list(Forecasts._fields))
+        frame.attrs["method"] = self.plan.method if len(index) > 1 else "analytic"
+        return frame
+
+    def intervals(self, level: float, historical: bool) -> pd.DataFrame:
+        def paths(block: Block) -> Array:
+            ((_, batch),) = block.paths(historical)
+            return np.array([block.return_paths(batch), batch.forecast_paths[0]])
+
+        returns, variances = np.concatenate(self._each(paths), axis=1)
+        return bands(returns, variances, level, self._base)
+
+    def _exact(self, asked: Tail) -> Array:
+        def parts(block: Block) -> tuple[Any, ...]:
+            shocks = block.shocks
+            own = shocks.given(block.z[-1:])[0] if shocks.is_moving else shocks
+            return block.next_volatility, own, block.mean()[0]
+
+        sigma, shocks, means = zip(*self._each(parts), strict=True)
+        weights = np.full((len(sigma), 1), 1 / len(sigma))
+        mixture = Mixture(weights, np.array(sigma), list(shocks), np.array(means))
+        return np.asarray(asked.exact(mixture.losses)[0])
+
+    def risk(self, asked: Tail) -> Array:
+        """A row of `MEASURES` for each level."""
+        horizon, historical = self.plan.horizon, asked.is_historical
+        asked.warn_if_beyond(len(self._base.resids))
+        if horizon == 1 and not historical:
+            table = self._exact(asked)
+        else:
+            sums = self._each(lambda block: next(block.returns(historical)))
+            table = asked.of_draws(np.concatenate(sums))
+        warn_of_shortfall(self._model, self._draws, horizon, asked.method, table)
+        return np.asarray(table[:, : len(MEASURES)] / self._scale)

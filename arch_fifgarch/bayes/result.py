@@ -1,0 +1,289 @@
+"""Draws from a posterior, and what they imply."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.utility.exceptions import ConvergenceWarning
+from numpy.typing import ArrayLike
+
+from arch_fifgarch._arch import check_bool, check_float, check_int
+from arch_fifgarch._checks import check_choice
+from arch_fifgarch._extras import imported
+from arch_fifgarch._notices import warn
+from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Array, Future
+from arch_fifgarch.bayes import mixing
+from arch_fifgarch.bayes.predictive import Predictive
+from arch_fifgarch.estimation.views import fitted_model
+from arch_fifgarch.forecasting.blocks import Plan
+from arch_fifgarch.forecasting.tail import MEASURES, METHODS, Levels, Tail
+from arch_fifgarch.implied.correlations import lag_index
+from arch_fifgarch.implied.figures import persistence_of
+from arch_fifgarch.implied.responses import impact_of, news_impact, response_of
+from arch_fifgarch.implied.specified import Specified, in_sample, scale_of
+from arch_fifgarch.inference.tables import Report, formatted
+
+_ENDS = ["lower", "median", "upper"]
+_STYLES = dict.fromkeys(["mean", "std", *_ENDS], ".4g")
+_STYLES |= {"mcse": ".2g", "ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
+
+
+def _level(level: float) -> float:
+    return check_float("level", level, lower=0, upper=1, inclusive="neither")
+
+
+def _ends(values: ArrayLike, level: float) -> Array:
+    """`_ENDS` on a last axis. Each is a value that was drawn, and may be infinite."""
+    shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    return np.quantile(np.asarray(values), shares, axis=0, method="nearest").T
+
+
+class PosteriorSample(Stored):
+    """
+    What :func:`sample_posterior` gives.
+
+    Methods that take `samples` use so many evenly spaced draws, or all if it is None.
+
+    Attributes
+    ----------
+    draws : DataFrame
+        A column for each of the model's parameters, by chain and draw. With
+        ``rescale=True`` they are those of the scaled data, as a fit's are.
+    table : DataFrame
+        Each parameter's ``mean``, ``std``, median and 95% interval; the Monte Carlo
+        error of the mean, the effective sizes, and the rank-normalised ``r_hat``.
+    statistics : DataFrame
+        Each draw's ``peak``, whether its path was ``diverging``, and its ``steps``.
+    doubts : list of str
+        Why the draws cannot be trusted; usually empty.
+    mode : ARCHModelResult
+        The model's own fit.
+    """
+
+    def __init__(
+        self, mode: Any, draws: pd.DataFrame, statistics: pd.DataFrame, masses: Array
+    ) -> None:
+        self.mode, self.draws, self.statistics = mode, draws, statistics
+        measures = [mixing.measures(own) for own in self._by_chain(draws).values()]
+        self.table = pd.DataFrame({"mean": draws.mean(), "std": draws.std()})
+        self.table[_ENDS] = _ends(draws, 0.95)
+        self.table[mixing.MEASURES] = measures
+        self.doubts = mixing.doubts(self.table, statistics, masses)
+        if self.doubts:
+            warn(self._warning(), ConvergenceWarning)
+
+    def _by_chain(self, frame: pd.DataFrame) -> dict[str, Array]:
+        chains = self.draws.index.get_level_values("chain").nunique()
+        return {str(k): own.to_numpy().reshape(chains, -1) for k, own in frame.items()}
+
+    def _warning(self) -> str:
+        has_prior = getattr(self.mode.model.volatility, "prior", None)
+        cure = "" if has_prior else ', or a prior such as prior="daily"'
+        return (
+            f"The draws may not be the posterior's: {'; '.join(self.doubts)}. Try more "
+            f"draws, a longer warmup and a higher target_accept{cure}."
+        )
+
+    @property
+    def divergences(self) -> int:
+        """The number of draws whose path diverged."""
+        return int(self.statistics["diverging"].sum())
+
+    @property
+    def peaks(self) -> pd.DataFrame:
+        """The ``share`` of the draws about each peak, and their medians."""
+        groups = self.draws.groupby(self.statistics["peak"])
+        table = groups.median()
+        table.insert(0, "share", groups.size() / len(self.draws), allow_duplicates=True)
+        return table.iloc[np.argsort(-groups.size().to_numpy(), kind="stable")]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Credible intervals with equal tails, and probability 1 - `alpha`."""
+        alpha = check_float("alpha", alpha, lower=0, upper=1, inclusive="neither")
+        ends = pd.DataFrame(_ends(self.draws, 1 - alpha), self.draws.columns, _ENDS)
+        return ends[["lower", "upper"]]
+
+    def _some(self, samples: int | None) -> Array:
+        count = check_int("samples", samples, lower=2, allow_none=True)
+        values = self.draws.to_numpy()
+        count = min(count or len(values), len(values))
+        rows = np.linspace(0, len(values) - 1, count).round().astype(int)
+        return np.asarray(values[rows])
+
+    def _over(
+        self,
+        figure: Callable[[Specified], ArrayLike],
+        level: float,
+        samples: int | None,
+    ) -> Array:
+        model, level = fitted_model(self.mode), _level(level)
+        each = (Specified.at(model, own) for own in self._some(samples))
+        return _ends(np.array(list(map(figure, each))), level)
+
+    def persistence(self, level: float = 0.9, samples: int | None = 1000) -> pd.Series:
+        """The median and a credible interval of the persistence of :func:`moments`."""
+        ends = self._over(persistence_of, level, samples)
+        return pd.Series(ends, _ENDS, name="persistence")
+
+    def news_impact(
+        self,
+        shocks: ArrayLike | None = None,
+        variance: float | None = None,
+        level: float = 0.9,
+        samples: int | None = 500,
+    ) -> pd.DataFrame:
+        """
+        The median and a credible interval at each point of the news impact curve.
+
+        Parameters
+        ----------
+        shocks, variance
+            As in :func:`news_impact`; by default there are 41 shocks.
+        level : float, default 0.9
+            The probability of each interval.
+        samples : int or None, default 500
+            The draws to use.
+
+        Returns
+        -------
+        DataFrame
+        """
+        index = news_impact(self.mode, shocks=shocks, variance=variance).index
+        index = index[::5] if shocks is None else index
+        today = variance or float(np.mean(in_sample(self.mode)[0] ** 2))
+        known = index.to_numpy(), today, scale_of(self.mode)
+        ends = self._over(lambda model: impact_of(model, *known), level, samples)
+        return pd.DataFrame(ends, index, _ENDS)
+
+    def impulse_response(
+        self, lags: int = 250, level: float = 0.9, samples: int | None = 1000
+    ) -> pd.DataFrame:
+        """The median and credible interval at each lag of :func:`impulse_response`."""
+        lags = check_int("lags", lags, lower=1, upper=20_000)
+        Specified.of(self.mode).with_variance("impulse_response", False)
+        ends = self._over(lambda model: response_of(model, lags), level, samples)
+        return pd.DataFrame(ends, lag_index(lags), _ENDS)
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        method: str = "auto",
+        simulations: int = 20_000,
+        seed: int = 0,
+        *,
+        samples: int | None = 500,
+        x: Future = None,
+        exog: Future = None,
+    ) -> pd.DataFrame:
+        """
+        The predictive mean and variances, from the end of the sample.
+
+        Parameters
+        ----------
+        horizon, method, simulations, seed, x, exog
+            As in :func:`rolling_forecast`. The draws share the paths out, and "auto" is
+            the first method that serves them all.
+        samples : int or None, default 500
+            The draws to use.
+
+        Returns
+        -------
+        DataFrame
+            By horizon and in the data's units: ``mean``, ``variance``,
+            ``residual_variance`` and ``cumulative_variance``. The second and the last
+            include the uncertainty of the mean.
+        """
+        plan = Plan(horizon, method, simulations, seed)
+        return Predictive(self.mode, self._some(samples), plan, x, exog).forecast()
+
+    def prediction_intervals(
+        self,
+        horizon: int = 1,
+        level: float = 0.95,
+        method: str = "distribution",
+        *,
+        simulations: int = 20_000,
+        seed: int = 0,
+        samples: int | None = 500,
+        x: Future = None,
+        exog: Future = None,
+    ) -> pd.DataFrame:
+        """The table of :func:`prediction_intervals`, with `method` as for risk."""
+        historical = check_choice("method", method, METHODS) == "historical"
+        plan = Plan(horizon, "auto", simulations, seed)
+        ahead = Predictive(self.mode, self._some(samples), plan, x, exog)
+        return ahead.intervals(_level(level), historical)
+
+    def risk_measures(
+        self,
+        level: Levels = 0.01,
+        horizon: int = 1,
+        method: str = "distribution",
+        *,
+        simulations: int = 100_000,
+        seed: int = 0,
+        samples: int | None = 500,
+        x: Future = None,
+        exog: Future = None,
+        full: bool = False,
+        tail: str = "lower",
+    ) -> pd.Series | pd.DataFrame:
+        """
+        The value at risk and expected shortfall of the predictive distribution.
+
+        Parameters
+        ----------
+        level, horizon, method, simulations, seed, x, exog, tail
+            As in :func:`risk_measures`.
+        samples : int or None, default 500
+            The draws to use.
+        full : bool, default False
+            Add ``median_shortfall``.
+
+        Returns
+        -------
+        Series or DataFrame
+        """
+        asked = Tail.of(level, method, tail)
+        plan = Plan(horizon, "auto", simulations, seed)
+        shown = MEASURES if check_bool("full", full) else MEASURES[:2]
+        found = Predictive(self.mode, self._some(samples), plan, x, exog).risk(asked)
+        table = pd.DataFrame(found, pd.Index(asked.levels, name="level"), MEASURES)
+        return table[shown].iloc[0].rename(None) if asked.single else table[shown]
+
+    def to_arviz(self) -> Any:
+        """The draws and their statistics, as ArviZ's ``from_dict`` gives them."""
+        arviz = imported("arviz", "arviz", "to_arviz")
+        statistics = self.statistics.rename(columns={"steps": "n_steps"})
+        groups = {
+            "posterior": self._by_chain(self.draws),
+            "sample_stats": self._by_chain(statistics),
+        }
+        is_old = arviz.__version__.startswith("0.")
+        return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
+
+    def summary(self) -> Report:
+        """The table and notes, for a terminal, a notebook or LaTeX."""
+        model, chains = self.mode.model, self.draws.index.unique("chain")
+        prior = getattr(model.volatility, "prior", None)
+        title = (
+            f"Posterior of {model.volatility.name}, {model.distribution.name} errors"
+        )
+        shares = ", ".join(f"{share:.1%}" for share in self.peaks.iloc[:, 0])
+        notes = [
+            f"{self.mode.nobs} returns. {len(chains)} chains of "
+            f"{len(self.draws) // len(chains)} draws, with {self.divergences} "
+            "divergences. The intervals hold 95%.",
+            f"Prior: {f'{prior}, and otherwise ' * bool(prior)}the weak one.",
+            *[f"Shares of the peaks: {shares}."] * (len(self.peaks) > 1),
+            *[f"WARNING: {self._warning()}"] * bool(self.doubts),
+        ]
+        return Report({title: formatted(self.table, _STYLES)}, notes)
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,103 @@
+"""From a model to draws of its parameters."""
+
+import numpy as np
+import pandas as pd
+from arch.univariate.base import ARCHModel
+
+from arch_fifgarch._arch import check_bool, check_float, check_int
+from arch_fifgarch._extras import imported
+from arch_fifgarch._parallel import one_blas_thread
+from arch_fifgarch._typing import When
+from arch_fifgarch.bayes.atlas import distinct_peaks
+from arch_fifgarch.bayes.chains import STATISTICS, Sampler
+from arch_fifgarch.bayes.result import PosteriorSample
+from arch_fifgarch.bayes.space import Space
+from arch_fifgarch.bayes.targets import target_of
+from arch_fifgarch.estimation.models import quiet_fit
+from arch_fifgarch.search.climb import COLLAPSED, UNSTABLE
+
+# The values in the table of draws.
+_MOST = 10**8
+
+
+def sample_posterior(
+    model: ARCHModel,
+    draws: int = 1000,
+    chains: int = 4,
+    seed: int = 0,
+    *,
+    warmup: int = 200,
+    target_accept: float = 0.8,
+    first_obs: When = None,
+    last_obs: When = None,
+    n_jobs: int | None = None,
+    progress: bool = True,
+) -> PosteriorSample:
+    """
+    Draw a model's parameters from their posterior, by NUTS with jumps between peaks.
+
+    The prior is the process's. What that leaves out is uniform over the region, in
+    standard units; but the degrees of freedom of t errors are exponential with a mean
+    of 100. It needs the extra "[bayes]", and warns if the chains cannot be trusted.
+
+    Parameters
+    ----------
+    model : ARCHModel
+        Any arch model with data. It is not changed.
+    draws : int, default 1000
+        The draws that each chain keeps.
+    chains : int, default 4
+        The chains, which start at the distinct peaks in turn.
+    seed : int, default 0
+        The seed.
+    warmup : int, default 200
+        The iterations in which each chain learns the shape of its peak.
+    target_accept : float, default 0.8
+        Nearer to 1, steps are shorter and diverge less often.
+    first_obs, last_obs : int or date, optional
+        The estimation sample, as in arch.
+    n_jobs : int, optional
+        joblib's number of workers, which does not affect the draws.
+    progress : bool, default True
+        Show progress bars.
+
+    Returns
+    -------
+    PosteriorSample
+    """
+    chains = check_int("chains", chains, lower=1, upper=1000)
+    draws = check_int("draws", draws, lower=10, upper=_MOST // (100 * chains))
+    warmup = check_int("warmup", warmup, lower=50)
+    accept = check_float(
+        "target_accept", target_accept, lower=0.5, upper=1, inclusive="left"
+    )
+    how = check_int("seed", seed, lower=0), n_jobs, check_bool("progress", progress)
+    for module in ("mici", "arviz_stats"):
+        imported(module, "bayes", "sample_posterior")
+    mode = quiet_fit(model, first_obs, last_obs)
+    prior = getattr(mode.model.volatility, "prior", None)
+    if hasattr(mode, "peaks") and mode.convergence_flag in (COLLAPSED, UNSTABLE):
+        message = mode.optimization_result.message
+        raise ValueError(f"this model has no posterior to sample. {message}.")
+    with one_blas_thread(), np.errstate(all="ignore"):
+        target, starts, to_params = target_of(mode)
+        space = Space(target, starts[0], bool(prior and prior.is_learnt))
+        if not len(space.free):
+            raise ValueError("model must have a parameter to estimate; all are held")
+        sampler, peaks = Sampler(space, *how), distinct_peaks(space, starts)
+        atlas, spots, steps = sampler.warm_up(peaks, chains, warmup, accept)
+        masses = sampler.masses(atlas)
+        points, records = sampler.sample(
+            atlas.weighed(masses), spots[:chains], draws, steps
+        )
+        params = to_params(np.vstack(list(points)))
+    index = pd.MultiIndex.from_product(
+        [range(chains), range(draws)], names=["chain", "draw"]
+    )
+    statistics = pd.DataFrame(np.vstack(list(records)), index, STATISTICS)
+    return PosteriorSample(
+        mode,
+        pd.DataFrame(params, index, list(mode.params.index)),
+        statistics.astype({"peak": int, "diverging": bool, "steps": int}),
+        masses,
+    )
