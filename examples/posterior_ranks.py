@@ -39,7 +39,7 @@ def from_prior(name: str, generator: np.random.Generator) -> pd.Series:
         own = {k: generator.uniform(*BOXES[k]) for k in names if k in BOXES}
         if (prior := process.prior) is None:
             own["nu"] = 2.05 + generator.exponential(100)
-            if own["nu"] < 500:
+            if own["nu"] < 500 and generator.exponential() < (own["nu"] - 2) ** 3:
                 return pd.Series(own)
             continue
         k = generator.choice(len(prior.weights), p=prior.weights / prior.weights.sum())
@@ -128,7 +128,7 @@ def table(found: pd.DataFrame) -> pd.DataFrame:
 def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--replications", type=int, default=300)
+    parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--nobs", type=int, default=500)
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=-1)

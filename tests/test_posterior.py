@@ -8,6 +8,7 @@ import arch
 import numpy as np
 import pandas as pd
 import pytest
+from arch.univariate import EWMAVariance
 from arch.utility.exceptions import ConvergenceWarning
 from joblib import parallel_config
 from numpy.testing import assert_allclose
@@ -148,12 +149,17 @@ def test_it_says_when_chains_stay_on_their_own_peaks(monkeypatch):
 
 @pytest.mark.parametrize("nobs", [750, 1974])
 def test_bayesgarch(nobs):
-    """Its priors are ours, but for a normal one with a variance of 1,000."""
+    """Weights turn our prior into its own, which has no taper, and wide normals."""
     peer = reference("more_peer_fits.json")["bayesGARCH"]["fits"]
     peer = pd.DataFrame(peer[f"garch11_t_first{nobs}"])
     y = percent_returns("dem_gbp_benchmark")[:nobs]
     model = af.arch_model(y, mean="zero", vol=GARCH.replace(presample="zero"), dist="t")
-    table = sample(model, 300, 2, warmup=100).table.set_axis(peer.index)
+    found = sample(model, 300, 2, warmup=100)
+    draws, table = found.draws.to_numpy(), found.table.set_axis(peer.index)
+    weights = stats.norm.pdf(draws[:, :3], scale=1000**0.5).prod(axis=1)
+    weights /= 1 - np.exp(-((draws[:, 3] - 2) ** 3))
+    table["mean"] = np.average(draws, 0, weights)
+    table["std"] = np.sqrt(np.diag(np.cov(draws.T, aweights=weights)))
     error = np.hypot(table["mcse"], peer["mc_se_of_mean"])
     assert (abs(table["mean"] - peer["posterior_mean"]) < 3 * error).all()
     error = np.sqrt(1 / table["ess_bulk"] + 1 / peer["effective_size"])
@@ -178,9 +184,9 @@ def test_the_density_has_its_gradient(vol):
 
 
 def assert_usable(model, **future):
-    found = sample(model)
+    found = sample(model, last_obs=(last := len(model.y) - 3))
     assert list(found.draws) == list(found.mode.params.index)
-    heights = [model.fix(own).loglikelihood for own in found.draws.to_numpy()]
+    heights = [model.fix(own, 0, last).loglikelihood for own in found.draws.to_numpy()]
     assert found.mode.loglikelihood - 25 < min(heights) < max(heights)
     own = af.risk_measures(found.mode, **future)
     assert_allclose(found.risk_measures(**future), own, 0.5)
@@ -207,10 +213,16 @@ def test_every_process(name):
     assert_usable(af.arch_model(arch_returns("nasdaq")[-1000:], vol=name))
 
 
+def test_paths_stay_short_on_a_likelihood_with_steps():
+    found = sample(af.arch_model(Y, vol=af.QTARCH(prior="daily")))
+    assert found.statistics["steps"].mean() < 50
+
+
 def test_what_a_fit_holds_is_held():
     model = af.arch_model(Y, mean="LeBaron", vol=GARCH.replace(targeting=True))
     found = sample(model, 20)
-    assert_allclose(found.draws["calm"], found.mode.params["calm"], 1e-7)
+    assert (found.draws["calm"] == found.mode.params["calm"]).all()
+    assert found.table.loc["calm", "std"] == 0
     assert np.isnan(found.table.loc["calm", "r_hat"])
     levels = found.draws["omega"] / (1 - found.draws.iloc[:, -2:].sum(axis=1))
     assert_allclose(levels, levels.iloc[0], 1e-8)
@@ -244,6 +256,29 @@ def test_forecasts_mix_those_of_the_draws():
     assert_allclose(found["residual_variance"], residual.mean(axis=0))
     drawn = usual().forecast(4, "simulation", 100_000, samples=2)
     assert_allclose(drawn, found, 0.03)
+
+
+def test_it_says_when_a_few_draws_rule_a_forecast():
+    draws = usual().draws.copy()
+    draws.iloc[:3, 3] = 0.9
+    found = PosteriorSample(usual().mode, draws, usual().statistics, np.ones(1))
+    with pytest.warns(af.ExplosionWarning, match="ruled by a few explosive draws"):
+        found.forecast(10)
+
+
+def test_the_weak_prior_on_the_degrees_of_freedom():
+    """Of a short sample with heavy tails, on which only they are free."""
+    y = np.random.default_rng(0).standard_t(2.5, 40) * 0.6
+    vol = GARCH.replace(omega=1, alpha=0, beta=0)
+    found = sample(af.arch_model(y, mean="zero", vol=vol, dist="t"), 500, 2)
+    inverse = middles(1 / 500, 1 / 2.05, 4000)
+    nu = 1 / inverse[:, None]
+    logs = stats.t.logpdf(y, nu, scale=np.sqrt(1 - 2 / nu)).sum(axis=1, keepdims=True)
+    logs += np.log(nu**2 * np.exp(-nu / 100) * (1 - np.exp(-((nu - 2) ** 3))))
+    below = softmax(logs.ravel()) @ (
+        nu < found.draws["nu"].quantile([0.1, 0.5, 0.9]).values
+    )
+    assert_allclose(below, [0.1, 0.5, 0.9], atol=0.06)
 
 
 @pytest.mark.parametrize("tail", ["lower", "upper"])
@@ -316,6 +351,7 @@ def test_it_is_shown_stored_and_converted():
         (af.arch_model(None), {}, ValueError, "must have data"),
         (af.SWARCH(Y), {}, TypeError, "must come from arch_model"),
         (af.arch_model(Y).fix([0, 1, 0.1, 0.8]), {}, TypeError, "Pass its .model"),
+        (af.arch_model(Y, mean="zero", vol=EWMAVariance()), {}, ValueError, "are held"),
         (af.arch_model(Y), {"draws": 2}, ValueError, "draws"),
         (af.arch_model(Y), {"target_accept": 1}, ValueError, "target_accept"),
         (

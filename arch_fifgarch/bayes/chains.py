@@ -19,8 +19,11 @@ STATISTICS = ["peak", "diverging", "steps"]
 _STAGES = 0.15, 0.25, 0.4, 0.2
 # The jumps tried after each path, and the iterations that forget a chain's first peak.
 _JUMPS, _SETTLING = 6, 20
-# A path has at most 2^_DEPTH steps, each of at least so many standard deviations.
-_DEPTH, _LEAST_STEP = 7, 0.01
+# A path has at most 2^_DEPTH steps, each of at least so many standard deviations. The
+# second is for a rough density, on which shorter ones are no more accurate.
+_DEPTH, _LEAST_STEPS = 7, (0.01, 0.25)
+# The steps of the test of that, and the most by which they may be wrong in all.
+_PROBE, _ROUGH = 0.05, 0.2
 # The iterations for each draw at which a chain gives up on getting into the region.
 _PATIENCE = 50
 
@@ -40,6 +43,7 @@ class Nuts:
         self._space, self._claim = space, partial(atlas.log_claim, peak)
         self._centre, self._frame = atlas.peaks[peak]
         self._inverse = np.linalg.inv(self._frame)
+        self._least = _LEAST_STEPS[self._is_rough()]
         system = mici.systems.EuclideanMetricSystem(
             lambda x: self._depth(x)[1], grad_neg_log_dens=self._depth
         )
@@ -47,6 +51,17 @@ class Nuts:
         self.transition = mici.transitions.MultinomialDynamicIntegrationTransition(
             system, self.integrator, max_tree_depth=_DEPTH
         )
+
+    def _is_rough(self) -> bool:
+        """Whether the density moves in ways that its slopes do not foretell."""
+        size = len(self._centre)
+        way = np.full(size, _PROBE / size**0.5)
+        gradients, depths = zip(
+            *(self._depth(k * way) for k in range(-10, 11)), strict=True
+        )
+        slopes = np.array(gradients) @ way
+        gaps = np.diff(depths) - (slopes[1:] + slopes[:-1]) / 2
+        return bool(np.abs(gaps[np.isfinite(gaps)]).sum() > _ROUGH)
 
     def _depth(self, x: Array) -> tuple[Array, float]:
         value, gradient, self._is_inside = self._space.at(place := self._place(x), True)
@@ -67,7 +82,7 @@ class Nuts:
     def __call__(
         self, place: Array, generator: np.random.Generator
     ) -> tuple[Array, dict[str, float]]:
-        self.integrator.step_size = max(self.integrator.step_size, _LEAST_STEP)
+        self.integrator.step_size = max(self.integrator.step_size, self._least)
         state, record = self.transition.sample(self.state(place, generator), generator)
         # A path that is lost outside the region has only met its edge.
         record["diverging"] &= self._is_inside

@@ -14,7 +14,7 @@ _NOTABLE, _MISSED = 0.05, 0.1
 
 def measures(values: Array) -> list[float]:
     """`MEASURES` of one figure, by chain and draw; NaN if it is held."""
-    if not np.ptp(values) > 1e-12 * np.abs(values).max():
+    if not np.ptp(values):
         return [np.nan] * len(MEASURES)
     stats = imported("arviz_stats.base", "bayes", "sample_posterior").array_stats
     # It takes a small spread for none, and R-hat needs two chains.

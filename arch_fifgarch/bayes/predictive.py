@@ -10,7 +10,6 @@ import pandas as pd
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.contract.innovations import split
-from arch_fifgarch.contract.paths import noisy
 from arch_fifgarch.contract.runaway import NO_FORECAST
 from arch_fifgarch.estimation.views import fitted_model, process_at
 from arch_fifgarch.exceptions import ExplosionWarning
@@ -21,6 +20,22 @@ from arch_fifgarch.forecasting.risk import latest_block, warn_of_shortfall
 from arch_fifgarch.forecasting.tail import MEASURES, Tail
 from arch_fifgarch.hidden.mixture import Mixture
 from arch_fifgarch.process.existence import best_method
+
+# The part of a mean that one draw in 50 may give.
+_RULING = 0.2
+
+
+def _warn_of_few(variances: Array) -> None:
+    """If a few draws rule the mean of their variances, which are by horizon."""
+    ranked = np.sort(variances, axis=0)
+    few = ranked[len(ranked) - len(ranked) // 50 :].sum(axis=0) / ranked.sum(axis=0)
+    for horizon in np.flatnonzero(few > _RULING)[:1] + 1:
+        warn(
+            f"From horizon {horizon} the variance is ruled by a few explosive draws: "
+            f"2% of them give {few[horizon - 1]:.0%} of it. Use the median of "
+            'prediction_intervals, or sample with stationary=True or prior="daily".',
+            ExplosionWarning,
+        )
 
 
 class Predictive:
@@ -72,8 +87,8 @@ class Predictive:
         means, table = found[:, 0], found.mean(axis=0)
         table[1] += means.var(axis=0)
         table[3] += means.cumsum(axis=1).var(axis=0)
-        rough = self.plan.horizon > 1 and noisy(found[None, :, 2]).any()
-        warn_of_paths(self._model, list(self._draws), self.plan, table[2:3], int(rough))
+        _warn_of_few(found[:, 2])
+        warn_of_paths(self._model, list(self._draws), self.plan, table[2:3], 0)
         table /= self._scale ** np.array([[1], [2], [2], [2]])
         index = pd.RangeIndex(1, self.plan.horizon + 1, name="horizon")
         frame = pd.DataFrame(table.T, index, list(Forecasts._fields))

@@ -26,8 +26,8 @@ from arch_fifgarch.implied.specified import Specified, in_sample, scale_of
 from arch_fifgarch.inference.tables import Report, formatted
 
 _ENDS = ["lower", "median", "upper"]
-_STYLES = dict.fromkeys(["mean", "std", *_ENDS], ".4g")
-_STYLES |= {"mcse": ".2g", "ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
+_STYLES = {"mean": ".4g"} | dict.fromkeys(["std", *_ENDS], ".3g")
+_STYLES |= {"mcse": ".1g", "ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f"}
 
 
 def _level(level: float) -> float:
@@ -67,7 +67,9 @@ class PosteriorSample(Stored):
     ) -> None:
         self.mode, self.draws, self.statistics = mode, draws, statistics
         measures = [mixing.measures(own) for own in self._by_chain(draws).values()]
-        self.table = pd.DataFrame({"mean": draws.mean(), "std": draws.std()})
+        self.table = pd.DataFrame(
+            {"mean": draws.mean(), "std": (draws - draws.iloc[0]).std()}
+        )
         self.table[_ENDS] = _ends(draws, 0.95)
         self.table[mixing.MEASURES] = measures
         self.doubts = mixing.doubts(self.table, statistics, masses)
@@ -254,11 +256,11 @@ class PosteriorSample(Stored):
         return table[shown].iloc[0].rename(None) if asked.single else table[shown]
 
     def to_arviz(self) -> Any:
-        """The draws and their statistics, as ArviZ's ``from_dict`` gives them."""
+        """The draws of all that is not held, and their statistics, for ArviZ."""
         arviz = imported("arviz", "arviz", "to_arviz")
         statistics = self.statistics.rename(columns={"steps": "n_steps"})
         groups = {
-            "posterior": self._by_chain(self.draws),
+            "posterior": self._by_chain(self.draws.loc[:, self.table["std"] > 0]),
             "sample_stats": self._by_chain(statistics),
         }
         is_old = arviz.__version__.startswith("0.")

@@ -18,6 +18,7 @@ from arch_fifgarch.search.climb import COLLAPSED, UNSTABLE
 
 # The values in the table of draws.
 _MOST = 10**8
+_ALL_HELD = "model must have a parameter to estimate; all are held"
 
 
 def sample_posterior(
@@ -37,21 +38,21 @@ def sample_posterior(
     Draw a model's parameters from their posterior, by NUTS with jumps between peaks.
 
     The prior is the process's. What that leaves out is uniform over the region, in
-    standard units; but the degrees of freedom of t errors are exponential with a mean
-    of 100. It needs the extra "[bayes]", and warns if the chains cannot be trusted.
+    standard units; but the degrees of freedom of t errors are about exponential with a
+    mean of 100. It needs the extra "[bayes]", and warns of chains that did not mix.
 
     Parameters
     ----------
     model : ARCHModel
         Any arch model with data. It is not changed.
     draws : int, default 1000
-        The draws that each chain keeps.
+        The draws that each chain keeps, at least 10.
     chains : int, default 4
         The chains, which start at the distinct peaks in turn.
     seed : int, default 0
         The seed.
     warmup : int, default 200
-        The iterations in which each chain learns the shape of its peak.
+        The iterations in which each chain learns the shape of its peak, at least 50.
     target_accept : float, default 0.8
         Nearer to 1, steps are shorter and diverge less often.
     first_obs, last_obs : int or date, optional
@@ -75,6 +76,8 @@ def sample_posterior(
     for module in ("mici", "arviz_stats"):
         imported(module, "bayes", "sample_posterior")
     mode = quiet_fit(model, first_obs, last_obs)
+    if not len(mode.params):
+        raise ValueError(_ALL_HELD)
     prior = getattr(mode.model.volatility, "prior", None)
     if hasattr(mode, "peaks") and mode.convergence_flag in (COLLAPSED, UNSTABLE):
         message = mode.optimization_result.message
@@ -83,7 +86,7 @@ def sample_posterior(
         target, starts, to_params = target_of(mode)
         space = Space(target, starts[0], bool(prior and prior.is_learnt))
         if not len(space.free):
-            raise ValueError("model must have a parameter to estimate; all are held")
+            raise ValueError(_ALL_HELD)
         sampler, peaks = Sampler(space, *how), distinct_peaks(space, starts)
         atlas, spots, steps = sampler.warm_up(peaks, chains, warmup, accept)
         masses = sampler.masses(atlas)
@@ -91,6 +94,9 @@ def sample_posterior(
             atlas.weighed(masses), spots[:chains], draws, steps
         )
         params = to_params(np.vstack(list(points)))
+    # Its rounding in standard units is no uncertainty.
+    held = np.ptp(params, axis=0) <= 1e-12 * np.abs(params).max(axis=0)
+    params[:, held] = mode.params.to_numpy()[held]
     index = pd.MultiIndex.from_product(
         [range(chains), range(draws)], names=["chain", "draw"]
     )

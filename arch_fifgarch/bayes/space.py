@@ -7,7 +7,7 @@ are thrown away, which leaves the others exactly those of the region.
 """
 
 from copy import copy
-from math import inf, isfinite, log
+from math import expm1, inf, isfinite, log
 from typing import Self
 
 import numpy as np
@@ -20,7 +20,7 @@ from arch_fifgarch.distributions import MovingSkewStudent
 from arch_fifgarch.search.binding import BLUNT
 
 # The mean of the exponential prior on degrees of freedom (Deschamps, 2006).
-DEGREES = 100.0
+_DEGREES = 100.0
 # What stands in for an infinite bound, from the mode.
 _FAR = 1e4
 # The curvature beyond an edge, in posterior standard deviations.
@@ -29,6 +29,18 @@ _STIFFNESS = 9.0
 _ROUNDING = 1e-12
 # The errors of an element over which its map is a logarithm's, if nothing forbids.
 _WIDE = 5.0
+
+
+def _degrees(inverse: float) -> tuple[float, float]:
+    """The weak prior's log-density of 1 / nu, and its slope.
+
+    It tapers off below 3.5. Near 2 one scale of the errors suits ever wider ranges of
+    omega and alpha, whose flat priors would pull a short sample there.
+    """
+    nu = 1 / inverse
+    taper = -expm1(-((nu - 2) ** 3))
+    by_nu = 3 * (nu - 2) ** 2 * (1 - taper) / taper + 2 / nu - 1 / _DEGREES
+    return log(taper * nu**2) - nu / _DEGREES, -(nu**2) * by_nu
 
 
 class Space:
@@ -126,9 +138,9 @@ class Space:
             return -inf, np.zeros_like(place), away is None
         gradient = self.target.gradient(point, BLUNT) if sloped else 0 * point
         if self._degrees:
-            inverse = float(point[self._degrees])
-            value -= 1 / (DEGREES * inverse) + 2 * log(inverse)
-            gradient[self._degrees] += (1 / (DEGREES * inverse) - 2) / inverse
+            height, slope = _degrees(float(point[self._degrees]))
+            value += height
+            gradient[self._degrees] += slope
         value += float(np.log(slopes).sum())
         gradient = gradient[self.free] * slopes + bends
         if away is not None:

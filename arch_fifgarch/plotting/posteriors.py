@@ -7,6 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from arch_fifgarch._arch import check_instance
 from arch_fifgarch._checks import suggest
@@ -20,7 +21,7 @@ _MOST = 2000
 def _chosen(sample: PosteriorSample, names: Sequence[str] | None) -> pd.DataFrame:
     draws: pd.DataFrame = check_instance("sample", sample, PosteriorSample).draws
     if names is None:
-        return draws.loc[:, sample.table["r_hat"].notna()]
+        return draws.loc[:, sample.table["std"] > 0]
     names = [names] if isinstance(names, str) else list(names)
     unknown = [name for name in names if name not in draws]
     if unknown or not names:
@@ -98,4 +99,16 @@ def plot_pairs(sample: PosteriorSample, names: Sequence[str] | None = None) -> F
         finish(grid[i, i], "", "", "").set_yticks([])
         grid[-1, i].set_xlabel(plain(name))
         grid[i, 0].set_ylabel(plain(name))
+        grid[-1, i].locator_params("x", nbins=2)
+    keys = [
+        Line2D(
+            [], [], ls="", marker="o", color=f"C{peak}", label=f"peak with {share:.0%}"
+        )
+        for peak, share in sample.peaks.iloc[:, 0].items()
+    ] * (len(sample.peaks) > 1)
+    keys += [Line2D([], [], ls="", marker="x", color="k", label="diverged")] * bool(
+        len(diverged)
+    )
+    if keys and count > 1:
+        figure.legend(handles=keys, loc="upper right", frameon=False)
     return figure

@@ -83,10 +83,8 @@ def fit_gmm(
     -------
     MomentResult
     """
-    show, process = (
-        check_bool("show_warning", show_warning),
-        linear_process(model, "fit_gmm"),
-    )
+    show = check_bool("show_warning", show_warning)
+    process = linear_process(model, "fit_gmm", "FGARCH")
     is_free = len(process.table.free) == 1 + process.p + process.q
     rules = process.targeting or process.stationary or process.curved
     if type(process) is not FGARCH or rules or not is_free:

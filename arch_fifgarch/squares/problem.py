@@ -26,7 +26,7 @@ from arch_fifgarch.volatility import FGARCH
 SYMMETRIC = "o=0, power=2, news_power=2"
 
 
-def linear_process(model: MeanModel, who: str) -> Family:
+def linear_process(model: MeanModel, who: str, example: str) -> Family:
     """A model's process as one of ours, if the estimators apply to the model."""
     process = check_model(model).volatility
     if isinstance(model, (OwnMean, univariate.MAMean, univariate.ARCHInMean)):
@@ -41,7 +41,7 @@ def linear_process(model: MeanModel, who: str) -> Family:
     if not (squares and process.held.get("rotation") == 0):
         raise ValueError(
             f"{who} needs a variance that is linear in past squares, such as that of "
-            f'vol="garch" or HYGARCH({SYMMETRIC}); got {process}'
+            f'vol="garch" or {example}({SYMMETRIC}); got {process}'
         )
     if process.prior or process.regressors or "omega" in process.held:
         raise ValueError(f"{who} takes no prior, exog or held omega; got {process}")

@@ -138,7 +138,7 @@ def fit_whittle(
     MomentResult
     """
     show = check_bool("show_warning", show_warning)
-    process = linear_process(model, "fit_whittle")
+    process = linear_process(model, "fit_whittle", "HYGARCH")
     if reason := process.lacks_target():
         raise ValueError(f"fit_whittle needs squares with a spectrum, and {reason}")
     if len(process.table.free) < 2:
