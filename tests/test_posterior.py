@@ -186,10 +186,11 @@ def test_the_density_has_its_gradient(vol):
 def assert_usable(model, **future):
     found = sample(model, last_obs=(last := len(model.y) - 3))
     assert list(found.draws) == list(found.mode.params.index)
-    heights = [model.fix(own, 0, last).loglikelihood for own in found.draws.to_numpy()]
+    each = [model.fix(own, 0, last) for own in found.draws.to_numpy()]
+    heights = [own.loglikelihood for own in each]
     assert found.mode.loglikelihood - 25 < min(heights) < max(heights)
-    own = af.risk_measures(found.mode, **future)
-    assert_allclose(found.risk_measures(**future), own, 0.5)
+    edges = [af.risk_measures(own, **future).iloc[0] for own in each]
+    assert min(edges) < found.risk_measures(**future).iloc[0] < max(edges)
     assert found.forecast(3, simulations=200, **future)["variance"].gt(0).all()
 
 

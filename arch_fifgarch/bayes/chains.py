@@ -56,9 +56,8 @@ class Nuts:
         """Whether the density moves in ways that its slopes do not foretell."""
         size = len(self._centre)
         way = np.full(size, _PROBE / size**0.5)
-        gradients, depths = zip(
-            *(self._depth(k * way) for k in range(-10, 11)), strict=True
-        )
+        probes = (self._depth(k * way) for k in range(-10, 11))
+        gradients, depths = zip(*probes, strict=True)
         slopes = np.array(gradients) @ way
         gaps = np.diff(depths) - (slopes[1:] + slopes[:-1]) / 2
         return bool(np.abs(gaps[np.isfinite(gaps)]).sum() > _ROUGH)
@@ -131,10 +130,8 @@ def _chain(
         peak = int(generator.choice(len(moves), p=atlas.claims(place)))
         if number < 0:
             continue
-        diverged, taken = (
-            diverged or bool(record["diverging"]),
-            taken + record["n_step"],
-        )
+        diverged |= bool(record["diverging"])
+        taken += record["n_step"]
         if inside:
             points.append(space.point(place))
             statistics.append((peak, diverged, taken))
