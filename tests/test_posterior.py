@@ -194,7 +194,7 @@ def assert_usable(model, **future):
     assert found.forecast(3, simulations=200, **future)["variance"].gt(0).all()
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore::arch_fifgarch.SimulationWarning")
 @pytest.mark.parametrize(
     "name",
     [
@@ -239,6 +239,13 @@ def test_draws_depend_on_the_seed_alone():
     small = sample(af.arch_model(Y[:300] / 100, vol=model.volatility), 10, 2).draws
     assert_allclose(small.iloc[:, 2:], found.iloc[:, 2:], 1e-9)
     assert_allclose(100 * small["mu"], found["mu"], 1e-9)
+
+
+def test_threads_share_none_of_archs_buffers():
+    model = af.arch_model(Y[:100], mean="zero", vol="egarch", q=0)
+    with parallel_config("threading"):
+        found = sample(model, 10, 2, n_jobs=2)
+    assert found.draws.equals(sample(model, 10, 2).draws)
 
 
 def each_draw(found):

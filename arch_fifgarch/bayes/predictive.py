@@ -25,6 +25,7 @@ from arch_fifgarch.process.existence import best_method
 _RULING = 0.2
 
 
+@np.errstate(invalid="ignore")  # stable errors have no variance
 def _warn_of_few(variances: Array) -> None:
     """If a few draws rule the mean of their variances, which are by horizon."""
     ranked = np.sort(variances, axis=0)

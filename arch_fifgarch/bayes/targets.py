@@ -1,6 +1,7 @@
 """A fit's log posterior at any point, and the points from which to look for peaks."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any, Protocol
 
 import numpy as np
@@ -48,7 +49,7 @@ class Differenced:
         self.limits = np.sort(self.point(bounds.T), axis=0)
 
     def bare(self) -> "Differenced":
-        return self
+        return deepcopy(self)  # some of arch's processes keep buffers
 
     def point(self, params: Array) -> Array:
         return np.divide(1, params, params / self._units, where=self._inverted)
