@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import univariate as u
+from arch.univariate import Normal
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
@@ -339,3 +340,12 @@ def test_the_property_that_fails_is_named(sp500):
     truncated = af.moments(FIEGARCH(truncation=1000), [0, 0.12, -0.1, 0.5, 0.6])
     assert truncated.stationary
     assert truncated.persistence == 0.5
+
+
+def test_hygarch_prints_no_interval_for_its_memory():
+    """Where its likelihood looked quadratic, tau's interval held the truth in half."""
+    process = HYGARCH(0, 0, 0, power=2, news_power=2)
+    for seed in range(8):
+        truth = arch_model(None, vol=process, dist=Normal(seed=seed))
+        y = truth.simulate([0, 0.4, 0.3, 0.65], 10_000, 2000)["data"]
+        assert {"d", "tau"} <= set(fit(y, process).unsound)

@@ -293,6 +293,11 @@ class Specification(Lent):
             full, shocks
         ) * weights
 
+    @property
+    def has_curved_ridge(self) -> bool:
+        """Whether free parameters trade off along a curve, so that t-ratios mislead."""
+        return False
+
     def doubts(self, full: Array, resids: Array) -> list[str]:
         """Why a sample with these residuals cannot support a fit."""
         return []

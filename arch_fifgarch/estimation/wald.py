@@ -207,7 +207,7 @@ def distrust(
         if robust.on_edge or of_variance[robust.on_bound].any():
             return EDGE
         bent = map(is_bent, np.flatnonzero(has_error & of_variance).tolist())
-        return BENT if any(bent) else ""
+        return BENT if process.has_curved_ridge or any(bent) else ""
 
     small = errors * _OFF < np.sqrt(np.diag(robust.matrix))
     reason = SHORT if likelihood.nobs < FEWEST else "" if steadied else trouble()

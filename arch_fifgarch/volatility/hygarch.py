@@ -30,6 +30,11 @@ class HYGARCH(FIFGARCH):
         # The first weight, phi + tau d - beta, is not linear.
         return Family.linear_region(self)
 
+    @property
+    def has_curved_ridge(self) -> bool:
+        # The data see tau d. A fit that looks quadratic is one with too high a d.
+        return self.is_free("d", "tau")
+
     def starts(self) -> list[Start]:
         return [start | {"tau": 1.0} for start in super().starts()]
 
