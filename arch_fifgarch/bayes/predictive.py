@@ -17,7 +17,7 @@ from arch_fifgarch.forecasting.blocks import Block, Forecasts, Plan
 from arch_fifgarch.forecasting.intervals import bands
 from arch_fifgarch.forecasting.plans import warn_of_paths
 from arch_fifgarch.forecasting.risk import latest_block, warn_of_shortfall
-from arch_fifgarch.forecasting.tail import MEASURES, Tail
+from arch_fifgarch.forecasting.tail import Tail
 from arch_fifgarch.hidden.mixture import Mixture
 from arch_fifgarch.process.existence import best_method
 
@@ -116,7 +116,7 @@ class Predictive:
         return np.asarray(asked.exact(mixture.losses)[0])
 
     def risk(self, asked: Tail) -> Array:
-        """A row of `MEASURES` for each level."""
+        """The table of each level, in one row."""
         horizon, historical = self.plan.horizon, asked.is_historical
         asked.warn_if_beyond(len(self._base.resids))
         if horizon == 1 and not historical:
@@ -125,4 +125,4 @@ class Predictive:
             sums = self._each(lambda block: next(block.returns(historical)))
             table = asked.of_draws(np.concatenate(sums))
         warn_of_shortfall(self._model, self._draws, horizon, asked.method, table)
-        return np.asarray(table[:, : len(MEASURES)] / self._scale)
+        return np.asarray(table.reshape(1, -1) / self._scale)

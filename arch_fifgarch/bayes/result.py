@@ -21,8 +21,8 @@ from arch_fifgarch.forecasting.blocks import Plan
 from arch_fifgarch.forecasting.tail import MEASURES, METHODS, Levels, Tail
 from arch_fifgarch.implied.correlations import lag_index
 from arch_fifgarch.implied.figures import persistence_of
-from arch_fifgarch.implied.responses import impact_of, news_impact, response_of
-from arch_fifgarch.implied.specified import Specified, in_sample, scale_of
+from arch_fifgarch.implied.responses import impact_of, impact_points, response_of
+from arch_fifgarch.implied.specified import Specified, scale_of
 from arch_fifgarch.inference.tables import Report, formatted
 
 _ENDS = ["lower", "median", "upper"]
@@ -152,9 +152,9 @@ class PosteriorSample(Stored):
         -------
         DataFrame
         """
-        index = news_impact(self.mode, shocks=shocks, variance=variance).index
-        index = index[::5] if shocks is None else index
-        today = variance or float(np.mean(in_sample(self.mode)[0] ** 2))
+        Specified.of(self.mode).with_variance("news_impact", False)
+        grid, today = impact_points(self.mode, shocks, variance)
+        index = pd.Index(grid[::5] if shocks is None else grid, name="shock")
         known = index.to_numpy(), today, scale_of(self.mode)
         ends = self._over(lambda model: impact_of(model, *known), level, samples)
         return pd.DataFrame(ends, index, _ENDS)
@@ -252,8 +252,7 @@ class PosteriorSample(Stored):
         plan = Plan(horizon, "auto", simulations, seed)
         shown = MEASURES if check_bool("full", full) else MEASURES[:2]
         found = Predictive(self.mode, self._some(samples), plan, x, exog).risk(asked)
-        table = pd.DataFrame(found, pd.Index(asked.levels, name="level"), MEASURES)
-        return table[shown].iloc[0].rename(None) if asked.single else table[shown]
+        return asked.table(found, True)[shown]
 
     def to_arviz(self) -> Any:
         """The draws of all that is not held, and their statistics, for ArviZ."""

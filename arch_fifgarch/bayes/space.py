@@ -11,13 +11,12 @@ from math import expm1, inf, isfinite, log
 from typing import Self
 
 import numpy as np
-from arch.univariate import SkewStudent, StudentsT
 from scipy.special import expit
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.bayes.targets import Target
-from arch_fifgarch.distributions import MovingSkewStudent
 from arch_fifgarch.search.binding import BLUNT
+from arch_fifgarch.search.densities import has_degrees
 
 # The mean of the exponential prior on degrees of freedom (Deschamps, 2006).
 _DEGREES = 100.0
@@ -49,8 +48,8 @@ class Space:
     That element is its lower bound plus a softplus, less another for the upper one.
     """
 
-    def __init__(self, target: Target, mode: Array, has_degrees: bool) -> None:
-        """With `has_degrees`, the target has its own prior on those of t errors."""
+    def __init__(self, target: Target, mode: Array, is_learnt: bool) -> None:
+        """A prior that `is_learnt` covers the degrees of freedom of t errors."""
         self.target = target
         lower, upper = target.limits
         self.free = np.flatnonzero(lower < upper)
@@ -62,8 +61,8 @@ class Space:
         self._span = self._width / self._layer
         self._steepest = -self._layer * np.expm1(-self._span)
         shocks = target.distribution
-        heavy = type(shocks) in (StudentsT, SkewStudent, MovingSkewStudent)
-        self._degrees = -shocks.num_params if heavy and not has_degrees else 0
+        is_weak = has_degrees(shocks) and not is_learnt
+        self._degrees = -shocks.num_params if is_weak else 0
         # Moves of a point, as columns, that are each about a standard deviation long.
         self._rulers = np.diag(self._layer)
 

@@ -4,7 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from arch.univariate.base import ARCHModelResult
-from arch.utility.exceptions import ConvergenceWarning, ValueWarning
+from arch.utility.exceptions import (
+    ConvergenceWarning,
+    StartingValueWarning,
+    ValueWarning,
+)
 from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._arch import MeanModel, fit_warning, reseeded
@@ -115,6 +119,11 @@ def _persistence_warning(model: MeanModel, params: Array, persistence: float) ->
         f"The fitted persistence is {persistence:.4f}, above 1: {failure}. Pass "
         "stationary=True to the process to rule that out."
     )
+
+
+def ignore_start(problem: object) -> None:
+    """Warn that a user's values cannot be climbed from."""
+    warn(f"starting_values are ignored, because {problem}.", StartingValueWarning)
 
 
 def warn_of_status(output: OptimizeResult) -> None:

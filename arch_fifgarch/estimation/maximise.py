@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
-from arch.utility.exceptions import StartingValueWarning
 
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._checks import check_length
-from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.estimation.doubts import ignore_start
 from arch_fifgarch.estimation.outcome import outcome
 from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.estimation.result import Result
@@ -83,8 +82,7 @@ class Problem:
             if start is not None:
                 if not isinstance(found := self._warm_start(start, settings), str):
                     return found
-                message = f"starting_values are ignored, because {found}."
-                warn(message, StartingValueWarning)
+                ignore_start(found)
             return search(self.likelihood, settings)
 
     def follow(self, last: Climber, new: int) -> list[Climber]:

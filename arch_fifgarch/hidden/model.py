@@ -18,9 +18,10 @@ from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.data.named import in_order_of
 from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.estimation.doubts import ignore_start
 from arch_fifgarch.estimation.factory import distribution_of
 from arch_fifgarch.hidden.composed import Composed
-from arch_fifgarch.hidden.outcome import beside, ignore_start, outcome, report
+from arch_fifgarch.hidden.outcome import beside, outcome, report
 from arch_fifgarch.search.climb import Climb, Settings
 from arch_fifgarch.search.covariance import COV_TYPES
 from arch_fifgarch.search.mean_equation import MeanEquation

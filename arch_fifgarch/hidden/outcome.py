@@ -2,20 +2,15 @@
 
 from typing import Any
 
-from arch.utility.exceptions import StartingValueWarning
 from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.doubts import warn_of_status
+from arch_fifgarch.estimation.doubts import ignore_start, warn_of_status
 from arch_fifgarch.estimation.outcome import MESSAGES
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.hidden.composed import Composed
 from arch_fifgarch.search.climb import COLLAPSED, CONVERGED, Climb, Settings
-
-
-def ignore_start(problem: object) -> None:
-    warn(f"starting_values are ignored, because {problem}.", StartingValueWarning)
 
 
 def beside(surface: Composed, point: Array, rule: str) -> list[Climb]:

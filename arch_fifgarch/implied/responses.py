@@ -31,6 +31,18 @@ from arch_fifgarch.implied.specified import (
 from arch_fifgarch.search.profile import falls
 
 
+def impact_points(
+    source: Source, shocks: ArrayLike | None, variance: float | None
+) -> tuple[Array, float]:
+    """Those arguments of `news_impact`, checked or at their defaults."""
+    if variance is None:
+        fitted = isinstance(source, ARCHModelFixedResult) and source
+        variance = float(np.mean(in_sample(fitted)[0] ** 2)) if fitted else 1.0
+    variance = check_float("variance", variance, lower=0, inclusive="neither")
+    shocks = np.linspace(-5, 5, 201) * np.sqrt(variance) if shocks is None else shocks
+    return check_array("shocks", shocks, ndim=1, min_length=1), variance
+
+
 def impact_of(model: Specified, shocks: Array, variance: float, scale: float) -> Array:
     """That of `news_impact`, for a model of the data times `scale`."""
     process, today = model.at_rest(), variance * scale**2
@@ -78,12 +90,7 @@ def news_impact(
         Tomorrow's variance, by today's residual, both in the units of the data.
     """
     model = Specified.of(source, params).with_variance("news_impact", False)
-    if variance is None:
-        fitted = isinstance(source, ARCHModelFixedResult) and source
-        variance = float(np.mean(in_sample(fitted)[0] ** 2)) if fitted else 1.0
-    variance = check_float("variance", variance, lower=0, inclusive="neither")
-    shocks = np.linspace(-5, 5, 201) * np.sqrt(variance) if shocks is None else shocks
-    shocks = check_array("shocks", shocks, ndim=1, min_length=1)
+    shocks, variance = impact_points(source, shocks, variance)
     curve = impact_of(model, shocks, variance, scale_of(source))
     return pd.Series(curve, index=pd.Index(shocks, name="shock"), name="variance")
 

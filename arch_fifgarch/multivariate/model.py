@@ -26,11 +26,12 @@ from arch_fifgarch.data.regressors import (
 )
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_pandas
+from arch_fifgarch.estimation.doubts import ignore_start
 from arch_fifgarch.estimation.factory import distribution_of
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.forecasting.roll import Roll
 from arch_fifgarch.forecasting.standalone import Joint
-from arch_fifgarch.hidden.outcome import beside, ignore_start, outcome
+from arch_fifgarch.hidden.outcome import beside, outcome
 from arch_fifgarch.multivariate.filtered import Filtered
 from arch_fifgarch.multivariate.outlook import Outlook
 from arch_fifgarch.multivariate.portfolio import Held

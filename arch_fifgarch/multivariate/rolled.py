@@ -99,11 +99,11 @@ class RollingCovariance(JointRolled, Matrices):
         variances = self._part("residual_covariance")[
             ..., layout.rows == layout.columns
         ]
-        warn_of_forecasts(variances, self._findings, lambda: self._lacks_mean(model))
+        warn_of_forecasts(variances, self._findings, self._lacks_mean)
 
-    def _lacks_mean(self, model: Any) -> bool:
+    def _lacks_mean(self) -> bool:
         simulated = self._plan.method == "simulation" and self.horizon > 1
-        return simulated and not all(model.has_moment(fit, 2) for fit in self._fits)
+        return simulated and not all(self._model.has_moment(p, 2) for p in self._fits)
 
     def _part(self, name: str) -> Array:
         """Origins by horizons by the series, or by the entries of a matrix."""

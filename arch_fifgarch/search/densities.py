@@ -15,7 +15,7 @@ from arch.univariate import (
 )
 
 from arch_fifgarch._typing import Array
-from arch_fifgarch.distributions import DISTRIBUTIONS, Shaped
+from arch_fifgarch.distributions import DISTRIBUTIONS, MovingSkewStudent, Shaped
 from arch_fifgarch.kernels import generalized_error, normal, student, student_constant
 
 # Takes the parameters and the shocks, and gives the summed log-density. It writes each
@@ -91,6 +91,11 @@ def is_inverted(distribution: Distribution) -> bool:
     """Whether its `Density` has the slope in the reciprocal of its first parameter."""
     own = getattr(distribution, "inverted", distribution.num_params > 0)
     return is_exact(distribution) and own
+
+
+def has_degrees(distribution: Distribution) -> bool:
+    """Whether its first parameter is the degrees of freedom of a t."""
+    return type(distribution) in (StudentsT, SkewStudent, MovingSkewStudent)
 
 
 def has_rules(distribution: Distribution) -> bool:

@@ -4,16 +4,16 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from arch.univariate import Distribution, SkewStudent, StudentsT
+from arch.univariate import Distribution
 
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.belief import penalty
 from arch_fifgarch.contract.sharing import Shared
 from arch_fifgarch.contract.specification import Specification
-from arch_fifgarch.distributions import MovingSkewStudent
 from arch_fifgarch.kernels import LogPrior
 from arch_fifgarch.priors import Mixture, Penalty, degrees
 from arch_fifgarch.search.binding import BLUNT, SHARP
+from arch_fifgarch.search.densities import has_degrees
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
 
@@ -40,7 +40,7 @@ class Posterior(Likelihood):
     def _degrees(self) -> list[int]:
         """Where a point has 1 / nu, if a learnt prior covers it."""
         assert self.process.prior is not None
-        heavy = type(self.distribution) in (StudentsT, SkewStudent, MovingSkewStudent)
+        heavy = has_degrees(self.distribution)
         return [self.parts[2].start] * (heavy and self.process.prior.is_learnt)
 
     def with_process(self, process: Specification) -> Self:
