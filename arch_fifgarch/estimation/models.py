@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from arch import univariate
-from arch.univariate.base import ARCHModel, ARCHModelFixedResult
+from arch.univariate.base import ARCHModel
 from arch.univariate.volatility import VolatilityProcess
 from scipy.signal import lfilter
 
@@ -84,22 +84,22 @@ def for_refits(
     return view
 
 
-def check_model(model: object) -> MeanModel:
-    """Return `model`, if it is one of arch's or ours."""
-    if not isinstance(model, ARCHModel):
-        hint = " Pass its .model." if isinstance(model, ARCHModelFixedResult) else ""
+def check_model(model: Any, others: tuple[type, ...] = ()) -> None:
+    """Raise unless it is one of arch's models, or of `others`, and has data."""
+    if not issubclass(type(model), (ARCHModel, *others)):
+        hint = " Pass its .model." if hasattr(model, "model") else ""
         raise TypeError(
             f"model must come from arch_model; got {type(model).__name__}.{hint}"
         )
-    return model
+    if model.y is None:
+        raise ValueError("model must have data; it was built with y=None")
 
 
 def quiet_fit(
     model: MeanModel, first_obs: When, last_obs: When, process: Process | None = None
 ) -> Any:
     """The fit of a private copy of any arch model, with our estimator if it can."""
-    if check_model(model).y is None:
-        raise ValueError("model must have data; it was built with y=None")
+    check_model(model)
     own = for_refits(model, read_again(model), process)
     own.rescale = model.rescale
     when = {"first_obs": first_obs, "last_obs": last_obs}

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from arch.univariate.base import ARCHModel
 
 from arch_fifgarch._arch import MeanModel, check_int
 from arch_fifgarch._checks import check_choice
@@ -14,7 +13,7 @@ from arch_fifgarch.contract.paths import EXPLOSION, MAX_HORIZON, NO_MEAN, noise_
 from arch_fifgarch.data.future import expected
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
-from arch_fifgarch.estimation.models import for_refits
+from arch_fifgarch.estimation.models import check_model, for_refits
 from arch_fifgarch.estimation.scaling import for_fit
 from arch_fifgarch.estimation.views import read_again
 from arch_fifgarch.exceptions import DataWarning, ExplosionWarning, SimulationWarning
@@ -29,13 +28,7 @@ _MAX_PATHS = 10**8
 
 def whole_sample(model: AnyModel) -> Sample:
     """All of a model's data, which must be one series in order."""
-    if not isinstance(model, (ARCHModel, *STANDALONE)):
-        hint = " Pass its .model." if hasattr(model, "model") else ""
-        raise TypeError(
-            f"model must be an arch model; got {type(model).__name__}.{hint}"
-        )
-    if model.y is None:
-        raise ValueError("model must have data; it was built with y=None")
+    check_model(model, STANDALONE)
     sample = model.sample if isinstance(model, STANDALONE) else read_again(model)
     sample.check()
     return sample

@@ -146,10 +146,10 @@ class HiddenModel(Stored, ABC, Generic[R]):
         try:
             self._check(self._split(start)[1])
             point = surface.point(start)
-            return beside(surface, point, "the variance must be positive and finite")
         except ValueError as error:
             ignore_start(error)
-        return []
+            return []
+        return beside(surface, point, "the variance must be positive and finite")
 
     def fit(
         self,

@@ -1,6 +1,6 @@
 """Forecasts in which each series' own model gives its mean and its variance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -133,9 +133,9 @@ class CorrelationOutlook(Outlook):
     def _exact(self) -> Array:
         return self._each(lambda strand: strand.exact)
 
-    def _simulated(self, row: int, state: Array) -> Array:
+    def _simulated(self, row: int, batches: Iterator[Batch]) -> Array:
         self._is_noisy = False
-        found = super()._simulated(row, state)
+        found = super()._simulated(row, batches)
         if self.method == "bootstrap":
             self.findings.noisy += self._is_noisy
             return found
@@ -144,19 +144,22 @@ class CorrelationOutlook(Outlook):
         factors = np.sqrt(exact / diagonal(found))
         return scaled(found, np.where(np.isnan(exact), 1.0, factors))
 
-    def moments(self, row: int, state: Array) -> Moments:
-        found = super().moments(row, state)
-        if self.plan.horizon == 1 or not any(
-            s.law.premium for s in self._strands.values()
-        ):
-            return found
+    def _further(self, row: int, state: Array, batches: Iterator[Batch]) -> Moments:
+        if not any(strand.law.premium for strand in self._strands.values()):
+            return super()._further(row, state, batches)
         # A premium moves with the variances, so only the paths know its part.
         if self.plan.simulations < 4 * len(self._strands):
             raise ValueError(
                 "simulations must be four for each series, under a premium"
             )
-        batches = self.batches(row, state, self.method == "bootstrap")
-        paths = np.vstack([batch.surprises for batch in batches])
+        surprises = []
+
+        def noted(batch: Batch) -> Batch:
+            surprises.append(batch.surprises)
+            return batch
+
+        found = super()._further(row, state, map(noted, batches))
+        paths = np.vstack(surprises)
         gaps = (paths - paths.mean(axis=0)).swapaxes(0, 1)
         own, summed = (
             each.mT @ each / len(paths) for each in (gaps, gaps.cumsum(axis=0))

@@ -166,8 +166,7 @@ class Outlook:
             states.append(recursion.sum([states[-1]] * 2))
         return self.filtered.layout.unpack(np.array(states))
 
-    def _simulated(self, row: int, state: Array) -> Array:
-        batches = self.batches(row, state, self.method == "bootstrap")
+    def _simulated(self, row: int, batches: Iterator[Batch]) -> Array:
         total = sum(batch.total() for batch in batches)
         return np.asarray(total / self.plan.simulations)
 
@@ -176,8 +175,13 @@ class Outlook:
         if self.plan.horizon == 1:
             mean, matrix = self.next_moments(row, state)
             return Moments(mean[None], *[matrix[None]] * 3)
+        batches = self.batches(row, state, self.method == "bootstrap")
+        return self._further(row, state, batches)
+
+    def _further(self, row: int, state: Array, batches: Iterator[Batch]) -> Moments:
+        """Those of several periods; `batches` are drawn only if they are needed."""
         exact = self.method == "analytic"
-        residual = self._expected(state) if exact else self._simulated(row, state)
+        residual = self._expected(state) if exact else self._simulated(row, batches)
         if (impulse := self.impulse) is None:
             return Moments(
                 self.linear[row], residual, residual, residual.cumsum(axis=0)

@@ -28,7 +28,8 @@ SYMMETRIC = "o=0, power=2, news_power=2"
 
 def linear_process(model: MeanModel, who: str, example: str) -> Family:
     """A model's process as one of ours, if the estimators apply to the model."""
-    process = check_model(model).volatility
+    check_model(model)
+    process = model.volatility
     if isinstance(model, (OwnMean, univariate.MAMean, univariate.ARCHInMean)):
         raise ValueError(
             f'{who} needs a linear mean: "zero", "constant", "LS", "AR" or "HAR"; got '
