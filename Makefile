@@ -1,14 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 DATA ?= ../shared/data/wide
+STUDIES ?= $(DATA)/../studies
 BIN = $(VENV)/bin
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4
 INSTALL = $(BIN)/python -m pip install --quiet --constraint .ci/tools.txt
 BUILD_INPUTS = pyproject.toml setup.py .ci/tools.txt \
 	$(wildcard $(addprefix arch_fifgarch/kernels/*.,pyx pxd pxi h))
 
-.PHONY: demo test lint docs tutorials bench soak drop-in calibrate study sizes package lowest sanitize \
-	aarch64 clean
+.PHONY: demo test lint docs tutorials bench soak drop-in calibrate study sizes replicate \
+	figures package lowest sanitize aarch64 clean
 
 demo: $(VENV)/installed
 	$(BIN)/python examples/quickstart.py
@@ -29,7 +30,7 @@ docs: $(VENV)/writers
 tutorials: $(VENV)/testers
 	$(BIN)/python -m docs.tutorials
 
-bench: $(VENV)/installed
+bench: $(VENV)/testers
 	DATA=$(DATA) $(BIN)/python -m benchmarks
 
 soak: $(VENV)/testers
@@ -41,17 +42,34 @@ drop-in: $(VENV)/testers
 calibrate: $(VENV)/installed
 	$(BIN)/python -m examples.calibrate $(DATA)
 
-study: $(VENV)/installed
+study: $(VENV)/testers
 	$(BIN)/python -m examples.panel_study $(DATA)
 	$(BIN)/python -m examples.horse_race
 	$(BIN)/python -m examples.ranking
+	$(BIN)/python -m examples.ranking --priors $(DATA)
 	$(BIN)/python -m examples.minimum_variance $(DATA)
 	$(BIN)/python -m examples.posterior_forecasts $(DATA)
 
-sizes: $(VENV)/installed
+sizes: $(VENV)/testers
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes
 	$(BIN)/python -m examples.posterior_ranks
 	$(BIN)/python -m examples.other_estimators
+	$(BIN)/python -m examples.monte_carlo coverage
+	$(BIN)/python -m examples.monte_carlo intervals
+	$(BIN)/python -m examples.monte_carlo almsv
+	$(BIN)/python -m examples.hidden limits
+
+replicate: $(VENV)/testers
+	$(BIN)/python -m examples.hwang $(STUDIES)
+	$(BIN)/python -m examples.monte_carlo bbm
+	$(BIN)/python -m examples.leverage table3 $(STUDIES)
+	$(BIN)/python -m examples.leverage table1 --replications 100
+	$(BIN)/python -m examples.dax $(STUDIES) --output $(VENV)/dax.png
+	$(BIN)/python -m examples.peers $(STUDIES)
+	DATA=$(DATA) $(BIN)/python -m examples.rival_starts
+	$(BIN)/python -m examples.hidden starts $(DATA)
+
+figures: bench study sizes replicate
 
 package lowest sanitize aarch64: $(VENV)/testers
 	PYTHON=$(abspath $(BIN)/python) bash .ci/$@ $(TESTS)

@@ -105,6 +105,7 @@ def test_coverage_study():
         ("figure --output OUTPUT", "Wrote"),
         ("leverage table1 --replications 1 --jobs 1", "kurtosis"),
         ("leverage table3 DATA", "loglikelihood"),
+        ("peers DATA --draws 10", "BEKK, full"),
         ("hwang DATA --nobs 250", "Q^2(20)"),
         ("dax DATA --lags 5 --output OUTPUT", "Sample variance"),
     ],

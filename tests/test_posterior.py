@@ -24,6 +24,7 @@ from arch_fifgarch.bayes.space import Space
 from arch_fifgarch.bayes.targets import target_of
 from arch_fifgarch.priors import Mixture
 from arch_fifgarch.volatility import PROCESSES
+from examples import peers
 from tests import variety
 from tests.support import arch_returns, percent_returns, reference
 
@@ -149,17 +150,10 @@ def test_it_says_when_chains_stay_on_their_own_peaks(monkeypatch):
 
 @pytest.mark.parametrize("nobs", [750, 1974])
 def test_bayesgarch(nobs):
-    """Weights turn our prior into its own, which has no taper, and wide normals."""
     peer = reference("more_peer_fits.json")["bayesGARCH"]["fits"]
     peer = pd.DataFrame(peer[f"garch11_t_first{nobs}"])
     y = percent_returns("dem_gbp_benchmark")[:nobs]
-    model = af.arch_model(y, mean="zero", vol=GARCH.replace(presample="zero"), dist="t")
-    found = sample(model, 300, 2, warmup=100)
-    draws, table = found.draws.to_numpy(), found.table.set_axis(peer.index)
-    weights = stats.norm.pdf(draws[:, :3], scale=1000**0.5).prod(axis=1)
-    weights /= 1 - np.exp(-((draws[:, 3] - 2) ** 3))
-    table["mean"] = np.average(draws, 0, weights)
-    table["std"] = np.sqrt(np.diag(np.cov(draws.T, aweights=weights)))
+    table = peers.posterior(y, 300, 2, warmup=100).set_axis(peer.index)
     error = np.hypot(table["mcse"], peer["mc_se_of_mean"])
     assert (abs(table["mean"] - peer["posterior_mean"]) < 3 * error).all()
     error = np.sqrt(1 / table["ess_bulk"] + 1 / peer["effective_size"])
