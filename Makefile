@@ -68,6 +68,7 @@ replicate: $(VENV)/testers
 	$(BIN)/python -m examples.peers $(STUDIES)
 	DATA=$(DATA) $(BIN)/python -m examples.rival_starts
 	$(BIN)/python -m examples.hidden starts $(DATA)
+	$(BIN)/python -m examples.short_samples $(DATA)
 
 figures: bench study sizes replicate
 

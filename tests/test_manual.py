@@ -92,6 +92,7 @@ def test_coverage_study():
         ("monte_carlo almsv --replications 1 --jobs 1", "sigma_eta"),
         ("horse_race --series nasdaq --origins 60 --jobs 1", "nasdaq 22"),
         ("rival_starts --starts 1 --jobs 1", "| ARFIMA(1, d, 1) |"),
+        ("short_samples WIDE --windows 1 --starts 2 --jobs 1", "| APARCH"),
         ("ranking --series wti --days 400 --origins 40 --jobs 1", "SWARCH"),
         ("hidden starts --series 1 --starts 1 --jobs 1", "| SWARCH"),
         ("hidden limits --replications 1 --jobs 1", "carried over"),

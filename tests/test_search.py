@@ -239,6 +239,24 @@ def test_a_rotation_on_its_bound_is_tried_on_the_other_side():
     assert result.peaks["rotation"].iloc[1] == 1
 
 
+@pytest.mark.parametrize(
+    ("name", "end", "nobs", "alpha", "beta"),
+    [
+        ("PG", "2000-06-30", 250, 0.5, 0.3),
+        ("BA", "2001-01-11", 1000, 0.15, 0.4),
+        ("MMM", "1993-02-10", 250, 0.4, 0.3),
+        ("MRK", "2005-01-06", 500, 0.4, 0.3),
+    ],
+)
+def test_faint_clustering_is_tried_at_every_pace(name, end, nobs, alpha, beta):
+    y = pd.read_csv(shared("data/wide/us_stocks.csv"), index_col="date")[name]
+    y, squares = y[:end].iloc[-nobs:], {"o": 0, "power": 2, "news_power": 2}
+    start = [y.mean(), y.var() * (1 - alpha - beta), alpha, beta, 5]
+    archs = arch_model(y, dist="t").fit(starting_values=start, disp="off")
+    for process in (af.FGARCH(**squares), af.FGARCH(shift=0), af.QGARCH()):
+        assert fit(y, process, {"dist": "t"}).loglikelihood > archs.loglikelihood - 0.1
+
+
 def test_under_thin_tails_a_crash_drops_no_centre_of_the_prior():
     stocks = pd.read_csv(shared("data/wide/us_stocks.csv"), index_col="date")
     y = stocks["MRK"]["2000-10-09":"2004-10-04"].to_numpy()

@@ -28,6 +28,8 @@ _LAGS = ("alpha", "beta", "phi", "psi")
 
 # Values in standard units by name or group; a group's goes to its first lag.
 Start: TypeAlias = dict[str, float]
+# A GARCH whose memory is a day or two, and one whose memory hardly ends.
+PACES: list[Start] = [{"alpha": 0.15, "beta": 0.05}, {"alpha": 0.005, "beta": 0.99}]
 
 
 def typical_size(resids: Array) -> float:
@@ -234,6 +236,10 @@ class Specification(Lent):
 
     def long_shots(self, wild: bool) -> list[Start]:
         """Changes to try if the best peak has a close rival, or outliers are `wild`."""
+        return []
+
+    def paces(self) -> list[Start]:
+        """Changes towards the briefest memory, then others, for faint clustering."""
         return []
 
     def settle(self, full: Array) -> Array:

@@ -22,7 +22,7 @@ from arch_fifgarch.contract.fractional import (
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
-from arch_fifgarch.contract.specification import Restriction, Start
+from arch_fifgarch.contract.specification import PACES, Restriction, Start
 from arch_fifgarch.kernels import CENTRE, DRIVE, LEVEL, Layout, News
 from arch_fifgarch.process.level import OMEGA
 from arch_fifgarch.process.written import Written
@@ -303,6 +303,9 @@ class NewsProcess(Written):
             for bound in (row.lower, row.upper)
             if row.name not in self.table.held
         ]
+
+    def paces(self) -> list[Start]:
+        return [start | {"d": 0.0} for start in PACES] if self.q else []
 
     def nested(self) -> list[Restriction]:
         return [Restriction({"d": 0.0}, distant=True)]

@@ -76,8 +76,12 @@ class Race:
         if climber := begin(self.likelihood, point, origin):
             self.admit(climber)
 
-    def admit(self, climber: Climber, margin: float = 0.0) -> None:
-        """The same for a climber, which may have a wider margin."""
+    def admit(self, climber: Climber, margin: float = 0.0, apart: bool = False) -> None:
+        """The same for a climber, which may have a wider margin.
+
+        One that is `apart` climbs on beside a known peak, as on a flat likelihood a few
+        standard errors can span several.
+        """
         mark = max(self.found[0].value if self.found else -inf, self.bar)
         mark -= max(self._margin, margin)
         first_steps = _WILD_STEPS if self.is_wild else _FIRST_STEPS
@@ -85,9 +89,10 @@ class Race:
         def is_lost(climber: Climber) -> bool:
             if self.is_wild and trails(climber, mark, first_steps):
                 climber.reconsider()
-            return trails(climber, mark, first_steps) or self._known(climber)
+            joins = not apart and self._known(climber)
+            return joins or trails(climber, mark, first_steps)
 
-        if not self._known(climber):
+        if apart or not self._known(climber):
             climber.climb(self._rough, is_lost)
         if not self._known(climber):
             lower, self.found = self.found, [climber]

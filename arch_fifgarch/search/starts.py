@@ -2,8 +2,9 @@
 
 The usual start climbs first. Each other start changes the best point so far towards
 another kind of peak, and is dropped once it cannot catch up or joins a known peak.
-Nested models are searched too, and their optima become starts. With a prior its
-centres climb first, and the rest follows only if the data outweigh it.
+Nested models are searched too, and their optima become starts. Last, if clustering is
+faint, come other lengths of memory. With a prior its centres climb first, and the rest
+follows only if the data outweigh it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -32,6 +33,8 @@ _IMPLAUSIBLE = 8.0
 _OUT_OF_REACH = 25.0
 # A second peak so close shows that the likelihood is flat.
 _CLOSE = 5.0
+# A start without memory that trails by more shows clustering too plain to misread.
+_PLAIN = 70.0
 # Under a prior, climbs from its centres gain alike. So a centre gets none if it trails
 # by this much beyond so many times what the climbs before it gained.
 _CENTRE_LAG, _CENTRE_GAINS = 15.0, 3.0
@@ -172,6 +175,16 @@ class Search(Race):
             for start in process.long_shots(self.is_wild):
                 self.enter(place(likelihood, self.found[0].point, start), "long shot")
 
+    def paces(self) -> None:
+        """Try other lengths of memory, each of which can explain faint clustering."""
+        likelihood, best = self.likelihood, self.found[0]
+        for number, start in enumerate(likelihood.process.paces()):
+            point = place(likelihood, best.point, start)
+            if climber := begin(likelihood, point, "another pace"):
+                if not number and climber.value < best.value - _PLAIN:
+                    return
+                self.admit(climber, apart=True)
+
     def _cost(self, holds: Mapping[str, float | str]) -> float:
         """The Wald approximation to what a restriction costs at the best peak."""
         best, table = self.found[0], self.likelihood.process.table
@@ -229,10 +242,10 @@ class Search(Race):
             self.enter(transplant(smaller, point, likelihood), origin)
         return True
 
-    def explore(self, nested: bool) -> None:
-        """Try every kind of start."""
+    def explore(self, nested: bool) -> bool:
+        """Try every kind of start; False if a prior's centres were enough."""
         if self.centres():
-            return
+            return False
         self.own_starts()
         tried = False
         for restriction in self.likelihood.process.nested() if nested else ():
@@ -242,6 +255,7 @@ class Search(Race):
                 tried = self.nested(restriction)
         if self.found:
             self.follow_ups()
+        return bool(self.found)
 
     def other_means(self) -> None:
         """Try the mean's other starts, each with the rest of the best peak."""
@@ -266,7 +280,11 @@ class Search(Race):
         """The same after a whole search, in which `seeds` stand in for nested ones."""
         for origin, point in seeds:
             self.enter(point, origin)
+        whole = False
         if explore or not self.found:
-            self.explore(nested=not seeds)
+            whole = self.explore(nested=not seeds)
             self.other_means()
-        return self.conclude(hop=explore)
+        top = self.conclude(hop=explore)[:1]
+        if whole:  # last, since a new leader would cost the old one its hops
+            self.paces()
+        return self.found if self.found[:1] == top else self.conclude(hop=explore)

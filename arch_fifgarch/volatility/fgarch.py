@@ -11,10 +11,10 @@ from arch_fifgarch.contract.fractional import TRUNCATION, lowest_weights, stabil
 from arch_fifgarch.contract.innovations import Innovations, news
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
-from arch_fifgarch.contract.specification import Restriction, Start
+from arch_fifgarch.contract.specification import PACES, Restriction, Start
 from arch_fifgarch.kernels import Layout
 from arch_fifgarch.process import Process
-from arch_fifgarch.process.hentschel import SHAPE, Family
+from arch_fifgarch.process.hentschel import SHAPE, Family, shape
 from arch_fifgarch.process.level import OMEGA, higher_moment
 
 # A fast component's first weight and its decay, and a slow one's.
@@ -185,3 +185,7 @@ class FGARCH(Family):
         if self.curved and min(self.p, self.q) > 1:
             starts += [_two_components(*each) for each in _COMPONENTS]
         return starts if self.q else [start | {"alpha": 0.4} for start in starts]
+
+    def paces(self) -> list[Start]:
+        # Where there is hardly any news, the best peak's shape is chance.
+        return [start | shape(0, 0, 2, 2) for start in PACES] if self.q else []

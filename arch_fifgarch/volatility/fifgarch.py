@@ -14,7 +14,7 @@ from arch_fifgarch.contract.fractional import (
 )
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
-from arch_fifgarch.contract.specification import Restriction, Start
+from arch_fifgarch.contract.specification import PACES, Restriction, Start
 from arch_fifgarch.kernels import LEVEL
 from arch_fifgarch.priors.daily import resolved
 from arch_fifgarch.process.hentschel import SHAPE, Family, shape
@@ -215,6 +215,11 @@ class FIFGARCH(Family):
             {"phi": 0.0, "d": 1.0, "beta": 0.998},
             *[{"phi": 0.9, "d": d, "beta": 0.9 + d / 9} for d in (0.2, 0.8)] * wild,
         ]
+
+    def paces(self) -> list[Start]:
+        if not (self.p and self.q):
+            return []
+        return [s | {"phi": s["alpha"] + s["beta"], "d": 0.0} for s in PACES]
 
     def nested(self) -> list[Restriction]:
         return [Restriction({"d": 0.0}, distant=True), *super().nested()]

@@ -114,3 +114,6 @@ class IGARCH(FGARCH):
 
     def starts(self) -> list[Start]:
         return [{"alpha": 0.08, "beta": 0.5}, {"alpha": 0.01}, {"alpha": 0.4}]
+
+    def paces(self) -> list[Start]:
+        return [{"alpha": 0.0005}]

@@ -10,7 +10,7 @@ from arch_fifgarch.contract.forms import Form, QuadraticForm
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.options import Bounds, PriorLike
 from arch_fifgarch.contract.parameters import BELOW_ONE, Held, Parameter, lagged
-from arch_fifgarch.contract.specification import Start
+from arch_fifgarch.contract.specification import PACES, Start
 from arch_fifgarch.kernels import Layout, Memory, News, pack
 from arch_fifgarch.process.hwang import InHwangsFamily
 from arch_fifgarch.process.level import OMEGA
@@ -146,3 +146,6 @@ class QGARCH(InHwangsFamily, Quadratic):
 
     def starts(self) -> list[Start]:
         return [{"omega": 0.02, "alpha": 0.08, "gamma": 0.0, "beta": 0.9}]
+
+    def paces(self) -> list[Start]:
+        return [start | {"gamma": 0.0} for start in PACES] if self.q else []
