@@ -42,6 +42,18 @@ def test_origins_meet_their_targets(rollings, sp500):
     assert_allclose(evaluate(rollings, squares.to_numpy(), 3).table, single.table)
 
 
+def test_a_broken_mean_spoils_no_other_models_score(sp500):
+    y, garch = sp500[-600:], FGARCH(o=0, power=2, news_power=2)
+    x = pd.Series(y / 10 + y.shift().fillna(0), name="x").where(y.index < "2018", 100)
+    options = {"start": "2018", "refit_every": 1000, "progress": False}
+    good = af.rolling_forecast(arch_model(y, vol=garch), **options)
+    model = arch_model(y, x, mean="LS", vol=garch)
+    broken = af.rolling_forecast(model, **options | {"start": "2017-12", "x": "known"})
+    with pytest.warns(DataWarning, match="mean forecasts of 'broken' are far"):
+        both = evaluate({"good": good, "broken": broken})
+    assert both.proxy.equals(evaluate({"good": good}).proxy[both.proxy.index])
+
+
 def test_tests_prefer_the_better_model(rollings):
     found = evaluate(rollings)
     gap = found.losses["qlike"]["garch"] - found.losses["qlike"]["flat"]

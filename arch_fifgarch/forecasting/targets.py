@@ -14,6 +14,8 @@ from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.rolled import RollingForecast
 
 T = TypeVar("T", pd.Series, pd.DataFrame)
+# A mean whose squared errors are so many times those of zero comes of a broken fit.
+_ASTRAY = 2.0
 
 
 def common_data(later: Mapping[Hashable, T]) -> T:
@@ -57,6 +59,21 @@ def warn_of_units(ratio: float) -> None:
         warn(f"{message}: check its units.", DataWarning)
 
 
+def _squared_errors(came: Array, means: Mapping[Hashable, Array]) -> Array:
+    """Those of the models' average mean, less any model that would spoil it for all."""
+    limit = _ASTRAY * np.nansum(came**2)
+    astray = [k for k, mean in means.items() if np.nansum((came - mean) ** 2) > limit]
+    if 0 < len(astray) < len(means):
+        warn(
+            f"The mean forecasts of {', '.join(map(repr, astray))} are far from the "
+            "returns, and are left out of the proxy. One of arch's processes may need "
+            "rescale=True.",
+            DataWarning,
+        )
+        means = {k: mean for k, mean in means.items() if k not in astray}
+    return np.asarray((came - np.mean(list(means.values()), axis=0)) ** 2)
+
+
 def targets(
     rollings: Mapping[Hashable, RollingForecast], realized: Data | None, steps: slice
 ) -> tuple[pd.DataFrame, pd.Series]:
@@ -70,8 +87,8 @@ def targets(
         return frame.reindex(y.index).to_numpy()[made, steps]
 
     if realized is None:
-        means = np.mean([aligned(r.mean) for r in rollings.values()], axis=0)
-        proxy = (ahead(y.to_numpy(), horizon)[made, steps] - means) ** 2
+        came = ahead(y.to_numpy(), horizon)[made, steps]
+        proxy = _squared_errors(came, {k: aligned(r.mean) for k, r in rollings.items()})
     else:
         values = _realized(realized, y, next(iter(rollings.values())).y)
         proxy = ahead(values, horizon)[made, steps]
