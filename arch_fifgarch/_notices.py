@@ -27,7 +27,7 @@ def warn(message: str, category: type[Warning]) -> None:
         found.append(Notice(message, category))
         return
     frame, level = inspect.currentframe(), 1
-    inside = f"{__package__}.", "arch.", "contextlib", "functools"
+    inside = f"{__package__}.", "arch.", "numpy.", "contextlib", "functools"
     while frame and str(frame.f_globals.get("__name__")).startswith(inside):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -125,6 +125,15 @@ def test_real_returns_lack_the_moments(estimator):
 
 
 @each_estimator
+def test_a_short_sample_establishes_no_moment(estimator):
+    model = af.arch_model(mild()[:1000] / 100, rescale=True)
+    with pytest.warns(af.FragileFitWarning, match="too few to show"):
+        found = estimator(model)
+    assert found.finite_fourth_moment is found.finite_eighth_moment is None
+    assert "the returns times 100" in repr(found)
+
+
+@each_estimator
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -16,7 +16,7 @@ from arch.univariate import (
 )
 from arch.univariate.base import ARCHModel
 from numpy.typing import ArrayLike
-from scipy.special import poch
+from scipy.special import poch, stdtr
 
 from arch_fifgarch._arch import (
     check_array,
@@ -189,6 +189,13 @@ class Innovations:
         """That of each shock."""
         unit, own = np.ones(len(z)), self.typical
         return np.asarray(own.distribution.loglikelihood(own.params, z, unit, True))
+
+    def cdf(self, z: Array) -> Array:
+        """The chance of a lower shock."""
+        if type(self.distribution) is StudentsT:  # arch's takes a millisecond a call
+            nu = self.params[0]
+            return np.asarray(stdtr(nu, z * sqrt(nu / (nu - 2))))
+        return np.asarray(self.distribution.cdf(z, self.params))
 
     def expect(self, function: Callable[[Array], Array], kink: float = 0.0) -> Array:
         """The mean of a function of z along its last axis, if that mean is finite."""

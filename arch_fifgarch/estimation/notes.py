@@ -96,3 +96,8 @@ def with_notes(summary: Summary, notes: list[str]) -> Summary:
     lines = (fill(note, 78).replace("\0", " ") for note in notes)
     summary.add_extra_txt([summary.extra_txt, *lines])
     return summary
+
+
+def scale_note(scale: float) -> list[str]:
+    """For a summary of a model with ``rescale=True``, if that changed the units."""
+    return [f"The parameters are those of the returns times {scale:g}."] * (scale != 1)

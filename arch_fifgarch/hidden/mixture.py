@@ -30,8 +30,7 @@ class Mixture(NamedTuple):
 
         def gap(edges: Array, periods: Positions) -> Array:
             below = sum(
-                w[periods]
-                * s.distribution.cdf((edges - mean[periods]) / sigma[periods], s.params)
+                w[periods] * s.cdf((edges - mean[periods]) / sigma[periods])
                 for w, sigma, s, mean in self._states()
             )
             return np.asarray(below - share)

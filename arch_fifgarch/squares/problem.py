@@ -41,8 +41,8 @@ def linear_process(model: MeanModel, who: str, example: str) -> Family:
     squares = isinstance(process, Family) and process.is_of_squares
     if not (squares and process.held.get("rotation") == 0):
         raise ValueError(
-            f"{who} needs a variance that is linear in past squares, such as that of "
-            f'vol="garch" or {example}({SYMMETRIC}); got {process}'
+            f'{who} needs vol="garch" or {example}({SYMMETRIC}), whose variance can be '
+            f"finite and is linear in past squares; got {process}"
         )
     if process.prior or process.regressors or "omega" in process.held:
         raise ValueError(f"{who} takes no prior, exog or held omega; got {process}")

@@ -13,6 +13,7 @@ from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array, Flags
 from arch_fifgarch.estimation import wald
 from arch_fifgarch.estimation.estimates import Estimates
+from arch_fifgarch.estimation.notes import scale_note
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.squares.existence import has_eighth, has_fourth
 from arch_fifgarch.squares.problem import Problem
@@ -20,6 +21,8 @@ from arch_fifgarch.squares.problem import Problem
 _CURE = "the model's own fit"
 # On 2,000 returns that have all the moments, 95% intervals still cover about 90%.
 _FEWEST = 10_000
+# A shorter sample too often lacks the large shocks that would rule a moment out.
+_TELLING = 2000
 
 
 class Solution(NamedTuple):
@@ -50,8 +53,8 @@ class MomentResult(Estimates, Stored):
         The model at the estimates, for residuals, forecasts and risk.
     finite_fourth_moment, finite_eighth_moment : bool or None
         Whether the returns have them, at maximum likelihood's estimates and residuals;
-        None if that is not established. The estimates need the first, and their errors
-        the second.
+        None if that is not established, as under 2,000 returns. The estimates need the
+        first, and their errors the second.
     convergence_flag : int
         0 if the estimator found its solution.
     """
@@ -70,9 +73,10 @@ class MomentResult(Estimates, Stored):
         self.param_cov = known.reindex(problem.names, columns=problem.names)
         at = problem.process, problem.twin.full_at(problem.start)
         z, tail = problem.shocks_at(problem.start), problem.shocks.tail_index
-        self.finite_fourth_moment = tail > 4 and has_fourth(*at, z)
-        self.finite_eighth_moment = (
-            self.finite_fourth_moment and tail > 8 and has_eighth(*at, z)
+        fourth = tail > 4 and has_fourth(*at, z)
+        eighth = fourth and tail > 8 and has_eighth(*at, z)
+        self.finite_fourth_moment, self.finite_eighth_moment = (
+            None if has and self.nobs < _TELLING else has for has in (fourth, eighth)
         )
         short = f"there are fewer than {_FEWEST:,} returns" * (self.nobs < _FEWEST)
         reason = self._lack() or wald.EDGE * found.on_edge or short
@@ -86,6 +90,8 @@ class MomentResult(Estimates, Stored):
     def _lack(self) -> str:
         if self.finite_eighth_moment:
             return ""
+        if self.finite_fourth_moment is None:
+            return "the returns are too few to show that they have a fourth moment"
         if not self.finite_fourth_moment:
             return "the returns have no fourth moment, so the estimates do not settle"
         has = "may have" if self.finite_eighth_moment is None else "have"
@@ -111,6 +117,7 @@ class MomentResult(Estimates, Stored):
         summary.tables.append(self._estimates(f"{name} by {self.method}"))
         notes = [
             f"{self.nobs} returns. Log-likelihood: {self.fixed.loglikelihood:.2f}.",
+            *scale_note(self.fixed.scale),
             *[str(self._distrust)] * bool(self.unsound),
             *[f"WARNING: no convergence: {self._failure}."] * self.convergence_flag,
         ]
