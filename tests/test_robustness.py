@@ -121,7 +121,15 @@ def test_limits_are_refused_at_once(sp500):
             call()
 
 
-def test_a_long_job_can_be_interrupted(sp500):
+def test_a_long_job_can_be_interrupted(sp500, monkeypatch):
+    def press():
+        threading.Timer(0.2, _thread.interrupt_main).start()
+
+    # Python drops an interrupt that lands in a weak reference's callback.
+    monkeypatch.setattr(
+        "sys.unraisablehook",
+        lambda lost: lost.exc_type is KeyboardInterrupt and press(),
+    )
     process, rng = FITGARCH(o=0), Normal(seed=0).simulate([])
     y = np.resize(sp500.to_numpy(), 300_000)
     fixed = arch_model(sp500, vol=process).fix([0, 0.1, 0.2, 0.4, 0.5])
@@ -132,7 +140,7 @@ def test_a_long_job_can_be_interrupted(sp500):
             arch_model(sp500, vol=process), 500, progress=False
         ),
     ):
-        threading.Timer(0.2, _thread.interrupt_main).start()
+        press()
         start = time.monotonic()
         with pytest.raises(KeyboardInterrupt):
             job()
