@@ -4,17 +4,17 @@ The US stocks are left out, since the search's starts were chosen on them.
 """
 
 import argparse
-import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 
 import arch_fifgarch as af
 from arch_fifgarch.estimation.views import fitted_model, likelihood_of
 from arch_fifgarch.search.starts import place
 from examples.data import wide_returns
+from examples.monte_carlo import replicate
 from examples.panel_study import markdown
 
 SQUARES = {"power": 2, "news_power": 2}
@@ -30,10 +30,10 @@ LENGTHS = (250, 500, 1000)
 
 
 def shortfall(
-    y: pd.Series, name: str, nobs: int, dist: str, count: int, seed: int
+    series: list[pd.Series], name: str, nobs: int, count: int, seed: int
 ) -> float:
     """What the best of so many climbs gains, on a random window."""
-    warnings.simplefilter("ignore")
+    y, dist = series[seed % len(series)], ("t", "normal")[seed % 2]
     generator, gain = np.random.default_rng((seed, nobs)), 0.0
     first = generator.integers(len(y) - nobs)
     model = af.arch_model(y.iloc[first : first + nobs], vol=MODELS[name], dist=dist)
@@ -64,18 +64,9 @@ def main(arguments: list[str] | None = None) -> None:
     series = [frame[name].dropna() for frame in panels.values() for name in frame]
     table = pd.DataFrame("", pd.Index(MODELS, name="model"), LENGTHS)
     for name, nobs in table.stack().index:
-        gains = Parallel(args.jobs)(
-            delayed(shortfall)(
-                series[i % len(series)],
-                name,
-                nobs,
-                ("t", "normal")[i % 2],
-                args.starts,
-                i,
-            )
-            for i in range(args.windows)
-        )
-        table.loc[name, nobs] = f"{np.sum(np.array(gains) > 0.5)} ({max(gains):.1f})"
+        job = partial(shortfall, series, name, nobs, args.starts)
+        gains = replicate(job, args.windows, args.jobs, f"{name}, {nobs}")
+        table.loc[name, nobs] = f"{np.sum(gains > 0.5)} ({gains.max():.1f})"
     print(f"Beaten by over 0.5, of {args.windows}, and the worst\n{markdown(table)}")
 
 
