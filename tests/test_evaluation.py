@@ -54,6 +54,18 @@ def test_a_broken_mean_spoils_no_other_models_score(sp500):
     assert both.proxy.equals(evaluate({"good": good}).proxy[both.proxy.index])
 
 
+def test_days_without_a_change_make_no_mean_broken(sp500):
+    y, garch = sp500[-500:].copy(), FGARCH(o=0, power=2, news_power=2)
+    y.iloc[-3:] = 0.0
+    rollings = {
+        mean: af.rolling_forecast(arch_model(y, mean=mean, vol=garch), start=-4)
+        for mean in ("constant", "zero")
+    }
+    assert_allclose(
+        evaluate(rollings).proxy, (rollings["constant"].mean["h.1"][:3] / 2) ** 2
+    )
+
+
 def test_tests_prefer_the_better_model(rollings):
     found = evaluate(rollings)
     gap = found.losses["qlike"]["garch"] - found.losses["qlike"]["flat"]

@@ -16,6 +16,8 @@ from arch_fifgarch.forecasting.rolled import RollingForecast
 T = TypeVar("T", pd.Series, pd.DataFrame)
 # A mean whose squared errors are so many times those of zero comes of a broken fit.
 _ASTRAY = 2.0
+# A few returns can all be tiny, so theirs count as at least this part of the usual.
+_CALMEST = 0.25
 
 
 def common_data(later: Mapping[Hashable, T]) -> T:
@@ -59,9 +61,9 @@ def warn_of_units(ratio: float) -> None:
         warn(f"{message}: check its units.", DataWarning)
 
 
-def _squared_errors(came: Array, means: Mapping[Hashable, Array]) -> Array:
+def _squared_errors(came: Array, means: Mapping[Hashable, Array], y: Array) -> Array:
     """Those of the models' average mean, less any model that would spoil it for all."""
-    limit = _ASTRAY * np.nansum(came**2)
+    limit = _ASTRAY * max(np.nansum(came**2), _CALMEST * came.size * np.mean(y**2))
     astray = [k for k, mean in means.items() if np.nansum((came - mean) ** 2) > limit]
     if 0 < len(astray) < len(means):
         warn(
@@ -82,15 +84,17 @@ def targets(
     y = common_data({k: r.y.iloc[r._origins.start :] for k, r in rollings.items()})
     made = np.all([y.index.isin(r.mean.index) for r in rollings.values()], axis=0)
     made[len(y) - horizon :] = False
+    whole = next(iter(rollings.values())).y
 
     def aligned(frame: pd.DataFrame) -> Array:
         return frame.reindex(y.index).to_numpy()[made, steps]
 
     if realized is None:
         came = ahead(y.to_numpy(), horizon)[made, steps]
-        proxy = _squared_errors(came, {k: aligned(r.mean) for k, r in rollings.items()})
+        expected = {k: aligned(r.mean) for k, r in rollings.items()}
+        proxy = _squared_errors(came, expected, whole.to_numpy())
     else:
-        values = _realized(realized, y, next(iter(rollings.values())).y)
+        values = _realized(realized, y, whole)
         proxy = ahead(values, horizon)[made, steps]
     # A day's realized variance has no echo of earlier days' shocks through the mean.
     judged = "variance" if realized is None else "residual_variance"
