@@ -260,9 +260,44 @@ def test_forecasts_mix_those_of_the_draws():
     assert_allclose(drawn, found, 0.03)
 
 
-def test_it_says_when_a_few_draws_rule_a_forecast():
+@pytest.mark.parametrize(
+    ("options", "own"),
+    [
+        ({"in_mean": "vol"}, [0.0, 0.5]),
+        ({"in_mean": "log"}, [0.0, 0.5]),
+        ({"mean": "LeBaron"}, [0.2, 0.0, 0.8, 2.0]),
+    ],
+)
+def test_few_paths_a_draw_bias_no_premium(options, own):
+    model = af.arch_model(Y[:250], vol=GARCH, dist="t", **options)
+    params = [*own, 0.1, 0.25, 0.65, 6.0]
+    many = model.fix(params).forecast(
+        horizon=4,
+        method="simulation",
+        simulations=200_000,
+        random_state=np.random.RandomState(0),
+    )
+    paths, mode = many.simulations.values[0], model.fit(disp="off")
+    same = pd.DataFrame([params] * 300, usual().draws.index, mode.params.index)
+    found = PosteriorSample(mode, same, usual().statistics, np.ones(1))
+    few = pd.concat(found.forecast(4, simulations=900, seed=s) for s in range(8))
+    truths = {"mean": paths[:, 3].mean(), "cumulative_variance": paths.sum(1).var()}
+    for name, truth in truths.items():
+        assert abs(stats.ttest_1samp(few.loc[4, name], truth).statistic) < 4, name
+
+
+def test_the_summary_says_that_filters_which_run_away_are_ruled_out(sp500):
+    model = af.arch_model(sp500[4200:4700], vol=af.FIEGARCH(d=0), dist="t")
+    found = sample(model)
+    assert (found.draws["alpha"] >= found.draws["gamma"].abs() - 1e-9).all()
+    assert "can run away" in repr(found)
+    assert "can run away" not in repr(usual())
+
+
+@pytest.mark.parametrize(("column", "value"), [(3, 0.9), (1, 1.3)])
+def test_it_says_when_a_few_draws_rule_a_forecast(column, value):
     draws = usual().draws.copy()
-    draws.iloc[:3, 3] = 0.9
+    draws.iloc[:3, column] = value
     found = PosteriorSample(usual().mode, draws, usual().statistics, np.ones(1))
     with pytest.warns(af.ExplosionWarning, match="ruled by a few explosive draws"):
         found.forecast(10)

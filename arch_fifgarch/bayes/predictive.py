@@ -27,9 +27,10 @@ _RULING = 0.2
 
 @np.errstate(invalid="ignore")  # stable errors have no variance
 def _warn_of_few(variances: Array) -> None:
-    """If a few draws rule the mean of their variances, which are by horizon."""
+    """If a few draws rule the mean of their variances, by kind and horizon."""
     ranked = np.sort(variances, axis=0)
-    few = ranked[len(ranked) - len(ranked) // 50 :].sum(axis=0) / ranked.sum(axis=0)
+    parts = ranked[len(ranked) - len(ranked) // 50 :].sum(axis=0) / ranked.sum(axis=0)
+    few = parts.max(axis=0)
     for horizon in np.flatnonzero(few > _RULING)[:1] + 1:
         warn(
             f"From horizon {horizon} the variance is ruled by a few explosive draws: "
@@ -47,7 +48,8 @@ class Predictive:
     ) -> None:
         self._model, self._draws = fitted_model(mode), draws
         self._base = base = latest_block(mode, plan, x, exog)
-        each = -(-base.plan.simulations // len(draws))
+        # A premium's variance needs two paths.
+        each = max(-(-base.plan.simulations // len(draws)), 2)
         self.plan, self._scale = replace(base.plan, simulations=each), base.sample.scale
 
     def _blocks(self) -> Iterator[Block]:
@@ -88,7 +90,7 @@ class Predictive:
         means, table = found[:, 0], found.mean(axis=0)
         table[1] += means.var(axis=0)
         table[3] += means.cumsum(axis=1).var(axis=0)
-        _warn_of_few(found[:, 2])
+        _warn_of_few(found[:, 1:])
         warn_of_paths(self._model, list(self._draws), self.plan, table[2:3], 0)
         table /= self._scale ** np.array([[1], [2], [2], [2]])
         index = pd.RangeIndex(1, self.plan.horizon + 1, name="horizon")

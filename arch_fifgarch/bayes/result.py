@@ -16,7 +16,7 @@ from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.bayes import mixing
 from arch_fifgarch.bayes.predictive import Predictive
-from arch_fifgarch.estimation.notes import scale_note
+from arch_fifgarch.estimation.notes import runaway_note, scale_note
 from arch_fifgarch.estimation.views import fitted_model
 from arch_fifgarch.forecasting.blocks import Plan
 from arch_fifgarch.forecasting.tail import MEASURES, METHODS, Levels, Tail
@@ -279,6 +279,7 @@ class PosteriorSample(Stored):
             f"{len(self.draws) // len(chains)} draws, with {self.divergences} "
             "divergences. The intervals hold 95%.",
             f"Prior: {f'{prior}, and otherwise ' * bool(prior)}the weak one.",
+            *runaway_note(self.mode.optimization_result),
             *scale_note(self.mode.scale),
             *[f"Shares of the peaks: {shares}."] * (len(self.peaks) > 1),
             *[f"WARNING: {self._warning()}"] * bool(self.doubts),

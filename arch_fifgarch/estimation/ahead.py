@@ -68,14 +68,14 @@ class Ahead:
         known = premium.form, variance, method
         price = exact_price(process, self.free, self.shocks, *known, *at)
         if variance is None:
-            return course.added(self.origins, found, None, price)
+            return course.added(self.origins, found, price)
         historical = simulation_method(process, self.free, self.shocks) == "bootstrap"
         parts = []
         for origins in batches(self.origins, simulations * self.horizon):
             rng = in_turn(self._seeded(origins, historical))
             with collected():  # the variance that is reported is exact
                 paths = self.variance(origins, "simulation", simulations, rng)
-            parts.append(course.added(origins, paths, variance, price))
+            parts.append(course.added(origins, paths, price))
         return Added(*np.concatenate(parts, axis=1))
 
     def padded(self, values: Array) -> Array:

@@ -25,14 +25,16 @@ class Added(NamedTuple):
     cumulative_error: Array
 
 
-def _controlled(draws: Array, control: Array) -> Array:
-    """The mean over paths, less its regression on a control whose mean is zero."""
-    centred = control - (gap := control.mean(axis=1, keepdims=True))
-    spread = (centred**2).sum(axis=1)
-    slope = (centred * draws).sum(axis=1) / np.where(spread > 0, spread, np.inf)
-    # Without any spread but rounding's, there is nothing to learn a slope from.
-    slope[:, 0] = 0.0
-    return np.asarray(draws.mean(axis=1) - slope * gap[:, 0])
+def _echoes(slopes: Array, carried: Array) -> Array:
+    """About what the last return's shocks add to LeBaron's premium; its mean is zero.
+
+    Each path's slope is by least squares on the others, as its own would bias that.
+    """
+    earlier = np.roll(carried, 1, axis=2)
+    earlier[..., 0] = 0.0
+    parts = np.array([slopes * earlier**2, earlier**2])
+    moved, spread = parts.sum(axis=2, keepdims=True) - parts
+    return np.asarray(earlier * moved / np.where(spread > 0, spread, np.inf))
 
 
 class Course:
@@ -136,29 +138,29 @@ class Course:
             return carried
         return carried + self.premiums(origins, paths.forecast_paths, carried)
 
-    def added(
-        self, origins: range, paths: Any, variance: Array | None, price: Array | None
-    ) -> Added:
-        """From some origins' paths. `variance` and `price` are exact, or None."""
-        law, rows = self.law, self._rows(origins)
+    def added(self, origins: range, paths: Any, price: Array | None) -> Added:
+        """From some origins' paths. `price` is the expected one, if that is known."""
+        law = self.law
         carried = law.carried(paths.shocks)
         assert law.premium is not None
         draws = self.premiums(origins, paths.forecast_paths, carried)
         # A period's own shock is independent of its premium.
         foreseen = carried - paths.shocks
         if price is not None:
-            mean = law.carried(law.premium.size * price[rows])
+            mean = law.carried(law.premium.size * price[self._rows(origins)])
         elif law.premium.form == "calm":
-            mean = _controlled(draws, np.roll(carried, 1, axis=2))
-        elif variance is not None:
-            gaps = paths.forecast_paths - variance[rows, None]
-            mean = _controlled(draws, law.carried(gaps))
+            slopes = law.premium.size * law.premium.price(paths.forecast_paths)
+            mean = (draws - _echoes(slopes, carried)).mean(axis=1)
         else:
+            # The exact variance is no control: its tails are so heavy that a regression
+            # on it is biased towards the plug-in.
             mean = draws.mean(axis=1)
         draws -= draws.mean(axis=1, keepdims=True)
         draws[..., 0] = 0.0
         sums = draws.cumsum(axis=2)
         own = draws * (draws + 2 * foreseen)
         summed = sums * (sums + 2 * carried.cumsum(axis=2))
-        errors = std_err(own, 1), std_err(summed, 1)
-        return Added(mean, own.mean(axis=1), summed.mean(axis=1), *errors)
+        # One path fewer, for the mean taken out: a posterior's draws have few each.
+        count = max(draws.shape[1] - 1, 1)
+        variances = own.sum(axis=1) / count, summed.sum(axis=1) / count
+        return Added(mean, *variances, std_err(own, 1), std_err(summed, 1))

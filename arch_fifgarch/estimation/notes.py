@@ -52,6 +52,14 @@ def peak_table(output: Mapping[str, Any], names: list[str]) -> pd.DataFrame:
     return table
 
 
+def runaway_note(output: OptimizeResult) -> list[str]:
+    """If a fit, and so its posterior, is kept to a part of the region."""
+    return [
+        "The highest peak's filter can run away, so the parameters are kept to those "
+        "at which no shock lowers the variance without limit."
+    ] * bool(output.get("monotone"))
+
+
 def search_notes(
     output: OptimizeResult,
     errors: Covariance,
@@ -63,11 +71,7 @@ def search_notes(
     notes = []
     if reasons := output.get("fragility"):
         notes.append(f"The sample cannot support this: {'; '.join(reasons)}.")
-    if output.get("monotone"):
-        notes.append(
-            "The highest peak's filter can run away, so this fit is the best in "
-            "which no shock lowers the variance without limit."
-        )
+    notes += runaway_note(output)
     held = [i for i in errors.on_bound if names[i] in sampled]
     for why, rows in (
         ("Held", held),

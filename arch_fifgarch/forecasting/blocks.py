@@ -299,7 +299,7 @@ class Block:
         walk = self.resids, self.backcast, self.span.origin - self.offset, horizon
         price = exact_price(*at, variance, self.plan.method, *walk)
         batches = self.paths(self.is_historical)
-        parts = [course.added(*batch, variance, price) for batch in batches]
+        parts = [course.added(*batch, price) for batch in batches]
         return Added(*np.concatenate(parts, axis=1))
 
     def mean(self) -> Array:
