@@ -80,8 +80,8 @@ def garch_logs(y, grid, first):
 @pytest.mark.parametrize("unit", [1, 0.01])
 def test_archs_garch_is_flat_over_its_own_region(unit):
     y = unit * Y.to_numpy()[-150:]
-    found = sample(arch.arch_model(y, mean="zero"), 200, 2)
-    grid = mesh(unit**2 * middles(0, 2, 40), middles(0, 0.8, 24), middles(0, 1, 61))
+    found = sample(arch.arch_model(y, mean="zero"), 600, 2)
+    grid = mesh(unit**2 * middles(0, 1, 80), middles(0, 0.8, 24), middles(0, 1, 61))
     grid = grid[grid[:, 1] + grid[:, 2] < 1]
     first = found.mode.model.volatility.backcast(y)
     assert (found.draws.iloc[:, 1:].sum(axis=1) <= 1).all()
