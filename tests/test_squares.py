@@ -149,3 +149,12 @@ def test_a_short_sample_establishes_no_moment(estimator):
 def test_models_that_they_do_not_serve(estimator, options, message):
     with pytest.raises(ValueError, match=message):
         estimator(af.arch_model(mild()[:300], **options))
+
+
+@each_estimator
+@pytest.mark.parametrize("other", [lambda x: 1 - x, lambda x: 1e6 * x, np.ones_like])
+def test_collinear_regressors_are_refused(estimator, other):
+    x = (np.arange(500) % 5 == 0).astype(float)
+    model = af.arch_model(mild()[:500], np.column_stack((x, other(x))), mean="LS")
+    with pytest.raises(ValueError, match=r"must not be collinear|constant"):
+        estimator(model)

@@ -24,6 +24,8 @@ from arch_fifgarch.process.hentschel import Family
 from arch_fifgarch.volatility import FGARCH
 
 SYMMETRIC = "o=0, power=2, news_power=2"
+# A singular value of regressors of unit size that is left by their rounding alone.
+_FLAT = 1e-5
 
 
 def linear_process(model: MeanModel, who: str, example: str) -> Family:
@@ -65,6 +67,12 @@ class Problem:
         _arch.set_distribution(view, Normal())
         self.own = likelihood_of(view)
         self.twin = self.own.standardized(rough=False)
+        design = self.twin.mean.regressors
+        if design.size and np.linalg.matrix_rank(design, _FLAT) < design.shape[1]:
+            raise ValueError(
+                "the mean's regressors must not be collinear; got "
+                f"{self.names[: design.shape[1]]}"
+            )
         # Maximum likelihood's point, which is consistent whatever moments are missing.
         self.start = self.own.inside(fit.params.to_numpy()[: self.own.size]).round(6)
 
