@@ -52,6 +52,7 @@ study: $(VENV)/testers
 
 sizes: $(VENV)/testers
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m examples.sizes --groups evaluation --lengths 50 250
 	$(BIN)/python -m examples.posterior_ranks
 	$(BIN)/python -m examples.other_estimators
 	$(BIN)/python -m examples.monte_carlo coverage

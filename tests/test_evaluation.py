@@ -17,6 +17,7 @@ import arch_fifgarch as af
 from arch_fifgarch import FGARCH, DataWarning, arch_model, evaluate
 from arch_fifgarch.forecasting import accuracy, backtests
 from arch_fifgarch.forecasting.losses import fissler_ziegel, pinball
+from arch_fifgarch.forecasting.selection import Blocks
 
 roll = partial(af.rolling_forecast, refit_every=500, horizon=3, progress=False)
 
@@ -144,6 +145,25 @@ def test_the_confidence_set_is_archs_unless_targets_overlap(rollings, horizon):
     # As in arch, a model whose p-value equals the size is in the set.
     assert found.mcs(size, reps=100)["included"].sum() == 2
     assert found.mcs(size + 1e-9, reps=100)["included"].sum() == 1
+
+
+@pytest.mark.parametrize(("count", "horizon"), [(4, 1), (30, 1), (44, 22)])
+def test_few_origins_reject_equal_models_no_more_than_they_should(count, horizon):
+    generator, pvalues = np.random.default_rng(0), []
+    for seed in range(100):
+        blocks = Blocks(
+            pd.DataFrame(generator.normal(size=(count, 3))), horizon, 49, seed
+        )
+        pvalues.append(blocks.confidence_set().min())
+    assert min(pvalues) > 0
+    assert np.mean(np.array(pvalues) <= 0.1) < 0.15
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_targets_that_are_all_zero_get_no_regression(sp500):
+    y = sp500[:630].where(np.arange(630) < 600, 0.0)
+    found = evaluate({"garch": roll(arch_model(y, mean="zero"), 599)})
+    assert found.mincer_zarnowitz()[["rsquared", "pvalue"]].isna().all(axis=None)
 
 
 def test_fewer_origins_than_the_horizon_print_without_tests(sp500):

@@ -66,6 +66,8 @@ def mincer_zarnowitz(proxy: Array, forecast: Array, horizon: int) -> Outcome:
         return Outcome(0.0, 1.0)
     if (terms := nobs - 1 if horizon == 1 else nobs // (2 * horizon)) < 2:
         return Outcome()
+    if not np.ptp(errors):  # as of a proxy that is all zeros
+        return Outcome()
     unit = np.sqrt(nobs * _long_run(errors[None], terms)[0, 0])
     # Hall's (1992) transformation takes the skew of squared returns out of a t-ratio.
     sums = errors[: nobs // horizon * horizon].reshape(-1, horizon).sum(axis=1)

@@ -168,7 +168,8 @@ class Evaluation(Stored):
                 intercept, slope = (
                     WLS(proxy / unit, design, forecast**-2.0).fit().params
                 )
-                rsquared = OLS(proxy / unit, design).fit().rsquared
+                if np.ptp(proxy):
+                    rsquared = OLS(proxy / unit, design).fit().rsquared
             rows[label] = intercept * unit, slope, rsquared, *test
         return by_model(rows, ["intercept", "slope", "rsquared", "wald", "pvalue"])
 

@@ -11,6 +11,8 @@ from arch_fifgarch._typing import Array
 
 # A bootstrap of fewer periods that do not overlap would only repeat the sample.
 FEWEST_PERIODS = 2
+# From so many origins at one step, arch's p-values have their size as they are.
+_AMPLE = 1000
 
 
 class Blocks:
@@ -39,12 +41,14 @@ class Blocks:
             1 + 2 * block / nobs
         )
 
-    def _tails(self, tails: Array) -> Array:
-        """Where targets overlap, t's tails: a degree a block, and all the variance."""
-        if self._horizon == 1:
-            return tails
+    def _corrected(self, pvalues: Array, sides: int) -> Array:
+        """From t's tails, with a degree a block, and from all the variance."""
+        if self._horizon == 1 and len(self._losses) >= _AMPLE:
+            return pvalues
+        # No draw may have reached the statistic, which is then only known to be beyond.
+        tails = np.maximum(pvalues, 0.5 / self._options["reps"]) / sides
         ratios = stats.norm.isf(tails) * np.sqrt(self._kept)
-        return np.asarray(stats.t.sf(ratios, self._blocks))
+        return np.asarray(sides * stats.t.sf(ratios, self._blocks))
 
     def confidence_set(self) -> pd.Series:
         """Each model's p-value."""
@@ -54,7 +58,7 @@ class Blocks:
         if distinct.shape[1] > 1:
             test = MCS(distinct, 0.1, **self._options)
             test.compute()
-            pvalues = 2 * self._tails(test.pvalues.sort_index().to_numpy()[:, 0] / 2)
+            pvalues = self._corrected(test.pvalues.sort_index().to_numpy()[:, 0], 2)
         return pd.Series(pvalues[which.ravel()], self._losses.columns)
 
     def superiority(self, benchmark: Any) -> pd.Series:
@@ -66,4 +70,6 @@ class Blocks:
             return pd.Series(1.0, ["lower", "consistent", "upper"])
         test = SPA(losses[benchmark], others, **self._options)
         test.compute()
-        return pd.Series(self._tails(test.pvalues.to_numpy()), test.pvalues.index)
+        return pd.Series(
+            self._corrected(test.pvalues.to_numpy(), 1), test.pvalues.index
+        )
