@@ -25,6 +25,7 @@ from arch_fifgarch.process.hentschel import SHAPE
 from arch_fifgarch.search.arma_equation import ArmaEquation
 from arch_fifgarch.search.climb import CONVERGED, Climber
 from arch_fifgarch.search.likelihood import Fit, Likelihood
+from arch_fifgarch.search.premium_equation import PremiumEquation
 from arch_fifgarch.search.race import FEWEST_DEGREES
 from arch_fifgarch.search.region import ON_EDGE
 
@@ -58,6 +59,13 @@ def doubts_at(likelihood: Likelihood, point: Array, resids: Array) -> list[str]:
             reasons.append(
                 "the mean is on the edge of being stationary and invertible, so it may "
                 "have too many lags"
+            )
+    if isinstance(mean, PremiumEquation):
+        room = (likelihood.upper - np.abs(point))[: mean.place]
+        if (room < ON_EDGE).any():
+            reasons.append(
+                "the autocorrelation at a high volatility is on its bound, as it can "
+                "be where the volatility moves too little to tell it from kappa"
             )
     shocks = likelihood.shocks(point)
     if shocks.has_variance and (tails := shocks.tail_index) < FEWEST_DEGREES:

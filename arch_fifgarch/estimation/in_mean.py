@@ -1,6 +1,7 @@
 """Means that move with the volatility."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ from arch_fifgarch.search.mean_equation import MeanEquation
 from arch_fifgarch.search.premium_equation import PremiumEquation
 
 FORMS = ("vol", "var", "log")
+# The limit of LeBaron's autocorrelation at a high volatility.
+_MOST = 0.9999
 
 
 class _Priced(OwnMean):
@@ -199,6 +202,16 @@ class _LeBaron(_Priced, univariate.ARX):
     def _premium(self, own: Array) -> Premium:
         return Premium("calm", *own.tolist())
 
+    def _equation(self, linear: MeanEquation) -> MeanEquation:
+        bounds, start, lag = (
+            list(linear.bounds),
+            linear.start.copy(),
+            int(self.constant),
+        )
+        most = _MOST - 1e-12  # so that rounding leaves a fit within `bounds`
+        bounds[lag], start[lag] = (-most, most), start[lag].clip(-most, most)
+        return super()._equation(replace(linear, bounds=bounds, start=start))
+
     def _arguments(self) -> dict[str, object]:
         return {}
 
@@ -219,7 +232,7 @@ class _LeBaron(_Priced, univariate.ARX):
     def bounds(self) -> list[tuple[float, float]]:
         """Those of each parameter."""
         bounds, calm = super().bounds(), self._own_start()[-1]
-        bounds[int(self.constant)], bounds[-1] = (-0.9999, 0.9999), (calm, calm)
+        bounds[int(self.constant)], bounds[-1] = (-_MOST, _MOST), (calm, calm)
         return bounds
 
     def compute_param_cov(
