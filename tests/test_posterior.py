@@ -264,7 +264,7 @@ def test_forecasts_mix_those_of_the_draws():
     ("options", "own"),
     [
         ({"in_mean": "vol"}, [0.0, 0.5]),
-        ({"in_mean": "log"}, [0.0, 0.5]),
+        ({"in_mean": "log"}, [0.0, 2.0]),
         ({"mean": "LeBaron"}, [0.2, 0.0, 0.8, 2.0]),
     ],
 )
@@ -282,6 +282,7 @@ def test_few_paths_a_draw_bias_no_premium(options, own):
     found = PosteriorSample(mode, same, usual().statistics, np.ones(1))
     few = pd.concat(found.forecast(4, simulations=900, seed=s) for s in range(8))
     truths = {"mean": paths[:, 3].mean(), "cumulative_variance": paths.sum(1).var()}
+    truths["variance"] = paths[:, 3].var()
     for name, truth in truths.items():
         assert abs(stats.ttest_1samp(few.loc[4, name], truth).statistic) < 4, name
 
@@ -301,6 +302,22 @@ def test_it_says_when_a_few_draws_rule_a_forecast(column, value):
     found = PosteriorSample(usual().mode, draws, usual().statistics, np.ones(1))
     with pytest.warns(af.ExplosionWarning, match="ruled by a few explosive draws"):
         found.forecast(10)
+
+
+def test_or_that_their_paths_may_be_too_few():
+    draws = usual().draws.copy()
+    draws.iloc[:3, 3] = 0.9
+    found = PosteriorSample(usual().mode, draws, usual().statistics, np.ones(1))
+    with pytest.warns(af.ExplosionWarning, match="Each draw has 10 paths"):
+        found.forecast(10, "simulation", 10 * len(draws))
+
+
+def test_a_tail_beyond_the_pooled_paths_warns():
+    options = {"horizon": 2, "simulations": 100, "samples": 10}
+    with pytest.warns(af.SimulationWarning, match="beyond the worst of 100 paths"):
+        usual().risk_measures(level=0.001, **options)
+    with pytest.warns(af.SimulationWarning, match="beyond the worst of 100 paths"):
+        usual().prediction_intervals(level=0.999, **options)
 
 
 def test_the_weak_prior_on_the_degrees_of_freedom():

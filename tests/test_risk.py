@@ -145,6 +145,16 @@ def test_a_level_beyond_the_residuals_warns(y, fixed):
             call([0.01, 0.001], method="historical")
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_level_beyond_the_paths_warns(y, fixed, method):
+    for call in (
+        partial(af.risk_measures, fixed, simulations=300),
+        roll(y).value_at_risk,
+    ):
+        with pytest.warns(af.SimulationWarning, match="beyond the worst of 300 paths"):
+            call([0.01, 0.002], 3, method)
+
+
 def test_the_released_helper_gives_the_lower_tail(fixed):
     block = risk.latest_block(fixed, Plan(1), None, None)
     assert_allclose(

@@ -26,16 +26,19 @@ _RULING = 0.2
 
 
 @np.errstate(invalid="ignore")  # stable errors have no variance
-def _warn_of_few(variances: Array) -> None:
-    """If a few draws rule the mean of their variances, by kind and horizon."""
+def _warn_of_few(variances: Array, paths: int) -> None:
+    """If a few draws rule the mean of their variances, each from so many paths or 0."""
     ranked = np.sort(variances, axis=0)
     parts = ranked[len(ranked) - len(ranked) // 50 :].sum(axis=0) / ranked.sum(axis=0)
     few = parts.max(axis=0)
+    chance = f" Each draw has {paths} paths, so more simulations may cure it too."
     for horizon in np.flatnonzero(few > _RULING)[:1] + 1:
+        also = chance if paths and horizon > 1 else ""
         warn(
             f"From horizon {horizon} the variance is ruled by a few explosive draws: "
             f"2% of them give {few[horizon - 1]:.0%} of it. Use the median of "
-            'prediction_intervals, or sample with stationary=True or prior="daily".',
+            'prediction_intervals, or sample with stationary=True or prior="daily".'
+            f"{also}",
             ExplosionWarning,
         )
 
@@ -86,11 +89,14 @@ class Predictive:
     def forecast(self) -> pd.DataFrame:
         if self.plan.method == "auto":
             self.plan = replace(self.plan, method=self._method())
-        found = np.array(self._each(Block.forecasts))[:, :, 0]
+        rows = self._each(lambda block: [*block.forecasts(), *block.mean_noises()])
+        found, noises = np.split(np.array(rows)[:, :, 0], [-2], axis=1)
         means, table = found[:, 0], found.mean(axis=0)
-        table[1] += means.var(axis=0)
-        table[3] += means.cumsum(axis=1).var(axis=0)
-        _warn_of_few(found[:, 1:])
+        # Simulated means differ by their noise too, which is no uncertainty of ours.
+        spreads = np.var([means, means.cumsum(axis=1)], axis=1)
+        table[[1, 3]] += spreads - noises.mean(axis=0) * (1 - 1 / len(found))
+        drawn = self.plan.method != "analytic" or self._base.law.premium is not None
+        _warn_of_few(found[:, 1:], self.plan.simulations * drawn)
         warn_of_paths(self._model, list(self._draws), self.plan, table[2:3], 0)
         table /= self._scale ** np.array([[1], [2], [2], [2]])
         index = pd.RangeIndex(1, self.plan.horizon + 1, name="horizon")
@@ -120,7 +126,8 @@ class Predictive:
     def risk(self, asked: Tail) -> Array:
         """The table of each level, in one row."""
         horizon, historical = self.plan.horizon, asked.is_historical
-        asked.warn_if_beyond(len(self._base.resids))
+        pooled = Plan(horizon, simulations=self.plan.simulations * len(self._draws))
+        asked.warn_if_beyond(len(self._base.resids), pooled)
         if horizon == 1 and not historical:
             table = self._exact(asked)
         else:

@@ -186,8 +186,8 @@ class PosteriorSample(Stored):
         Parameters
         ----------
         horizon, method, simulations, seed, x, exog
-            As in :func:`rolling_forecast`. The draws share the paths out, and "auto" is
-            the first method that serves them all.
+            As in :func:`rolling_forecast`. The draws share the paths out, with at least
+            two each, and "auto" is the first method that serves them all.
         samples : int or None, default 500
             The draws to use.
 

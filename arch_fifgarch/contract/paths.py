@@ -70,12 +70,15 @@ def std_err(values: Array, axis: int) -> Array:
         return np.asarray(values.std(axis=axis) / np.sqrt(values.shape[axis] - 1))
 
 
+def is_noise(mean: Array, error: Array, count: int) -> Flags:
+    """Whether means rest on a path or two, if there are enough of them to tell."""
+    return np.asarray((error > _NOISE * mean) & (count >= _ENOUGH_PATHS))
+
+
 def noisy(paths: Array) -> Flags:
     """Whether each origin's furthest forecast rests on a path or two."""
     last = paths[:, :, -1]
-    if last.shape[1] < _ENOUGH_PATHS:
-        return np.zeros(len(last), dtype=bool)
-    return np.asarray(std_err(last, 1) > _NOISE * last.mean(axis=1))
+    return is_noise(last.mean(axis=1), std_err(last, 1), last.shape[1])
 
 
 def blank_from(missing: Flags) -> Array:

@@ -193,7 +193,7 @@ class Specification(Lent):
         return "the long-run variance is infinite", False
 
     def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
-        """Whether E sigma^order is finite some periods ahead, for order 1 or 2."""
+        """Whether E sigma^order is finite some periods ahead."""
         return True
 
     @property

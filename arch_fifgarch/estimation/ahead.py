@@ -8,15 +8,17 @@ from arch.univariate.base import ARCHModelForecast
 
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
-from arch_fifgarch._notices import collected
+from arch_fifgarch._notices import collected, warn
 from arch_fifgarch._typing import Array, Sampler
 from arch_fifgarch.contract.innovations import split
-from arch_fifgarch.contract.paths import batches, in_turn
+from arch_fifgarch.contract.paths import batches, in_turn, noise_message
 from arch_fifgarch.estimation import carrying
 from arch_fifgarch.estimation.course import Added, Course
 from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.moving import to_the_end
+from arch_fifgarch.estimation.priced import warn_of_premium
 from arch_fifgarch.estimation.views import sample_of
+from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.process.existence import exact_price, simulation_method
 
 
@@ -61,8 +63,7 @@ class Ahead:
         assert premium is not None
         variance = found.forecasts if method == "analytic" else None
         if self.horizon == 1:
-            zeros = np.zeros((4, len(self.origins), 1))
-            return Added(course.next_premium(found.forecasts), *zeros)
+            return Added.known(course.next_premium(found.forecasts))
         first = self.origins.start - self.sample.start
         at = self.resids, self.backcast, first, self.horizon
         known = premium.form, variance, method
@@ -85,9 +86,17 @@ class Ahead:
 
 
 def forecast(
-    view: MeanModel, params: Array, x: Any, rng: Sampler | None, **asked: Any
+    view: MeanModel,
+    params: Array,
+    is_users: bool,
+    x: Any,
+    rng: Sampler | None,
+    **asked: Any,
 ) -> tuple[ARCHModelForecast, Array | None]:
-    """As arch's means forecast, and the Monte Carlo error of a premium's variance."""
+    """As arch's means forecast, and the Monte Carlo error of a premium's variance.
+
+    If `rng` `is_users`, the distribution says nothing of its draws.
+    """
     horizon, start, align, method, simulations, reindex = _arch.forecast_arguments(
         view, params, rng=rng, **asked
     )
@@ -103,6 +112,11 @@ def forecast(
         added = ahead.added(found, method, simulations)
         mean = np.where(np.isnan(residual), np.nan, mean + added.mean)
         variance, error = variance + added.variance, ahead.padded(added.variance_error)
+        if not (is_users and method == "simulation"):
+            warn_of_premium(view, [params], method, residual)
+        noisy = int(added.noisy(variance, simulations).sum())
+        if noisy and shocks.has_variance:
+            warn(noise_message(noisy, len(variance)), SimulationWarning)
     paths = []
     if found.shocks is not None:
         values = course.linear[:, None] + course.surprises(ahead.origins, found)

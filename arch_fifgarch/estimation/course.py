@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from arch_fifgarch._arch import MeanModel
-from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.paths import std_err
+from arch_fifgarch._typing import Array, Flags
+from arch_fifgarch.contract.paths import is_noise, std_err
 from arch_fifgarch.estimation import carrying
 from arch_fifgarch.estimation.laws import ONE, Law
 from arch_fifgarch.estimation.views import sample_of
@@ -23,6 +23,31 @@ class Added(NamedTuple):
     # The Monte Carlo errors of those two.
     variance_error: Array
     cumulative_error: Array
+    # The Monte Carlo variances of the mean, and of its running sum.
+    mean_noise: Array
+    sum_noise: Array
+
+    @classmethod
+    def known(cls, mean: Array) -> "Added":
+        """That of the next period, which is certain."""
+        return cls(mean, *np.zeros((len(cls._fields) - 1, *mean.shape)))
+
+    def noisy(self, variance: Array, paths: int) -> Flags:
+        """Whether each origin's `variance`, which includes this, is mostly noise."""
+        lost = is_noise(variance, self.variance_error, paths) | (variance <= 0)
+        return np.asarray(lost.any(axis=1))
+
+
+def _at_usual_variance(law: Law) -> tuple[Law, float]:
+    """A law whose lag takes over LeBaron's usual premium, and the part taken.
+
+    Paths then give only what departs from it. The lag's own coefficient and kappa can
+    both be far from any autocorrelation that the returns have, and cancel in noise.
+    """
+    if not (law.premium and law.premium.form == "calm"):
+        return law, 0.0
+    usual = float(np.clip(law.premium.size * np.exp(-1) - law.ar[1], -1, 1))
+    return law._replace(ar=np.array([1.0, -usual])), usual + law.ar[1]
 
 
 def _echoes(slopes: Array, carried: Array) -> Array:
@@ -50,7 +75,8 @@ class Course:
         x: Array | None,
     ) -> None:
         """`x` has the regressors as expected, by origin and horizon."""
-        self.model, self.law, self.resids = model, law, resids
+        self.model, self.resids = model, resids
+        self.law, self._taken = _at_usual_variance(law)
         self.origins, self.horizon, self.x = origins, horizon, x
 
     @cached_property
@@ -112,12 +138,16 @@ class Course:
         first = origins.start - self.origins.start
         return slice(first, first + len(origins))
 
+    def _prices(self, variances: Array) -> Array:
+        premium = self.law.premium
+        assert premium is not None
+        return premium.size * premium.price(variances) - self._taken
+
     def premiums(self, origins: range, variances: Array, carried: Array) -> Array:
         """What the premium adds to paths, whose shocks have added `carried`."""
-        law, premium = self.law, self.law.premium
-        assert premium is not None
-        prices = premium.size * premium.price(variances)
-        if premium.form != "calm":
+        law, prices = self.law, self._prices(variances)
+        assert law.premium is not None
+        if law.premium.form != "calm":
             return law.carried(prices)
         y, added = self._y[origins.start : origins.stop, None], np.zeros_like(prices)
         linear = self.linear[self._rows(origins), None] + carried
@@ -147,15 +177,14 @@ class Course:
         # A period's own shock is independent of its premium.
         foreseen = carried - paths.shocks
         if price is not None:
-            mean = law.carried(law.premium.size * price[self._rows(origins)])
+            means = law.carried(law.premium.size * price[self._rows(origins), None])
         elif law.premium.form == "calm":
-            slopes = law.premium.size * law.premium.price(paths.forecast_paths)
-            mean = (draws - _echoes(slopes, carried)).mean(axis=1)
+            means = draws - _echoes(self._prices(paths.forecast_paths), carried)
         else:
             # The exact variance is no control: its tails are so heavy that a regression
             # on it is biased towards the plug-in.
-            mean = draws.mean(axis=1)
-        draws -= draws.mean(axis=1, keepdims=True)
+            means = draws
+        draws = draws - draws.mean(axis=1, keepdims=True)
         draws[..., 0] = 0.0
         sums = draws.cumsum(axis=2)
         own = draws * (draws + 2 * foreseen)
@@ -163,4 +192,6 @@ class Course:
         # One path fewer, for the mean taken out: a posterior's draws have few each.
         count = max(draws.shape[1] - 1, 1)
         variances = own.sum(axis=1) / count, summed.sum(axis=1) / count
-        return Added(mean, *variances, std_err(own, 1), std_err(summed, 1))
+        noises = means.var(axis=1) / count, means.cumsum(axis=2).var(axis=1) / count
+        errors = std_err(own, 1), std_err(summed, 1)
+        return Added(means.mean(axis=1), *variances, *errors, *noises)

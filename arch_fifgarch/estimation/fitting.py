@@ -276,7 +276,7 @@ class Estimator(Holder):
         view, asked = request.for_arch(self._at(values), values, kept)
         asked |= {"align": align, "simulations": simulations, "reindex": reindex}
         if kept is None:
-            found, errors = ahead.forecast(view, values, **asked)
+            found, errors = ahead.forecast(view, values, rng is not None, **asked)
         else:
             found, errors = super(Holder, view).forecast(values, **asked), None
         forecast = Forecast(found, asked["method"].lower(), align.lower())

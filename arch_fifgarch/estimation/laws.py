@@ -8,10 +8,8 @@ from scipy.signal import lfilter, lfiltic
 
 from arch_fifgarch._arch import MeanModel, mean_polynomials
 from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.contract.premium import Premium
 from arch_fifgarch.estimation.carrying import through
-from arch_fifgarch.process.existence import has_moment
 from arch_fifgarch.search.differencing import differences
 
 ONE = np.ones(1)
@@ -65,21 +63,6 @@ class Law(NamedTuple):
             return np.asarray(inputs)
         state = lfiltic([1.0], self.ar, before[::-1])
         return np.asarray(lfilter([1.0], self.ar, inputs, zi=state)[0])
-
-
-def check_priced(model: MeanModel, params: Array) -> None:
-    """Refuse to go beyond one period if stable errors leave the premium no mean."""
-    mean, free, shocks = split(model, params)
-    premium = None if shocks.has_variance else law_of(model, mean).premium
-    if not (premium and premium.power):
-        return
-    if premium.power >= shocks.tail_index or not has_moment(
-        model.volatility, free, shocks, 1
-    ):
-        raise ValueError(
-            "horizon must be 1 for this premium and process under stable errors: "
-            'beyond that its expectation is infinite. in_mean="log" has one.'
-        )
 
 
 def linear_law(model: MeanModel, params: Array, count: int) -> Law:

@@ -20,8 +20,8 @@ from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import as_table
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
-from arch_fifgarch.estimation.laws import check_priced
 from arch_fifgarch.estimation.moving import to_the_end
+from arch_fifgarch.estimation.priced import check_priced
 from arch_fifgarch.estimation.views import process_at, sample_of
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process import Process

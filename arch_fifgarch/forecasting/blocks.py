@@ -32,7 +32,8 @@ from arch_fifgarch.contract.runaway import (
 )
 from arch_fifgarch.estimation import carrying
 from arch_fifgarch.estimation.course import Added, Course
-from arch_fifgarch.estimation.laws import check_priced, law_of
+from arch_fifgarch.estimation.laws import law_of
+from arch_fifgarch.estimation.priced import check_priced
 from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import (
@@ -92,6 +93,8 @@ class Findings:
     faults: dict[int, str] = field(default_factory=dict)
     method: str = "analytic"
     noisy: int = 0
+    # Why paths cannot give the variance of a marginal's premium.
+    doubt: str = ""
 
     def raise_faults(self) -> None:
         """For a caller with one origin, which has nothing else to show."""
@@ -291,8 +294,7 @@ class Block:
         course, premium, horizon = self.course, self.law.premium, self.plan.horizon
         assert premium is not None
         if horizon == 1:
-            zeros = np.zeros((4, *self.unknown.shape))
-            return Added(course.next_premium(self._next), *zeros)
+            return Added.known(course.next_premium(self._next))
         is_exact = self.method == "analytic" and self.shocks.has_variance
         variance = self._exact(horizon) if is_exact else None
         at = self.process, self.volatility_params, self.shocks, premium.form
@@ -307,6 +309,12 @@ class Block:
         if not self.law.premium:
             return self.course.linear
         return np.asarray(self.course.linear + self._added.mean + self.unknown)
+
+    def mean_noises(self) -> Array:
+        """The Monte Carlo variances of `mean`, and of its running sum."""
+        if not self.law.premium:
+            return np.zeros((2, *self.unknown.shape))
+        return np.array([self._added.mean_noise, self._added.sum_noise])
 
     def _variances(self, residual: Array) -> list[Array]:
         """Those of `Forecasts`, from the residuals', with the horizon last."""
@@ -323,6 +331,8 @@ class Block:
         if self.law.premium:
             own = own + self._added.variance
             summed = summed + self._added.cumulative_variance
+            lost = self._added.noisy(own + self.unknown, self.plan.simulations)
+            self.findings.noisy = max(self.findings.noisy, int(lost.sum()))
         return Forecasts(
             self.mean(), *(v + self.unknown for v in (own, residual, summed))
         )
@@ -351,7 +361,7 @@ class Block:
             errors = np.tile(self.unknown, 3)
         if not self.law.premium:
             return errors
-        own, summed = self._added[-2:]
+        own, summed = self._added.variance_error, self._added.cumulative_error
         return np.asarray(np.hypot(errors, np.hstack((own, 0 * own, summed))))
 
     def returns(self, historical: bool) -> Iterator[Array]:

@@ -13,6 +13,7 @@ from arch_fifgarch.exceptions import RefitWarning
 from arch_fifgarch.forecasting.blocks import Block, Plan
 from arch_fifgarch.forecasting.refits import refit_chain
 from arch_fifgarch.forecasting.risk import latest_block
+from arch_fifgarch.forecasting.tail import warn_of_reach
 from arch_fifgarch.inference.resampling import (
     check_resampleable,
     from_residuals,
@@ -70,6 +71,7 @@ def _replicates(
 def bands(returns: Array, variances: Array, level: float, block: Block) -> pd.DataFrame:
     """The table of `prediction_intervals`, from paths in a block's units."""
     shares = [(1 - level) / 2, 0.5, (1 + level) / 2]
+    warn_of_reach(shares[0], len(returns))
     pooled, horizon = (returns, returns.cumsum(axis=1), variances), returns.shape[1]
     quantiles = np.stack([np.quantile(p, shares, axis=0) for p in pooled], 1)
     quantiles /= block.sample.scale ** np.array([1, 1, 2])[:, None]

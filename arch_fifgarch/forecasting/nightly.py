@@ -139,7 +139,7 @@ class Night:
         fits, noisy = [result.params.to_numpy()], block.findings.noisy
         warn_of_paths(block.model, fits, self.plan, found.residual_variance, noisy)
         warn_of_shortfall(block.model, fits, self.plan.horizon, asked.method)
-        asked.warn_if_beyond(len(block.resids))
+        asked.warn_if_beyond(len(block.resids), self.plan)
         moments = np.vstack(found).T / sample.scale ** np.array([1, 2, 2, 2])
         known = moments if block.shocks.has_variance else moments[:, 0]
         if not (np.isfinite(known).all() and np.isfinite(risk[..., :2]).all()):

@@ -14,6 +14,7 @@ from arch_fifgarch.data.future import expected
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
 from arch_fifgarch.estimation.models import check_model, for_refits
+from arch_fifgarch.estimation.priced import warn_of_premium
 from arch_fifgarch.estimation.scaling import for_fit
 from arch_fifgarch.estimation.views import read_again
 from arch_fifgarch.exceptions import DataWarning, ExplosionWarning, SimulationWarning
@@ -78,6 +79,8 @@ def warn_of_paths(
         warn(NO_MEAN, SimulationWarning)
     elif noisy:
         warn(noise_message(noisy, len(paths)), SimulationWarning)
+    if not isinstance(model, STANDALONE):
+        warn_of_premium(model, fits, plan.method, paths)
 
 
 def checked(plan: Plan) -> Plan:

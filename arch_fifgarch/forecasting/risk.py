@@ -175,7 +175,7 @@ def risk_measures(
         fits = [result.params.to_numpy()]
         warn_of_shortfall(block.model, fits, horizon, asked.method, row)
         count = len(block.resids)
-    asked.warn_if_beyond(count)
+    asked.warn_if_beyond(count, plan)
     return asked.table(row, full)
 
 

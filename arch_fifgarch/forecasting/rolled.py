@@ -127,7 +127,8 @@ class RollingForecast(Rolled):
             rows = self._compute(function, len(new) * len(COLUMNS), plan.up_to(horizon))
             for level, table in zip(new, np.hsplit(rows[0], len(new)), strict=True):
                 self._tails[keys[level]] = table
-        asked.warn_if_beyond(min(s.origin + 1 - s.first for s, _ in self._tasks))
+        fewest = min(s.origin + 1 - s.first for s, _ in self._tasks)
+        asked.warn_if_beyond(fewest, self._plan.up_to(horizon))
         if "expected_shortfall" in names:
             known = [self._tails[key] for key in keys.values()]
             whole = np.array([t for t in known if t.shape[1] == len(COLUMNS)])

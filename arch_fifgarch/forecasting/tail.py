@@ -12,8 +12,8 @@ from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import std_err
-from arch_fifgarch.exceptions import DataWarning
-from arch_fifgarch.forecasting.blocks import Block
+from arch_fifgarch.exceptions import DataWarning, SimulationWarning
+from arch_fifgarch.forecasting.blocks import Block, Plan
 from arch_fifgarch.forecasting.standalone import AnyBlock
 
 Levels: TypeAlias = float | Sequence[float] | Array
@@ -38,6 +38,16 @@ def check_level(level: object) -> float:
 def loss_sign(tail: str) -> float:
     """The loss from a return of 1: a long position fears the lower tail."""
     return 1.0 if check_choice("tail", tail, ("lower", "upper")) == "upper" else -1.0
+
+
+def warn_of_reach(share: float, paths: int) -> None:
+    """Warn of a tail that holds less than one of so many paths."""
+    if share * paths < 1 - 1e-9:
+        warn(
+            f"A tail of {share:g} is beyond the worst of {paths} paths, so it is "
+            "understated. Raise simulations.",
+            SimulationWarning,
+        )
 
 
 def standard_tail(shocks: Innovations, level: float, sign: float = -1.0) -> Array:
@@ -82,9 +92,12 @@ class Tail(NamedTuple):
     def is_historical(self) -> bool:
         return self.method == "historical"
 
-    def warn_if_beyond(self, count: int) -> None:
-        """Warn of a level that so many residuals cannot show."""
-        if self.is_historical and (level := min(self.levels)) * count < 1:
+    def warn_if_beyond(self, count: int, plan: Plan | None = None) -> None:
+        """Warn of a level that so many residuals, or a plan's paths, cannot show."""
+        level = min(self.levels)
+        if plan and plan.horizon > 1:
+            warn_of_reach(level, plan.simulations)
+        if self.is_historical and level * count < 1:
             warn(
                 f"A level of {level:g} is beyond the worst of {count} residuals, so "
                 'its risk is understated. Use method="distribution".',

@@ -133,7 +133,7 @@ class Ahead(Matrices):
         own, outlook = read_weights(weights, self.columns), self._outlook(plan, x, exog)
         if not own.any():
             raise ValueError("weights must not all be zero")
-        asked.warn_if_beyond(len(self._labels))
+        asked.warn_if_beyond(len(self._labels), plan)
         return Held(outlook, own)
 
     def risk_measures(

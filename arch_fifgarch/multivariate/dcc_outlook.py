@@ -10,6 +10,7 @@ from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import noisy
+from arch_fifgarch.estimation.priced import doubt_of
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
 from arch_fifgarch.multivariate.algebra import correlation, diagonal, scaled
 from arch_fifgarch.multivariate.filtered import Filtered
@@ -144,6 +145,13 @@ class CorrelationOutlook(Outlook):
         factors = np.sqrt(exact / diagonal(found))
         return scaled(found, np.where(np.isnan(exact), 1.0, factors))
 
+    def _note_doubts(self, variances: Array) -> None:
+        if self.method == "bootstrap":
+            return
+        for strand, own in zip(self._strands.values(), variances.T, strict=True):
+            doubt = doubt_of(strand.law.premium, *strand.at, own * strand.scale**2)
+            self.findings.doubt = self.findings.doubt or doubt
+
     def _further(self, row: int, state: Array, batches: Iterator[Batch]) -> Moments:
         if not any(strand.law.premium for strand in self._strands.values()):
             return super()._further(row, state, batches)
@@ -159,6 +167,7 @@ class CorrelationOutlook(Outlook):
             return batch
 
         found = super()._further(row, state, map(noted, batches))
+        self._note_doubts(diagonal(found.residual_covariance))
         paths = np.vstack(surprises)
         gaps = (paths - paths.mean(axis=0)).swapaxes(0, 1)
         own, summed = (

@@ -62,6 +62,8 @@ def warn_of_forecasts(
         warn(NO_MEAN, SimulationWarning)
     elif count := sum(found.noisy for found in findings):
         warn(noise_message(count, len(variances)), SimulationWarning)
+    for doubt in sorted({found.doubt for found in findings} - {""})[:1]:
+        warn(doubt, SimulationWarning)
 
 
 class Outlook:

@@ -18,7 +18,7 @@ _OTHER = Innovations(SkewStudent(), np.array([7.0, 0.5]))
 def has_moment(
     process: VolatilityProcess, params: Array, shocks: Innovations, order: int
 ) -> bool:
-    """Whether E sigma^order is finite beyond one period, for order 1 or 2."""
+    """Whether E sigma^order is finite beyond one period."""
     if isinstance(process, Process):
         return process.has_moment(process.expand(params), shocks, order)
     if isinstance(process, EGARCH):
@@ -27,7 +27,7 @@ def has_moment(
         gamma[: process.o] = params[1 + process.p :][: process.o]
         rises = (np.abs(alpha + gamma).max(), np.abs(alpha - gamma).max())
         return order < shocks.exponential_index(np.ones(1), *rises)
-    return order < 2 or shocks.has_variance
+    return order < 2 or order < shocks.least_index
 
 
 def check_steady(

@@ -31,7 +31,7 @@ class Quadratic(Process):
         return float(self.shortfall_at(full[None], 4 * shocks.falls())[0, 0])
 
     def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
-        return order < 2 or shocks.has_variance
+        return order < 2 or order < shocks.least_index
 
     def lacks_target(self) -> str:
         return ""
