@@ -203,11 +203,8 @@ class _LeBaron(_Priced, univariate.ARX):
         return Premium("calm", *own.tolist())
 
     def _equation(self, linear: MeanEquation) -> MeanEquation:
-        bounds, start, lag = (
-            list(linear.bounds),
-            linear.start.copy(),
-            int(self.constant),
-        )
+        bounds, start = list(linear.bounds), linear.start.copy()
+        lag = int(self.constant)
         most = _MOST - 1e-12  # so that rounding leaves a fit within `bounds`
         bounds[lag], start[lag] = (-most, most), start[lag].clip(-most, most)
         return super()._equation(replace(linear, bounds=bounds, start=start))
