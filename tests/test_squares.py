@@ -6,7 +6,7 @@ from functools import cache
 import arch
 import numpy as np
 import pytest
-from arch.univariate import Normal
+from arch.univariate import LS, Normal
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from statsmodels.sandbox.regression.gmm import GMM
@@ -158,3 +158,14 @@ def test_collinear_regressors_are_refused(estimator, other):
     model = af.arch_model(mild()[:500], np.column_stack((x, other(x))), mean="LS")
     with pytest.raises(ValueError, match=r"must not be collinear|constant"):
         estimator(model)
+
+
+@pytest.mark.parametrize("constant", [True, False])
+@each_estimator
+def test_regressors_may_be_in_units_far_apart(estimator, constant):
+    x, units = np.random.default_rng(0).normal(size=(1500, 2)), np.array([1e12, 1e-4])
+    y, found = mild()[:1500] + x @ [0.3, 0.5], []
+    for own in (x, x * units):
+        found.append(estimator(LS(y, own, constant, volatility=GARCH)))
+    scales = np.r_[[1] * constant, units, 1, 1, 1]
+    assert_allclose(found[1].params * scales, found[0].params, 1e-4)

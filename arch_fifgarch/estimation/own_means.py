@@ -82,8 +82,8 @@ class OwnMean(_Regression):
         bounds, rules = [(-np.inf, np.inf)] * len(start), (np.empty((0, 0)), none)
         y = np.ascontiguousarray(self._fit_y)
         linear = MeanEquation(y, self._fit_regressors, start, bounds, rules)
-        centred = self.x is not None and self.x.shape[1] and self.constant
-        return linear.centred(np.shape(self.x)[1]) if centred else linear  # type: ignore[arg-type]
+        count = 0 if self.x is None else self.x.shape[1]
+        return linear.on_regressors(count, self.constant) if count else linear
 
     def _starts(self) -> list[Any]:
         """Those of arch's optimiser, of which None is its own."""

@@ -203,8 +203,8 @@ def likelihood_of(view: MeanModel) -> Likelihood:
     else:
         y, start = np.ascontiguousarray(y), _arch.mean_start(view)
         mean = MeanEquation(y, regressors, start, view.bounds(), view.constraints())
-        if sample.x and sample.x.columns and view.constant:
-            mean = mean.centred(len(sample.x.columns))
+        if sample.x and sample.x.columns:
+            mean = mean.on_regressors(len(sample.x.columns), view.constant)
     presample = sample.presample
     if presample is None:
         presample = process.backcast(mean.first_resids)

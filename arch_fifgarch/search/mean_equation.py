@@ -57,14 +57,20 @@ class MeanEquation:
         """The inverse of `outer`, for one row."""
         return np.asarray(self.to_user(-1) @ params)
 
-    def centred(self, count: int) -> "MeanEquation":
-        """The same equation, with its last `count` regressors about their means."""
-        origins = np.zeros(len(self.start))
-        origins[-count:] = self.regressors[:, -count:].mean(axis=0)
-        # A constant one would be left as rounding errors.
-        origins[np.ptp(self.regressors, axis=0) == 0] = 0.0
-        regressors = self.regressors - origins
-        start = np.linalg.lstsq(regressors, self.y, rcond=None)[0].astype(float)
+    def on_regressors(self, count: int, has_constant: bool) -> "MeanEquation":
+        """The same equation, from least squares in any units of its regressors.
+
+        Beside a constant, the last `count` of them are taken about their means.
+        """
+        regressors, origins = self.regressors, None
+        if has_constant:
+            origins = np.zeros(len(self.start))
+            origins[-count:] = regressors[:, -count:].mean(axis=0)
+            # A constant one would be left as rounding errors.
+            origins[np.ptp(regressors, axis=0) == 0] = 0.0
+            regressors = regressors - origins
+        sizes = np.where(regressors.any(axis=0), np.abs(regressors).max(axis=0), 1.0)
+        start = np.linalg.lstsq(regressors / sizes, self.y, rcond=None)[0] / sizes
         return replace(self, regressors=regressors, start=start, origins=origins)
 
     def units(self, scale: float) -> Array:
