@@ -159,6 +159,14 @@ def test_few_origins_reject_equal_models_no_more_than_they_should(count, horizon
     assert np.mean(np.array(pvalues) <= 0.1) < 0.15
 
 
+def test_a_set_that_no_model_could_leave_says_so(sp500):
+    short = {o: roll(arch_model(sp500[:680], o=o), 600, horizon=22) for o in (0, 1)}
+    found = evaluate(short, horizon=22)
+    with pytest.warns(DataWarning, match="too few for any model to leave"):
+        assert found.mcs()["included"].all()
+    assert "too few for any model" in repr(found)
+
+
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_targets_that_are_all_zero_get_no_regression(sp500):
     y = sp500[:630].where(np.arange(630) < 600, 0.0)

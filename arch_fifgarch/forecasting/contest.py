@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from arch_fifgarch._arch import check_float
+from arch_fifgarch._notices import warn
+from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting import accuracy
 from arch_fifgarch.forecasting.selection import FEWEST_PERIODS, Blocks
 
@@ -55,7 +57,10 @@ class Contest(NamedTuple):
 
     def mcs(self, size: float = 0.1, reps: int = 1000) -> pd.DataFrame:
         size = check_float("size", size, lower=0, upper=1, inclusive="neither")
-        pvalues = Blocks(self.losses, self.horizon, reps, self.seed).confidence_set()
+        blocks = Blocks(self.losses, self.horizon, reps, self.seed)
+        pvalues = blocks.confidence_set()
+        if doubt := blocks.doubt(size):
+            warn(doubt, DataWarning)
         return pd.DataFrame({"pvalue": pvalues, "included": pvalues >= size})
 
     def spa(self, reps: int = 1000) -> pd.Series:
@@ -70,12 +75,14 @@ class Contest(NamedTuple):
         if models < 2 or count < FEWEST_PERIODS * self.horizon:
             return {}, notes
         versus = self.diebold_mariano()
-        columns = versus["statistic"], versus["pvalue"], self.mcs()["pvalue"]
+        blocks = Blocks(self.losses, self.horizon, 1000, self.seed)
+        columns = versus["statistic"], versus["pvalue"], blocks.confidence_set()
         return dict(zip(STYLES, columns, strict=True)), [
             *notes,
             f"dm: Diebold-Mariano on {loss} against {self.benchmark}; negative is "
             "better.",
             "mcs_p: a model is in the 90% confidence set if this is at least 0.1.",
+            *filter(None, [blocks.doubt(0.1)]),
             f"SPA test that none beats {self.benchmark}: "
             f"p = {self.spa()['consistent']:.3f}.",
         ]

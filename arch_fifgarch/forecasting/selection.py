@@ -50,6 +50,15 @@ class Blocks:
         ratios = stats.norm.isf(tails) * np.sqrt(self._kept)
         return np.asarray(sides * stats.t.sf(ratios, self._blocks))
 
+    def doubt(self, size: float) -> str:
+        """What to say if no model could leave a confidence set of this size."""
+        if (least := self._corrected(np.zeros(1), 2)[0]) < size:
+            return ""
+        return (
+            "The origins are too few for any model to leave the confidence set: no "
+            f"p-value can be below {least:.2f}."
+        )
+
     def confidence_set(self) -> pd.Series:
         """Each model's p-value."""
         # Identical forecasts have no variance to test with, so they go in as one.
