@@ -39,6 +39,7 @@ def test_lebarons_fit_keeps_to_its_region_and_says_so(sp500, scale):
     archs = ridge(sp500["2017"], vol="garch").fit(disp="off")
     assert_allclose(result.params.iloc[1:3], archs.params.iloc[1:3], 1e-3)
     assert np.isnan(result.std_err.iloc[1])
+    assert "kappa" in result.unsound
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         again = model.fit(starting_values=result.params, disp="off", show_warning=False)

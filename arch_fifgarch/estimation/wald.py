@@ -14,6 +14,7 @@ from arch_fifgarch.distributions import GeneralizedT, JohnsonSU, MovingSkewStude
 from arch_fifgarch.search.arma_equation import ArmaEquation
 from arch_fifgarch.search.covariance import Covariance
 from arch_fifgarch.search.likelihood import Likelihood
+from arch_fifgarch.search.premium_equation import PremiumEquation
 from arch_fifgarch.search.region import ON_EDGE
 
 # A peak within so much log-likelihood would be inside a confidence region.
@@ -219,6 +220,11 @@ def distrust(
         if shared or len(likelihood.mean_starts) > 1:
             known[free.start - mean.orders.size : free.start] = True
             reason = " and ".join(filter(None, (SHARED if shared else OTHER, reason)))
+    lags = range(mean.place if isinstance(mean, PremiumEquation) else 0)
+    if any(i in lags for i in robust.on_bound):
+        # LeBaron's lag and kappa trade off, and the errors take the first as known.
+        known[: free.start] = True
+        reason = " and ".join(dict.fromkeys(filter(None, (EDGE, reason))))
     names = [
         params.index[i]
         for i in np.flatnonzero(has_error).tolist()
