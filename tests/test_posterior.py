@@ -264,6 +264,7 @@ def test_forecasts_mix_those_of_the_draws():
     ("options", "own"),
     [
         ({"in_mean": "vol"}, [0.0, 0.5]),
+        ({"in_mean": "log"}, [0.0, 0.5]),
         ({"in_mean": "log"}, [0.0, 2.0]),
         ({"mean": "LeBaron"}, [0.2, 0.0, 0.8, 2.0]),
     ],

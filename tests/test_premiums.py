@@ -42,7 +42,8 @@ def test_lebarons_fit_keeps_to_its_region_and_says_so(sp500, scale):
     assert "kappa" in result.unsound
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        again = model.fit(starting_values=result.params, disp="off", show_warning=False)
+        warnings.simplefilter("ignore", af.FragileFitWarning)
+        again = model.fit(starting_values=result.params, disp="off")
     assert again.loglikelihood == pytest.approx(result.loglikelihood)
 
 

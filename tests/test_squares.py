@@ -156,7 +156,7 @@ def test_models_that_they_do_not_serve(estimator, options, message):
 def test_collinear_regressors_are_refused(estimator, other):
     x = (np.arange(500) % 5 == 0).astype(float)
     model = af.arch_model(mild()[:500], np.column_stack((x, other(x))), mean="LS")
-    with pytest.raises(ValueError, match=r"must not be collinear|constant"):
+    with pytest.raises(ValueError, match="must not be collinear"):
         estimator(model)
 
 
