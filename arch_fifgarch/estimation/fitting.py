@@ -29,7 +29,7 @@ from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
 from arch_fifgarch.contract.innovations import Innovations, split
 from arch_fifgarch.estimation import ahead
-from arch_fifgarch.estimation.doubts import warn_about
+from arch_fifgarch.estimation.doubts import warn_about, warn_of_status
 from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.holding import Holder
@@ -40,6 +40,7 @@ from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.estimation.request import Request
 from arch_fifgarch.estimation.result import PlainResult, errors_at
 from arch_fifgarch.estimation.scaling import for_fit, for_params
+from arch_fifgarch.estimation.strays import STRAYED, flagged
 from arch_fifgarch.estimation.views import (
     check_region,
     named,
@@ -142,6 +143,8 @@ class Estimator(Holder):
                     options=options,
                     backcast=backcast,
                 )
+            if flagged(plain).convergence_flag == STRAYED and show_warning:
+                warn_of_status(plain.optimization_result)
             plain.model.rescale = self.rescale
             self._keep(view, fitted=True)
             return PlainResult.of(plain)

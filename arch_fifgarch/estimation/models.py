@@ -15,6 +15,7 @@ from arch_fifgarch.estimation.arma import ARFIMA, ARMA
 from arch_fifgarch.estimation.fitting import Estimator
 from arch_fifgarch.estimation.in_mean import HARInMean, InMean, LeBaron
 from arch_fifgarch.estimation.laws import law_of
+from arch_fifgarch.estimation.strays import flagged
 from arch_fifgarch.estimation.views import on_sample, read_again
 from arch_fifgarch.process import Process
 
@@ -103,4 +104,4 @@ def quiet_fit(
     own = for_refits(model, read_again(model), process)
     own.rescale = model.rescale
     when = {"first_obs": first_obs, "last_obs": last_obs}
-    return own.fit(disp="off", show_warning=False, **when)
+    return flagged(own.fit(disp="off", show_warning=False, **when))

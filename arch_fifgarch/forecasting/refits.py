@@ -17,6 +17,7 @@ from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.doubts import warn_about, warn_of_outcome
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import outcome
+from arch_fifgarch.estimation.strays import flagged
 from arch_fifgarch.estimation.views import (
     has_our_estimator,
     on_sample,
@@ -112,7 +113,7 @@ class _Chain:
                 show_warning=latent,
             )
         if not latent:
-            warn_about(result)
+            warn_about(flagged(result))
         found = result.params.to_numpy(), getattr(result, "loglikelihood", np.nan)
         kind = "search" if start is None else "warm"
         return _Fitted(result.optimization_result, *found, kind)

@@ -11,6 +11,7 @@ from arch_fifgarch._typing import Array, Sampler
 from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.estimation.maximise import fit_from
 from arch_fifgarch.estimation.models import for_refits
+from arch_fifgarch.estimation.strays import flagged
 from arch_fifgarch.estimation.views import fitted_model, has_our_estimator, sample_of
 from arch_fifgarch.implied.specified import Specified, in_sample
 from arch_fifgarch.inference.nesting import Nesting, as_ours
@@ -39,7 +40,7 @@ def _refit(model: MeanModel, seeds: Mapping[str, Array]) -> ARCHModelResult:
     else:
         window = {"first_obs": sample.first, "last_obs": sample.stop}
         with FIT_LOCK:
-            result = model.fit(disp="off", show_warning=False, **window)
+            result = flagged(model.fit(disp="off", show_warning=False, **window))
     warn_about(result)
     return result
 
