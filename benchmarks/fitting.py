@@ -69,6 +69,16 @@ def against_fiaparch(days: int) -> None:
         over_panel(f"compare_family, {days:,} days, against three", family, "1x")
 
 
+def kept_stationary(days: int) -> None:
+    """The constraint's cost, which is against our own search without it."""
+    kept, times = partial(FIFGARCH, stationary=True), {}
+    for name, y in panel().items():
+        for dist in DISTS:
+            jobs = (ours(y[-days:], process, dist) for process in (kept, FIFGARCH))
+            times[f"{name}, {dist}"] = race(*jobs, rounds=1)
+    over_panel(f"stationary=True, {days:,} days, against without", times)
+
+
 def against_scivol() -> None:
     import scivol
 
@@ -98,6 +108,7 @@ def main() -> None:
     over_panel("the GARCH restriction, 1,000 days, against GARCH", cases)
     against_fiaparch(1000)
     against_fiaparch(LONGEST)
+    kept_stationary(1000)
     long = simulated(20_000)
     times = race(lambda: ALMSV(long).fit().std_err, theirs(long, "FIGARCH"), rounds=2)
     versus("A-LMSV, 20,000 returns, against FIGARCH", *times, "1x")
