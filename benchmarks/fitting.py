@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from statistics import median
 
 import arch
 import pandas as pd
@@ -24,6 +25,7 @@ from benchmarks.tools import (
     panel,
     race,
     returns,
+    show,
     simulated,
     versus,
 )
@@ -71,12 +73,14 @@ def against_fiaparch(days: int) -> None:
 
 def kept_stationary(days: int) -> None:
     """The constraint's cost, which is against our own search without it."""
-    kept, times = partial(FIFGARCH, stationary=True), {}
-    for name, y in panel().items():
+    kept, ratios = partial(FIFGARCH, stationary=True), []
+    for y in panel().values():
         for dist in DISTS:
             jobs = (ours(y[-days:], process, dist) for process in (kept, FIFGARCH))
-            times[f"{name}, {dist}"] = race(*jobs, rounds=1)
-    over_panel(f"stationary=True, {days:,} days, against without", times)
+            with_it, without = race(*jobs, rounds=1)
+            ratios.append(with_it / without)
+    figure = f"{median(ratios):.1f}x the time, worst {max(ratios):.1f}x"
+    show(f"stationary=True, {days:,} days", figure)
 
 
 def against_scivol() -> None:
