@@ -75,8 +75,17 @@ def test_every_filter_resumes(case):
     assert_same_future(loaded.update(NEW), result.update(NEW), 1e-12)
 
 
-def test_the_text_does_not_grow_with_the_history(sp500):
-    sizes = [len(fitted(sp500, count).to_json()) for count in (2500, 5000)]
+def test_every_return_is_kept_by_default(sp500):
+    result = fitted(sp500, 2500)
+    loaded = af.from_json(result.to_json())
+    risks = (af.risk_measures(r, method="historical") for r in (loaded, result))
+    assert_allclose(*risks, rtol=1e-10)
+    refits = (r.update(sp500[2500:2501], refit=True) for r in (loaded, result))
+    assert_allclose(*(refit.params for refit in refits), rtol=1e-6)
+
+
+def test_a_text_of_limited_history_does_not_grow_with_the_sample(sp500):
+    sizes = [len(fitted(sp500, count).to_json(1000)) for count in (2500, 5000)]
     assert sizes[1] < 1.01 * sizes[0] < 70_000
 
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelResult
-from arch.univariate.volatility import VarianceForecast
 from arch.utility.exceptions import ValueWarning
 from scipy.optimize import OptimizeWarning
 
@@ -27,17 +26,15 @@ from arch_fifgarch._arch import (
 from arch_fifgarch._checks import check_choice, check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
-from arch_fifgarch.contract.innovations import Innovations, split
-from arch_fifgarch.estimation import ahead
+from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.estimation.doubts import warn_about, warn_of_status
 from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.holding import Holder
-from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import print_progress
 from arch_fifgarch.estimation.own_means import OwnMean
-from arch_fifgarch.estimation.request import Request
+from arch_fifgarch.estimation.request import DEFAULT_SIMULATIONS, Request
 from arch_fifgarch.estimation.result import PlainResult, errors_at
 from arch_fifgarch.estimation.scaling import for_fit, for_params
 from arch_fifgarch.estimation.strays import STRAYED, flagged
@@ -255,14 +252,15 @@ class Estimator(Holder):
         horizon: int = 1,
         start: When = None,
         align: str = "origin",
-        method: str = "analytic",
-        simulations: int = 1000,
+        method: str = "auto",
+        simulations: int = DEFAULT_SIMULATIONS,
         rng: Sampler | None = None,
         random_state: np.random.RandomState | None = None,
         *,
         reindex: bool = False,
         x: Future = None,
         exog: Future = None,
+        seed: int | None = None,
     ) -> Forecast:
         """
         arch's ``forecast``, which with our processes keeps the presample of a fit.
@@ -274,21 +272,5 @@ class Estimator(Holder):
         variance's.
         """
         check_region(self, values := self._values("params", params))
-        request = Request(horizon, start, method, rng, random_state, x, exog)
-        kept: list[VarianceForecast] | None = None if isinstance(self, OwnMean) else []
-        view, asked = request.for_arch(self._at(values), values, kept)
-        asked |= {"align": align, "simulations": simulations, "reindex": reindex}
-        if kept is None:
-            found, errors = ahead.forecast(view, values, rng is not None, **asked)
-        else:
-            found, errors = super(Holder, view).forecast(values, **asked), None
-        forecast = Forecast(found, asked["method"].lower(), align.lower())
-        mean, _, shocks = split(view, values)
-        if kept:
-            law = law_of(view, mean)
-            forecast._add_paths(kept[0], law.ma, law.ar)
-        if errors is not None:
-            forecast._add_errors(errors)
-        if not shocks.has_variance:
-            forecast._drop_variances()
-        return forecast
+        request = Request(horizon, start, method, rng, random_state, seed, x, exog)
+        return request.forecast(self._at(values), values, align, simulations, reindex)

@@ -27,6 +27,7 @@ from arch_fifgarch.data.later import odd_size
 from arch_fifgarch.estimation.forecast import Forecast, NextForecast
 from arch_fifgarch.estimation.moving import Tip, filter_window, moved_on
 from arch_fifgarch.estimation.notes import model_notes, with_notes
+from arch_fifgarch.estimation.request import DEFAULT_SIMULATIONS
 from arch_fifgarch.estimation.views import afresh, named, on_resids, sample_of
 from arch_fifgarch.estimation.writing import plain_model
 from arch_fifgarch.exceptions import DataWarning
@@ -108,14 +109,15 @@ class FixedResult(Stored, ARCHModelFixedResult):
         horizon: int = 1,
         start: When = None,
         align: str = "origin",
-        method: str = "analytic",
-        simulations: int = 1000,
+        method: str = "auto",
+        simulations: int = DEFAULT_SIMULATIONS,
         rng: Sampler | None = None,
         random_state: np.random.RandomState | None = None,
         *,
         reindex: bool = False,
         x: Future = None,
         exog: Future = None,
+        seed: int | None = None,
     ) -> Forecast:
         """The model's ``forecast``, by default at this result's parameters."""
         model: MeanModel = self.model if self._is_appended else self._fitted
@@ -125,6 +127,7 @@ class FixedResult(Stored, ARCHModelFixedResult):
             reindex=reindex,
             x=x,
             exog=exog,
+            seed=seed,
         )
         return found
 
@@ -205,14 +208,14 @@ class FixedResult(Stored, ARCHModelFixedResult):
         )
         return found
 
-    def to_json(self, history: int | None = 1000) -> str:
+    def to_json(self, history: int | None = None) -> str:
         """
         Plain, versioned text from which :func:`from_json` can update and forecast.
 
         Parameters
         ----------
-        history : int or None, default 1000
-            The latest returns to keep; None keeps all. Earlier ones are replaced by
+        history : int, optional
+            The latest returns to keep, by default all. Earlier ones are replaced by
             the state of the filter, so only what draws on the residuals themselves
             changes: the bootstrap, historical risk measures, and a refit.
 
@@ -434,6 +437,7 @@ def _is_next(
     horizon: object = 1,
     method: object = "analytic",
     reindex: object = False,
+    seed: object = None,
     **rest: Any,
 ) -> bool:
     """Whether these arguments of a forecast ask for the next period and no more."""

@@ -1,7 +1,8 @@
 """The arguments of a model's forecast, put in terms that arch's own can take."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,14 +20,20 @@ from arch_fifgarch.data.future import check_known, expected, is_dated
 from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import as_table
 from arch_fifgarch.data.sample import Sample
-from arch_fifgarch.estimation.forecast import METHODS
+from arch_fifgarch.estimation import ahead
+from arch_fifgarch.estimation.forecast import METHODS, Forecast
+from arch_fifgarch.estimation.holding import Holder
+from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.moving import to_the_end
+from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.estimation.priced import check_priced
 from arch_fifgarch.estimation.views import process_at, sample_of
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, check_steady, has_moment
 from arch_fifgarch.process.forecasts import Outlook
+
+DEFAULT_SIMULATIONS = 1000
 
 
 def _next_values(column: Data, name: str, sample: Sample, origins: range) -> Data:
@@ -68,7 +75,8 @@ def _as_arch_reads(
     return {name: _next_values(given[name], name, sample, origins) for name in names}
 
 
-class Request(NamedTuple):
+@dataclass(frozen=True)
+class Request:
     """What a user asked of a forecast."""
 
     horizon: int
@@ -76,6 +84,7 @@ class Request(NamedTuple):
     method: str
     rng: Sampler | None
     random_state: np.random.RandomState | None
+    seed: int | None
     x: Future
     exog: Future
 
@@ -163,3 +172,30 @@ class Request(NamedTuple):
             "random_state": self.random_state,
             "x": self._mean_future(x, sample, origins),
         }
+
+    def forecast(
+        self,
+        model: MeanModel,
+        params: Array,
+        align: str,
+        simulations: int,
+        reindex: bool,
+    ) -> Forecast:
+        """The forecast of a private copy of a model, at checked parameters."""
+        kept: list[VarianceForecast] | None = None if isinstance(model, OwnMean) else []
+        view, asked = self.for_arch(model, params, kept)
+        asked |= {"align": align, "simulations": simulations, "reindex": reindex}
+        if kept is None:
+            found, errors = ahead.forecast(view, params, self.rng is not None, **asked)
+        else:
+            found, errors = super(Holder, view).forecast(params, **asked), None
+        forecast = Forecast(found, asked["method"].lower(), align.lower())
+        mean, _, shocks = split(view, params)
+        if kept:
+            law = law_of(view, mean)
+            forecast._add_paths(kept[0], law.ma, law.ar)
+        if errors is not None:
+            forecast._add_errors(errors)
+        if not shocks.has_variance:
+            forecast._drop_variances()
+        return forecast

@@ -76,7 +76,7 @@ def forecast_many(
     results: Mapping[Any, Kept] | None = None,
     refit: bool = False,
     return_results: bool | str = False,
-    history: int | None = 1000,
+    history: int | None = None,
     full: bool = False,
     checkpoint: Folder = None,
     n_jobs: int | None = None,
@@ -112,8 +112,8 @@ def forecast_many(
         Estimate those results again, as ``update`` does.
     return_results : bool or "json", default False
         Return the results too, or their JSON, for the next call.
-    history : int or None, default 1000
-        The returns that each JSON keeps, as in ``to_json``.
+    history : int, optional
+        The latest returns that each JSON keeps, as in ``to_json``; by default all.
     full : bool, default False
         Add each series' ``message``, the ``cumulative_variance``, and the further
         columns of :func:`risk_measures`.
