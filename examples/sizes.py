@@ -444,41 +444,49 @@ GROUPS: dict[str, Callable[[Design], Outcomes]] = {
 }
 
 
-def _rate(outcomes: pd.Series) -> float:
-    """The percentage that reject or cover, of those that were given."""
+def _errors(outcomes: pd.Series) -> float:
+    """The percentage of true nulls rejected, or of intervals that missed."""
     if outcomes.empty:
         return np.nan
-    if isinstance(first := outcomes.iloc[0], tuple):
+    if isinstance(outcomes.iloc[0], tuple):
         ratios, draws = np.array(outcomes.tolist()).T
         return 100 * np.mean(ratios > np.quantile(draws, 0.95))
     values = outcomes.to_numpy(dtype=float)
-    return 100 * np.mean(values if isinstance(first, np.bool_) else values <= 0.05)
+    return 100 * np.mean(1 - values if _is_interval(outcomes) else values <= 0.05)
+
+
+def _is_interval(outcomes: pd.Series) -> bool:
+    return not outcomes.empty and isinstance(outcomes.iloc[0], (bool, np.bool_))
 
 
 def rates(
     group: str, nobs: int, heavy: bool, count: int, jobs: int = 1
 ) -> pd.DataFrame:
-    """Each row's percentage, and the percentage of samples in which it was given."""
+    """By row, the percentage of `errors`, and of samples in which it was `given`."""
 
     def job(seed: int) -> Any:
         return GROUPS[group](Design(nobs, heavy, seed))
 
     table = pd.DataFrame(list(replicate(job, count, jobs, group)))
-    found = {name: _rate(column.dropna()) for name, column in table.items()}
-    return pd.DataFrame({"rate": found, "given": 100 * table.notna().mean()})
+    given = {name: column.dropna() for name, column in table.items()}
+    return pd.DataFrame(
+        {
+            "errors": {name: _errors(column) for name, column in given.items()},
+            "given": 100 * table.notna().mean(),
+            "interval": {name: _is_interval(column) for name, column in given.items()},
+        }
+    )
 
 
-def _cell(rate: float, given: float) -> str:
+def _cell(errors: float, given: float, is_interval: bool) -> str:
     if np.isnan(given):
         return ""
     if given < 10:
         return f"too few ({given:.0f})"
-    text = (
-        f"{rate:.1f}"
-        if 2.5 <= min(rate, 100 - rate) <= 8 or 92 <= rate <= 98
-        else f"**{rate:.1f}**"
-    )
-    return text + f" ({given:.0f})" * bool(given < 95)
+    text = f"{100 - errors if is_interval else errors:.1f}"
+    if not (2 if is_interval else 2.5) <= round(errors, 1) <= 8:
+        text = f"**{text}**"
+    return f"{text} ({given:.0f})" if given < 95 else text
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -495,7 +503,7 @@ def main(arguments: list[str] | None = None) -> None:
         parts = [rates(group, *d, args.replications, args.jobs) for d in designs]
         print(f"| **{group}** |" + " |" * len(heads))
         for name, row in pd.concat(parts, axis=1).iterrows():
-            cells = map(_cell, row["rate"], row["given"])
+            cells = map(_cell, row["errors"], row["given"], row["interval"])
             if row["given"].max() > 0:
                 print(f"| {name} | " + " | ".join(cells) + " |", flush=True)
 
