@@ -6,6 +6,7 @@ import pickle
 import sys
 import warnings
 import zlib
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,16 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import arch_fifgarch
 from arch_fifgarch import FIFGARCH, QGARCH, arch_model, risk_measures
+from tests.public import LISTED
+from tests.stored import figures as format_2
 from tests.stored.objects import figures, objects, read
 from tests.support import ROOT
 
 FOLDER = ROOT / "tests" / "stored"
 FORMAT_1 = read(FOLDER / "format_1.txt")
+FORMAT_2 = read(FOLDER / "format_2.txt")
 # Tests are worked out from what is stored, and format 1's release rejected too often.
 # These are the columns that do not depend on that.
 CORRECTED = {"test": [0], "tests": [0, 2]}
@@ -66,17 +71,25 @@ def test_format_1_opens_with_its_figures(kind, name, data, expected):
 
 
 class _Recorder(pickle.Unpickler):
+    """Notes the modules and classes that a pickle names."""
+
+    def __init__(self, data):
+        super().__init__(io.BytesIO(data))
+        self.modules, self.classes = set(), set()
+
     def find_class(self, module, name):
+        found = super().find_class(module, name)
         self.modules.add(module)
-        return super().find_class(module, name)
+        if isinstance(found, type):
+            self.classes.update(found.__mro__)
+        return found
 
 
 def reopened(item):
     """A pickled copy, which must name no library beyond the declared ones."""
     if not type(item).__module__.startswith("arch_fifgarch"):
         return item  # arch's own objects are stored as arch stores them
-    reader = _Recorder(io.BytesIO(pickle.dumps(item)))
-    reader.modules = set()
+    reader = _Recorder(pickle.dumps(item))
     found = reader.load()
     roots = {module.partition(".")[0] for module in reader.modules}
     assert roots - sys.stdlib_module_names <= {
@@ -91,6 +104,35 @@ def reopened(item):
 @every_object
 def test_format_1_can_be_stored_again(kind, name, data, expected):
     assert_same_figures(figures(kind, name, reopened(opened(data))), expected)
+
+
+@pytest.mark.parametrize(
+    ("kind", "data", "expected"),
+    [(kind, data, expected) for kind, _, data, expected in FORMAT_2],
+    ids=[f"{kind}: {name}" for kind, name, *_ in FORMAT_2],
+)
+def test_format_2_opens_with_its_figures_and_can_be_stored_again(kind, data, expected):
+    for item in (pickle.loads(data), reopened(pickle.loads(data))):
+        found = format_2.figures(kind, item)
+        for key, values in expected.items():
+            if np.asarray(values).dtype.kind != "f":
+                assert found[key] == values, key
+            else:
+                # Numerical derivatives vary with the processor.
+                loose = key.startswith(("std_err", "param_cov", "data_share"))
+                rtol = 1e-3 if loose else 1e-8
+                assert_allclose(found[key], values, rtol, 1e-12, err_msg=key)
+
+
+def test_format_2_names_every_public_class():
+    """A class that is added later needs a place in the next release's file."""
+    named = set()
+    for _, _, data, _ in FORMAT_2:
+        (reader := _Recorder(data)).load()
+        named |= reader.classes
+    public = [attrgetter(path)(arch_fifgarch) for path in LISTED]
+    classes = {item for item in public if isinstance(item, type)}
+    assert {item for item in classes - named if not issubclass(item, Warning)} == set()
 
 
 def test_every_new_object_keeps_what_it_has_reported():
