@@ -86,7 +86,9 @@ def test_auto_chooses_what_exists(y, heavy):
             warnings.filterwarnings("ignore", ".*persistence is")
             auto = run()
         assert auto.status["method"].tolist() == ["bootstrap"]
-        assert_array_equal(auto.variance, run(method="bootstrap").variance)
+        plain = run(method="bootstrap")
+        gaps = (auto.variance - plain.variance).abs()
+        assert (gaps < 4 * plain.std_err() + 1e-9).all(axis=None)
         with pytest.warns(SimulationWarning, match="is infinite"):
             run(method="simulation")
         with quiet():

@@ -53,7 +53,10 @@ class Predictive:
         self._base = base = latest_block(mode, plan, x, exog)
         # A premium's variance needs two paths.
         each = max(-(-base.plan.simulations // len(draws)), 2)
-        self.plan, self._scale = replace(base.plan, simulations=each), base.sample.scale
+        # The draws' Monte Carlo errors are independent, so they average out.
+        tolerance = base.plan.tolerance and base.plan.tolerance * len(draws) ** 0.5
+        self.plan = replace(base.plan, simulations=each, tolerance=tolerance)
+        self._scale = base.sample.scale
 
     def _blocks(self) -> Iterator[Block]:
         seeds = np.random.default_rng(self.plan.seed).integers(

@@ -43,6 +43,20 @@ class ExponentialForm(NamedTuple):
     truncation: int | None
 
 
+class Linearity(NamedTuple):
+    """That sigma^power is linear in its own past times |z - kink|^news_power.
+
+    Each side of the kink may have its own weights. A power of 0 says instead that the
+    log variance is a sum of terms in one shock each, which are smooth off the kink.
+    """
+
+    power: float
+    news_power: float = 0.0
+    kink: float = 0.0
+    # A shock, less the kink, that can be repeated without making the variance negative.
+    reference: float = 0.0
+
+
 Form: TypeAlias = FirstOrderForm | QuadraticForm | WeightsForm | ExponentialForm
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array, Batch
-from arch_fifgarch.contract.forms import Form
+from arch_fifgarch.contract.forms import Form, Linearity
 from arch_fifgarch.contract.fractional import LONGEST
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.lending import Lent
@@ -317,6 +317,10 @@ class Specification(Lent):
     ) -> tuple[float, ...]:
         """Expected news, if h is the variance: constant, slope in h, and in its lag."""
         raise no_exact_forecast(f"{self.name} has none")
+
+    def linearity(self, full: Array) -> Linearity | None:
+        """The transformation of the variance that is linear in past news, if any is."""
+        return None
 
     def expected_price(
         self, full: Array, shocks: Innovations, form: str | float

@@ -23,7 +23,7 @@ from arch_fifgarch.process.existence import exact_price, simulation_method
 
 
 class Ahead:
-    """A view from `Request.for_arch`, filtered to the end of its data."""
+    """A view from `Request.forecast`, filtered to the end of its data."""
 
     def __init__(
         self, view: MeanModel, params: Array, start: int, horizon: int, x: Any
@@ -56,8 +56,13 @@ class Ahead:
         for stop in np.add(origins, 1 - self.sample.start):
             yield self.shocks.sampler(z[:stop], 0, historical)
 
-    def added(self, found: Any, method: str, simulations: int) -> Added:
-        """What the premium adds, by paths of its own if `found` has none."""
+    def added(
+        self, found: Any, method: str, simulations: int, expected: Array | None
+    ) -> Added:
+        """What the premium adds, by paths of its own if `found` has none.
+
+        `expected` has the variances, if they are better known than from those paths.
+        """
         course, process = self.course, self.view.volatility
         premium = course.law.premium
         assert premium is not None
@@ -66,7 +71,7 @@ class Ahead:
             return Added.known(course.next_premium(found.forecasts))
         first = self.origins.start - self.sample.start
         at = self.resids, self.backcast, first, self.horizon
-        known = premium.form, variance, method
+        known = premium.form, expected if variance is None else variance, method
         price = exact_price(process, self.free, self.shocks, *known, *at)
         if variance is None:
             return course.added(self.origins, found, price)
@@ -89,13 +94,15 @@ def forecast(
     view: MeanModel,
     params: Array,
     is_users: bool,
+    estimates: list[Array | None],
     x: Any,
     rng: Sampler | None,
     **asked: Any,
-) -> tuple[ARCHModelForecast, Array | None]:
-    """As arch's means forecast, and the Monte Carlo error of a premium's variance.
+) -> tuple[ARCHModelForecast, Added | None]:
+    """As arch's means forecast, and what a premium has added.
 
-    If `rng` `is_users`, the distribution says nothing of its draws.
+    If `rng` `is_users`, the distribution says nothing of its draws. `estimates` are
+    each origin's of the variance, if there are any.
     """
     horizon, start, align, method, simulations, reindex = _arch.forecast_arguments(
         view, params, rng=rng, **asked
@@ -106,12 +113,16 @@ def forecast(
     found = ahead.variance(
         ahead.origins, method, simulations, rng, asked["random_state"]
     )
-    mean, residual, error = course.linear, found.forecasts, None
+    mean, residual, added = course.linear, found.forecasts, None
     variance = carrying.variance(course.impulse, residual)
     if course.law.premium:
-        added = ahead.added(found, method, simulations)
+        expected = residual.copy() if estimates else None
+        for row, own in enumerate(estimates):
+            if expected is not None and own is not None:
+                expected[row] = own.mean(axis=0)
+        added = ahead.added(found, method, simulations, expected)
         mean = np.where(np.isnan(residual), np.nan, mean + added.mean)
-        variance, error = variance + added.variance, ahead.padded(added.variance_error)
+        variance = variance + added.variance
         if not (is_users and method == "simulation"):
             warn_of_premium(view, [params], method, residual)
         noisy = int(added.noisy(variance, simulations).sum())
@@ -124,4 +135,4 @@ def forecast(
         paths = [values, total, found.forecast_paths, found.shocks]
     tables = map(ahead.padded, (mean, variance, residual, *paths))
     index, build = ahead.sample.y.index, cast(Any, ARCHModelForecast)
-    return build(index, start, *tables, align=align, reindex=reindex), error
+    return build(index, start, *tables, align=align, reindex=reindex), added

@@ -50,6 +50,11 @@ def _at_usual_variance(law: Law) -> tuple[Law, float]:
     return law._replace(ar=np.array([1.0, -usual])), usual + law.ar[1]
 
 
+def impulse_of(law: Law, horizon: int) -> Array:
+    """What a unit shock adds to each return from its own on."""
+    return _at_usual_variance(law)[0].carried(np.eye(1, horizon)[0])
+
+
 def _echoes(slopes: Array, carried: Array) -> Array:
     """About what the last return's shocks add to LeBaron's premium; its mean is zero.
 
@@ -75,7 +80,7 @@ class Course:
         x: Array | None,
     ) -> None:
         """`x` has the regressors as expected, by origin and horizon."""
-        self.model, self.resids = model, resids
+        self.model, self.resids, self._given = model, resids, law
         self.law, self._taken = _at_usual_variance(law)
         self.origins, self.horizon, self.x = origins, horizon, x
 
@@ -87,7 +92,7 @@ class Course:
     @cached_property
     def impulse(self) -> Array:
         """What a unit shock adds to each return from its own on."""
-        return self.law.carried(np.eye(1, self.horizon)[0])
+        return impulse_of(self._given, self.horizon)
 
     def _follow(self, inputs: Array, past: Array) -> Array:
         """Add the lags to `inputs`; `past` is the series up to the last origin."""

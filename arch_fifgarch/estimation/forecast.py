@@ -33,6 +33,8 @@ class Forecast(Stored, ARCHModelForecast):
     _errors: Array | float = 0.0
     # The median volatilities, once the variances have been dropped.
     _scales: pd.DataFrame | None = None
+    # The errors of each table, if it is not the plain mean of the paths.
+    _std_errs: dict[str, Array] | None = None
 
     def __init__(self, forecast: ARCHModelForecast, method: str, align: str) -> None:
         vars(self).update(vars(forecast))
@@ -52,9 +54,33 @@ class Forecast(Stored, ARCHModelForecast):
         total = carrying.variance(carrying.impulse(ma, ar, means.shape[2]), residual)
         self._sim = ARCHModelForecastSimulation(index, values, shocks, total, residual)
 
+    def _padded(self, values: Array) -> Array:
+        """Rows for the last origins, with NaN for those before."""
+        missing = len(self.variance) - len(values)
+        return np.pad(values, ((missing, 0), (0, 0)), constant_values=np.nan)
+
     def _add_errors(self, errors: Array) -> None:
-        missing = len(self.variance) - len(errors)
-        self._errors = np.pad(errors, ((missing, 0), (0, 0)), constant_values=np.nan)
+        self._errors = self._padded(errors)
+
+    def _replace_means(
+        self, estimates: list[Array | None], impulse: Array, added: Array | float
+    ) -> None:
+        """Take each origin's `ExpectedVariance.estimates`, where it has any.
+
+        `added` is what a premium adds to the variances.
+        """
+        paths = np.asarray(self.simulations.residual_variances)[-len(estimates) :]
+        rows = []
+        for own, found in zip(paths, estimates, strict=True):
+            # The paths are NaN from the first missing regressor on.
+            draws = own if found is None else np.where(np.isnan(own[0]), np.nan, found)
+            tables = carrying.variance(impulse, draws), draws
+            means = [table.mean(axis=0) for table in tables]
+            rows.append([*means, *(std_err(t - t[0], 0) for t in tables)])
+        total, residual, *errors = np.swapaxes(rows, 0, 1)
+        self._variance = self._frame(self._padded(total + added))
+        self._residual_variance = self._frame(self._padded(residual))
+        self._std_errs = dict(zip(_TABLES, map(self._padded, errors), strict=True))
 
     def _drop_variances(self) -> None:
         """Make them infinite, for errors of which the volatility is only a scale."""
@@ -107,7 +133,10 @@ class Forecast(Stored, ARCHModelForecast):
     def std_err(self, of: str = "variance") -> pd.DataFrame:
         """The Monte Carlo error of a table, as in :meth:`median`; 0 if it is exact."""
         paths, added = self._paths(of), self._errors if of == "variance" else 0.0
-        own = np.zeros(self.variance.shape) if paths is None else std_err(paths, 1)
+        if self._std_errs is not None:
+            own = self._std_errs[check_choice("of", of, _TABLES)]
+        else:
+            own = np.zeros(self.variance.shape) if paths is None else std_err(paths, 1)
         errors = self._frame(np.hypot(own, added))
         return errors + 0 * self.variance
 

@@ -2,14 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from arch.univariate.volatility import VarianceForecast
 from arch.utility.exceptions import ValueWarning
 
-from arch_fifgarch._arch import MeanModel, check_int, first_resids, reseeded, set_parts
+from arch_fifgarch._arch import (
+    MeanModel,
+    check_instance,
+    check_int,
+    first_resids,
+    reseeded,
+    set_parts,
+)
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Future, Sampler, When
@@ -21,6 +29,7 @@ from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import as_table
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation import ahead
+from arch_fifgarch.estimation.course import impulse_of
 from arch_fifgarch.estimation.forecast import METHODS, Forecast
 from arch_fifgarch.estimation.holding import Holder
 from arch_fifgarch.estimation.laws import law_of
@@ -31,9 +40,13 @@ from arch_fifgarch.estimation.views import process_at, sample_of
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import best_method, check_steady, has_moment
+from arch_fifgarch.process.expected_variance import ExpectedVariance
 from arch_fifgarch.process.forecasts import Outlook
+from arch_fifgarch.process.power_moment import Accuracy
 
 DEFAULT_SIMULATIONS = 1000
+# arch's bootstrap wants more residuals than this.
+_FEWEST_RESAMPLED = 100
 
 
 def _next_values(column: Data, name: str, sample: Sample, origins: range) -> Data:
@@ -75,6 +88,52 @@ def _as_arch_reads(
     return {name: _next_values(given[name], name, sample, origins) for name in names}
 
 
+def _prepare(view: MeanModel, outlook: Outlook) -> None:
+    """Tell a view's process what arch will not, and keep the presample of its fit."""
+    process, presample = view.volatility, sample_of(view).presample
+    if isinstance(process, Process):
+        if presample is None:
+            presample = process.backcast(first_resids(view))
+        set_parts(view, process.expecting(outlook._replace(presample=float(presample))))
+    elif view._is_moved:
+        # arch's forecast would work a presample out again.
+        vars(process)["backcast"] = lambda _: presample
+
+
+class _Filtered:
+    """A view that is filtered to the end of its data, when that is first needed."""
+
+    def __init__(self, view: MeanModel, params: Array, origins: range) -> None:
+        self._view, self._params, first = view, params, sample_of(view).start
+        # The number of residuals up to each origin.
+        self.counts = range(max(origins.start - first, 0) + 1, origins.stop - first + 1)
+        self.is_long = self.counts.start > _FEWEST_RESAMPLED
+
+    @cached_property
+    def _filter(self) -> tuple[Array, Array, float | Array]:
+        return to_the_end(self._view, self._params)
+
+    @cached_property
+    def z(self) -> Array:
+        """The standardized residuals."""
+        return np.asarray(self._filter[0] / np.sqrt(self._filter[1]))
+
+    def resampler(self, state: np.random.RandomState | None) -> Sampler:
+        """Draws from the standardized residuals up to each origin, as arch's are."""
+        uniform, counts = (
+            (state or np.random.RandomState()).random_sample,
+            iter(self.counts),
+        )
+        return lambda size: self.z[(next(counts) * uniform(size)).astype(np.intp)]
+
+    def estimates(self, resampled: bool, *how: Any) -> list[Array | None]:
+        """Each origin's `ExpectedVariance.estimates`, given its last arguments."""
+        (resids, _, presample), view = self._filter, self._view
+        at = view.volatility, *split(view, self._params)[1:], resids, presample
+        variance = ExpectedVariance(*at, self.z if resampled else None)
+        return [variance.estimates(count, *how) for count in self.counts]
+
+
 @dataclass(frozen=True)
 class Request:
     """What a user asked of a forecast."""
@@ -88,29 +147,39 @@ class Request:
     x: Future
     exog: Future
 
+    def _seed(self, is_auto: bool) -> int | None:
+        """The user's, or 0 by default. A named method is unseeded, as in arch."""
+        seed = check_int("seed", self.seed, lower=0, allow_none=True)
+        if self.random_state is None:
+            return 0 if seed is None and is_auto else seed
+        if seed is not None:
+            raise ValueError("give seed or random_state, and not both")
+        return None
+
     def _sampler(
-        self, method: str, view: MeanModel, params: Array, origins: range
+        self, method: str, state: Any, shocks: Innovations, filtered: _Filtered
     ) -> Sampler | None:
-        state, rng, shocks = self.random_state, self.rng, split(view, params)[2]
+        """The draws of a simulation, or the user's `rng` for arch to check."""
+        rng = self.rng
         if method == "bootstrap" and rng is not None:
             message = "rng is ignored by the bootstrap, which random_state seeds."
             warn(message, ValueWarning)
         if method != "simulation":
             return rng
-        if seeded := isinstance(state, np.random.RandomState):
-            if rng is not None:
-                message = "random_state is ignored, since rng gives the draws."
-                warn(message, ValueWarning)
-                return rng
+        if rng is not None:
+            if self.random_state is not None or self.seed is not None:
+                name = "random_state" if self.seed is None else "seed"
+                warn(f"{name} is ignored, since rng gives the draws.", ValueWarning)
+            return rng
+        if state is not None:
             seed = state.randint(2**31 - 1, size=4)
             shocks = Innovations(reseeded(shocks.distribution, seed), shocks.params)
-        if rng is None and shocks.is_moving:
-            resids, variances, _ = to_the_end(view, params)
-            z = (resids / np.sqrt(variances))[-len(origins) :]
+        if shocks.is_moving:
             return in_turn(
-                shocks.after(t).distribution.simulate(shocks.params) for t in z
+                shocks.after(z).distribution.simulate(shocks.params)
+                for z in filtered.z[np.subtract(filtered.counts, 1)]
             )
-        return shocks.distribution.simulate(shocks.params) if seeded else rng
+        return None if state is None else shocks.distribution.simulate(shocks.params)
 
     def _mean_future(self, x: Future, sample: Sample, origins: range) -> Future:
         own = sample.x
@@ -123,40 +192,74 @@ class Request:
         check_known("x", future, sample, origins)
         return None if future is None else np.moveaxis(future[origins], -1, 0)
 
-    def for_arch(
-        self, view: MeanModel, params: Array, kept: list[VarianceForecast] | None
-    ) -> tuple[MeanModel, dict[str, Any]]:
-        """A view whose process knows what arch will not tell it, and the arguments."""
-        sample, (_, free, shocks) = sample_of(view), split(view, params)
-        process, method = process_at(view, params), self.method
-        limit = MAX_HORIZON if isinstance(process, Process) else None
-        horizon = check_int("horizon", self.horizon, lower=1, upper=limit)
-        start = sample.dates.position("start", self.start)
-        origins = range(sample.stop - 1 if start is None else start, len(sample.y))
-        if isinstance(process, Process) or str(method).lower() in METHODS:
-            method = check_choice("method", method, METHODS)
-        if method == "auto" or (method == "analytic" and not shocks.has_variance):
-            method = best_method(process, free, shocks, horizon)
-        if horizon > 1:
-            check_priced(view, params)
-        if method == "analytic" and horizon > 1:
-            check_steady(process, free, shocks)
-        rng = self._sampler(method, view, params, origins)
+    def _future(self, sample: Sample, origins: range) -> tuple[Future, Array | None]:
+        """The regressors to come: the mean's as arch reads them, and the variance's."""
         x, exog = self.x, self.exog
         if sample.exog and exog is None and not sample.x:
             x, exog = None, x
-        future = expected("exog", exog, sample, origins, horizon)
+        future = expected("exog", exog, sample, origins, self.horizon)
         check_known("exog", future, sample, origins)
-        if isinstance(process, Process):
-            presample = sample.presample
-            if presample is None:
-                presample = process.backcast(first_resids(view))
-            process = process.expecting(Outlook(shocks, future, float(presample), kept))
-            set_parts(view, process)
-        elif view._is_moved:
-            # arch's forecast would work a presample out again.
-            vars(view.volatility)["backcast"] = lambda _: sample.presample
-        if not isinstance(process, Process) and (
+        return self._mean_future(x, sample, origins), future
+
+    def _method(self, view: MeanModel, params: Array) -> tuple[str, bool]:
+        """The method, and whether it was ours to choose."""
+        process, method = view.volatility, self.method
+        _, free, shocks = split(view, params)
+        if isinstance(process, Process) or str(method).lower() in METHODS:
+            method = check_choice("method", method, METHODS)
+        is_auto = method == "auto"
+        if is_auto or (method == "analytic" and not shocks.has_variance):
+            method = best_method(process, free, shocks, self.horizon)
+        if self.horizon > 1:
+            check_priced(view, params)
+        if method == "analytic" and self.horizon > 1:
+            check_steady(process, free, shocks)
+        return method, is_auto
+
+    def forecast(
+        self,
+        view: MeanModel,
+        params: Array,
+        align: str,
+        simulations: int,
+        reindex: bool,
+    ) -> Forecast:
+        """The forecast of a private copy of a model, at checked parameters."""
+        sample, (mean, free, shocks) = sample_of(view), split(view, params)
+        set_parts(view, process := process_at(view, params))
+        is_ours = isinstance(process, Process)
+        limit = MAX_HORIZON if is_ours else None
+        horizon = check_int("horizon", self.horizon, lower=1, upper=limit)
+        simulations = check_int("simulations", simulations, lower=1)
+        start = sample.dates.position("start", self.start)
+        origins = range(sample.stop - 1 if start is None else start, len(sample.y))
+        method, is_auto = self._method(view, params)
+        x, exog = self._future(sample, origins)
+        filtered = _Filtered(view, params, origins)
+
+        seed, state = self._seed(is_auto), self.random_state
+        check_instance("random_state", state, np.random.RandomState, allow_none=True)
+        if seed is not None and method != "analytic":
+            state = np.random.RandomState(np.random.MT19937(seed))
+        rng, drawn_by = self._sampler(method, state, shocks, filtered), method
+        if method == "bootstrap" and (is_auto or (is_ours and filtered.is_long)):
+            # arch's own bootstrap refuses a horizon of a fifth of the sample.
+            rng, drawn_by = filtered.resampler(state), "simulation"
+        is_users = self.rng is not None and method == "simulation"
+        is_accurate = is_auto and method != "analytic" and not is_users
+
+        is_own_mean = isinstance(view, OwnMean)
+        kept: list[VarianceForecast] | None = None if is_own_mean else []
+        _prepare(view, Outlook(shocks, exog, None, kept))
+        estimates: list[Array | None] = []
+        if is_accurate:
+            if seed is None and state is not None:
+                seed = int(state.randint(2**31 - 1))
+            how = horizon, Accuracy(simulations), seed or 0
+            estimates = filtered.estimates(method == "bootstrap", *how)
+            if is_ours and all(own is not None for own in estimates):
+                _prepare(view, Outlook(shocks, exog, None, kept, is_accurate=True))
+        if not is_ours and (
             method == "simulation"
             and horizon > 1
             and self.rng is None
@@ -164,38 +267,35 @@ class Request:
             and not has_moment(process, free, shocks, 2)
         ):
             warn(NO_MEAN, SimulationWarning)
-        return view, {
+
+        asked: dict[str, Any] = {
             "horizon": horizon,
             "start": start,
-            "method": method,
+            "align": align,
+            "method": drawn_by,
+            "simulations": simulations,
             "rng": rng,
-            "random_state": self.random_state,
-            "x": self._mean_future(x, sample, origins),
+            "random_state": state,
+            "reindex": reindex,
+            "x": x,
         }
-
-    def forecast(
-        self,
-        model: MeanModel,
-        params: Array,
-        align: str,
-        simulations: int,
-        reindex: bool,
-    ) -> Forecast:
-        """The forecast of a private copy of a model, at checked parameters."""
-        kept: list[VarianceForecast] | None = None if isinstance(model, OwnMean) else []
-        view, asked = self.for_arch(model, params, kept)
-        asked |= {"align": align, "simulations": simulations, "reindex": reindex}
         if kept is None:
-            found, errors = ahead.forecast(view, params, self.rng is not None, **asked)
+            is_unknown = is_users or method == "bootstrap"
+            found, added = ahead.forecast(view, params, is_unknown, estimates, **asked)
         else:
-            found, errors = super(Holder, view).forecast(params, **asked), None
-        forecast = Forecast(found, asked["method"].lower(), align.lower())
-        mean, _, shocks = split(view, params)
+            archs: Any = super(Holder, cast(Holder, view))
+            found, added = archs.forecast(params, **asked), None
+        forecast = Forecast(found, method.lower(), align.lower())
         if kept:
             law = law_of(view, mean)
             forecast._add_paths(kept[0], law.ma, law.ar)
-        if errors is not None:
-            forecast._add_errors(errors)
+        if added is not None:
+            forecast._add_errors(added.variance_error)
+        if any(own is not None for own in estimates):
+            impulse = impulse_of(law_of(view, mean), horizon)
+            forecast._replace_means(
+                estimates, impulse, added.variance if added else 0.0
+            )
         if not shocks.has_variance:
             forecast._drop_variances()
         return forecast

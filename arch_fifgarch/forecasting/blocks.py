@@ -1,7 +1,7 @@
 """Forecasts from a run of origins that share one set of parameters.
 
 Nothing here sees data after the last origin, nor lets one origin's forecast depend on
-the data or the random numbers of another.
+which others are asked for.
 """
 
 from collections.abc import Callable, Iterator
@@ -42,7 +42,9 @@ from arch_fifgarch.process.existence import (
     exact_price,
     simulation_method,
 )
+from arch_fifgarch.process.expected_variance import ExpectedVariance
 from arch_fifgarch.process.forecasts import Outlook
+from arch_fifgarch.process.power_moment import Accuracy
 from arch_fifgarch.search.likelihood import Fit
 
 
@@ -78,6 +80,9 @@ class Plan:
     backcast: float | Array | None = None
     # The rows that a stored result has left out, which must not change the draws.
     offset: int = 0
+    # As in `Accuracy`. None takes the plain mean of paths, as a method given by name
+    # does, and as plans did that were stored without this field.
+    tolerance: float | None = None
 
     def up_to(self, horizon: int) -> "Plan":
         """The same plan for a nearer horizon."""
@@ -275,18 +280,53 @@ class Block:
             )
         return method == "bootstrap"
 
+    @cached_property
+    def accurate(self) -> tuple[Array, Array]:
+        """The expected residual variances, and the errors of all three variances.
+
+        An origin has NaN if the plain mean of its paths must serve.
+        """
+        plan, (means, *errors) = self.plan, np.full((4, *self.unknown.shape), np.nan)
+        if plan.tolerance is None or self.method == "analytic":
+            return means, np.hstack(errors)
+        at = self.process, self.volatility_params, self.shocks, self.resids
+        pool = self.z if self.is_historical else None
+        expected = ExpectedVariance(*at, self.backcast, pool)
+        how = plan.horizon, Accuracy(plan.simulations, plan.tolerance), plan.seed
+        for row, origin in enumerate(self.origins):
+            if origin in self.findings.faults:
+                continue
+            if (
+                found := expected.estimates(origin + 1 - self.offset, *how)
+            ) is not None:
+                means[row] = found.mean(axis=0)
+                for error, own in zip(errors, self._variances(found), strict=True):
+                    error[row] = std_err(own - own[0], 0)
+        return means, np.hstack(errors)
+
+    def _plain_paths(self) -> Iterator[tuple[range, Any]]:
+        """The `paths` of the origins that have no `accurate` forecast."""
+        lacking = np.isnan(self.accurate[0][:, 0])
+        if lacking.all():
+            yield from self.paths(self.is_historical)
+            return
+        for origin in compress(self.origins, lacking.tolist()):
+            own = range(origin, origin + 1)
+            yield own, self.simulate(own, self.sampler(origin, self.is_historical))
+
+    @cached_property
     def _residual_variance(self) -> Array:
         horizon, self.findings.method = self.plan.horizon, self.method
         if not self.shocks.has_variance:
             return np.full(self.unknown.shape, np.inf)
         if self.method == "analytic":
             return self._next if horizon == 1 else self._exact(horizon)
-        means = []
-        for origins, batch in self.paths(self.is_historical):
+        means = self.accurate[0].copy()
+        for origins, batch in self._plain_paths():
             sound = [origin not in self.findings.faults for origin in origins]
             self.findings.noisy += int(noisy(batch.forecast_paths)[sound].sum())
-            means.append(batch.forecasts)
-        return np.concatenate(means)
+            means[np.subtract(origins, self.span.origin)] = batch.forecasts
+        return means
 
     @cached_property
     def _added(self) -> Added:
@@ -295,8 +335,9 @@ class Block:
         assert premium is not None
         if horizon == 1:
             return Added.known(course.next_premium(self._next))
-        is_exact = self.method == "analytic" and self.shocks.has_variance
-        variance = self._exact(horizon) if is_exact else None
+        is_known = self.method == "analytic" or self.plan.tolerance is not None
+        is_known &= self.shocks.has_variance
+        variance = self._residual_variance if is_known else None
         at = self.process, self.volatility_params, self.shocks, premium.form
         walk = self.resids, self.backcast, self.span.origin - self.offset, horizon
         price = exact_price(*at, variance, self.plan.method, *walk)
@@ -327,7 +368,7 @@ class Block:
 
     def forecasts(self) -> Forecasts:
         """The means and variances."""
-        own, residual, summed = self._variances(self._residual_variance())
+        own, residual, summed = self._variances(self._residual_variance)
         if self.law.premium:
             own = own + self._added.variance
             summed = summed + self._added.cumulative_variance
@@ -355,9 +396,13 @@ class Block:
     def errors(self) -> Array:
         """The Monte Carlo errors of those variances, side by side."""
         if self.method != "analytic":
-            errors = self.over_paths(std_err)
+            errors = self.accurate[1].copy()
+            for origins, batch in self._plain_paths():
+                tables = [std_err(v, 1) for v in self._variances(batch.forecast_paths)]
+                errors[np.subtract(origins, self.span.origin)] = np.hstack(tables)
+            errors += np.tile(self.unknown, 3)
         else:
-            self._residual_variance()  # it strikes out the origins at fault
+            _ = self._residual_variance  # it strikes out the origins at fault
             errors = np.tile(self.unknown, 3)
         if not self.law.premium:
             return errors

@@ -86,13 +86,14 @@ def warn_of_paths(
 def checked(plan: Plan) -> Plan:
     """A user's plan, as far as it can be judged without a model."""
     horizon = check_int("horizon", plan.horizon, lower=1, upper=MAX_HORIZON)
-    most = _MAX_PATHS // horizon
+    most, method = _MAX_PATHS // horizon, check_choice("method", plan.method, METHODS)
     return replace(
         plan,
         horizon=horizon,
-        method=check_choice("method", plan.method, METHODS),
+        method=method,
         simulations=check_int("simulations", plan.simulations, lower=1, upper=most),
-        seed=check_int("seed", plan.seed, lower=0),
+        seed=check_int("seed", plan.seed, lower=0, allow_none=True) or 0,
+        tolerance=1.0 if method == "auto" else None,
     )
 
 

@@ -25,6 +25,8 @@ class Outlook(NamedTuple):
     # If this is a list, a forecast goes there, and arch gets one path without shocks.
     # Its mean models take a time that is quadratic in the horizon over each path.
     kept: list[VarianceForecast] | None = None
+    # Whether the model reports an accurate estimate in place of the mean of the paths.
+    is_accurate: bool = False
 
 
 class Forecasting(Resuming):
@@ -146,7 +148,8 @@ class Forecasting(Resuming):
         walk = self.walk(parameters, resids, backcast, start, horizon)
         forecast = walk.checked(walk.simulated(simulations, rng))
         full, shocks = self.checked(parameters), Innovations.behind(rng)
-        if (own := self._outlook.shocks) and not own.has_variance:
+        own = self._outlook.shocks
+        if self._outlook.is_accurate or (own and not own.has_variance):
             return forecast  # its model reports no mean of these paths
         if horizon > 1 and shocks and not self.has_moment(full, shocks, 2):
             warn(paths.NO_MEAN, SimulationWarning)

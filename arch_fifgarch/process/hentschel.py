@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
-from arch_fifgarch.contract.forms import Form, simplest
+from arch_fifgarch.contract.forms import Form, Linearity, simplest
 from arch_fifgarch.contract.innovations import Innovations, news
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import Restriction, Start, no_exact_forecast
@@ -103,6 +103,10 @@ class Family(InHwangsFamily, PowerLevel):
             "for this news function that depends on the distribution, which rng does "
             "not reveal"
         )
+
+    def linearity(self, full: Array) -> Linearity:
+        shift, _, power, news_power = full[-4:]
+        return Linearity(power, news_power, shift)
 
     def expected_price(
         self, full: Array, shocks: Innovations, form: str | float

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from arch_fifgarch._typing import Array, Batch
-from arch_fifgarch.contract.forms import FirstOrderForm, Form, simplest
+from arch_fifgarch.contract.forms import FirstOrderForm, Form, Linearity, simplest
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import REGION_TOLERANCE, Start
@@ -87,6 +87,13 @@ class BoxCoxFIFGARCH(Logarithmic):
             return order < shocks.exponential_index(self.weights_at(full, 100), *slopes)
         steepest = order * self.weights_at(full, 100).max() * (1 + abs(rotation)) ** 2
         return bool(steepest < 0.5)
+
+    def linearity(self, full: Array) -> Linearity:
+        shift, rotation, power, news_power = full[-4:]
+        # On the steeper side, the shock whose news is the centre holds the level still.
+        usual = (self.centre(full[None], self.centring)[0, 0] + 1) ** (1 / news_power)
+        reference = np.copysign(usual / (1 + abs(rotation)), -rotation)
+        return Linearity(power, news_power if power else 0.0, shift, reference)
 
     def unsettled(self, full: Array, shocks: Innovations) -> tuple[str, bool | None]:
         if not self.news_slope(full, shocks):

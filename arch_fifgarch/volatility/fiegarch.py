@@ -3,7 +3,7 @@
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
-from arch_fifgarch.contract.forms import Form
+from arch_fifgarch.contract.forms import Form, Linearity
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import Start
@@ -78,6 +78,9 @@ class FIEGARCH(Logarithmic):
         # Only exponential tails make the sizes of the weights matter.
         weights = self.weights_at(full, 100) if shocks.tail_decay == 1 else np.ones(1)
         return order < shocks.exponential_index(weights, alpha + gamma, alpha - gamma)
+
+    def linearity(self, full: Array) -> Linearity:
+        return Linearity(0.0)
 
     def expected_price(
         self, full: Array, shocks: Innovations, form: str | float

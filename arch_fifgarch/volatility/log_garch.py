@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from arch_fifgarch._arch import check_float
+from arch_fifgarch._typing import Array
+from arch_fifgarch.contract.forms import Linearity
 from arch_fifgarch.contract.specification import Restriction, Start
 from arch_fifgarch.process.log_news import MEAN_LOG, LogNewsProcess
 
@@ -58,6 +60,9 @@ class LogGARCH(LogNewsProcess):
         if self._offset:
             return np.log(resids**2 + self._offset * variances)
         return np.log(np.where(resids == 0, np.exp(MEAN_LOG) * variances, resids**2))
+
+    def linearity(self, full: Array) -> Linearity:
+        return Linearity(0.0)
 
     def lineage(self) -> list[str]:
         suits = check_float("offset", self.options["offset"]) <= _CALIBRATED
