@@ -51,9 +51,9 @@ def test_other_ways_to_give_a_panel(panels):
     assert_frame_equal(pickle.loads(pickle.dumps(found)).variance, expected)
 
 
-def test_a_frames_regressors_are_known_ahead():
+def test_a_frames_regressors_may_be_known_ahead():
     options = {"vol": PRIOR, "mean": "LS", "x": CALENDAR}
-    found = af.rolling_forecast(WIDE[:-2], START, **options, **HOW)
+    found = af.rolling_forecast(WIDE[:-2], START, x_future="known", **options, **HOW)
     alone = af.rolling_forecast(
         af.arch_model(Y[:-2], **options), START, x="known", **HOW
     )

@@ -110,10 +110,10 @@ def test_regressors():
         result = model.fit(show_warning=False)
         gaps = result.params.filter(like="news") - [0.5, 0, -0.5]
         assert (gaps.abs() < 3 * result.std_err[gaps.index]).all()
-        with pytest.raises(ValueError, match="future values of news"):
-            result.forecast()
+        carried = result.forecast(x="lagged")
         ahead, later = result.forecast(x="known", **more), result.update(y[690:691])
         assert_allclose(ahead.matrix(), later.matrix(), 1e-10)
+        assert_allclose(carried.mean, ahead.mean, 1e-10)
         assert_allclose(ahead.mean.iloc[0], (y - later.resid).iloc[690], 1e-10)
         check_paths(result, x="known", **more)
         loaded = af.from_json(later.to_json())

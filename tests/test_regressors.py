@@ -79,8 +79,8 @@ def test_samples_lags_and_unmodified_arch(y, exog):
 
 
 def test_forecasts_ask_for_the_future(result, exog):
-    with pytest.raises(ValueError, match="need future values of monday, volume"):
-        result.forecast()
+    with pytest.raises(ValueError, match="need future values of the dummy monday"):
+        result.forecast(horizon=2)
     with pytest.raises(ValueError, match="needs 6 future rows"):
         result.forecast(horizon=6, exog="known")
     known = result.forecast(horizon=5, exog="known").variance
@@ -98,7 +98,7 @@ def test_forecasts_ask_for_the_future(result, exog):
 def test_rolling_and_bootstrap(y, exog, result):
     model = arch_model(y, vol=FGARCH(exog=exog[:4000], **SQUARES))
     with pytest.raises(ValueError, match='exog="known"'):
-        af.rolling_forecast(model, -10)
+        af.rolling_forecast(model, -10, horizon=2)
     rolling = af.rolling_forecast(model, -10, 2000, 5, 2, exog="known", progress=False)
     first = model.fit(first_obs=1991, last_obs=3991, disp="off")
     model.volatility = FGARCH(exog=exog, **SQUARES)

@@ -115,7 +115,7 @@ def test_dates_positions_and_windows(y):
         with pytest.raises(ValueError, match=message):
             roll(model, **arguments)
     with pytest.raises(ValueError, match="need future values of x0"):
-        roll(arch_model(y, X, "LS"), -2)
+        roll(arch_model(y, X[: len(y)], "LS"), -1)
     with pytest.raises(ValueError, match='method="simulation"'):
         roll(arch_model(y, vol=FITGARCH(o=0)), -2, horizon=2, method="analytic")
 

@@ -7,9 +7,11 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from arch_fifgarch._arch import check_array
+from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data, Future
 from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.lagged import check_lagged, next_rows
 from arch_fifgarch.data.matching import later_in, rows_in, skipped
 from arch_fifgarch.data.regressors import Regressors, as_table, column_names, take
 from arch_fifgarch.data.sample import Sample
@@ -30,8 +32,12 @@ def is_dated(given: Future, sample: Sample) -> bool:
     return dated and sample.dates.reading is not None
 
 
-def _columns(own: Regressors, given: Data | Mapping[str, Data]) -> list[Data]:
+def _columns(
+    own: Regressors, given: Data | str | Mapping[str, Data]
+) -> list[Data | str]:
     """What was given for each regressor, in the model's order."""
+    if isinstance(given, str):
+        return [given] * len(own.columns)
     if isinstance(given, pd.DataFrame):
         labels = column_names(given)
         if set(own.columns) <= set(labels):
@@ -126,25 +132,51 @@ def _one(name: str, given: Data, sample: Sample, origins: range, horizon: int) -
     return table
 
 
+def _by_rule(name: str, rule: str, values: Array, nobs: int, horizon: int) -> Array:
+    """A regressor's future from its own rows."""
+    if check_choice(name, rule, ("lagged", "known")) == "known":
+        return ahead(values, horizon)[:nobs]
+    return np.tile(next_rows(values, nobs)[:, None], horizon)
+
+
+def has_next_row(own: Regressors, origins: range) -> bool:
+    """Whether the regressors reach the period after any of the origins."""
+    following = own.values[origins.start + 1 : origins.stop + 1]
+    return bool(np.isfinite(following).all(axis=1).any())
+
+
 def expected(
-    name: str, given: Future, sample: Sample, origins: range, horizon: int
+    name: str,
+    given: Future,
+    sample: Sample,
+    origins: range,
+    horizon: int,
+    returns: pd.DataFrame | None = None,
 ) -> Array | None:
-    """The sample's "x" or "exog" as expected at each row, by horizon and column."""
+    """The sample's "x" or "exog" as expected at each row, by horizon and column.
+
+    A model of several series gives all its `returns`, since its sample has only one.
+    """
     own = sample.x if name == "x" else sample.exog
     if own is None:
         if given is not None:
             raise ValueError(f"{name} must be None: the model has no such regressors")
         return None
-    if isinstance(given, str) and given == "known":
-        return ahead(own.values, horizon)[: len(sample.y)]
-    if given is None or isinstance(given, str):
-        raise ValueError(
-            f"these forecasts need future values of {', '.join(own.columns)}. Pass "
-            f'{name}="known" if each row is known {horizon} periods ahead, as a '
-            f"calendar is; or {name}= their forecasts, as a frame with the coming "
-            "dates or a dict of arrays of origins by horizons."
-        )
-    parts = [_one(name, c, sample, origins, horizon) for c in _columns(own, given)]
+    if given is None:
+        if not has_next_row(own, origins):
+            raise ValueError(
+                f"these forecasts need future values of {', '.join(own.columns)}. Give "
+                f"the model's {name} a row for the next period, or pass {name}= a "
+                "frame with the coming dates or arrays of origins by horizons."
+            )
+        check_lagged(own, np.asarray(sample.y if returns is None else returns), horizon)
+        given = "lagged"
+    parts = [
+        _by_rule(name, column, values, len(sample.y), horizon)
+        if isinstance(column, str)
+        else _one(name, column, sample, origins, horizon)
+        for column, values in zip(_columns(own, given), own.values.T, strict=True)
+    ]
     return np.stack(parts, axis=2)
 
 

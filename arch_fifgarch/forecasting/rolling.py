@@ -90,11 +90,14 @@ def rolling_forecast(
         is finite, and the bootstrap otherwise.
     simulations, seed : int
         The paths from each origin.
-    x, exog : "known", DataFrame, Series, dict or array, optional
-        Future regressors of the mean and of the variance. "known" takes the model's own
-        later rows, which is right for a calendar, and dated rows stand in for those.
-        Otherwise give their forecasts as arch does: for each regressor, a table or an
-        array of origins by horizons.
+    x, exog : {"lagged", "known"}, DataFrame, Series, dict or array, optional
+        Future regressors of the mean and of the variance. "lagged" carries forward the
+        row dated one period after the origin, which is the last that is known there.
+        It is the default, but is not assumed of a dummy beyond one period, or of a
+        regressor that moves with the return of its own date. "known" takes the model's
+        own later rows, which is right for a calendar, and dated rows stand in for
+        those. Otherwise give their forecasts as arch does: for each regressor, a table
+        or an array of origins by horizons. A dict has any of these for each regressor.
     progress : bool, default True
         Show a progress bar.
     checkpoint : path, optional
@@ -103,7 +106,8 @@ def rolling_forecast(
         For a frame: ``vol``, ``id``, ``date``, ``value``, ``missing`` and the other
         arguments of :func:`arch_model`, as in :func:`forecast_many`. `start` and `end`
         are then the frame's, and a late series starts once it has a window, or else 250
-        returns. `x` is the regressors themselves, which must be known ahead.
+        returns. `x` is the regressors themselves, and ``x_future`` says what `x` does
+        for one series, such as "known".
 
     Returns
     -------
@@ -123,8 +127,9 @@ def rolling_forecast(
         series = read_panel(model, *layout).distinct()
         vol, missing = panel.pop("vol", None), panel.pop("missing", "raise")
         vol = FIFGARCH(prior="daily") if vol is None else vol
+        roll = replace(roll, x=panel.pop("x_future", None))
         if x is not None:  # the frame's models need its past as well as its future
-            panel["x"], roll = x, replace(roll, x="known")
+            panel["x"] = x
         return roll_panel(series, Recipe.of(series.calendar, vol, missing, panel), roll)
     _refuse(panel)
     return roll_models(model, roll) if isinstance(model, Mapping) else roll(model)
