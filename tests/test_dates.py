@@ -236,10 +236,6 @@ def test_doubtful_matches_warn(tuesdays):
         with pytest.warns(DataWarning, match="in another order"):
             arch_model(rows[::-1], **options)
     arch_model(rows[::-1], vol=FGARCH(exog=rows.to_numpy()))
-    weekly = arch_model(Y.resample("W-FRI").sum(), vol=GARCH)
-    rolling = af.rolling_forecast(weekly, -9, refit_every=None, **QUIET)
-    with pytest.warns(DataWarning, match="Sum it over each period"):
-        af.evaluate({"a": rolling}, 5 * Y**2)
     with pytest.raises(ValueError, match="differ in frequency"):
         arch_model(Y, vol=FGARCH(exog=Y.resample("ME").std().to_period()))
     with pytest.raises(ValueError, match="NaN in 1 rows, the first 2017-01-03"):

@@ -42,12 +42,12 @@ def prices():
 
 def test_it_is_the_reviews_sum(prices):
     days = [list(day) for _, day in prices.groupby(prices.index.date)]
-    found = realized_variance(prices)
+    found = realized_variance(prices, overnight=False)
     assert list(found.index) == list(pd.bdate_range("2021-03-29", periods=12))
     assert_allclose(found, [squares(day) for day in days])
     whole = [np.nan] + [squares([last[-1], *day]) for last, day in pairwise(days)]
-    assert_allclose(realized_variance(prices, overnight=True), whole)
-    assert_allclose(realized_variance(prices, scale=1), found / 1e4)
+    assert_allclose(realized_variance(prices), whole)
+    assert_allclose(realized_variance(prices, scale=1), np.array(whole) / 1e4)
 
 
 def test_days_are_the_markets_own(prices):
@@ -68,9 +68,9 @@ def test_a_market_that_never_closes_loses_no_return(start, first):
         "2021-11-05 18:00", periods=400, freq="15min", tz="US/Eastern"
     )
     prices = walk(times)
-    found = realized_variance(prices, day_starts=start, overnight=True)
+    found = realized_variance(prices, day_starts=start)
     assert list(found.index) == list(pd.date_range(first, periods=len(found)))
-    opening = realized_variance(prices, day_starts=start).iloc[0]
+    opening = realized_variance(prices, day_starts=start, overnight=False).iloc[0]
     assert opening + found.sum() == pytest.approx(squares(prices))
 
 
@@ -83,7 +83,7 @@ def test_an_interval_takes_the_last_trade_up_to_each_mark():
     for _, day in trades.groupby(trades.index.date):
         marks = day.resample("1h", closed="right").last().dropna()
         expected.append(squares([day.iloc[0], *marks]))
-    assert_allclose(realized_variance(trades, "1h"), expected)
+    assert_allclose(realized_variance(trades, "1h", overnight=False), expected)
 
 
 def test_each_column_has_its_own_gaps(prices):
@@ -98,11 +98,19 @@ def test_each_column_has_its_own_gaps(prices):
     assert_allclose(found["late"].iloc[2:], found["whole"].iloc[2:])
 
 
-def test_a_bounce_between_bid_and_ask_warns(prices):
-    noisy = prices * (1 + 1e-3 * np.random.default_rng(2).choice([-1, 1], len(prices)))
-    with pytest.warns(af.DataWarning, match="overstate"):
-        realized_variance(noisy)
-    realized_variance(noisy, "2h")
+@pytest.mark.parametrize(("step", "half_spread"), [("5min", 1e-3), ("10s", 5e-4)])
+def test_a_bounce_between_bid_and_ask_does_not_inflate_it(step, half_spread):
+    times, generator = sessions(days=100, step=step), np.random.default_rng(2)
+    efficient = generator.normal(
+        0, 0.01 * (100 / len(times)) ** 0.5, len(times)
+    ).cumsum()
+    noisy = efficient + half_spread * generator.choice([-1, 1], len(times))
+    assert np.sum(np.diff(noisy) ** 2) > 2 * np.sum(np.diff(efficient) ** 2)
+    true, found = (
+        realized_variance(pd.Series(np.exp(logs), times)) for logs in (efficient, noisy)
+    )
+    assert found.min() > 0
+    assert found.mean() == pytest.approx(true.mean(), rel=0.08)
 
 
 def test_a_bad_price_or_a_second_asset_warns(prices):
@@ -120,7 +128,7 @@ def test_a_week_of_currency_trading_has_five_days():
         realized_variance(week)
     found = realized_variance(week, day_starts="17:01")
     assert list(found.index) == list(pd.bdate_range("2021-01-04", periods=5))
-    assert found.iloc[-1] == pytest.approx(squares(week.iloc[-288:]))
+    assert found.iloc[-1] == pytest.approx(squares(week.iloc[-289:]))
 
 
 def test_evaluate_takes_it_as_it_is():
@@ -129,7 +137,7 @@ def test_evaluate_takes_it_as_it_is():
     rolling = af.rolling_forecast(
         arch_model(y, vol="constant"), 300, refit_every=None, progress=False
     )
-    realized = realized_variance(prices, overnight=True)
+    realized = realized_variance(prices)
     proxy = af.evaluate({"flat": rolling}, realized=realized).proxy
     assert_allclose(proxy, realized.iloc[302:])
     assert proxy.mean() == pytest.approx(13 * 0.1**2, rel=0.1)

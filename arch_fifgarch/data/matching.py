@@ -9,10 +9,11 @@ from arch_fifgarch.data.labels import read
 
 _DAY = pd.Timedelta(days=1)
 # A market may close for so many of its usual days, even if it never has before.
-_CLOSURE = 3
+CLOSURE = 3
 
 
-def _usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
+def usual_step(times: pd.DatetimeIndex) -> pd.Timedelta:
+    """The median time between rows."""
     return pd.Series(times.sort_values()).diff().median()
 
 
@@ -105,7 +106,7 @@ def _both_times(
 def is_finer(dates: Dates, other: Dates) -> bool:
     """Whether the other has several rows between one of the dates and the next."""
     found = _both_times(dates, other)
-    return bool(found and _usual_step(found[1]) < _usual_step(found[0]) / 1.9)
+    return bool(found and usual_step(found[1]) < usual_step(found[0]) / 1.9)
 
 
 def later_in(dates: Dates, other: Dates) -> Positions:
@@ -118,13 +119,13 @@ def later_in(dates: Dates, other: Dates) -> Positions:
     rows = rows[np.argsort(theirs[rows])]
     if not len(rows) or len(ours) < 3 or not ours.is_monotonic_increasing:
         return rows
-    step = _usual_step(ours)
+    step = usual_step(ours)
     if step < 2 * _DAY:
         rows = rows[_is_usual(ours, theirs[rows])]
         closed = _closures(ours, theirs[rows])
-        longest = max(closed[: len(ours) - 1].max(), _CLOSURE)
+        longest = max(closed[: len(ours) - 1].max(), CLOSURE)
         return rows[: np.cumprod(closed[len(ours) - 1 :] <= longest).sum()]
-    if _usual_step(theirs) < step / 2:
+    if usual_step(theirs) < step / 2:
         rows = rows[theirs[rows].isin(_coming(ours, theirs.max()))]
     gaps = np.diff(ours[-1:].append(theirs[rows]).to_numpy("M8[s]"))
     return rows[: np.cumprod(gaps < 1.6 * step).sum()]
@@ -133,7 +134,7 @@ def later_in(dates: Dates, other: Dates) -> Positions:
 def skipped(dates: Dates, other: Dates, rows: Positions) -> Positions:
     """The usual trading days that are left out before each of some later rows."""
     found = _both_times(dates, other)
-    if found is None or not _usual_step(found[0]) < 2 * _DAY:
+    if found is None or not usual_step(found[0]) < 2 * _DAY:
         return np.zeros_like(rows)
     return _closures(found[0], found[1][rows])[len(dates) - 1 :]
 

@@ -124,7 +124,7 @@ class Sample:
         if is_finer(self.dates, own):
             warn(
                 f"{name} has several rows to a period of the returns, and only those "
-                "on their dates are used. Sum it over each period first.",
+                "on their dates are used.",
                 DataWarning,
             )
         counted = all(dates.index.dtype.kind in "iu" for dates in (own, self.dates))

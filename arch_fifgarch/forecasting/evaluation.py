@@ -89,11 +89,12 @@ def evaluate(
         or all of multivariate models.
     realized : Series or array_like, optional
         Each period's realized variance, dated by that period and in the squared units
-        of the data; it judges ``residual_variance``. By default ``variance`` is judged
-        by one proxy for all: the squared error of the models' average mean forecast,
-        which leaves out, with a warning, any that is far from the returns. For panels
-        it is a wide frame, and for multivariate models a matrix a date, stacked as
-        ``conditional_covariance`` is.
+        of the data; it judges ``residual_variance``. A finer measure, such as a daily
+        one beside weekly returns, is summed over each period. By default ``variance``
+        is judged by one proxy for all: the squared error of the models' average mean
+        forecast, which leaves out, with a warning, any that is far from the returns.
+        For panels it is a wide frame, and for multivariate models a matrix a date,
+        stacked as ``conditional_covariance`` is.
     horizon : int, default 1
         The periods from the origin to the target.
     cumulative : bool, default False

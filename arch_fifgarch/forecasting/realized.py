@@ -4,6 +4,8 @@ import datetime as dt
 
 import numpy as np
 import pandas as pd
+from scipy.signal import fftconvolve
+from scipy.signal.windows import parzen
 
 from arch_fifgarch._arch import check_bool, check_float
 from arch_fifgarch._notices import warn
@@ -15,22 +17,46 @@ from arch_fifgarch.exceptions import DataWarning
 _BOUNCE, _CLEAR = -0.1, -4.0
 
 
-def _warn_of_bounce(moves: Array, name: str) -> None:
+def _bounces(moves: Array) -> bool:
+    """Whether successive returns undo each other, as between a bid and an ask."""
     products, total = moves[1:] * moves[:-1], moves @ moves
-    if products.sum() < min(_BOUNCE * total, _CLEAR * np.linalg.norm(products)):
-        warn(
-            f"Successive returns of {name} undo each other (their autocorrelation is "
-            f"{products.sum() / total:.2f}), as they do between a bid and an ask, so "
-            "their squares overstate the variance. Pass a longer interval.",
-            DataWarning,
-        )
+    return bool(
+        products.sum() < min(_BOUNCE * total, _CLEAR * np.linalg.norm(products))
+    )
+
+
+def _kernel(moves: Array, bandwidth: float) -> float:
+    """A day's sum of autocovariances, with Parzen's weights beyond the first lag."""
+    if not len(moves):
+        return 0.0
+    lags = int(np.ceil(bandwidth))
+    weights = np.insert(parzen(2 * lags + 1), lags, [1.0, 1.0])
+    return max(float(moves @ fftconvolve(moves, weights, "same")), 0.0)
+
+
+def _realized_kernels(days: list[Array]) -> Array:
+    """The flat-top kernel of Barndorff-Nielsen, Hansen, Lunde and Shephard (2008).
+
+    The bandwidth is 4.77 sqrt(n noise variance / daily variance) for a day of n
+    returns. The noise variance is minus their first autocovariance, and the daily
+    variance is from a wide pilot kernel. Both are means over all days.
+    """
+    moves = np.concatenate(days)
+    noise = -np.mean(moves[1:] * moves[:-1])
+    variance = np.mean([_kernel(day, len(day) / 10) for day in days])
+    ratio = noise / max(variance, noise)
+    return np.array([_kernel(day, 4.77 * np.sqrt(len(day) * ratio)) for day in days])
 
 
 def _daily(ticks: Ticks, overnight: bool) -> pd.Series:
     moves, opens = np.diff(np.log(ticks.prices), prepend=np.nan), ticks.opens
-    _warn_of_bounce(moves[~opens], ticks.name)
     first = np.flatnonzero(opens)
-    sums = np.add.reduceat(np.where(opens & (not overnight), 0.0, moves**2), first)
+    if _bounces(moves[~opens]):
+        sums = _realized_kernels([day[1:] for day in np.split(moves, first[1:])])
+    else:
+        sums = np.add.reduceat(np.where(opens, 0.0, moves**2), first)
+    if overnight:
+        sums += moves[first] ** 2
     sums[np.diff(first, append=len(moves)) == 1] = np.nan
     return pd.Series(sums, ticks.days[first].rename("date"))
 
@@ -39,7 +65,7 @@ def realized_variance(
     prices: pd.Series | pd.DataFrame,
     interval: str | dt.timedelta | None = None,
     *,
-    overnight: bool = False,
+    overnight: bool = True,
     tz: str | dt.tzinfo | None = None,
     day_starts: str | dt.time = "00:00",
     scale: float = 100.0,
@@ -47,8 +73,10 @@ def realized_variance(
     """
     Each trading day's sum of squared intraday log returns, in percent squared.
 
-    This is equation 84 of Degiannakis and Xekalaki (2004) for one day; their mean over
-    N days is ``.rolling(N).mean()``. It is the `realized` of :func:`evaluate`.
+    The night before is included, so it measures the variance from close to close. It
+    is the `realized` of :func:`evaluate`. Where prices clearly bounce between a bid and
+    an ask, their squares would overstate the variance, and a realized kernel takes the
+    place of their sum.
 
     Parameters
     ----------
@@ -59,9 +87,10 @@ def realized_variance(
         Take the day's first price, and then the last up to each multiple of this time
         on the clock, such as "5min". Trades may then share a time. By default every
         price is used.
-    overnight : bool, default False
-        Add the squared return from the last price of the day before. Do so to judge
-        forecasts of returns from close to close.
+    overnight : bool, default True
+        Add the squared return from the last price of the day before. False is for
+        returns from open to close, and gives equation 84 of Degiannakis and Xekalaki
+        (2004) for one day.
     tz : str or tzinfo, optional
         The market's time zone, if the index is in another.
     day_starts : str or time, default "00:00"

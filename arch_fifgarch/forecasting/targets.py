@@ -8,8 +8,11 @@ import pandas as pd
 
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.future import ahead
+from arch_fifgarch.data.periods import needs_summing, sum_over_periods
 from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.data.values import as_floats, one_column
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.rolled import RollingForecast
 
@@ -44,8 +47,14 @@ def common_data(later: Mapping[Hashable, T]) -> T:
 
 def _realized(given: Data, y: pd.Series, whole: pd.Series) -> Array:
     """A user's variance on each date of `y`, which is part of `whole`."""
-    values = Sample.of(whole).alongside(given, "realized")[whole.index.isin(y.index)]
-    if (values < 0).any() or np.isinf(values).any():
+    sample, series = Sample.of(whole), one_column(given, "realized")
+    rows = whole.index.isin(y.index)
+    if series.index.is_unique and needs_summing(sample.dates, Dates.of(series.index)):
+        terms = as_floats(series, "realized")
+        values = sum_over_periods(pd.DataFrame(terms, series.index), whole)[rows, 0]
+    else:
+        terms = values = sample.alongside(given, "realized")[rows]
+    if (terms < 0).any() or np.isinf(terms).any():
         raise ValueError("realized must be a variance: finite and not negative")
     if np.isnan(values[1:]).all():
         raise ValueError(
@@ -68,8 +77,7 @@ def _squared_errors(came: Array, means: Mapping[Hashable, Array], y: Array) -> A
     if 0 < len(astray) < len(means):
         warn(
             f"The mean forecasts of {', '.join(map(repr, astray))} are far from the "
-            "returns, and are left out of the proxy. One of arch's processes may need "
-            "rescale=True.",
+            "returns, and are left out of the proxy.",
             DataWarning,
         )
         means = {k: mean for k, mean in means.items() if k not in astray}

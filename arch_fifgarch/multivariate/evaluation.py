@@ -11,7 +11,9 @@ from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array, Data
+from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.future import ahead
+from arch_fifgarch.data.periods import needs_summing, sum_over_periods
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.contest import STYLES, Contest
 from arch_fifgarch.forecasting.targets import common_data, warn_of_units
@@ -50,10 +52,14 @@ def _realized(given: Data, y: pd.DataFrame) -> Array:
             "realized must have a row for each date and series, and a column for each "
             "series, as conditional_covariance has"
         )
-    rows = pd.MultiIndex.from_product([y.index, y.columns])
-    return (
-        given.reindex(rows, columns=y.columns).to_numpy(float).reshape(-1, count, count)
-    )
+    measured = given.index.unique(0)
+    is_finer = needs_summing(Dates.of(y.index), Dates.of(measured))
+    rows = pd.MultiIndex.from_product([measured if is_finer else y.index, y.columns])
+    values = given.reindex(rows, columns=y.columns).to_numpy(float)
+    if is_finer:
+        entries = pd.DataFrame(values.reshape(len(measured), -1), measured)
+        values = sum_over_periods(entries, y.iloc[:, 0])
+    return values.reshape(-1, count, count)
 
 
 class CovarianceEvaluation(Stored):
@@ -89,9 +95,11 @@ class CovarianceEvaluation(Stored):
             [y.index.isin(each.origins) for each in rollings.values()], axis=0
         )
         made[len(y) - self.horizon :] = False
-        came = ahead(
-            y.to_numpy() if realized is None else _realized(realized, y), self.horizon
-        )
+        outcomes = y.to_numpy()
+        if realized is not None:
+            returns = next(iter(rollings.values())).y
+            outcomes = _realized(realized, returns)[returns.index.isin(y.index)]
+        came = ahead(outcomes, self.horizon)
         rows, tables = np.flatnonzero(made), []
         for part in stretches(len(rows), len(y.columns) ** 2 * self.horizon):
             own = came[rows[part]][:, steps]
