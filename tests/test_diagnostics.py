@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import fftconvolve, lfilter
 from statsmodels.stats.diagnostic import acorr_ljungbox
+from statsmodels.tsa.arima.model import ARIMA
 
 import arch_fifgarch as af
 from arch_fifgarch import FGARCH, arch_model
@@ -32,7 +33,7 @@ def test_diagnostics_find_what_is_there(sp500, garch):
     ours = af.diagnose(garch)
     for other in (arch_model(sp500).fit(disp="off"), fit(sp500 / 1e4, GARCH)):
         assert_allclose(ours[["statistic", "df"]], af.diagnose(other).iloc[:, :2], 0.01)
-    assert ours.loc[["Joint sign bias", "Berkowitz"], "pvalue"].max() < 1e-3
+    assert ours.loc[["Joint sign bias", "Density moments"], "pvalue"].max() < 1e-3
     short = af.diagnose(fit(sp500, GARCH.replace(q=0)))["pvalue"]
     assert short[["Ljung-Box, z^2", "Li-Mak", "ARCH-LM"]].max() < 1e-6
     shifted = sp500 + 0.3 * (np.arange(len(sp500)) > 2500)
@@ -57,7 +58,7 @@ def test_ljung_box_loses_the_means_lags(sp500, model, used):
 
 def test_a_model_without_parameters(sp500):
     result = u.ZeroMean(sp500, volatility=u.EWMAVariance()).fit(disp="off")
-    assert af.diagnose(result)["df"].tolist() == [20, 20, 20, 20, 1, 1, 1, 3, 2]
+    assert af.diagnose(result)["df"].tolist() == [20, 20, 20, 20, 1, 1, 1, 3, 2, 3]
 
 
 def test_li_mak_is_its_formula(garch):
@@ -75,17 +76,43 @@ def test_li_mak_is_its_formula(garch):
     assert table.loc["ARCH-LM", "statistic"] == garch.arch_lm_test(20, True).stat
 
 
-def test_berkowitz_sees_the_whole_density(sp500):
+def test_density_moments_see_the_whole_density(sp500):
     result = fit(sp500, "constant")
     expected = stats.jarque_bera(result.std_resid).statistic
-    assert_allclose(af.diagnose(result).loc["Berkowitz"][:2], [expected, 2], rtol=1e-3)
+    assert_allclose(
+        af.diagnose(result).loc["Density moments"][:2], [expected, 2], rtol=1e-3
+    )
     model = arch_model(None, vol=GARCH, dist=u.SkewStudent(seed=0))
     y = model.simulate([0, 0.05, 0.1, 0.85, 6, -0.2], 3000)["data"]
     pvalues = [
-        af.diagnose(fit(y, GARCH, {"dist": dist})).loc["Berkowitz", "pvalue"]
+        af.diagnose(fit(y, GARCH, {"dist": dist})).loc["Density moments", "pvalue"]
         for dist in ("t", "skewt")
     ]
     assert pvalues[0] < 1e-6 < 0.05 < pvalues[1]
+
+
+def test_berkowitz_is_the_likelihood_ratio_of_an_autoregression(sp500):
+    result = fit(sp500[:1000], GARCH, {"dist": "t"})
+    pits = result.model.distribution.cdf(result.std_resid, result.params[["nu"]])
+    scores = stats.norm.ppf(pits)
+    ratio = 2 * (
+        ARIMA(scores, order=(1, 0, 0)).fit().llf - stats.norm.logpdf(scores).sum()
+    )
+    found = af.diagnose(result).loc["Berkowitz"]
+    assert_allclose(found[:2], [ratio, 3], atol=1e-3)
+
+
+def test_berkowitz_allows_for_estimation():
+    """A fitted mean and variance leave one of its three degrees of freedom."""
+    y = np.random.default_rng(0).standard_normal(5000)
+    y[1:] += 0.03 * y[:-1]
+    statistic, _, pvalue = af.diagnose(fit(y, "constant")).loc["Berkowitz"]
+    assert pvalue == pytest.approx(stats.chi2.sf(statistic, 1), rel=0.2)
+    fixed = arch_model(
+        y, mean="zero", vol=af.FGARCH(1, 0, 0, omega=1, alpha=0, power=2, news_power=2)
+    ).fix([])
+    statistic, _, pvalue = af.diagnose(fixed).loc["Berkowitz"]
+    assert pvalue == pytest.approx(stats.chi2.sf(statistic, 3), rel=0.2)
 
 
 @pytest.mark.parametrize("d", [-0.2, 0.0, 0.4])

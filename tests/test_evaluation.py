@@ -222,6 +222,34 @@ def test_backtests_are_archs(rollings, sp500):
     assert row["kupiec"] == u.kupiec_pof(sp500, var, 0.05).pval
 
 
+@pytest.mark.parametrize("horizon", [1, 3])
+def test_the_zone_says_which_days_it_covers(rollings, sp500, horizon):
+    row = evaluate(rollings, horizon=horizon).backtest(0.05).loc["garch"]
+    days = sp500[row["zone_start"] : row["zone_end"]]
+    assert row["zone_nobs"] == len(days) / horizon == 250 < row["nobs"]
+    var = rollings["garch"].value_at_risk(0.05, horizon).shift(1)[days.index[::horizon]]
+    returns = days.to_numpy().reshape(-1, horizon).sum(axis=1)
+    light = u.traffic_light(returns, var.to_numpy(), 0.05)
+    assert (row["zone"], row["zone_breaches"]) == (light.zone, light.exceptions)
+
+
+@pytest.mark.parametrize("factor", [0.9, 0.98, 1.0, 1.2])
+def test_mcneil_and_frey_is_one_sided_on_standardized_residuals(factor):
+    generator = np.random.default_rng(0)
+    sigma, z = (
+        np.exp(generator.standard_normal(20_000)),
+        generator.standard_normal(20_000),
+    )
+    quantile = stats.norm.isf(0.025)
+    shortfall = factor * stats.norm.pdf(quantile) / 0.025
+    risk = (size * sigma - 0.5 for size in (quantile, shortfall))
+    row = backtests.backtest(0.5 + sigma * z, *risk, 0.025, 0, sigma)
+    expected = stats.ttest_1samp(-z[z < -quantile], shortfall, alternative="greater")
+    assert row[backtests.COLUMNS.index("shortfall")] == pytest.approx(
+        expected.pvalue, abs=0.05
+    )
+
+
 def test_what_cannot_be_aligned_is_refused(rollings, sp500):
     later = roll(arch_model(sp500[1000:]), 3000)
     assert len(evaluate(rollings | {"later": later}).proxy) == 1029

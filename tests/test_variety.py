@@ -169,7 +169,7 @@ def test_the_value_at_risk_is_breached_as_often_as_it_says(kind):
 def test_the_tools_take_it(kind, vol):
     result = kind.model(Y[:FITTED], vol).fit(**QUIET)
     pvalues = af.diagnose(result)["pvalue"]
-    assert pvalues[["Ljung-Box, z", "Berkowitz"]].between(0, 1).all()
+    assert pvalues[["Ljung-Box, z", "Density moments", "Berkowitz"]].between(0, 1).all()
     if vol is not PRIOR:
         return
     options = {"replications": 2, "simulations": 50, "progress": False} | kind.future

@@ -79,7 +79,7 @@ def _bounds(
     if step >= _WEEK:  # a holiday or a short month moves it off the period's first day
         unit, slack = ("M", _WEEK) if step >= _MONTH else ("W", _DAY)
         last = (last + slack).to_period(unit).start_time
-    return times, times[1:].append(pd.DatetimeIndex([last]))
+    return times, times.insert(len(times), last)[1:]
 
 
 def _conventional_label(times: pd.DatetimeIndex) -> Label | None:

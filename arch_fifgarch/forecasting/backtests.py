@@ -13,6 +13,9 @@ from arch_fifgarch._typing import Array, Flags
 COLUMNS = ["nobs", "breaches", "rate", "kupiec", "independence", "conditional", "zone"]
 COLUMNS += ["dynamic_quantile", "shortfall_ratio", "shortfall"]
 
+# The latest periods from which the Basel Committee's (1996) traffic light is set.
+ZONE_WINDOW = 250
+
 _DRAWS, _LAGS, _FEWEST_BREACHES = 499, 4, 5
 
 
@@ -62,20 +65,34 @@ def _dynamic_quantile(hits: Flags, var: Array, level: float) -> Array:
     return np.asarray(found / (level * (1 - level)))
 
 
-def _shortfall(ratios: Array, generator: np.random.Generator) -> float:
-    """McNeil and Frey's (2000) bootstrap test that loss over shortfall has mean 1."""
-    if len(ratios) < _FEWEST_BREACHES or not np.ptp(ratios):
+def _mcneil_frey(residuals: Array, generator: np.random.Generator) -> float:
+    """McNeil and Frey's (2000) bootstrap test that exceedance residuals have mean zero.
+
+    They are (loss - expected shortfall) / volatility at each breach. The test is
+    one-sided: the alternative is a positive mean, a shortfall that is understated.
+    """
+    if len(residuals) < _FEWEST_BREACHES or not np.isfinite(residuals).all():
         return np.nan
-    draws = generator.choice(ratios, (_DRAWS, len(ratios)))
-    spread = np.maximum(draws.std(axis=1), 1e-12)
-    sizes = np.abs(draws.mean(axis=1) - ratios.mean()) / spread
-    return _rank(abs(ratios.mean() - 1) / ratios.std(), sizes)
+    if not np.ptp(residuals):
+        return np.nan
+    draws = generator.choice(residuals - residuals.mean(), (_DRAWS, len(residuals)))
+    ratios = draws.mean(axis=1) / np.maximum(draws.std(axis=1), 1e-12)
+    return _rank(residuals.mean() / residuals.std(), ratios)
 
 
 def backtest(
-    returns: Array, var: Array, shortfall: Array, level: float, seed: int
+    returns: Array,
+    var: Array,
+    shortfall: Array,
+    level: float,
+    seed: int,
+    volatility: Array | None = None,
 ) -> list[object]:
-    """The figures of `COLUMNS`."""
+    """The figures of `COLUMNS`.
+
+    Where there is no finite `volatility`, as under stable errors, the shortfall stands
+    in for it: the two are proportional when the mean is zero.
+    """
     generator = np.random.default_rng(seed)
     hits = np.asarray(univariate.var_exceptions(returns, var))
     # Each has the observed breaches as its first row.
@@ -87,14 +104,18 @@ def backtest(
         return _rank(statistics[0], statistics[1:])
 
     enough = len(hits) > 3 * _LAGS
+    if volatility is None or not np.isfinite(volatility).all():
+        volatility = shortfall
     ratios = -returns[hits] / shortfall[hits]
+    with np.errstate(invalid="ignore"):  # a shortfall may be infinite
+        residuals = (-returns - shortfall)[hits] / volatility[hits]
     return [
         *(len(hits), hits.sum(), hits.mean()),
         univariate.kupiec_pof(returns, var, level).pval,
         pvalue(_markov(shuffled)),
         pvalue(_markov(fresh) + _coverage(fresh, level)),
-        univariate.traffic_light(returns, var, level, min(250, len(hits))).zone,
+        univariate.traffic_light(returns, var, level, min(ZONE_WINDOW, len(hits))).zone,
         pvalue(_dynamic_quantile(fresh, var, level)) if enough else np.nan,
         ratios.mean() if len(ratios) else np.nan,
-        _shortfall(ratios, generator),
+        _mcneil_frey(residuals, generator),
     ]

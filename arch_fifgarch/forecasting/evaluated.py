@@ -10,6 +10,7 @@ from statsmodels.regression.linear_model import OLS, WLS
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._stored import Stored
+from arch_fifgarch._typing import Flags
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting import accuracy, backtests
 from arch_fifgarch.forecasting.contest import STYLES, Contest, by_model
@@ -24,6 +25,7 @@ from arch_fifgarch.forecasting.tail import check_level, loss_sign
 from arch_fifgarch.inference.tables import Report, formatted
 
 _LEVEL, _METHOD = 0.025, "distribution"
+_ZONE_COLUMNS = ["zone_breaches", "zone_nobs", "zone_start", "zone_end"]
 
 
 def _complete(table: pd.DataFrame) -> pd.DataFrame:
@@ -152,6 +154,9 @@ class Evaluation(Stored):
     def mincer_zarnowitz(self) -> pd.DataFrame:
         """The proxy regressed on each forecast by GLS, and a test that it is unbiased.
 
+        The regression is Mincer and Zarnowitz's. ``wald`` tests their hypothesis, an
+        intercept of 0 and a slope of 1, but through the moments of proxy / forecast - 1
+        with a correction for skewness, and not through the fitted coefficients.
         ``rsquared`` is the squared correlation of the two. A constant forecast has no
         line, and only its level is tested.
         """
@@ -210,26 +215,51 @@ class Evaluation(Stored):
         Returns
         -------
         DataFrame
-            The breaches; the p-values of ``kupiec``, Christoffersen's ``independence``
-            and ``conditional`` coverage, and the ``dynamic_quantile`` test; the Basel
-            ``zone``; and the mean ratio of loss to expected shortfall at a breach, with
-            the p-value ``shortfall`` that it is 1, which needs five breaches.
+            A row a model, with these columns:
+
+            - ``nobs``, ``breaches`` and their ``rate``;
+            - the p-values of ``kupiec``, Christoffersen's ``independence`` and
+              ``conditional`` coverage, and Engle and Manganelli's ``dynamic_quantile``;
+            - the Basel ``zone``, from the ``zone_breaches`` in the last ``zone_nobs``
+              periods (250 at most), whose returns run from ``zone_start`` to
+              ``zone_end``;
+            - ``shortfall_ratio``, the mean of loss over expected shortfall at a breach;
+            - ``shortfall``, the p-value of McNeil and Frey's one-sided test, which is
+              small if the expected shortfall is too low. It needs five breaches.
         """
         names, rows = ("value_at_risk", "expected_shortfall"), {}
         came = -loss_sign(tail) * self._returns()
         tables = [self._risk(name, level, method, tail) for name in names]
-        for label in self.rollings:
+        for label, rolling in self.rollings.items():
             columns = [came, *(table[label] for table in tables)]
             both = _complete(pd.concat(columns, axis=1).iloc[:: self.horizon])
             returns, var, shortfall = both.to_numpy().T
-            rows[label] = backtests.backtest(returns, var, shortfall, level, self._seed)
-        return by_model(rows, backtests.COLUMNS)
+            variance = rolling.cumulative_variance.iloc[:, self.horizon - 1]
+            volatility = np.sqrt(variance.loc[both.index].to_numpy())
+            rows[label] = [
+                *backtests.backtest(
+                    returns, var, shortfall, level, self._seed, volatility
+                ),
+                *self._zone_window(both.index, returns < -var, rolling.y.index),
+            ]
+        return by_model(rows, backtests.COLUMNS + _ZONE_COLUMNS)
+
+    def _zone_window(
+        self, origins: pd.Index, breaches: Flags, dates: pd.Index
+    ) -> list[object]:
+        """The figures of `_ZONE_COLUMNS`."""
+        latest = slice(-backtests.ZONE_WINDOW, None)
+        rows = np.flatnonzero(dates.isin(origins[latest]))
+        first, last = dates[rows[0] + 1], dates[rows[-1] + self.horizon]
+        return [breaches[latest].sum(), len(rows), first, last]
 
     def summary(self) -> Report:
         """The losses and the main tests, for a terminal, a notebook or LaTeX."""
         table = self.table.assign(mz_p=self.mincer_zarnowitz()["pvalue"])
         styles = {"qlike": ".4f", "mse": ".5g", "mae": ".5g", "mz_p": ".3f"}
-        notes = ["mz_p: Mincer-Zarnowitz test that the forecast is unbiased."]
+        notes = [
+            "mz_p: test that the Mincer-Zarnowitz line has intercept 0 and slope 1."
+        ]
         if self.loss in RISK_LOSSES:
             table[self.loss] = self.loss_table().mean()
             styles = {self.loss: ".5g"} | styles

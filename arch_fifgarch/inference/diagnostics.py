@@ -8,26 +8,20 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
-from numpy.polynomial.hermite_e import hermevander
 from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa.tsatools import lagmat
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.innovations import Innovations
-from arch_fifgarch.distributions import MovingSkewStudent
 from arch_fifgarch.estimation.views import fitted_model, lag_names
 from arch_fifgarch.implied.specified import check_result, has_prior
+from arch_fifgarch.inference.density import berkowitz, moment_test
 from arch_fifgarch.inference.linearised import Linearised, basis, beyond, novel
 from arch_fifgarch.inference.stability import nyblom
-from arch_fifgarch.search.densities import density_of
 
 # A statistic, its degrees of freedom and its p-value.
 Row: TypeAlias = tuple[float, int, float]
-
-# A moment of which a fit leaves less variance than this is not tested.
-_LEFT = 0.02
 
 
 def _chi_squared(statistic: float, df: int) -> Row:
@@ -59,40 +53,6 @@ def _sign_bias(local: Linearised, known: Array) -> dict[str, Row]:
     return found | {"Joint sign bias": _explained(squares, rows, known)}
 
 
-def _density_terms(shocks: Innovations, z: Array) -> tuple[Array, Array]:
-    """Hermite polynomials of the normal scores; and the slopes that a fit can zero."""
-    distribution, params = shocks.distribution, shocks.params
-    scores = z
-    if not shocks.is_normal:
-        scores = stats.norm.ppf(np.clip(distribution.cdf(z, params), 1e-15, 1 - 1e-15))
-    slopes = np.empty((1 + len(params), len(z)))
-    density_of(distribution)(params, np.ascontiguousarray(z), slopes)
-    fitted = np.vstack((np.ones(len(z)), z * slopes[0], slopes))
-    return hermevander(scores, 4).T[1:] / np.sqrt([[1], [2], [6], [24]]), fitted
-
-
-def _berkowitz(local: Linearised) -> Row:
-    """Whether the normal scores have the first four moments of a normal.
-
-    Each moment is taken net of what estimation moves (Bontemps, 2019).
-    """
-    shocks, own = local.shocks.typical, local.z
-    if isinstance(moving := local.shocks.distribution, MovingSkewStudent):
-        pits = moving.pits(local.shocks.params, own).clip(1e-15, 1 - 1e-15)
-        own = np.asarray(shocks.distribution.ppf(pits, shocks.params))
-    terms, fitted = _density_terms(shocks, own)
-    z, log_mass = shocks.nodes()
-    z, root = z[log_mass > -60], np.exp(log_mass[log_mass > -60] / 2)
-    terms_at, fitted_at = (rows * root for rows in _density_terms(shocks, z))
-    slopes = np.linalg.lstsq(fitted_at.T, terms_at.T, rcond=1e-9)[0].T
-    terms, left = terms - slopes @ fitted, terms_at - slopes @ fitted_at
-    covariance = left @ left.T
-    values, vectors = np.linalg.eigh(covariance)
-    kept = np.flatnonzero(values > _LEFT)
-    ratios = terms.sum(axis=1) @ vectors[:, kept] / np.sqrt(len(local.z) * values[kept])
-    return _chi_squared(float(ratios @ ratios), len(kept))
-
-
 def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
     """
     Test what a fit left in its standardized residuals z.
@@ -110,9 +70,12 @@ def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
         The statistic, degrees of freedom and p-value of each test. Ljung-Box and
         ARCH-LM lose the degrees that the fit has used, and are NaN if none is left. Li
         and Mak's (1994) test of z^2 and Engle and Ng's (1993) sign-bias tests, which
-        are t-ratios, allow for estimation exactly. Berkowitz's (2001) is of the whole
-        density. Nyblom's (1989), that the parameters off their bounds are constant, is
-        left out with a prior, whose pull it would take for a change.
+        are t-ratios, allow for estimation exactly. "Density moments" tests the shape
+        of the distribution, by four moments of the normal scores. Berkowitz's (2001)
+        likelihood ratio tests their mean, variance and first autocorrelation; its
+        p-value allows for estimation, so it is not that of a chi-squared(3). Nyblom's
+        (1989) test, that the parameters off their bounds are constant, is left out
+        with a prior, whose pull it would take for a change.
     """
     model = fitted_model(check_result("result", result))
     local = Linearised(model, result.params.to_numpy())
@@ -131,7 +94,8 @@ def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
         **_sign_bias(local, known),
     }
     with np.errstate(all="ignore"):
-        rows["Berkowitz"] = _berkowitz(local)
+        rows["Density moments"] = moment_test(local)
+        rows["Berkowitz"] = berkowitz(local, has_prior(result))
         rows |= nyblom(result) if result.num_params and not has_prior(result) else {}
     columns = ["statistic", "df", "pvalue"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)

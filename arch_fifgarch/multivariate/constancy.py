@@ -1,4 +1,8 @@
-"""Engle and Sheppard's (2001) test that correlations are constant."""
+"""A permutation test that correlations are constant.
+
+It pools the autocovariances of the products of whitened residuals. Engle and Sheppard
+(2001) regress the same products on a constant and their lags, for a chi-squared.
+"""
 
 import numpy as np
 
