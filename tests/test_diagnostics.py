@@ -115,6 +115,16 @@ def test_berkowitz_allows_for_estimation():
     assert pvalue == pytest.approx(stats.chi2.sf(statistic, 3), rel=0.2)
 
 
+def test_berkowitz_keeps_its_size_where_a_prior_holds_the_variance():
+    """With an AR mean the fit leaves little else, so the prior's pull would reject."""
+    model, pvalues = arch_model(None, vol=GARCH, dist=u.Normal(seed=0)), []
+    for _ in range(40):
+        y = model.simulate([0, 0.02, 0.08, 0.9], 1000)["data"]
+        result = fit(y, af.FIFGARCH(prior="daily"), {"mean": "AR", "lags": 1})
+        pvalues.append(af.diagnose(result).loc["Berkowitz", "pvalue"])
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+
+
 @pytest.mark.parametrize("d", [-0.2, 0.0, 0.4])
 def test_estimates_of_memory(d):
     shocks = np.random.default_rng(0).standard_normal(60_000)

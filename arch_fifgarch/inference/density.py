@@ -73,13 +73,14 @@ def _likelihood_ratio(scores: Array) -> float:
     return float(scores @ scores - best.fun)
 
 
-def berkowitz(local: Linearised, has_prior: bool) -> tuple[float, int, float]:
+def berkowitz(local: Linearised, is_constrained: bool) -> tuple[float, int, float]:
     """Berkowitz's (2001) likelihood ratio for the normal scores' mean, variance, AR(1).
 
     It is chi-squared(3) only at known parameters. A fit takes up part of each of the
     three moments, which leaves a sum of chi-squared(1) weighted by the eigenvalues of
     their covariance net of the likelihood's scores (Newey, 1985; Tauchen, 1985).
-    A prior keeps those scores from zero, which makes the chi-squares noncentral.
+    A fit that `is_constrained`, by a prior or by variance targeting, leaves those
+    scores away from zero, which makes the chi-squares noncentral.
     """
     terms, fitted = _density_terms(*_identically_distributed(local))
     scores = terms[0]
@@ -92,7 +93,7 @@ def berkowitz(local: Linearised, has_prior: bool) -> tuple[float, int, float]:
     left = beyond(moments, np.vstack((of_mean_and_variance, fitted[3:])))
     weights, axes = np.linalg.eigh(left @ left.T / len(scores))
     weights, centres = weights.clip(_LEFT, None), np.zeros(3)
-    if has_prior:
+    if is_constrained:
         centres = (moments - left).sum(axis=1) @ axes / np.sqrt(len(scores))
     # The chi-squared with the same three cumulants (Pearson, 1959).
     c1, c2, c3 = (weights ** (k - 1) @ (weights + k * centres**2) for k in (1, 2, 3))

@@ -93,9 +93,10 @@ def diagnose(result: ARCHModelFixedResult, lags: int = 20) -> pd.DataFrame:
         "ARCH-LM": _chi_squared(arch_lm.stat, arch_lm.df - dynamic),
         **_sign_bias(local, known),
     }
+    is_targeted = getattr(model.volatility, "targeting", False)
     with np.errstate(all="ignore"):
         rows["Density moments"] = moment_test(local)
-        rows["Berkowitz"] = berkowitz(local, has_prior(result))
+        rows["Berkowitz"] = berkowitz(local, has_prior(result) or is_targeted)
         rows |= nyblom(result) if result.num_params and not has_prior(result) else {}
     columns = ["statistic", "df", "pvalue"]
     return pd.DataFrame.from_dict(rows, orient="index", columns=columns)
