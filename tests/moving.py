@@ -61,7 +61,7 @@ def assert_same_future(ours, theirs, rtol=0, **future):
             result.forecast(**future).mean,
             result.forecast(**future).variance,
             af.risk_measures(result, **future),
-            af.risk_measures(result, horizon=3, simulations=50, **future),
+            af.risk_measures(result, 0.01, 3, "distribution", simulations=50, **future),
         ]
         for result in (ours, theirs)
     ]

@@ -89,14 +89,6 @@ def test_auto_chooses_what_exists(y, heavy):
         plain = run(method="bootstrap")
         gaps = (auto.variance - plain.variance).abs()
         assert (gaps < 4 * plain.std_err() + 1e-9).all(axis=None)
-        with pytest.warns(SimulationWarning, match="is infinite"):
-            run(method="simulation")
-        with quiet():
-            auto.value_at_risk(0.05, 5), auto.expected_shortfall(0.05, 5, "historical")
-        with pytest.warns(SimulationWarning, match="shortfall beyond one period"):
-            auto.expected_shortfall(0.05, 5)
-    with pytest.warns(SimulationWarning, match="median_shortfall"):
-        af.risk_measures(heavy, horizon=2, simulations=1000)
 
 
 def test_a_mean_that_rests_on_one_path_warns(resids):

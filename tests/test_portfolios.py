@@ -228,7 +228,8 @@ def test_a_shortfall_that_does_not_exist_warns():
     result = model.fit(show_warning=False)
     for call in (held.expected_shortfall, partial(result.risk_measures, W)):
         with pytest.warns(af.SimulationWarning, match="is infinite"):
-            call(horizon=2)
+            found = call(horizon=2, method="distribution")
+        assert np.isposinf(found.iloc[-1])
 
 
 def test_arrays():

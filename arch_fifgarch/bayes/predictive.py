@@ -11,12 +11,13 @@ from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.contract.runaway import NO_FORECAST
+from arch_fifgarch.estimation.priced import variance_order
 from arch_fifgarch.estimation.views import fitted_model, process_at
 from arch_fifgarch.exceptions import ExplosionWarning
 from arch_fifgarch.forecasting.blocks import Block, Forecasts, Plan
 from arch_fifgarch.forecasting.intervals import bands
 from arch_fifgarch.forecasting.plans import warn_of_paths
-from arch_fifgarch.forecasting.risk import latest_block, warn_of_shortfall
+from arch_fifgarch.forecasting.risk import latest_block, settled_for, warn_of_shortfall
 from arch_fifgarch.forecasting.tail import Tail
 from arch_fifgarch.hidden.mixture import Mixture
 from arch_fifgarch.process.existence import best_method
@@ -83,8 +84,9 @@ class Predictive:
     def _method(self) -> str:
         """What "auto" stands for: the first method that serves every draw."""
         model, horizon = self._model, self.plan.horizon
+        order = variance_order(self._base.law.premium)
         each = {
-            best_method(process_at(model, own), *split(model, own)[1:], horizon)
+            best_method(process_at(model, own), *split(model, own)[1:], horizon, order)
             for own in self._draws
         }
         return next(m for m in ("bootstrap", "simulation", "analytic") if m in each)
@@ -96,6 +98,7 @@ class Predictive:
         found, noises = np.split(np.array(rows)[:, :, 0], [-2], axis=1)
         means, table = found[:, 0], found.mean(axis=0)
         # Simulated means differ by their noise too, which is no uncertainty of ours.
+        means = np.where(np.isinf(means), 0.0, means)  # their variance is inf already
         spreads = np.var([means, means.cumsum(axis=1)], axis=1)
         table[[1, 3]] += spreads - noises.mean(axis=0) * (1 - 1 / len(found))
         drawn = self.plan.method != "analytic" or self._base.law.premium is not None
@@ -128,6 +131,7 @@ class Predictive:
 
     def risk(self, asked: Tail) -> Array:
         """The table of each level, in one row."""
+        asked = settled_for(asked, self._model, list(self._draws), self.plan.horizon)
         horizon, historical = self.plan.horizon, asked.is_historical
         pooled = Plan(horizon, simulations=self.plan.simulations * len(self._draws))
         asked.warn_if_beyond(len(self._base.resids), pooled)
@@ -136,5 +140,5 @@ class Predictive:
         else:
             sums = self._each(lambda block: next(block.returns(historical)))
             table = asked.of_draws(np.concatenate(sums))
-        warn_of_shortfall(self._model, self._draws, horizon, asked.method, table)
+        warn_of_shortfall(self._model, asked, horizon, table)
         return np.asarray(table.reshape(1, -1) / self._scale)

@@ -223,7 +223,7 @@ class PosteriorSample(Stored):
         self,
         level: Levels = 0.01,
         horizon: int = 1,
-        method: str = "distribution",
+        method: str = "auto",
         *,
         simulations: int = 100_000,
         seed: int = 0,

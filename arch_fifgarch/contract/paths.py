@@ -23,8 +23,8 @@ _BATCH = 2**19
 _NOISE, _ENOUGH_PATHS = 1 / 3, 100
 NO_MEAN = (
     "The expected variance beyond one period is infinite for this process and "
-    "distribution, so a mean of simulated paths only reflects the seed. Use "
-    'method="bootstrap", or the median of the paths.'
+    'distribution, so method="simulation" gives inf. Resampling the standardized '
+    'residuals, as method="auto" and "bootstrap" do, gives a finite forecast.'
 )
 
 MAX_PATH_VALUES = 10**9
@@ -84,6 +84,17 @@ def noisy(paths: Array) -> Flags:
 def blank_from(missing: Flags) -> Array:
     """Zeros by origin and horizon, but NaN from the first missing regressor on."""
     return np.where(missing.cumsum(axis=1), np.nan, 0.0)
+
+
+def infinite_beyond_one(horizon: int, is_infinite: bool = True) -> Array:
+    """What to add to a forecast, by horizon, if its expectation does not exist."""
+    return np.append(0.0, np.full(horizon - 1, np.inf if is_infinite else 0.0))
+
+
+def exploded(variances: Array) -> Flags:
+    """Whether forecasts do along the second axis. An infinite mean is no explosion."""
+    grown = (variances > EXPLOSION * variances[:, :1]) & np.isfinite(variances)
+    return np.asarray(grown.any(axis=1))
 
 
 def noise_message(count: int, origins: int) -> str:

@@ -192,7 +192,7 @@ class Specification(Lent):
         """What fails at a persistence above 1, and whether the variance is finite."""
         return "the long-run variance is infinite", False
 
-    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+    def has_moment(self, full: Array, shocks: Innovations, order: float) -> bool:
         """Whether E sigma^order is finite some periods ahead."""
         return True
 

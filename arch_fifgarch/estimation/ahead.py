@@ -16,7 +16,7 @@ from arch_fifgarch.estimation import carrying
 from arch_fifgarch.estimation.course import Added, Course
 from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.moving import to_the_end
-from arch_fifgarch.estimation.priced import warn_of_premium
+from arch_fifgarch.estimation.priced import variance_order, warn_of_premium
 from arch_fifgarch.estimation.views import sample_of
 from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.process.existence import exact_price, simulation_method
@@ -66,7 +66,7 @@ class Ahead:
         course, process = self.course, self.view.volatility
         premium = course.law.premium
         assert premium is not None
-        variance = found.forecasts if method == "analytic" else None
+        variance = found.forecasts if found.shocks is None else None
         if self.horizon == 1:
             return Added.known(course.next_premium(found.forecasts))
         first = self.origins.start - self.sample.start
@@ -75,7 +75,10 @@ class Ahead:
         price = exact_price(process, self.free, self.shocks, *known, *at)
         if variance is None:
             return course.added(self.origins, found, price)
-        historical = simulation_method(process, self.free, self.shocks) == "bootstrap"
+        source = simulation_method(
+            process, self.free, self.shocks, variance_order(premium)
+        )
+        historical = source == "bootstrap"
         parts = []
         for origins in batches(self.origins, simulations * self.horizon):
             rng = in_turn(self._seeded(origins, historical))
@@ -93,7 +96,7 @@ class Ahead:
 def forecast(
     view: MeanModel,
     params: Array,
-    is_users: bool,
+    source: str,
     estimates: list[Array | None],
     x: Any,
     rng: Sampler | None,
@@ -101,8 +104,8 @@ def forecast(
 ) -> tuple[ARCHModelForecast, Added | None]:
     """As arch's means forecast, and what a premium has added.
 
-    If `rng` `is_users`, the distribution says nothing of its draws. `estimates` are
-    each origin's of the variance, if there are any.
+    `source` is the method as the user gave it, or "rng" for draws of the user's own.
+    `estimates` are each origin's of the variance, if there are any.
     """
     horizon, start, align, method, simulations, reindex = _arch.forecast_arguments(
         view, params, rng=rng, **asked
@@ -120,11 +123,11 @@ def forecast(
         for row, own in enumerate(estimates):
             if expected is not None and own is not None:
                 expected[row] = own.mean(axis=0)
-        added = ahead.added(found, method, simulations, expected)
+        added = ahead.added(found, source, simulations, expected)
         mean = np.where(np.isnan(residual), np.nan, mean + added.mean)
         variance = variance + added.variance
-        if not (is_users and method == "simulation"):
-            warn_of_premium(view, [params], method, residual)
+        if source != "rng":
+            warn_of_premium(view, [params], source, residual)
         noisy = int(added.noisy(variance, simulations).sum())
         if noisy and shocks.has_variance:
             warn(noise_message(noisy, len(variance)), SimulationWarning)

@@ -82,6 +82,12 @@ class Forecast(Stored, ARCHModelForecast):
         self._residual_variance = self._frame(self._padded(residual))
         self._std_errs = dict(zip(_TABLES, map(self._padded, errors), strict=True))
 
+    def _add_infinite(self, parts: Array) -> None:
+        """Add the `infinite_parts` of the three tables."""
+        self._mean = self._mean + parts[0]
+        self._variance = self._variance + parts[1]
+        self._residual_variance = self._residual_variance + parts[2]
+
     def _drop_variances(self) -> None:
         """Make them infinite, for errors of which the volatility is only a scale."""
         self._scales, paths = self.median("volatility"), self.simulations
@@ -138,7 +144,8 @@ class Forecast(Stored, ARCHModelForecast):
         else:
             own = np.zeros(self.variance.shape) if paths is None else std_err(paths, 1)
         errors = self._frame(np.hypot(own, added))
-        return errors + 0 * self.variance
+        table: pd.DataFrame = getattr(self, of.lower())
+        return errors + 0 * table
 
 
 class NextForecast(Forecast):

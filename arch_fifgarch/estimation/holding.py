@@ -49,6 +49,8 @@ class Holder(Adopted, _Mean):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
+        # Every new model forecasts from its fit's presample, as a moved one always did.
+        self._is_moved = True
         if self.y is not None:
             sample, x = Sample.read(self.y, strict=False), x_of(self)[0]
             if (ordered := in_order(x, sample.dates)) is not x:

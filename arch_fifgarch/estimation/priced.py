@@ -1,7 +1,6 @@
 """Which moments of a premium exist beyond one period, and which paths can give."""
 
 from collections.abc import Iterable
-from math import ceil
 
 import numpy as np
 from arch.univariate.volatility import VolatilityProcess
@@ -10,16 +9,18 @@ from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations, split
+from arch_fifgarch.contract.paths import infinite_beyond_one
 from arch_fifgarch.contract.premium import Premium
 from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.exceptions import SimulationWarning
-from arch_fifgarch.process.existence import has_moment, simulation_method
+from arch_fifgarch.process.existence import has_moment
 
 # Below this part of the volatility, a premium adds little to the variance of returns.
 _SLIGHT = 0.1
 _DOUBT = (
     "Under this premium and distribution, the variance of the returns beyond one "
-    'period {}. Use method="bootstrap", or that of the residuals.'
+    "period rests on rare paths, so it and its error are usually too low. Use "
+    'method="bootstrap", or the variance of the residuals.'
 )
 
 
@@ -38,6 +39,48 @@ def check_priced(model: MeanModel, params: Array) -> None:
         )
 
 
+def variance_order(premium: Premium | None) -> float:
+    """The order of the moment of sigma that the variance of the returns needs."""
+    return 2 * max(premium.power, 1) if premium and premium.size else 2
+
+
+def returns_have_moment(
+    premium: Premium | None,
+    process: VolatilityProcess,
+    params: Array,
+    shocks: Innovations,
+    order: int,
+) -> bool:
+    """Whether the returns beyond one period have a mean (order 1) or a variance (2).
+
+    Stable errors have no variance in any period, so only their mean is judged.
+    """
+    needed = (order if shocks.has_variance else 1) * variance_order(premium) / 2
+    return has_moment(process, params, shocks, needed)
+
+
+def infinite_parts(
+    premium: Premium | None,
+    process: VolatilityProcess,
+    params: Array,
+    shocks: Innovations,
+    horizon: int,
+) -> Array:
+    """What to add to means of paths: inf by horizon where they do not exist, or else 0.
+
+    The rows are for the returns, their variance and the residuals' variance.
+    """
+    parts = np.zeros((3, horizon))
+    if horizon == 1 or not shocks.has_variance:  # stable errors have rules of their own
+        return parts
+    power = premium.power if premium and premium.size else 0
+    for row, order in enumerate((power, variance_order(premium), 2)):
+        if order and not has_moment(process, params, shocks, order):
+            parts[row] = infinite_beyond_one(horizon)
+    parts[0] = np.copysign(parts[0], premium.size if premium else 1.0)
+    return parts
+
+
 def doubt_of(
     premium: Premium | None,
     process: VolatilityProcess,
@@ -45,22 +88,20 @@ def doubt_of(
     shocks: Innovations,
     variances: Array,
 ) -> str:
-    """Why draws from the distribution cannot give a premium's variance, if they cannot.
+    """Why draws from the distribution estimate a premium's variance poorly, if they do.
 
     `variances` are forecasts of the residuals'.
     """
     if not (premium and premium.size and premium.power > 1 and shocks.has_variance):
         return ""
-    at, order = (process, params, shocks), ceil(2 * premium.power)
-    if simulation_method(*at) == "bootstrap":
-        return ""  # those paths are bounded, or the variance has its own warning
+    at, order = (process, params, shocks), variance_order(premium)
     if not has_moment(*at, order):
-        return _DOUBT.format("is infinite, so its value only reflects the seed")
+        return ""  # the residuals are resampled, or the variance is reported as inf
     top = variances.max(initial=0, where=np.isfinite(variances))
     share = abs(premium.size) * top ** ((premium.power - 1) / 2)
     if share < _SLIGHT or has_moment(*at, 2 * order):
         return ""
-    return _DOUBT.format("rests on rare paths, so it and its error are usually too low")
+    return _DOUBT
 
 
 def warn_of_premium(

@@ -14,9 +14,9 @@ from arch_fifgarch._arch import (
     MeanModel,
     check_instance,
     check_int,
-    first_resids,
     reseeded,
     set_parts,
+    wide_bounds,
 )
 from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
@@ -33,13 +33,13 @@ from arch_fifgarch.estimation.course import impulse_of
 from arch_fifgarch.estimation.forecast import METHODS, Forecast
 from arch_fifgarch.estimation.holding import Holder
 from arch_fifgarch.estimation.laws import law_of
-from arch_fifgarch.estimation.moving import to_the_end
+from arch_fifgarch.estimation.moving import presample_of, to_the_end
 from arch_fifgarch.estimation.own_means import OwnMean
-from arch_fifgarch.estimation.priced import check_priced
+from arch_fifgarch.estimation.priced import check_priced, infinite_parts, variance_order
 from arch_fifgarch.estimation.views import process_at, sample_of
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process import Process
-from arch_fifgarch.process.existence import best_method, check_steady, has_moment
+from arch_fifgarch.process.existence import best_method, check_steady
 from arch_fifgarch.process.expected_variance import ExpectedVariance
 from arch_fifgarch.process.forecasts import Outlook
 from arch_fifgarch.process.power_moment import Accuracy
@@ -90,14 +90,13 @@ def _as_arch_reads(
 
 def _prepare(view: MeanModel, outlook: Outlook) -> None:
     """Tell a view's process what arch will not, and keep the presample of its fit."""
-    process, presample = view.volatility, sample_of(view).presample
+    process, presample = view.volatility, presample_of(view)
     if isinstance(process, Process):
-        if presample is None:
-            presample = process.backcast(first_resids(view))
         set_parts(view, process.expecting(outlook._replace(presample=float(presample))))
-    elif view._is_moved:
-        # arch's forecast would work a presample out again.
+    elif view._is_moved:  # else it was stored with arch's figures, which it keeps
+        # arch's forecast would work a presample out again, and clip the variances.
         vars(process)["backcast"] = lambda _: presample
+        vars(process)["variance_bounds"] = lambda e, _=2.0: wide_bounds(e, len(e))
 
 
 class _Filtered:
@@ -204,12 +203,13 @@ class Request:
     def _method(self, view: MeanModel, params: Array) -> tuple[str, bool]:
         """The method, and whether it was ours to choose."""
         process, method = view.volatility, self.method
-        _, free, shocks = split(view, params)
+        mean, free, shocks = split(view, params)
         if isinstance(process, Process) or str(method).lower() in METHODS:
             method = check_choice("method", method, METHODS)
         is_auto = method == "auto"
         if is_auto or (method == "analytic" and not shocks.has_variance):
-            method = best_method(process, free, shocks, self.horizon)
+            order = variance_order(law_of(view, mean).premium)
+            method = best_method(process, free, shocks, self.horizon, order)
         if self.horizon > 1:
             check_priced(view, params)
         if method == "analytic" and self.horizon > 1:
@@ -227,7 +227,7 @@ class Request:
         """The forecast of a private copy of a model, at checked parameters."""
         sample, (mean, free, shocks) = sample_of(view), split(view, params)
         set_parts(view, process := process_at(view, params))
-        is_ours = isinstance(process, Process)
+        is_ours, law = isinstance(process, Process), law_of(view, mean)
         limit = MAX_HORIZON if is_ours else None
         horizon = check_int("horizon", self.horizon, lower=1, upper=limit)
         simulations = check_int("simulations", simulations, lower=1)
@@ -245,28 +245,26 @@ class Request:
         if method == "bootstrap" and (is_auto or (is_ours and filtered.is_long)):
             # arch's own bootstrap refuses a horizon of a fifth of the sample.
             rng, drawn_by = filtered.resampler(state), "simulation"
-        is_users = self.rng is not None and method == "simulation"
-        is_accurate = is_auto and method != "analytic" and not is_users
+        source = "auto" if is_auto else method
+        if self.rng is not None and method == "simulation":
+            source = "rng"
 
         is_own_mean = isinstance(view, OwnMean)
         kept: list[VarianceForecast] | None = None if is_own_mean else []
-        _prepare(view, Outlook(shocks, exog, None, kept))
+        _prepare(view, outlook := Outlook(shocks, exog, None, kept))
         estimates: list[Array | None] = []
-        if is_accurate:
+        if source == "auto" and method != "analytic":
             if seed is None and state is not None:
                 seed = int(state.randint(2**31 - 1))
             how = horizon, Accuracy(simulations), seed or 0
             estimates = filtered.estimates(method == "bootstrap", *how)
-            if is_ours and all(own is not None for own in estimates):
-                _prepare(view, Outlook(shocks, exog, None, kept, is_accurate=True))
-        if not is_ours and (
-            method == "simulation"
-            and horizon > 1
-            and self.rng is None
-            and shocks.has_variance
-            and not has_moment(process, free, shocks, 2)
-        ):
-            warn(NO_MEAN, SimulationWarning)
+        infinite = np.zeros((3, horizon))
+        drawn = Innovations.behind(self.rng) if source == "rng" else shocks
+        if method == "simulation" and drawn is not None:
+            infinite = infinite_parts(law.premium, process, free, drawn, horizon)
+        is_replaced = bool(estimates) and all(own is not None for own in estimates)
+        if is_replaced or infinite.any() or not shocks.has_variance:
+            _prepare(view, outlook._replace(reports_mean=False))
 
         asked: dict[str, Any] = {
             "horizon": horizon,
@@ -280,22 +278,23 @@ class Request:
             "x": x,
         }
         if kept is None:
-            is_unknown = is_users or method == "bootstrap"
-            found, added = ahead.forecast(view, params, is_unknown, estimates, **asked)
+            found, added = ahead.forecast(view, params, source, estimates, **asked)
         else:
             archs: Any = super(Holder, cast(Holder, view))
             found, added = archs.forecast(params, **asked), None
         forecast = Forecast(found, method.lower(), align.lower())
         if kept:
-            law = law_of(view, mean)
             forecast._add_paths(kept[0], law.ma, law.ar)
         if added is not None:
             forecast._add_errors(added.variance_error)
         if any(own is not None for own in estimates):
-            impulse = impulse_of(law_of(view, mean), horizon)
+            impulse = impulse_of(law, horizon)
             forecast._replace_means(
                 estimates, impulse, added.variance if added else 0.0
             )
+        if infinite.any():
+            warn(NO_MEAN, SimulationWarning)
+            forecast._add_infinite(infinite)
         if not shocks.has_variance:
             forecast._drop_variances()
         return forecast

@@ -28,6 +28,10 @@ class LatentBlock:
         """Serve the last origin alone."""
         self.origins = self.origins[-1:]
 
+    def has_moment(self, order: int) -> bool:
+        """True, since a lognormal volatility has every moment."""
+        return True
+
     def forecasts(self) -> Forecasts:
         """The means and variances."""
         variance = self.predictor.forecasts(self.origins)

@@ -33,7 +33,12 @@ from arch_fifgarch.contract.runaway import (
 from arch_fifgarch.estimation import carrying
 from arch_fifgarch.estimation.course import Added, Course
 from arch_fifgarch.estimation.laws import law_of
-from arch_fifgarch.estimation.priced import check_priced
+from arch_fifgarch.estimation.priced import (
+    check_priced,
+    infinite_parts,
+    returns_have_moment,
+    variance_order,
+)
 from arch_fifgarch.estimation.views import on_sample, process_at, sample_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.existence import (
@@ -136,7 +141,9 @@ class Block:
         self.method = plan.method if plan.horizon > 1 else "analytic"
         if self.method == "auto":
             at = self.process, self.volatility_params, self.shocks
-            self.method = best_method(*at, plan.horizon)
+            self.method = best_method(
+                *at, plan.horizon, variance_order(self.law.premium)
+            )
         self.origins, self.findings = range(span.origin, span.last + 1), Findings()
         # Forecasts that lack a regressor are made without it, and then struck out.
         self.unknown = np.zeros((span.last + 1 - span.origin, plan.horizon))
@@ -214,7 +221,9 @@ class Block:
             self.volatility_params, self.resids[:known], self.backcast, start, horizon
         )
 
-    def _archs(self, origins: range, horizon: int, method: str, rng: Sampler) -> Any:
+    def _archs(
+        self, origins: range, horizon: int, method: str, rng: Sampler, count: int = 1
+    ) -> Any:
         known, exact = origins.stop - self.offset, method == "analytic" and horizon > 1
         return self.process.forecast(
             self.volatility_params,
@@ -224,7 +233,7 @@ class Block:
             origins.start - self.offset,
             horizon,
             method,
-            self.plan.simulations,
+            count,
             rng,
             asym_weight=self.shocks.falls() if exact else 0.5,
         )
@@ -249,13 +258,13 @@ class Block:
             forecast = self._walk(process, origins, horizon).expected(news)
         return np.asarray(self._checked(origins, forecast).forecasts)
 
-    def simulate(self, origins: range, rng: Sampler) -> Any:
-        """The process's simulated forecast, with its paths."""
-        process, plan = self.process, self.plan
+    def simulate(self, origins: range, rng: Sampler, count: int = 0) -> Any:
+        """The process's simulated forecast, with `count` paths or else the plan's."""
+        process, plan, count = self.process, self.plan, count or self.plan.simulations
         if isinstance(process, Process):
             walk = self._walk(process, origins, plan.horizon)
-            return self._checked(origins, walk.simulated(plan.simulations, rng))
-        forecast = self._archs(origins, plan.horizon, "simulation", rng)
+            return self._checked(origins, walk.simulated(count, rng))
+        forecast = self._archs(origins, plan.horizon, "simulation", rng, count)
         return self._checked(origins, forecast)
 
     def paths(self, historical: bool) -> Iterator[tuple[range, Any]]:
@@ -275,10 +284,22 @@ class Block:
         """Whether paths of the variance take their shocks from the residuals."""
         method = self.plan.method
         if method in ("auto", "analytic"):
-            method = simulation_method(
-                self.process, self.volatility_params, self.shocks
-            )
+            at = self.process, self.volatility_params, self.shocks
+            method = simulation_method(*at, variance_order(self.law.premium))
         return method == "bootstrap"
+
+    def has_moment(self, order: int) -> bool:
+        """Whether the returns beyond one period have it, under the distribution."""
+        at = self.law.premium, self.process, self.volatility_params, self.shocks
+        return returns_have_moment(*at, order)
+
+    @cached_property
+    def _infinite(self) -> Array:
+        """What to add to `Forecasts`: inf where a simulated mean does not exist."""
+        if self.method != "simulation":
+            return np.zeros((len(Forecasts._fields), 1, self.plan.horizon))
+        at = self.law.premium, self.process, self.volatility_params, self.shocks
+        return infinite_parts(*at, self.plan.horizon)[[0, 1, 2, 1], None]
 
     @cached_property
     def accurate(self) -> tuple[Array, Array]:
@@ -374,9 +395,8 @@ class Block:
             summed = summed + self._added.cumulative_variance
             lost = self._added.noisy(own + self.unknown, self.plan.simulations)
             self.findings.noisy = max(self.findings.noisy, int(lost.sum()))
-        return Forecasts(
-            self.mean(), *(v + self.unknown for v in (own, residual, summed))
-        )
+        variances = (v + self.unknown for v in (own, residual, summed))
+        return Forecasts(*np.array([self.mean(), *variances]) + self._infinite)
 
     def over_paths(self, statistic: Callable[[Array, int], Array]) -> Array:
         """A statistic of the paths of each variance in `Forecasts`, side by side."""
@@ -401,6 +421,7 @@ class Block:
                 tables = [std_err(v, 1) for v in self._variances(batch.forecast_paths)]
                 errors[np.subtract(origins, self.span.origin)] = np.hstack(tables)
             errors += np.tile(self.unknown, 3)
+            errors[:, np.isinf(self._infinite[1:]).ravel()] = np.nan
         else:
             _ = self._residual_variance  # it strikes out the origins at fault
             errors = np.tile(self.unknown, 3)

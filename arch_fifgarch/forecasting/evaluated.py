@@ -24,7 +24,7 @@ from arch_fifgarch.forecasting.rolled import RollingForecast
 from arch_fifgarch.forecasting.tail import check_level, loss_sign
 from arch_fifgarch.inference.tables import Report, formatted
 
-_LEVEL, _METHOD = 0.025, "distribution"
+_LEVEL, _METHOD = 0.025, "auto"
 _ZONE_COLUMNS = ["zone_breaches", "zone_nobs", "zone_start", "zone_end"]
 
 

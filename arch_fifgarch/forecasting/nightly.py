@@ -138,11 +138,16 @@ class Night:
         block.findings.raise_faults()
         fits, noisy = [result.params.to_numpy()], block.findings.noisy
         warn_of_paths(block.model, fits, self.plan, found.residual_variance, noisy)
-        warn_of_shortfall(block.model, fits, self.plan.horizon, asked.method)
+        asked = asked.settled(block.has_moment, self.plan.horizon)
+        warn_of_shortfall(block.model, asked, self.plan.horizon)
         asked.warn_if_beyond(len(block.resids), self.plan)
         moments = np.vstack(found).T / sample.scale ** np.array([1, 2, 2, 2])
-        known = moments if block.shocks.has_variance else moments[:, 0]
-        if not (np.isfinite(known).all() and np.isfinite(risk[..., :2]).all()):
+        # An expectation that does not exist is inf, which is no failure.
+        is_infinite = self.plan.method == "simulation" and not block.has_moment(2)
+        known = moments[:1] if is_infinite else moments
+        known = known if block.shocks.has_variance else known[:, 0]
+        measures = risk[..., : 1 if asked.is_infinite else 2]
+        if not (np.isfinite(known).all() and np.isfinite(measures).all()):
             raise ValueError("the forecast is not finite")
         return sample.y.index[sample.stop - 1], moments, risk / sample.scale
 

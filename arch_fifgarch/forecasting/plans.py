@@ -9,18 +9,18 @@ from arch_fifgarch._checks import check_choice
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.contract.innovations import split
-from arch_fifgarch.contract.paths import EXPLOSION, MAX_HORIZON, NO_MEAN, noise_message
+from arch_fifgarch.contract.paths import MAX_HORIZON, NO_MEAN, exploded, noise_message
 from arch_fifgarch.data.future import expected
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.forecast import METHODS
+from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.models import check_model, for_refits
-from arch_fifgarch.estimation.priced import warn_of_premium
+from arch_fifgarch.estimation.priced import returns_have_moment, warn_of_premium
 from arch_fifgarch.estimation.scaling import for_fit
 from arch_fifgarch.estimation.views import read_again
 from arch_fifgarch.exceptions import DataWarning, ExplosionWarning, SimulationWarning
 from arch_fifgarch.forecasting.blocks import Plan, Span
 from arch_fifgarch.forecasting.standalone import STANDALONE, AnyModel
-from arch_fifgarch.process.existence import has_moment
 from arch_fifgarch.stochastic import ALMSV
 
 # The values in one origin's paths, which must all be alive at once.
@@ -60,18 +60,20 @@ def warn_of_hindsight(model: AnyModel, day: str | None) -> None:
 
 
 def lacks_moment(model: AnyModel, params: Array, order: int) -> bool:
-    """Whether E sigma^order is infinite beyond one period, under the distribution."""
+    """Whether returns beyond one period lack that moment, under the distribution."""
     if isinstance(model, STANDALONE):
         return not (isinstance(model, ALMSV) or model.has_moment(params, order))
-    return not has_moment(model.volatility, *split(model, params)[1:], order)
+    mean, free, shocks = split(model, params)
+    premium = law_of(model, mean).premium
+    return not returns_have_moment(premium, model.volatility, free, shocks, order)
 
 
 def warn_of_paths(
     model: AnyModel, fits: list[Array], plan: Plan, paths: Array, noisy: int
 ) -> None:
-    """Warn of forecasts, origins by horizons, that explode or only reflect the seed."""
-    if exploded := int((paths > EXPLOSION * paths[:, :1]).any(axis=1).sum()):
-        where = f" at {exploded} of {len(paths)} origins" * (len(paths) > 1)
+    """Warn of forecasts, origins by horizons, that explode, are infinite or noisy."""
+    if count := int(exploded(paths).sum()):
+        where = f" at {count} of {len(paths)} origins" * (len(paths) > 1)
         warn(f"The variance forecast explodes{where}.", ExplosionWarning)
     simulated = plan.method == "simulation" and plan.horizon > 1
     simulated &= not np.isposinf(paths[:, 0]).any()  # those of stable errors say so

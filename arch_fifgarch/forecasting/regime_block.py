@@ -42,6 +42,10 @@ class RegimeBlock:
         how = plan.simulations, plan.seed, own if historical is None else historical
         return self.regimes.paths(self.origins, plan.horizon, *how)
 
+    def has_moment(self, order: int) -> bool:
+        """Whether E sigma^order is finite beyond one period, for order 1 or 2."""
+        return self.regimes.has_moment(order)
+
     def forecasts(self) -> Forecasts:
         """The means and variances."""
         if self.method == "analytic" or self.plan.horizon == 1:
@@ -52,6 +56,7 @@ class RegimeBlock:
                 rows.append(self.regimes.mean_of(paths, origin))
                 self.findings.noisy += int(noisy(paths.variances[None])[0])
         variance = np.array(rows) + self._unknown[:, None]
+        variance += self.regimes.infinite_part(self.method, self.plan.horizon)
         mean = np.full_like(variance, self.regimes.mu)
         return Forecasts(mean, variance, variance, variance.cumsum(axis=1))
 
@@ -71,7 +76,8 @@ class RegimeBlock:
         """The Monte Carlo errors of those variances, side by side."""
         if self.method == "analytic":
             return np.tile(self._unknown[:, None], 3 * self.plan.horizon)
-        return self.over_paths(std_err)
+        infinite = self.regimes.infinite_part(self.method, self.plan.horizon)
+        return np.where(np.tile(infinite, 3), np.nan, self.over_paths(std_err))
 
     def losses(self, level: float, sign: float) -> Array:
         """The three measures of the next return's risk, a row for each origin."""

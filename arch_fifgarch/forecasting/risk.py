@@ -1,6 +1,6 @@
 """Value at risk and expected shortfall, as positive losses."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -37,6 +37,7 @@ __all__ = [
     "in_sample_risk",
     "latest_block",
     "risk_measures",
+    "settled_for",
     "standard_tail",
     "tails",
     "warn_of_shortfall",
@@ -48,20 +49,27 @@ def tails(block: Block | LatentBlock, level: float, method: str) -> Array:
     return Tail.of(level, method, "lower").by_origin(block)
 
 
+def settled_for(
+    asked: Tail, model: AnyModel, fits: Sequence[Array], horizon: int
+) -> Tail:
+    """As `Tail.settled`, for the worst of some fits."""
+
+    def has_moment(order: int) -> bool:
+        return not any(lacks_moment(model, params, order) for params in fits)
+
+    return asked.settled(has_moment, horizon)
+
+
 def warn_of_shortfall(
-    model: AnyModel,
-    fits: Iterable[Array],
-    horizon: int,
-    method: str,
-    tables: Array | None = None,
+    model: AnyModel, asked: Tail, horizon: int, tables: Array | None = None
 ) -> None:
-    """Warn if the expected shortfall is infinite, or in `tables` is mostly noise."""
-    drawn = horizon > 1 and method == "distribution"
-    if drawn and any(lacks_moment(model, params, 1) for params in fits):
+    """Warn if a settled shortfall is infinite, or in `tables` is mostly noise."""
+    drawn = horizon > 1 and not asked.is_historical
+    if asked.is_infinite:
         warn(
             "The expected shortfall beyond one period is infinite for this process and "
-            "distribution, so its simulated value only reflects the seed. The value at "
-            'risk stands. Use method="historical", or median_shortfall.',
+            'distribution, so method="distribution" gives inf. The default, "auto", '
+            "resamples the standardized residuals and is finite.",
             SimulationWarning,
         )
     elif drawn and (
@@ -121,7 +129,7 @@ def risk_measures(
     result: ARCHModelFixedResult | ALMSVResult | HiddenResult,
     level: Levels = 0.01,
     horizon: int = 1,
-    method: str = "distribution",
+    method: str = "auto",
     *,
     simulations: int = 100_000,
     seed: int = 0,
@@ -141,9 +149,11 @@ def risk_measures(
         The probability of a breach. Several share one set of paths.
     horizon : int, default 1
         The periods over which returns are summed.
-    method : {"distribution", "historical"}, default "distribution"
+    method : {"auto", "distribution", "historical"}, default "auto"
         Shocks from the fitted distribution, or from the standardized residuals
-        (filtered historical simulation). One period needs no simulation.
+        (filtered historical simulation). One period needs no simulation. "auto" takes
+        the distribution, unless the variance over `horizon` is infinite under it, as
+        EGARCH's is with t errors. A shortfall that is infinite is ``inf``.
     simulations, seed : int
         The paths beyond one period.
     x, exog : optional
@@ -163,18 +173,17 @@ def risk_measures(
     asked, plan = Tail.of(level, method, tail), Plan(horizon, "auto", simulations, seed)
     full = check_bool("full", full)
     result = result.uncensored if isinstance(result, CensoredResult) else result
+    model: AnyModel
     if isinstance(result, (ALMSVResult, HiddenResult)):
         row, count = asked.by_origin(_own_block(result, plan, x, exog)), result.nobs
-        warn_of_shortfall(
-            result.model, [result.params.to_numpy()], horizon, asked.method, row
-        )
+        model = result.model
     else:
         block = latest_block(result, plan, x=x, exog=exog)
         row = asked.by_origin(block) / block.sample.scale
         block.findings.raise_faults()
-        fits = [result.params.to_numpy()]
-        warn_of_shortfall(block.model, fits, horizon, asked.method, row)
-        count = len(block.resids)
+        model, count = block.model, len(block.resids)
+    asked = settled_for(asked, model, [result.params.to_numpy()], horizon)
+    warn_of_shortfall(model, asked, horizon, row)
     asked.warn_if_beyond(count, plan)
     return asked.table(row, full)
 

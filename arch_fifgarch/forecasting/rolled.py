@@ -20,7 +20,7 @@ from arch_fifgarch.forecasting.jobs import (
 )
 from arch_fifgarch.forecasting.origins import Record, Rolled
 from arch_fifgarch.forecasting.refits import Refit
-from arch_fifgarch.forecasting.risk import warn_of_shortfall
+from arch_fifgarch.forecasting.risk import settled_for, warn_of_shortfall
 from arch_fifgarch.forecasting.standalone import AnyModel
 from arch_fifgarch.forecasting.tail import COLUMNS, Levels, Tail
 from arch_fifgarch.hidden import CensoredGARCH
@@ -49,6 +49,9 @@ class RollingForecast(Rolled):
     """
 
     y: pd.Series
+    # The method under which the default's tables are kept. Forecasts that were stored
+    # before there was an "auto" keep the figures that their default gave.
+    _default_risk = "distribution"
 
     def __init__(
         self,
@@ -64,6 +67,7 @@ class RollingForecast(Rolled):
         # These arguments are released, so they cannot be the record itself.
         super().__init__(Record(model, y, scale, plan, spans, refits, workers))
         self._tails: dict[tuple[object, ...], Array] = {}
+        self._default_risk = "auto"
         count = len(Forecasts._fields)
         known = {i: r.forecasts for i, r in enumerate(refits) if r.forecasts}
         values, findings = self._compute(
@@ -120,19 +124,23 @@ class RollingForecast(Rolled):
         horizon = check_int("horizon", horizon, lower=1, upper=self.horizon)
         # Stored keys name no tail, and their tables may hold only the first columns.
         upper, width = ("upper",) * (asked.sign > 0), COLUMNS.index(names[-1]) + 1
-        keys = {level: (level, horizon, asked.method, *upper) for level in asked.levels}
         kept = {key for key, table in self._tails.items() if table.shape[1] >= width}
+        keys = {level: (level, horizon, asked.method, *upper) for level in asked.levels}
+        for level in asked.levels if asked.method == "auto" else ():
+            if (stored := (level, horizon, self._default_risk, *upper)) in kept:
+                keys[level] = stored
         if new := tuple(level for level, key in keys.items() if key not in kept):
             function, plan = asked._replace(levels=new).by_origin, self._plan
             rows = self._compute(function, len(new) * len(COLUMNS), plan.up_to(horizon))
             for level, table in zip(new, np.hsplit(rows[0], len(new)), strict=True):
                 self._tails[keys[level]] = table
         fewest = min(s.origin + 1 - s.first for s, _ in self._tasks)
+        asked = settled_for(asked, self._model, self._fits, horizon)
         asked.warn_if_beyond(fewest, self._plan.up_to(horizon))
         if "expected_shortfall" in names:
             known = [self._tails[key] for key in keys.values()]
             whole = np.array([t for t in known if t.shape[1] == len(COLUMNS)])
-            warn_of_shortfall(self._model, self._fits, horizon, asked.method, whole)
+            warn_of_shortfall(self._model, asked, horizon, whole)
         tables = np.stack([self._tails[key][:, :width] for key in keys.values()], 1)
         return asked.frame(tables / self.scale, self.mean.index, names)
 
@@ -140,7 +148,7 @@ class RollingForecast(Rolled):
         self,
         level: Levels = 0.01,
         horizon: int = 1,
-        method: str = "distribution",
+        method: str = "auto",
         *,
         tail: str = "lower",
     ) -> pd.Series | pd.DataFrame:
@@ -164,7 +172,7 @@ class RollingForecast(Rolled):
         self,
         level: Levels = 0.01,
         horizon: int = 1,
-        method: str = "distribution",
+        method: str = "auto",
         *,
         tail: str = "lower",
     ) -> pd.Series | pd.DataFrame:
@@ -176,7 +184,7 @@ class RollingForecast(Rolled):
         self,
         level: Levels = 0.01,
         horizon: int = 1,
-        method: str = "distribution",
+        method: str = "auto",
         *,
         tail: str = "lower",
     ) -> pd.DataFrame:

@@ -18,9 +18,11 @@ from arch_fifgarch.forecasting.standalone import AnyBlock
 
 Levels: TypeAlias = float | Sequence[float] | Array
 
-METHODS = ("distribution", "historical")
+METHODS = ("auto", "distribution", "historical")
 MEASURES = ["value_at_risk", "expected_shortfall", "median_shortfall"]
 COLUMNS = MEASURES + [f"{name}_std_err" for name in MEASURES]
+_SHORTFALL = COLUMNS.index("expected_shortfall")
+_SHORTFALL_ERROR = COLUMNS.index("expected_shortfall_std_err")
 
 
 def check_level(level: object) -> float:
@@ -76,6 +78,8 @@ class Tail(NamedTuple):
     sign: float
     # Whether the user gave one number, and wants no labels for the levels.
     single: bool
+    # Whether the mean beyond the value at risk is infinite.
+    is_infinite: bool = False
 
     @classmethod
     def of(cls, level: Levels, method: str, tail: str) -> Self:
@@ -91,6 +95,17 @@ class Tail(NamedTuple):
     @property
     def is_historical(self) -> bool:
         return self.method == "historical"
+
+    def settled(self, has_moment: Callable[[int], bool], horizon: int) -> Self:
+        """With "auto" decided, given which moments the returns beyond one period have.
+
+        A mean of draws settles only if they have a variance, as resampled ones do.
+        """
+        if horizon == 1 or self.is_historical:
+            return self
+        if self.method == "distribution":
+            return self._replace(is_infinite=not has_moment(1))
+        return self._replace(method="distribution" if has_moment(2) else "historical")
 
     def warn_if_beyond(self, count: int, plan: Plan | None = None) -> None:
         """Warn of a level that so many residuals, or a plan's paths, cannot show."""
@@ -119,7 +134,11 @@ class Tail(NamedTuple):
     def of_draws(self, draws: Array) -> Array:
         """The table for a return of which these are draws."""
         gains = -self.sign * draws
-        return np.array([_lower_tail(gains, level) for level in self.levels])
+        table = np.array([_lower_tail(gains, level) for level in self.levels])
+        if self.is_infinite:
+            table[:, _SHORTFALL] += np.inf
+            table[:, _SHORTFALL_ERROR] = np.nan
+        return table
 
     def exact(self, losses: Callable[[float, float], Array]) -> Array:
         """A table for each row that a function of the level and the sign gives."""
@@ -136,24 +155,25 @@ class Tail(NamedTuple):
     def by_origin(self, block: AnyBlock) -> Array:
         """The table for each of a block's origins, in one row."""
         one_step = block.plan.horizon == 1
+        asked = self.settled(block.has_moment, block.plan.horizon)
         if one_step and not self.is_historical and isinstance(block, Block):
             table = self.after(block.shocks, block.z[-len(block.origins) :])
             tables = self.scaled(table, block.mean()[:, 0], block.next_volatility)
         elif one_step and not self.is_historical and isinstance(block, Exact):
             tables = self.exact(block.losses)
         else:
-            draws = block.returns(self.is_historical)
-            tables = np.array([self.of_draws(each) for each in draws])
+            draws = block.returns(asked.is_historical)
+            tables = np.array([asked.of_draws(each) for each in draws])
         if one_step and self.is_historical:  # nothing was drawn at random
             tables[..., len(MEASURES) :] *= 0
         if not one_step and isinstance(block, Block):
-            self._drop_errors(tables, block)
+            asked._drop_errors(tables, block)
         return tables.reshape(len(tables), -1)
 
     def _drop_errors(self, tables: Array, block: Block) -> None:
         """Those of a mean of draws that have no variance."""
         if not (self.is_historical or block.shocks.has_variance):
-            tables[..., COLUMNS.index("expected_shortfall_std_err")] = np.nan
+            tables[..., _SHORTFALL_ERROR] = np.nan
 
     def by_horizon(self, block: Block) -> Array:
         """From a single origin: a table for each horizon."""
@@ -163,9 +183,10 @@ class Tail(NamedTuple):
         else:
             first = self.after(block.shocks, block.z[-1:])
         tables = list(self.scaled(first, block.mean()[:, 0], block.next_volatility))
+        later = self.settled(block.has_moment, block.plan.horizon)
         if block.plan.horizon > 1:
-            tables += map(self.of_draws, block.running_sums(self.is_historical).T[1:])
-        self._drop_errors((found := np.array(tables))[1:], block)
+            tables += map(later.of_draws, block.running_sums(later.is_historical).T[1:])
+        later._drop_errors((found := np.array(tables))[1:], block)
         return found
 
     def table(self, row: Array, full: bool) -> pd.Series | pd.DataFrame:

@@ -119,7 +119,7 @@ class RegimeResult(HiddenResult):
         start: When = None,
         method: str = "auto",
         simulations: int = 1000,
-        seed: int = 0,
+        seed: int | None = 0,
     ) -> Forecast:
         """
         Forecast the variance of the mixture of regimes.
@@ -153,7 +153,7 @@ class RegimeResult(HiddenResult):
         method = regimes.method(check_choice("method", method, METHODS), horizon)
         most = paths.MAX_PATH_VALUES // (len(origins) * horizon)
         count = check_int("simulations", simulations, lower=1)
-        seed, kept = check_int("seed", seed, lower=0), []
+        seed, kept = check_int("seed", seed, lower=0, allow_none=True) or 0, []
         if method == "analytic":
             variance = regimes.expected(origins, horizon)
         else:
@@ -166,6 +166,7 @@ class RegimeResult(HiddenResult):
             kept = [regimes.mu + resids, variances, variances, resids]
             _warn_of_noise(regimes, variances, method)
         _warn_of_growth(regimes, origins, variance)
+        variance = variance + regimes.infinite_part(method, horizon)
         tables = np.full_like(variance, regimes.mu), variance, variance, *kept
         build = cast(Any, ARCHModelForecast)
         return Forecast(build(dates.index, start, *tables), method, "origin")

@@ -12,6 +12,7 @@ from arch_fifgarch._arch import reseeded
 from arch_fifgarch._typing import Array, Positions
 from arch_fifgarch.contract.densities import log_density
 from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.paths import infinite_beyond_one
 from arch_fifgarch.hidden.chain import Chain, Inference
 from arch_fifgarch.hidden.composed import EXPLOSIVE
 from arch_fifgarch.hidden.mixture import Mixture
@@ -108,6 +109,11 @@ class Regimes(Filtered, ABC):
         if horizon == 1 or self.is_exact:
             return "analytic"
         return "simulation" if self.has_moment(2) else "bootstrap"
+
+    def infinite_part(self, method: str, horizon: int) -> Array:
+        """What to add to simulated variances: inf where their mean does not exist."""
+        is_infinite = method == "simulation" and not self.has_moment(2)
+        return infinite_beyond_one(horizon, is_infinite)
 
     def mixture(self, periods: slice) -> Mixture:
         """The law of some residuals, given those before each."""

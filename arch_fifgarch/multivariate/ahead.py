@@ -129,19 +129,21 @@ class Ahead(Matrices):
 
     def _held(
         self, weights: Weights, asked: Tail, plan: Plan, x: Future, exog: Future
-    ) -> Held:
+    ) -> tuple[Any, Tail]:
+        """A `Held` portfolio, and the risk measures as they are settled for it."""
         own, outlook = read_weights(weights, self.columns), self._outlook(plan, x, exog)
         if not own.any():
             raise ValueError("weights must not all be zero")
+        asked = asked.settled(outlook.has_moment, outlook.plan.horizon)
         asked.warn_if_beyond(len(self._labels), plan)
-        return Held(outlook, own)
+        return Held(outlook, own), asked
 
     def risk_measures(
         self,
         weights: Weights,
         level: Levels = 0.01,
         horizon: int = 1,
-        method: str = "distribution",
+        method: str = "auto",
         *,
         simulations: int = 20_000,
         seed: int = 0,
@@ -167,10 +169,10 @@ class Ahead(Matrices):
         """
         asked = Tail.of(level, method, tail)
         plan = Plan(horizon, "auto", simulations, seed)
-        held: Any = self._held(weights, asked, plan, x, exog)
+        held, asked = self._held(weights, asked, plan, x, exog)
         row = asked.by_origin(held)
         held.findings.raise_faults()
-        warn_of_shortfall(self.model, [self._params], horizon, asked.method, row)
+        warn_of_shortfall(self.model, asked, horizon, row)
         return asked.table(row, check_bool("full", full))
 
     def risk_contributions(
@@ -178,7 +180,7 @@ class Ahead(Matrices):
         weights: Weights,
         level: float = 0.01,
         horizon: int = 1,
-        method: str = "distribution",
+        method: str = "auto",
         *,
         simulations: int = 20_000,
         seed: int = 0,
@@ -199,8 +201,8 @@ class Ahead(Matrices):
         plan = Plan(
             horizon, "bootstrap" if asked.is_historical else "auto", simulations, seed
         )
-        held = self._held(weights, asked, plan, x, exog)
+        held, asked = self._held(weights, asked, plan, x, exog)
         own, matrix = held.weights, _moments(held.outlook).cumulative_covariance[-1]
-        warn_of_shortfall(self.model, [self._params], horizon, asked.method)
+        warn_of_shortfall(self.model, asked, horizon)
         parts = np.vstack((own * (matrix @ own), held.contributions(asked)))
         return pd.DataFrame(parts.T, self.columns, ["variance", *MEASURES[:2]])

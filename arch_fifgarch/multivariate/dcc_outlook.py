@@ -10,13 +10,13 @@ from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import noisy
-from arch_fifgarch.estimation.priced import doubt_of
+from arch_fifgarch.estimation.priced import doubt_of, infinite_parts, variance_order
 from arch_fifgarch.forecasting.blocks import Block, Plan, Span
 from arch_fifgarch.multivariate.algebra import correlation, diagonal, scaled
 from arch_fifgarch.multivariate.filtered import Filtered
 from arch_fifgarch.multivariate.outlook import Batch, Moments, Outlook
 from arch_fifgarch.multivariate.paths import Luck, Paths, Stepped, Unrolled
-from arch_fifgarch.process.existence import best_method, has_moment
+from arch_fifgarch.process.existence import best_method
 
 # Beyond so many series, a matrix for each path costs too much.
 _FEW = 10
@@ -33,21 +33,24 @@ class Strand(Block):
         plan: Plan,
         shocks: Innovations,
     ) -> None:
-        super().__init__(model, params, span, replace(plan, method="simulation"))
+        super().__init__(model, params, span, replace(plan, method="auto"))
         self.shocks, self.scale = shocks, self.sample.scale
         self.at = self.process, self.volatility_params, shocks
+        self.method = best_method(
+            *self.at, plan.horizon, variance_order(self.law.premium)
+        )
 
     @cached_property
     def exact(self) -> Array:
-        """The expected variances by origin and horizon, or NaN without a formula."""
-        if best_method(*self.at, self.plan.horizon) != "analytic":
-            return np.full(self.unknown.shape, np.nan)
+        """The expected variances by origin and horizon, or NaN if paths must serve."""
+        if self.method != "analytic":
+            return np.asarray(self.accurate[0] / self.scale**2)
         return self._exact(self.plan.horizon) / self.scale**2
 
     def along(self, row: int, z: Array) -> tuple[Array, Array]:
         """The variances and the surprises after some shocks, paths by horizons."""
-        self.plan = replace(self.plan, simulations=len(z))
-        paths = self.simulate(origins := self.origins[row : row + 1], lambda size: z)
+        origins = self.origins[row : row + 1]
+        paths = self.simulate(origins, lambda size: z, len(z))
         unknown = self.unknown[row]
         return (
             paths.forecast_paths[0] / self.scale**2 + unknown,
@@ -91,7 +94,7 @@ class CorrelationOutlook(Outlook):
         return False
 
     def has_moment(self, order: int) -> bool:
-        return all(has_moment(*strand.at, order) for strand in self._strands.values())
+        return all(strand.has_moment(order) for strand in self._strands.values())
 
     @cached_property
     def impulse(self) -> Array | None:
@@ -137,13 +140,31 @@ class CorrelationOutlook(Outlook):
     def _simulated(self, row: int, batches: Iterator[Batch]) -> Array:
         self._is_noisy = False
         found = super()._simulated(row, batches)
-        if self.method == "bootstrap":
+        if self.plan.method == "bootstrap":
             self.findings.noisy += self._is_noisy
             return found
         exact = self._exact[row]
         self.findings.noisy += self._is_noisy and bool(np.isnan(exact).any())
         factors = np.sqrt(exact / diagonal(found))
         return scaled(found, np.where(np.isnan(exact), 1.0, factors))
+
+    def moments(self, row: int, state: Array) -> Moments:
+        found = super().moments(row, state)
+        if not self.lacks_mean():
+            return found
+        parts = [
+            infinite_parts(strand.law.premium, *strand.at, self.plan.horizon)
+            for strand in self._strands.values()
+        ]
+        mean, *variances = np.stack(parts, axis=-1)
+        # A series with an infinite variance has no covariances.
+        own, residual = (
+            np.where(np.isinf(v[..., None] + v[:, None]), np.nan, 0.0)
+            for v in variances
+        )
+        series = np.arange(len(parts))
+        own[:, series, series], residual[:, series, series] = variances
+        return Moments(*map(np.add, found, (mean, own, residual, own)))
 
     def _note_doubts(self, variances: Array) -> None:
         if self.method == "bootstrap":

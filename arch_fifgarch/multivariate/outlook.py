@@ -11,7 +11,7 @@ import numpy as np
 
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.paths import EXPLOSION, NO_MEAN, noise_message
+from arch_fifgarch.contract.paths import NO_MEAN, exploded, noise_message
 from arch_fifgarch.contract.specification import no_exact_forecast
 from arch_fifgarch.exceptions import ExplosionWarning, SimulationWarning
 from arch_fifgarch.forecasting.blocks import Findings, Plan
@@ -55,8 +55,8 @@ def _carried(impulse: Array, residual: Array) -> Array:
 def warn_of_forecasts(
     variances: Array, findings: list[Findings], lacks_mean: Callable[[], bool]
 ) -> None:
-    """Of any that explode or only reflect the seed; origins by horizons by series."""
-    if (variances > EXPLOSION * variances[:, :1]).any():
+    """Of any that explode, are infinite or noisy; origins by horizons by series."""
+    if exploded(variances).any():
         warn("The variance forecast explodes.", ExplosionWarning)
     if lacks_mean():
         warn(NO_MEAN, SimulationWarning)
@@ -91,7 +91,7 @@ class Outlook:
         return not self.filtered.recursion.is_asymmetric
 
     def has_moment(self, order: int) -> bool:
-        """Whether E sigma^order is finite beyond one period, for order 1 or 2."""
+        """Whether the returns beyond one period have a moment of order 1 or 2."""
         return True
 
     def lacks_mean(self) -> bool:

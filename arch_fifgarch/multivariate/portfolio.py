@@ -18,6 +18,7 @@ class Held:
     def __init__(self, outlook: Outlook, weights: Array) -> None:
         self.outlook, self.weights = outlook, weights
         self.plan, self.findings = outlook.plan, outlook.findings
+        self.has_moment = outlook.has_moment
 
     def _next(self) -> Iterator[tuple[Array, Array]]:
         """For each origin, every series' part in the mean and in the variance."""
@@ -58,4 +59,5 @@ class Held:
         # A line through the draws beside the edge, so that the parts add up to it.
         near = np.argsort(np.abs(gaps))[: max(_BESIDE, int(level * len(gaps)))]
         at_edge = np.polynomial.polynomial.polyfit(gaps[near], losses[near], 1)[0]
-        return np.array([at_edge, losses[gaps >= 0].mean(axis=0)])
+        beyond = losses[gaps >= 0].mean(axis=0)
+        return np.array([at_edge, beyond * np.nan if asked.is_infinite else beyond])

@@ -61,8 +61,10 @@ def plot_forecast_fan(
         band = np.sqrt(np.quantile(paths, [(1 - level) / 2, (1 + level) / 2], axis=0))
         shade = str(0.45 + 0.5 * level)
         ax.fill_between(steps, *band, color=shade, linewidth=0, label=f"{level:.0%}")
-    centre = np.mean if block.shocks.has_variance else np.median
-    ax.plot(steps, np.sqrt(centre(paths, axis=0)), label="forecast")
+    centre = np.median(paths, axis=0)
+    if block.shocks.has_variance:
+        centre = block.forecasts().residual_variance[0] / scale**2
+    ax.plot(steps, np.sqrt(centre), label="forecast")
     origin = str(past.index[-1]).removesuffix(" 00:00:00")
     return finish(ax, "Volatility forecast", f"periods from {origin}", "volatility")
 
@@ -71,7 +73,7 @@ def plot_var_breaches(
     rolling: RollingForecast,
     level: float = 0.01,
     horizon: int = 1,
-    method: str = "distribution",
+    method: str = "auto",
     ax: Axes | None = None,
     *,
     tail: str = "lower",

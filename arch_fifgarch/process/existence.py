@@ -16,7 +16,7 @@ _OTHER = Innovations(SkewStudent(), np.array([7.0, 0.5]))
 
 
 def has_moment(
-    process: VolatilityProcess, params: Array, shocks: Innovations, order: int
+    process: VolatilityProcess, params: Array, shocks: Innovations, order: float
 ) -> bool:
     """Whether E sigma^order is finite beyond one period."""
     if isinstance(process, Process):
@@ -69,17 +69,21 @@ def exact_price(
 
 
 def simulation_method(
-    process: VolatilityProcess, params: Array, shocks: Innovations
+    process: VolatilityProcess, params: Array, shocks: Innovations, order: float = 2
 ) -> str:
-    """The source of shocks under which the expected variance is finite."""
-    serves = not shocks.has_variance or has_moment(process, params, shocks, 2)
+    """The source of shocks under which E sigma^order is finite."""
+    serves = not shocks.has_variance or has_moment(process, params, shocks, order)
     return "simulation" if serves else "bootstrap"
 
 
 def best_method(
-    process: VolatilityProcess, params: Array, shocks: Innovations, horizon: int
+    process: VolatilityProcess,
+    params: Array,
+    shocks: Innovations,
+    horizon: int,
+    order: float = 2,
 ) -> str:
-    """What ``method="auto"`` stands for."""
+    """What ``method="auto"`` stands for, if E sigma^order must be finite."""
     if horizon > 1 and not shocks.has_variance:
         return "simulation"
     try:
@@ -89,5 +93,5 @@ def best_method(
         if isinstance(process, Process) and horizon > 1:
             process.expected_news(process.expand(params), shocks, 0.5)
     except ValueError:  # there is no exact forecast
-        return simulation_method(process, params, shocks)
+        return simulation_method(process, params, shocks, order)
     return "analytic"

@@ -25,8 +25,8 @@ class Outlook(NamedTuple):
     # If this is a list, a forecast goes there, and arch gets one path without shocks.
     # Its mean models take a time that is quadratic in the horizon over each path.
     kept: list[VarianceForecast] | None = None
-    # Whether the model reports an accurate estimate in place of the mean of the paths.
-    is_accurate: bool = False
+    # False if the model reports something else than the mean of the paths.
+    reports_mean: bool = True
 
 
 class Forecasting(Resuming):
@@ -148,12 +148,13 @@ class Forecasting(Resuming):
         walk = self.walk(parameters, resids, backcast, start, horizon)
         forecast = walk.checked(walk.simulated(simulations, rng))
         full, shocks = self.checked(parameters), Innovations.behind(rng)
-        own = self._outlook.shocks
-        if self._outlook.is_accurate or (own and not own.has_variance):
-            return forecast  # its model reports no mean of these paths
+        if not self._outlook.reports_mean:
+            return forecast
         if horizon > 1 and shocks and not self.has_moment(full, shocks, 2):
             warn(paths.NO_MEAN, SimulationWarning)
-        elif noisy := int(paths.noisy(np.asarray(forecast.forecast_paths)).sum()):
+            means = paths.infinite_beyond_one(horizon) + np.asarray(forecast.forecasts)
+            return VarianceForecast(means, forecast.forecast_paths, forecast.shocks)
+        if noisy := int(paths.noisy(np.asarray(forecast.forecast_paths)).sum()):
             message = paths.noise_message(noisy, len(resids) - start)
             warn(message, SimulationWarning)
         return forecast

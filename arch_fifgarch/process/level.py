@@ -130,7 +130,7 @@ class PowerLevel(Process):
             return super().unsettled(full, shocks)
         return higher_moment(power, None)
 
-    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+    def has_moment(self, full: Array, shocks: Innovations, order: float) -> bool:
         _, _, power, news_power = self.shape(full)
         needed = order * news_power / power
         return bool(needed < shocks.least_index or not self.total_weight(full))

@@ -60,7 +60,7 @@ class LogNewsProcess(NewsProcess):
     def news_slope(self, full: Array, shocks: Innovations) -> float:
         return 1.0
 
-    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+    def has_moment(self, full: Array, shocks: Innovations, order: float) -> bool:
         powers = order * self.weights_at(full, 100)
         return bool(powers.min() > -1 and powers.max() < shocks.least_index)
 

@@ -30,7 +30,7 @@ class Quadratic(Process):
             return -np.inf
         return float(self.shortfall_at(full[None], 4 * shocks.falls())[0, 0])
 
-    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+    def has_moment(self, full: Array, shocks: Innovations, order: float) -> bool:
         return order < 2 or order < shocks.least_index
 
     def lacks_target(self) -> str:

@@ -218,7 +218,9 @@ class ALMSVResult(Estimates, Stored):
         resids = self._y - self._mu
         return (1 / self.conditional_volatility * resids).rename("std_resid")
 
-    def forecast(self, horizon: int = 1, start: When = None) -> ARCHModelForecast:
+    def forecast(
+        self, horizon: int = 1, start: When = None, *, seed: int | None = None
+    ) -> ARCHModelForecast:
         """
         Forecast the variance.
 
@@ -228,11 +230,14 @@ class ALMSVResult(Estimates, Stored):
             The periods ahead.
         start : int or date, optional
             The first origin, by default the end of the sample or of the last update.
+        seed : int, optional
+            Taken as by every model's forecast. This one is exact, and draws nothing.
 
         Returns
         -------
         ARCHModelForecast
         """
+        check_int("seed", seed, lower=0, allow_none=True)
         horizon = check_int("horizon", horizon, lower=1, upper=MAX_HORIZON)
         dates, first, nobs = self.model.sample.dates, self._sample.start, len(self._y)
         given = dates.position("start", start)

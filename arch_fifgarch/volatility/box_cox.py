@@ -74,7 +74,7 @@ class BoxCoxFIFGARCH(Logarithmic):
     def centre(self, full: Batch, shocks: Innovations) -> Batch:
         return shocks.mean_news(full[:, -4:-3], full[:, -3:-2], full[:, -1:]) - 1
 
-    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+    def has_moment(self, full: Array, shocks: Innovations, order: float) -> bool:
         _, rotation, power, news_power = full[-4:]
         if not self.table.columns(full, "alpha").any():
             return True

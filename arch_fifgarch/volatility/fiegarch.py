@@ -73,7 +73,7 @@ class FIEGARCH(Logarithmic):
         size = MEAN_SIZE if shocks.is_normal else shocks.moment(1)
         return np.asarray(self.table.columns(full, "alpha") * size)
 
-    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+    def has_moment(self, full: Array, shocks: Innovations, order: float) -> bool:
         alpha, gamma = (self.table.columns(full, g)[0] for g in ("alpha", "gamma"))
         # Only exponential tails make the sizes of the weights matter.
         weights = self.weights_at(full, 100) if shocks.tail_decay == 1 else np.ones(1)

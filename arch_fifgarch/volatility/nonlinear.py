@@ -60,6 +60,6 @@ class NonlinearGARCH(NewsProcess):
             return np.inf
         return float(alpha) if delta == 2 else 0.0
 
-    def has_moment(self, full: Array, shocks: Innovations, order: int) -> bool:
+    def has_moment(self, full: Array, shocks: Innovations, order: float) -> bool:
         delta = self.table.columns(full, "delta")[0]
         return bool(order * delta / 2 < shocks.least_index)
