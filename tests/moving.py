@@ -61,11 +61,14 @@ def assert_same_future(ours, theirs, rtol=0, **future):
             result.forecast(**future).mean,
             result.forecast(**future).variance,
             af.risk_measures(result, **future),
+            # A short history has other residuals to resample, so none are.
             af.risk_measures(result, 0.01, 3, "distribution", simulations=50, **future),
         ]
         for result in (ours, theirs)
     ]
     for found, expected in zip(*pairs, strict=True):
         assert found.index.equals(expected.index)
-        assert np.isfinite(found.to_numpy()).all()
+        # Under the distribution a shortfall over several days may be infinite.
+        assert np.isfinite(np.ravel(found)[0])
+        assert not np.isnan(found.to_numpy()).any()
         assert_allclose(found, expected, rtol)

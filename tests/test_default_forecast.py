@@ -144,3 +144,10 @@ def test_seeds_are_checked():
         result.forecast(horizon=2, seed=1, random_state=np.random.RandomState(1))
     with pytest.raises(ValueError, match="seed"):
         result.forecast(horizon=2, seed=-1)
+
+
+@pytest.mark.parametrize("vol", ["figarch", "fiaparch", "egarch"])
+def test_archs_processes_go_on_from_the_fitted_variances(vol):
+    result = af.arch_model(Y[:150] + 2, vol=vol, mean="AR", lags=1).fit(disp="off")
+    found = result.forecast(start=1).residual_variance["h.1"]
+    assert_allclose(found[:-1], result.conditional_volatility[2:] ** 2, 1e-9)

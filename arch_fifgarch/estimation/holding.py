@@ -49,8 +49,6 @@ class Holder(Adopted, _Mean):
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        # Every new model forecasts from its fit's presample, as a moved one always did.
-        self._is_moved = True
         if self.y is not None:
             sample, x = Sample.read(self.y, strict=False), x_of(self)[0]
             if (ordered := in_order(x, sample.dates)) is not x:
@@ -61,6 +59,8 @@ class Holder(Adopted, _Mean):
 
     def _hold(self, sample: Sample, x: Data | None) -> None:
         """Take a newly read sample, given the user's regressors of the mean."""
+        # It forecasts from its fit's presample, as a model that was moved on does.
+        self._is_moved = True
         rows = getattr(self, "x", None)
         longer = rows is not None and isinstance(x, _TABLES) and len(x) > len(rows)
         self._x_source = copy(x) if longer else None

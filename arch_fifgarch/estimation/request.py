@@ -14,6 +14,7 @@ from arch_fifgarch._arch import (
     MeanModel,
     check_instance,
     check_int,
+    first_resids,
     reseeded,
     set_parts,
     wide_bounds,
@@ -88,14 +89,22 @@ def _as_arch_reads(
     return {name: _next_values(given[name], name, sample, origins) for name in names}
 
 
-def _prepare(view: MeanModel, outlook: Outlook) -> None:
-    """Tell a view's process what arch will not, and keep the presample of its fit."""
+def _prepare(view: MeanModel, outlook: Outlook, as_arch: bool = False) -> None:
+    """Tell a view's process what arch will not, and keep the presample of its fit.
+
+    With `as_arch`, arch may work its usual presample out again at the estimates, so
+    that a seeded simulation of one of its processes has exactly arch's paths.
+    """
     process, presample = view.volatility, presample_of(view)
     if isinstance(process, Process):
         set_parts(view, process.expecting(outlook._replace(presample=float(presample))))
     elif view._is_moved:  # else it was stored with arch's figures, which it keeps
         # arch's forecast would work a presample out again, and clip the variances.
-        vars(process)["backcast"] = lambda _: presample
+        if not (
+            as_arch
+            and np.allclose(presample, process.backcast(first_resids(view)), 1e-9, 0)
+        ):
+            vars(process)["backcast"] = lambda _: presample
         vars(process)["variance_bounds"] = lambda e, _=2.0: wide_bounds(e, len(e))
 
 
@@ -251,7 +260,8 @@ class Request:
 
         is_own_mean = isinstance(view, OwnMean)
         kept: list[VarianceForecast] | None = None if is_own_mean else []
-        _prepare(view, outlook := Outlook(shocks, exog, None, kept))
+        outlook = Outlook(shocks, exog, None, kept)
+        _prepare(view, outlook, as_arch=not is_auto and method != "analytic")
         estimates: list[Array | None] = []
         if source == "auto" and method != "analytic":
             if seed is None and state is not None:
@@ -263,7 +273,7 @@ class Request:
         if method == "simulation" and drawn is not None:
             infinite = infinite_parts(law.premium, process, free, drawn, horizon)
         is_replaced = bool(estimates) and all(own is not None for own in estimates)
-        if is_replaced or infinite.any() or not shocks.has_variance:
+        if is_ours and (is_replaced or infinite.any() or not shocks.has_variance):
             _prepare(view, outlook._replace(reports_mean=False))
 
         asked: dict[str, Any] = {
