@@ -12,6 +12,7 @@ from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.views import check_region, fitted_model, likelihood_of
 from arch_fifgarch.process import Process
 from arch_fifgarch.search.densities import is_inverted
+from arch_fifgarch.search.peaks import as_estimated
 
 # In standard errors, or in distances to a bound if those are less.
 _STEP = 1e-5
@@ -89,9 +90,7 @@ def target_of(fit: Any) -> tuple[Target, Array, Callable[[Array], Array]]:
     if not isinstance(view.volatility, Process):
         plain = Differenced(view, params, fit.std_err.to_numpy())
         return plain, plain.point(params[None]), plain.params
-    own = likelihood_of(view)
-    if fit.optimization_result["monotone"]:
-        own = own.with_process(own.process.monotone())
+    own = as_estimated(likelihood_of(view), fit.optimization_result)
     points = [own.inside(row) for row in fit.peaks[fit.params.index].to_numpy(float)]
     # Rounded as the twin's data are, so that the draws are the same at any scale.
     return own.standardized(rough=False), np.round(points, 6), own.params

@@ -215,6 +215,12 @@ class Configured(Copied, VolatilityProcess, metaclass=ABCMeta):
         keeps = changes.keys() <= {"presample", "exog"}
         return other.with_prior(self.prior) if keeps else other
 
+    def kept_stationary(self) -> Self:
+        """The same process, with estimation constrained to a persistence below 1."""
+        other = copy(self)
+        other.options = self.options | {"stationary": True}
+        return other
+
     def with_prior(self, prior: Mixture | None) -> Self:
         """The same process under these very numbers, which are not checked."""
         other = copy(self)

@@ -11,14 +11,13 @@ from arch.utility.exceptions import (
 )
 from scipy.optimize import OptimizeResult
 
-from arch_fifgarch._arch import MeanModel, fit_warning, reseeded
+from arch_fifgarch._arch import MeanModel, fit_warning
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
-from arch_fifgarch.contract.innovations import Innovations, split
-from arch_fifgarch.contract.paths import EXPLOSION, advance
+from arch_fifgarch.contract.innovations import split
 from arch_fifgarch.estimation.notes import unsettled
 from arch_fifgarch.estimation.result import Result
-from arch_fifgarch.estimation.views import fitted_model, process_at
+from arch_fifgarch.estimation.views import fitted_model
 from arch_fifgarch.exceptions import FragileFitWarning
 from arch_fifgarch.process import Process
 from arch_fifgarch.process.hentschel import SHAPE
@@ -32,9 +31,6 @@ from arch_fifgarch.search.region import ON_EDGE
 # A peak so little lower fits as well, and matters if its forecast is so far off.
 _RIVAL, _APART = 2.0, 1.2
 _POWERS = {row.name: row for row in SHAPE[2:]}
-_TRIAL = 10_000
-# A posterior mode's persistence warns from here, even if its variance may be finite.
-_WELL_ABOVE = 1.25
 
 
 def doubts_at(likelihood: Likelihood, point: Array, resids: Array) -> list[str]:
@@ -101,14 +97,6 @@ def _cure(process: object) -> str:
     return 'For forecasts, give the process prior="daily".'
 
 
-def _explodes(process: Process, full: Array, shocks: Innovations) -> bool:
-    """Whether a seeded simulation grows without limit."""
-    z = reseeded(shocks.distribution, 0).simulate(shocks.params)(_TRIAL)
-    state = process.run(full, process.at_rest(full, shocks), _TRIAL, None)
-    sigma = advance(state, z, standardized=True)
-    return bool(np.median(sigma[_TRIAL // 2 :]) > np.sqrt(EXPLOSION) * sigma[0])
-
-
 def _persistence_warning(model: MeanModel, params: Array, persistence: float) -> str:
     is_scale = not split(model, params)[2].has_variance
     if persistence <= 1 or (is_scale and np.isinf(persistence)):
@@ -116,17 +104,10 @@ def _persistence_warning(model: MeanModel, params: Array, persistence: float) ->
     failure, finite = unsettled(model, params, persistence)
     if not failure or finite:
         return ""
-    # The daily prior's far peak has a high power, and so a persistence above 1, by
-    # design. The summary says so; a warning needs more than an open question.
-    process, (_, free, shocks) = process_at(model, params), split(model, params)
-    assert isinstance(process, Process)
-    mild = finite is None and process.prior and persistence < _WELL_ABOVE
-    if mild and not _explodes(process, process.expand(free), shocks):
-        return ""
-    return (
-        f"The fitted persistence is {persistence:.4f}, above 1: {failure}. Pass "
-        "stationary=True to the process to rule that out."
-    )
+    message = f"The fitted persistence is {persistence:.4f}, above 1: {failure}."
+    if (prior := model.volatility.prior) and prior.is_learnt:
+        return f"{message} No stationary model has the values that this one holds."
+    return f"{message} Pass stationary=True to the process to rule that out."
 
 
 def ignore_start(problem: object) -> None:
@@ -144,6 +125,8 @@ def warn_of_status(output: OptimizeResult) -> None:
 def warn_of_outcome(model: MeanModel, output: OptimizeResult) -> None:
     """Warn of a fit that did not converge, is fragile, or has no long-run variance."""
     warn_of_status(output)
+    if not isinstance(model.volatility, Process):
+        return  # arch's processes have none of the options that the rest advises
     problem = _persistence_warning(model, output.x, output["persistence"])
     if note := "; ".join(output.get("fragility", ())):
         message = f"The sample cannot support this fit: {note}."

@@ -42,6 +42,7 @@ def outcome(likelihood: Likelihood, found: list[Climber]) -> OptimizeResult:
         persistence=likelihood.persistence(best.point),
         fragility=fragility(likelihood, found, fit),
         monotone=best.likelihood.process.is_monotone,
+        stationary=best.likelihood.process.stationary,
         peaks=[
             [c.value + shift - prior, c.status == 0, c.origin, *row]
             for c, prior, row in zip(found, priors, params.tolist(), strict=True)

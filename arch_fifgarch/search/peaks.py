@@ -1,6 +1,7 @@
 """A deterministic search on a quick twin of the likelihood, checked on the real one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from arch.univariate import Normal
@@ -13,6 +14,7 @@ from arch_fifgarch.search.climb import (
     Climber,
     Settings,
     begin,
+    repair,
 )
 from arch_fifgarch.search.invertibility import is_invertible
 from arch_fifgarch.search.likelihood import SKETCH_ERROR, Likelihood
@@ -34,9 +36,8 @@ def search(
 
     Without `explore`, only the seeds are climbed.
     """
-    return invertible(
-        likelihood, _peaks(likelihood, settings, seeds, explore), settings
-    )
+    found = _peaks(likelihood, settings, seeds, explore)
+    return stationary(likelihood, invertible(likelihood, found, settings), settings)
 
 
 def climb_from(
@@ -52,7 +53,8 @@ def climb_from(
                 climber.borrow(curvature)
             climber.finish(settings)
             if twin is likelihood or _error(likelihood, climber) < SKETCH_ERROR:
-                return invertible(likelihood, [climber], settings)
+                found = invertible(likelihood, [climber], settings)
+                return stationary(likelihood, found, settings)
     return []
 
 
@@ -65,6 +67,39 @@ def invertible(
     guarded = likelihood.with_process(likelihood.process.monotone())
     seeds = [(climber.origin, climber.point) for climber in found]
     return _peaks(guarded, settings, seeds, True)
+
+
+def stationary(
+    likelihood: Likelihood, found: list[Climber], settings: Settings
+) -> list[Climber]:
+    """The maxima given, or those with a persistence below 1 if the prior asks for it.
+
+    A calibrated prior is truncated to the stationary region. The constraint costs more
+    than the likelihood does and seldom binds, so it is imposed only when the
+    unconstrained mode violates it. A model with no stationary parameters, such as
+    IGARCH, keeps that mode.
+    """
+    process = found[0].likelihood.process
+    is_truncated = process.prior is not None and process.prior.is_learnt
+    if not is_truncated or likelihood.persistence(found[0].point) < 1:
+        return found
+    constrained = likelihood.with_process(process.kept_stationary())
+    starts = [
+        (each.origin, point)
+        for each in found
+        if (point := repair(constrained.standardized(), each.point)) is not None
+    ]
+    return _peaks(constrained, settings, starts, False) if starts else found
+
+
+def as_estimated(likelihood: Likelihood, output: Mapping[str, Any]) -> Likelihood:
+    """The likelihood, with any constraints that the optimiser's `output` reports."""
+    process = likelihood.process
+    if output.get("monotone"):
+        process = process.monotone()
+    if output.get("stationary"):
+        process = process.kept_stationary()
+    return likelihood.with_process(process)
 
 
 def _error(likelihood: Likelihood, climber: Climber) -> float:
