@@ -46,7 +46,9 @@ def trial(design: str, nobs: int, seed: int) -> list[dict[str, object]]:
         for key in shown:
             error, known = result.params[key] - truth[key], result.std_err[key]
             own = {"error": error, "covered": abs(error) < 1.96 * known}
-            own["printed"] = known > 0 and key not in result.unsound
+            # `sizes` measures what the likelihood's summary prints.
+            is_moment = name != "likelihood"
+            own["printed"] = is_moment and known > 0 and key not in result.unsound
             rows.append({"estimator": name, "parameter": key} | own)
     return rows
 
@@ -56,13 +58,15 @@ def cells(part: pd.DataFrame) -> pd.Series:
     groups = part.assign(square=part["error"] ** 2).groupby("parameter", sort=False)
     means = groups[["error", "square", "covered"]].mean()
     printed = part[part["printed"]]
+    shown = f"{100 * part['printed'].mean():.0f}"
+    if len(printed) >= 100:
+        shown += f", {100 * printed['covered'].mean():.0f}"
     return pd.Series(
         {
             "bias": ", ".join(means["error"].map("{:+.3f}".format)),
             "RMSE": ", ".join(np.sqrt(means["square"]).map("{:.3f}".format)),
             "95% covers": ", ".join((100 * means["covered"]).map("{:.0f}".format)),
-            "printed, and covers": f"{100 * part['printed'].mean():.0f}"
-            + f", {100 * printed['covered'].mean():.0f}" * (len(printed) >= 100),
+            "printed, and covers": "" if "likelihood" in part.name else shown,
         }
     )
 

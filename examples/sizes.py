@@ -6,12 +6,14 @@ the distribution itself. It prints the table of docs/inference.md.
 
 import argparse
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from arch.univariate import Distribution, Normal, StudentsT
+from scipy import stats
 from scipy.signal import fftconvolve, lfilter
 
 import arch_fifgarch as af
@@ -46,9 +48,7 @@ SHAPES = {
     "stable": (1.85, -0.3),
     "moving-skewt": (7.0, -0.1, 0.3, -0.1, 0.2, 0.05),
 }
-# Those whose t-ratios are seldom sound.
-PROFILED = {"jsu": ["shape"], "nig": ["shape"], "gent": ["nu", "shape"]}
-PROFILED["moving-skewt"] = ["eta", "eta_z", "eta_z2", "lambda_z2"]
+DENSITY = ["Density moments", "Berkowitz"]
 garch = partial(af.FGARCH, o=0, **SQUARES)
 fiaparch = partial(af.FIFGARCH, shift=0, news_power="power")
 
@@ -136,7 +136,7 @@ def diagnostics(design: Design) -> Outcomes:
     found = af.diagnose(fit(y, garch(), mean="AR", lags=1))["pvalue"]
     if design.heavy:
         heavy = fit(y, garch(), mean="AR", lags=1, dist="t")
-        found["Berkowitz"] = af.diagnose(heavy).loc["Berkowitz", "pvalue"]
+        found[DENSITY] = af.diagnose(heavy).loc[DENSITY, "pvalue"]
     return dict(found)
 
 
@@ -221,21 +221,12 @@ def risk(design: Design) -> Outcomes:
 
 
 def _summary(result: Any, truth: pd.Series) -> Outcomes:
-    table = result.conf_int()
-    table.loc[result.unsound] = np.nan
-    return covers("summary", table, truth)
-
-
-def _printed(result: Any, truth: pd.Series) -> Outcomes:
-    if result.convergence_flag:
-        return _summary(result, truth)
-    profile = covers("profile", af.profile_intervals(result), truth)
-    return _summary(result, truth) | profile
+    return covers("summary", result.conf_int(), truth)
 
 
 def _intervals(design: Design, process: af.Process, truth: pd.Series) -> Outcomes:
     result = fit(design.path(process, truth)["data"], process)
-    found = _printed(result, truth)
+    found = _summary(result, truth)
     lags = [1, 22, 100]
     true = af.impulse_response(result.model.fix(truth), 100).loc[lags, "response"]
     bands = af.impulse_response(result, 100, 0.95).loc[lags]
@@ -247,11 +238,15 @@ def shape(design: Design) -> Outcomes:
     y = design.path(garch(), GARCH)["data"]
     result = fit(y, garch(), dist="t" if design.heavy else "ged")
     truth = pd.concat([GARCH, pd.Series({"nu": 5.0 if design.heavy else 2.0})])
-    found = _summary(result, truth)
-    if result.convergence_flag:
-        return found
-    profile = af.profile_intervals(result, names="nu")
-    return found | covers("profile", profile, truth[["nu"]])
+    return _summary(result, truth)
+
+
+def gjr(design: Design) -> Outcomes:
+    """GJR, with the asymmetry of a stock index."""
+    process = af.FGARCH(shift=0, **SQUARES)
+    truth = pd.concat([GARCH, pd.Series({"rotation": 0.4})])
+    truth["alpha[1]"] = 0.07
+    return _summary(fit(design.path(process, truth)["data"], process), truth)
 
 
 def targeting(design: Design) -> Outcomes:
@@ -262,9 +257,7 @@ def targeting(design: Design) -> Outcomes:
 
 
 def _own(result: Any, truth: dict[str, float], label: str) -> Outcomes:
-    table = result.conf_int().loc[list(truth)]
-    table[table.index.isin(result.unsound)] = np.nan
-    return covers(label, table, pd.Series(truth))
+    return covers(label, result.conf_int().loc[list(truth)], pd.Series(truth))
 
 
 def _ratio(null: Any, other: Any, label: str) -> Outcomes:
@@ -324,10 +317,8 @@ def errors(design: Design) -> Outcomes:
         result = fit(model.simulate(params, design.nobs)["data"], garch(), dist=name)
         truth = dict(zip(shocks.parameter_names(), values, strict=True))
         found |= _own(result, truth, name)
-        if (names := PROFILED.get(name)) and not result.convergence_flag:
-            table = af.profile_intervals(result, names=names)
-            found |= covers(f"profile, {name}", table, pd.Series(truth)[names])
-        found[f"Berkowitz, {name}"] = af.diagnose(result).loc["Berkowitz", "pvalue"]
+        pvalues = af.diagnose(result)["pvalue"]
+        found |= {f"{row}, {name}": pvalues[row] for row in DENSITY}
     return found
 
 
@@ -346,6 +337,34 @@ def prior(design: Design) -> Outcomes:
     return _summary(fit(y, fiaparch(prior=beliefs)), truth)
 
 
+def _from_daily_prior(design: Design, process: af.Process) -> pd.Series:
+    """Stationary parameters; `mu` and `omega`, which have no prior, are not drawn."""
+    generator, prior = np.random.default_rng((1, design.seed)), process.prior
+    assert prior is not None
+    shocks = {"nu": 2 / generator.beta(4, 8)} if design.heavy else {}
+    dist, names = design.shocks, process.parameter_names()
+    model = af.arch_model(design.draw(100), vol=process, dist=dist)
+    while True:
+        k = generator.choice(len(prior.weights), p=prior.weights / prior.weights.sum())
+        centre = stats.multivariate_t(prior.means[k], prior.scales[k], prior.tails)
+        drawn = dict(zip(prior.names, centre.rvs(random_state=generator), strict=True))
+        truth = pd.Series({"mu": 0.03, "omega": 0.05} | drawn)[["mu", *names]]
+        truth = pd.Series(truth.to_dict() | shocks)
+        with suppress(ValueError):  # outside the region
+            process.checked(truth[names].to_numpy())
+            if model.fix(truth).persistence < 1:
+                return truth
+
+
+def daily(design: Design) -> Outcomes:
+    """FIFGARCH drawn from the daily prior, as is nu; t shocks are fitted as t."""
+    process = af.FIFGARCH(prior="daily")
+    truth = _from_daily_prior(design, process)
+    model = af.arch_model(None, vol=process, dist=design.shocks)
+    y = model.simulate(truth, design.nobs, burn=2000)["data"]
+    return _summary(fit(y, process, dist="t" if design.heavy else "normal"), truth)
+
+
 def almsv(design: Design) -> Outcomes:
     path = af.ALMSV().simulate(ALMSV[1:], design.nobs, design.seed)["data"]
     if design.heavy:
@@ -353,7 +372,7 @@ def almsv(design: Design) -> Outcomes:
             3 / np.random.default_rng((1, design.seed)).chisquare(5, len(path))
         )
     result = af.ALMSV(ALMSV["mu"] + path, mean="constant").fit()
-    return _printed(result, ALMSV)
+    return _summary(result, ALMSV)
 
 
 def hidden(design: Design) -> Outcomes:
@@ -395,8 +414,6 @@ def correlations(design: Design) -> Outcomes:
         "`constant_correlation_test`": result.constant_correlation_test()["pvalue"],
         "CCC, correlation": gap <= 1.96 * result.correlation_std_err.iloc[0, 1],
     }
-    if design.nobs < FEWEST:  # the summary would withhold the rest
-        return found
     kind = partial(af.DCC, asymmetric=True)
     y, truth = _panel(design, kind, [*own, 0.04, 0.05, 0.9], correlation=rho)
     found |= _joint(kind(y).fit(), truth, "DCC", "alpha", "gamma", "beta")
@@ -437,9 +454,10 @@ GROUPS: dict[str, Callable[[Design], Outcomes]] = {
     **{job.__name__: job for job in (nested, egarch, bootstrap, diagnostics)},
     **{job.__name__: job for job in (evaluation, risk, backtests, memory)},
     "GARCH": partial(_intervals, process=garch(), truth=GARCH),
+    "GJR": gjr,
     "FIAPARCH": partial(_intervals, process=fiaparch(), truth=FIAPARCH),
     **{job.__name__: job for job in (shape, means, errors, targeting)},
-    **{job.__name__: job for job in (prior, almsv, hidden, prediction)},
+    **{job.__name__: job for job in (prior, daily, almsv, hidden, prediction)},
     **{job.__name__: job for job in (correlations, matrices)},
 }
 

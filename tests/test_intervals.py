@@ -1,13 +1,12 @@
-"""Profile and prediction intervals, and the t-ratios that give no interval."""
+"""Profile and prediction intervals, and the summary that shows them."""
 
+import pickle
 import warnings
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from arch import univariate as u
-from arch.utility.exceptions import ValueWarning
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -15,7 +14,7 @@ import arch_fifgarch as af
 from arch_fifgarch import FGARCH, FIFGARCH, arch_model
 from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.inference.resampling import from_residuals, resampled
-from arch_fifgarch.search.profile import Profile, falls
+from arch_fifgarch.search.profile import Profiler, interval
 from tests.support import fit
 
 GARCH = FGARCH(o=0, power=2, news_power=2)
@@ -119,55 +118,129 @@ def test_a_long_garch_prints_what_arch_does(garch):
     assert "nan" not in printed(garch, "omega")
 
 
-@pytest.mark.parametrize(
-    ("make", "name", "reason"),
-    [
-        (lambda y: fit(y[:1000], GARCH), "omega", "fewer than 2,000"),
-        (lambda y: fit(y, FIFGARCH()), "power", "far from quadratic"),
-        (lambda y: af.ALMSV(y[:1000], mean="constant").fit(), "phi", "fewer than"),
-    ],
-)
-def test_an_unsound_t_ratio_is_not_printed_as_a_test(sp500, make, name, reason):
-    result = make(sp500)
-    assert name in result.unsound
+def two_series(y):
+    other = 0.6 * y + 0.8 * np.roll(y, 700)
+    return y.to_frame("A").assign(B=other)[:1000]
+
+
+FITS = {
+    "GARCH": lambda y: fit(y[:1000], GARCH),
+    "on a bound": lambda y: fit(y[:1000], FGARCH(p=2, o=0, power=2, news_power=2)),
+    "FIAPARCH": lambda y: fit(y[-1000:], FIFGARCH(shift=0, news_power="power")),
+    "decimal": lambda y: fit(y[:1000] / 100, FGARCH(shift=0, news_power="power")),
+    "prior": lambda y: fit(y[:1000], FIFGARCH(prior="daily"), {"dist": "t"}),
+    "stationary": lambda y: fit(y[2000:2600], GARCH.replace(stationary=True)),
+    "targeting": lambda y: fit(y[:1000], GARCH.replace(targeting=True)),
+    "EGARCH": lambda y: fit(y[:1000], af.FIEGARCH(d=0), {"dist": "skewt"}),
+    "regressor": lambda y: fit(y[1:900], GARCH.replace(exog=y.shift()[1:].abs())),
+    "ARMA": lambda y: fit(y[:1000], GARCH, {"mean": "ARMA", "lags": (1, 1)}),
+    "A-LMSV": lambda y: af.ALMSV(y[:1000], mean="constant").fit(),
+    "SWARCH": lambda y: af.SWARCH(y[:1000]).fit(),
+    "limits": lambda y: af.CensoredGARCH(y[:1000].clip(-3, 3), 3).fit(),
+    "DCC": lambda y: af.DCC(two_series(y)).fit(),
+}
+
+
+@pytest.mark.parametrize("kind", FITS)
+def test_summary_intervals_and_pvalues_agree(sp500, kind):
+    with warnings.catch_warnings(action="ignore"):
+        result = FITS[kind](sp500)
     with warnings.catch_warnings(action="error"):
-        assert printed(result, name).count("nan") == 3
-        assert "nan" not in printed(result, "mu")
+        table, pvalues = result.conf_int(), result.pvalues
+        text = " ".join(str(result.summary()).split())
+    assert result.params.between(table["lower"], table["upper"]).all()
+    assert result.unsound
+    assert "from the profile" in text
+    for name, (lower, upper) in table.iterrows():
+        cells = printed(result, name)[len(name) :].translate({91: 32, 93: 32, 44: 32})
+        shown = [float(cell) for cell in cells.split()[-3:]]
+        assert_allclose(shown, [pvalues[name], lower, upper], rtol=1e-3, atol=5e-4)
+    inner = pvalues[pvalues.between(1e-12, 0.999)]
+    previous = result.conf_int(1e-13)
+    for alpha in sorted([0.001, 0.05, 0.5, *inner * 0.9999, *inner * 1.0001]):
+        table = result.conf_int(alpha)
+        excludes_zero = (table["lower"] > 0) | (table["upper"] < 0)
+        assert excludes_zero.equals(pvalues < alpha), alpha
+        assert (table["lower"] >= previous["lower"]).all()
+        assert (table["upper"] <= previous["upper"]).all()
+        previous = table
+
+
+def test_a_pvalue_is_that_of_the_likelihood_ratio():
+    process = FGARCH(shift=0, power=2, news_power=2)
+    model = arch_model(None, vol=process, dist=u.Normal(seed=0))
+    y = model.simulate([0, 0.05, 0.1, 0.85, 0.2], 1500)["data"]
+    fits = {"GARCH": fit(y, GARCH), "GJR": fit(y, process)}
+    expected = af.compare(fits).tests["lr_pvalue"].iloc[0]
+    assert 1e-4 < expected < 0.9
+    assert "rotation" in fits["GJR"].unsound
+    assert fits["GJR"].pvalues["rotation"] == pytest.approx(expected, rel=0.05)
+
+
+def test_zero_on_a_bound_is_tested_and_zero_beyond_one_is_rejected(sp500):
+    result = fit(sp500[:1000], FGARCH(q=2, o=0, power=2, news_power=2), {"dist": "t"})
+    (name,) = result.on_bound
+    lower, upper = result.conf_int().loc[name]
+    assert lower == 0 < upper
+    assert result.pvalues[name] == 1
+    assert result.pvalues["nu"] == 0
+    noise = fit(np.random.default_rng(0).normal(size=500), GARCH)
+    assert noise.conf_int(0.01).loc["omega", "lower"] == 0
+    assert noise.pvalues["omega"] > 0.01
+
+
+def test_what_has_no_interval_has_none_anywhere(sp500):
+    with warnings.catch_warnings(action="ignore"):
+        stopped = fit(sp500[:1000], FIFGARCH(), options={"maxiter": 1})
+        bekk = af.BEKK(two_series(sp500)).fit()
+    for result, name, reason in (
+        (stopped, "d", "did not converge"),
+        (bekk, "A[A]", "fewer than 2,000"),
+    ):
+        assert result.conf_int().loc[name].isna().all()
+        assert np.isnan(result.pvalues[name])
+        assert printed(result, name).count("nan") >= 3
         assert reason in " ".join(str(result.summary()).split())
-    with pytest.warns(ValueWarning, match=reason):
-        assert result.conf_int().loc[name, "lower"] < result.params[name]
-    with pytest.warns(ValueWarning, match="profile_intervals"):
-        assert 0 <= result.pvalues[name] <= 1
+
+
+def test_profiles_wait_for_their_first_use_and_are_then_stored(sp500, monkeypatch):
+    results = fit(sp500[:1000], GARCH), af.CCC(two_series(sp500)).fit()
+    with monkeypatch.context() as patch:
+        patch.delattr("arch_fifgarch.estimation.result.profiles")
+        early = pickle.dumps(results)
+        text = results[1].to_json()
+    tables = [result.conf_int() for result in results]
+    assert_allclose(af.from_json(text).conf_int(), tables[1], rtol=1e-3)
+    for result, table in zip(pickle.loads(early), tables, strict=True):
+        assert_allclose(result.conf_int(), table, rtol=1e-3)
+    monkeypatch.delattr("arch_fifgarch.estimation.result.profiles")
+    for result, table in zip(pickle.loads(pickle.dumps(results)), tables, strict=True):
+        assert result.conf_int().equals(table)
+
+
+def test_a_marginals_intervals_are_its_own(sp500):
+    result = af.DCC(two_series(sp500)).fit()
+    own = result.marginals["B"].conf_int().add_prefix("B.", axis=0)
+    assert_allclose(result.conf_int().loc[own.index], own)
 
 
 def test_soundness_ignores_the_units(sp500, garch):
     assert fit(sp500 / 100, GARCH).unsound == garch.unsound
 
 
-def test_a_posteriors_intervals_are_printed_but_for_a_short_samples_omega(sp500):
-    process = FIFGARCH(prior="daily")
-    short = fit(sp500[:500], process)
-    assert short.unsound == ["omega"]
-    assert printed(short, "omega").count("nan") == 3
-    assert "nan" not in printed(short, "d")
-    assert fit(sp500[:2000], process).unsound == []
-    assert fit(sp500[:500], process.replace(omega=0.05)).unsound == []
+def test_the_recommended_model_prints_every_interval(sp500):
+    with warnings.catch_warnings(action="error"):
+        result = fit(sp500, FIFGARCH(prior="daily"), {"dist": "t"})
+        assert np.isfinite(result.conf_int()).all(axis=None)
+        assert result.pvalues.between(0, 1).all()
 
 
-@pytest.mark.parametrize("spread", [0.1, 100])
-def test_a_prior_on_one_parameter_vouches_for_no_other(sp500, spread):
-    process = FIFGARCH(
-        shift=0, news_power="power", prior=af.Prior({"d": (0.4, spread)})
-    )
-    result = fit(sp500[:500], process)
-    assert result.unsound == list(result.std_err.drop("mu").dropna().index)
-    assert len(result.unsound) > 3
-
-
-def test_nor_does_a_prior_excuse_degrees_of_freedom_that_reach_below_two(sp500):
-    result = fit(sp500[1500:1750], FIFGARCH(prior="daily"), {"dist": "t"})
-    assert result.params["nu"] - 1.96 * result.std_err["nu"] < 2
-    assert result.unsound == ["omega", "nu"]
+def test_a_posterior_interval_holds_its_share_of_the_draws(sp500):
+    result = fit(sp500[:1000], GARCH.replace(prior="daily"), {"dist": "t"})
+    draws = af.sample_posterior(result.model, 1000, progress=False).draws
+    table = result.conf_int()
+    inside = ((draws > table["lower"]) & (draws < table["upper"])).mean()
+    assert inside.between(0.92, 0.98).all(), inside
 
 
 def test_prediction_intervals_refit_as_the_fit_searched(short_fits):
@@ -209,11 +282,10 @@ def test_a_band_takes_in_a_rival_peaks_response(short_fits):
 def test_a_shock_on_a_cusp_swamps_the_information_but_not_the_profile(garch):
     likelihood = likelihood_of(garch.model)
     point = likelihood.inside(garch.params.to_numpy())
-    profile = Profile(likelihood, point[None])
-    usual = profile.end(2, 1, *falls(0.95))
-    profile._twin = copy(profile._twin)
-    profile._twin.information = lambda _: np.full((4, 4), 1e40)
-    assert profile.end(2, 1, *falls(0.95)) == pytest.approx(usual, rel=0.01)
+    profiler = Profiler(likelihood, [point])
+    usual = interval(profiler.profile(2), 0.05)
+    profiler.information = lambda _: np.full((4, 4), 1e40)
+    assert interval(profiler.profile(2), 0.05) == pytest.approx(usual, rel=0.01)
 
 
 def test_a_fragile_fits_profile_warns_and_a_lost_one_has_no_band(sp500):
@@ -230,7 +302,7 @@ def test_errors_that_take_a_bound_as_known_are_unsound(sp500):
     result = fit(sp500, FGARCH(shift=0, power=2, news_power=2, bounds=bounds))
     assert result.on_bound == ["rotation"]
     assert "alpha[1]" in result.unsound
-    assert "on an edge" in " ".join(str(result.summary()).split())
+    assert result.conf_int().loc["rotation", "upper"] == 0.5
 
 
 @pytest.mark.parametrize("cov_type", ["classic", "opg"])

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from arch import univariate
-from arch.utility.exceptions import StartingValueWarning, ValueWarning
+from arch.utility.exceptions import StartingValueWarning
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
@@ -297,8 +297,8 @@ def test_a_fit_is_ordered_and_the_same_in_any_units(kind):
     opened = pickle.loads(pickle.dumps(result))
     assert str(opened) == str(result)
     assert "No chi-square test" in str(result)
-    with pytest.warns(ValueWarning, match="fewer than 2,000"):
-        result.conf_int()
+    assert_allclose(other.pvalues, result.pvalues, atol=0.02)
+    assert result.params.between(*result.conf_int().to_numpy().T).all()
 
 
 def test_a_start_in_the_other_order_is_put_right():

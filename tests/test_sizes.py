@@ -12,8 +12,8 @@ from examples import sizes
 WITHHELD = [
     r"Wald, (shift and|power|news_power|a second|d = 0|normal in t)",
     r"LR, news_power|rescaled range",
-    r"AR\(1\) of 0\.[01] |beside d = 0\.0",
-    r"summary, (?!mu)|(Markov|SWARCH|censored|BEKK), (?!mu|A.mu)",
+    r"AR\(1\) of 0\.[01] in|beside d = 0\.0",
+    r"BEKK, (?!A.mu)",
 ]
 
 
@@ -37,10 +37,13 @@ def check(group, count):
         *[(group, 20) for group in ("nested", "diagnostics", "evaluation")],
         *[
             (group, 30)
-            for group in ("backtests", "memory", "egarch", "GARCH", "targeting")
+            for group in ("backtests", "memory", "egarch", "GARCH", "GJR", "targeting")
         ],
         ("bootstrap", 40),
-        *[(group, 12) for group in ("risk", "shape", "means", "errors", "prior")],
+        *[
+            (group, 12)
+            for group in ("risk", "shape", "means", "errors", "prior", "daily")
+        ],
         *[(group, 8) for group in ("almsv", "correlations", "matrices")],
         ("hidden", 6),
         ("FIAPARCH", 6),

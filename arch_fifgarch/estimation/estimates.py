@@ -5,11 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from arch_fifgarch._arch import check_float
 from arch_fifgarch.estimation.wald import Ratios
 
 
@@ -34,25 +32,19 @@ class Estimates(Ratios):
         """The estimates over their errors."""
         return (self.params / self.std_err).rename("tvalues")
 
-    def _intervals(self, alpha: float) -> pd.DataFrame:
-        width = stats.norm.isf(alpha / 2) * self.std_err
-        return pd.DataFrame(
-            {"lower": self.params - width, "upper": self.params + width}
-        )
-
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Normal intervals with coverage 1 - `alpha`; it warns if any is `unsound`."""
-        alpha = check_float("alpha", alpha, lower=0, upper=1, inclusive="neither")
-        self._distrust.warn()
-        return self._intervals(alpha)
+        """Intervals with coverage 1 - `alpha`: the summary's, at any level."""
+        return self._inference(alpha)[["lower", "upper"]]
 
-    def _estimates(self, title: str = "") -> SimpleTable:
-        tests = pd.concat([self._pvalues(), self._intervals(0.05)], axis=1)
-        tests.loc[self.unsound] = np.nan
+    def _estimates(
+        self, title: str = "", names: list[str] | None = None
+    ) -> SimpleTable:
+        tests = self._inference(names=names)[["pvalue", "lower", "upper"]]
         table = pd.concat([self.params, self.std_err, self.tvalues, tests], axis=1)
+        table = table.loc[tests.index]
         rows = table.map("{:.4g}".format).to_numpy().tolist()
         headers = ["coef", "std err", "t", "P>|t|", "[0.025", "0.975]"]
-        stubs = list(self.params.index) or ["-"]
+        stubs = list(table.index) or ["-"]
         return SimpleTable(rows or [["-"] * 6], headers, stubs, title)
 
 

@@ -9,10 +9,10 @@ from arch.univariate.base import ARCHModelResult
 from statsmodels.iolib.summary import Summary
 
 from arch_fifgarch._arch import MeanModel
-from arch_fifgarch._notices import collected
 from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.fixed import FixedResult
+from arch_fifgarch.estimation.intervals import profiles
 from arch_fifgarch.estimation.notes import (
     model_notes,
     peak_table,
@@ -20,9 +20,11 @@ from arch_fifgarch.estimation.notes import (
     with_notes,
 )
 from arch_fifgarch.estimation.views import likelihood_of, sampled_names
-from arch_fifgarch.estimation.wald import Distrust, Ratios, distrust
+from arch_fifgarch.estimation.wald import UNCONVERGED, Distrust, Ratios, is_irregular
+from arch_fifgarch.priors import Mixture
 from arch_fifgarch.search.covariance import Covariance, Peak, covariance
 from arch_fifgarch.search.posterior import Posterior
+from arch_fifgarch.search.profile import Profile
 
 
 def errors_at(view: MeanModel, params: Array, cov_type: str) -> Covariance:
@@ -101,17 +103,44 @@ class Result(Ratios, PlainResult):
 
     @cached_property
     def _distrust(self) -> Distrust:
-        robust, errors = self._covariance, self.std_err.to_numpy()
-        if self.cov_type != "robust":
-            robust = errors_at(self._fitted, self._params, "robust")
-        likelihood, shares = likelihood_of(self._fitted), self.data_share.to_numpy()
-        return distrust(likelihood, self.params, errors, robust, self.peaks, shares)
+        if self.convergence_flag:
+            return Distrust(list(self._names), UNCONVERGED)
+        is_curved = getattr(self._fitted.volatility, "has_curved_ridge", False)
+        if is_curved or is_irregular(self.nobs, self._covariance, self.peaks):
+            return Distrust(self._names[self._fitted.num_params :])
+        return Distrust([])
+
+    @cached_property
+    def _profiles(self) -> dict[str, Profile | None]:
+        if self.convergence_flag:
+            return {}
+        maxima = self.peaks[self._names].to_numpy(dtype=float)
+        monotone = bool(self._optim_output.get("monotone"))
+        found = profiles(self._fitted, self._params, maxima, monotone)
+        return dict(zip(self._names, found, strict=True))
+
+    def _profile(self, name: str) -> Profile | None:
+        return self._profiles.get(name)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Each estimate, plus and minus its error; it warns if any is `unsound`."""
-        table = super().conf_int(alpha)
-        self._distrust.warn()
-        return table
+        """
+        Confidence intervals, or posterior intervals under a prior.
+
+        Each is the estimate plus and minus a multiple of its standard error, unless the
+        parameter is `unsound` or has no standard error. It then comes from the profile
+        of the likelihood, or of the posterior density, which is computed on first use.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            One minus the coverage.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, by parameter; NaN if the fit did not converge.
+        """
+        return self._inference(alpha)[["lower", "upper"]]
 
     @property
     def on_bound(self) -> list[str]:
@@ -138,11 +167,15 @@ class Result(Ratios, PlainResult):
         """Why the sample cannot support this fit; usually empty."""
         return list(self._optim_output.get("fragility", ()))
 
+    @property
+    def _prior(self) -> Mixture | None:
+        return getattr(self._fitted.volatility, "prior", None)  # arch's have none
+
     @cached_property
     def data_share(self) -> pd.Series:
         """How much of each estimate is the data's: 1 - posterior / prior variance."""
         shares = np.ones(len(self._params))
-        if self._fitted.volatility.prior is not None:
+        if self._prior is not None:
             posterior = likelihood_of(self._fitted)
             assert isinstance(posterior, Posterior)
             with np.errstate(all="ignore"):
@@ -150,7 +183,7 @@ class Result(Ratios, PlainResult):
         return pd.Series(shares, index=self._names, name="data_share")
 
     def _prior_notes(self) -> list[str]:
-        if (prior := self._fitted.volatility.prior) is None:
+        if (prior := self._prior) is None:
             return []
         posterior, note = likelihood_of(self._fitted), f"Prior: {prior}"
         assert isinstance(posterior, Posterior)
@@ -160,20 +193,18 @@ class Result(Ratios, PlainResult):
             note += f', nearest to its centre "{nearest}"'
         shares = ", ".join(f"{k}\0{v:.0%}" for k, v in self.data_share.items())
         return [
-            f"{note}. The errors are the posterior's; the log-likelihood, AIC and BIC "
-            "leave the prior out.",
-            f"The data's share of each estimate: {shares}",
+            f"{note}. The estimates are the posterior mode, and the standard errors "
+            "and intervals are posterior ones. A p-value is one minus the coverage of "
+            "the interval that just reaches zero. The log-likelihood, AIC and BIC "
+            "exclude the prior.",
+            f"Weight of the data, as against the prior, in each estimate: {shares}.",
         ]
 
     def summary(self) -> Summary:
         """arch's summary, followed by notes on the estimates."""
-        unsound = self._distrust
-        with collected():
-            summary = self._archs_summary()
-        rows = (row for table in summary.tables[1:] for row in table[1:])
-        for name, row in zip(self._names, rows, strict=True):
-            if name in unsound.names:
-                row[4].data, row[5].data = "nan", "[    nan,    nan]"
+        # Before arch's summary, so that the copy on which it works has the profiles.
+        interval_notes = self._interval_notes(has_prior=self._prior is not None)
+        summary = self._archs_summary()
         if "log_priors" in self._optim_output:
             summary.tables[0][4][1].data = "Posterior Mode"
         notes = [
@@ -186,6 +217,6 @@ class Result(Ratios, PlainResult):
                 self.peaks,
                 sampled_names(self._fitted),
             ),
-            *[str(unsound)] * bool(unsound.names),
+            *interval_notes,
         ]
         return with_notes(summary, notes)

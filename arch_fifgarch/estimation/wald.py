@@ -1,92 +1,51 @@
-"""Whether an estimate, plus and minus its error, is an interval that can be trusted."""
+"""A result's intervals and p-values: Wald's where they hold, else the profile's."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
-from arch.utility.exceptions import ValueWarning
-from scipy import stats
+from scipy import special
 
-from arch_fifgarch._notices import warn
+from arch_fifgarch._arch import check_float
 from arch_fifgarch._typing import Array
-from arch_fifgarch.distributions import GeneralizedT, JohnsonSU, MovingSkewStudent
-from arch_fifgarch.search.arma_equation import ArmaEquation
 from arch_fifgarch.search.covariance import Covariance
-from arch_fifgarch.search.likelihood import Likelihood
-from arch_fifgarch.search.premium_equation import PremiumEquation
-from arch_fifgarch.search.region import ON_EDGE
+from arch_fifgarch.search.profile import Profile, interval, pvalue
 
 # A peak within so much log-likelihood would be inside a confidence region.
 NEAR = 3.0
-# With fewer returns even a GARCH's intervals cover about 90%, and those of a sample
-# whose likelihood looks quadratic cover least.
+# With fewer returns even a GARCH's Wald intervals cover about 90%.
 FEWEST = 2000
-# The returns that some parameters of the errors need; the last three rest on a few
-# large shocks at any length.
-_NEEDS: dict[type, dict[str, float]] = {
-    JohnsonSU: {"shape": FEWEST},
-    GeneralizedT: {"shape": FEWEST},
-    MovingSkewStudent: dict.fromkeys(("eta_z", "eta_z2", "lambda_z2"), np.inf),
-}
-# An end of a 95% interval may be so many times too near, or too far.
-_OFF, ENDS = 1.28, 1.96
-# The data's share of an estimate from which its prior is as good as none.
-_UNAIDED = 0.99
+# The standard errors to each end of a 95% interval.
+ENDS = 1.96
+# The factor by which the distance to a true end may differ from that.
+_TOLERANCE = 1.25
 
-SHORT = f"there are fewer than {FEWEST:,} returns"
-RIVAL = "another peak is nearly as high"
-BENT = "the likelihood is far from quadratic"
 EDGE = "the fit is on an edge of the region"
-SHARED = "the two sides of the mean all but cancel"
-OTHER = "the mean has another peak"
-ASSUMED = "these errors are well below the robust ones"
-_WITHOUT_PRIOR = "profile_intervals on a fit without the prior"
+FRAGILE = "the sample cannot support the fit"
+UNCONVERGED = "the optimiser did not converge"
+WALD, PROFILE, NONE = "Wald", "profile", "none"
 
 
 class Distrust(NamedTuple):
-    """The parameters whose t-ratios are far from normal, and why."""
+    """The parameters whose Wald intervals are ruled out, whatever a profile shows.
+
+    The reason and the cure are for those that have no profile either.
+    """
 
     names: list[str]
-    reason: str = BENT
-    cure: str = "profile_intervals, or compare and its bootstrap_test"
+    reason: str = ""
+    cure: str = ""
 
     def __str__(self) -> str:
-        return (
-            f"The t-ratio gives no sound p-value or interval for "
-            f"{', '.join(self.names)}: {self.reason}. Use {self.cure}."
-        )
-
-    def warn(self) -> None:
-        if self.names:
-            warn(str(self), ValueWarning)
+        advice = f" Use {self.cure}." if self.cure else ""
+        names = ", ".join(self.names)
+        return f"No p-value or interval for {names}: {self.reason}.{advice}"
 
 
-class Ratios:
-    """The p-values of a result's t-ratios, and which of them hold."""
-
-    if TYPE_CHECKING:  # real ones would hide those of arch's result
-
-        @property
-        def _distrust(self) -> Distrust: ...
-
-        @property
-        def tvalues(self) -> pd.Series: ...
-
-    @property
-    def unsound(self) -> list[str]:
-        """The parameters whose t-ratios give no sound p-value or interval."""
-        return list(self._distrust.names)
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Those of the t-ratios, as in arch; it warns if any is `unsound`."""
-        self._distrust.warn()
-        return self._pvalues()
-
-    def _pvalues(self) -> pd.Series:
-        ratios = self.tvalues
-        return pd.Series(2 * stats.norm.sf(ratios.abs()), ratios.index, name="pvalues")
+def is_near_one(ratios: Array) -> bool:
+    """Whether no ratio is off by more than a factor."""
+    return bool(np.all((ratios > 1 / _TOLERANCE) & (ratios < _TOLERANCE)))
 
 
 def has_rival(peaks: pd.DataFrame) -> bool:
@@ -95,140 +54,93 @@ def has_rival(peaks: pd.DataFrame) -> bool:
     return bool((heights[1:][peaks["reached"][1:]] > heights[0] - NEAR).any())
 
 
-def steps(cov: Array) -> Array:
-    """A row a parameter: the move to its interval's end, which the others follow."""
-    errors = np.sqrt(np.diag(cov))[:, None]
-    return np.asarray(np.nan_to_num(ENDS * cov / errors))
+def is_irregular(nobs: int, errors: Covariance, peaks: pd.DataFrame) -> bool:
+    """Whether a fit is short of returns, on an edge, or has a rival peak."""
+    is_on_edge = bool(errors.on_edge or errors.on_bound or errors.unidentified)
+    return nobs < FEWEST or is_on_edge or has_rival(peaks)
 
 
-def _is_near_one(ratios: Array) -> bool:
-    return bool(np.all((ratios > 1 / _OFF) & (ratios < _OFF)))
+def _agrees(profile: Profile, estimate: float, error: float) -> bool:
+    """Whether the Wald interval is near a profile's, and within its range."""
+    reach, (lowest, highest) = ENDS * error, interval(profile, 0.0)
+    ratios = np.abs(np.subtract(interval(profile, 0.05), estimate)) / reach
+    is_inside = lowest < estimate - reach and estimate + reach < highest
+    return is_inside and is_near_one(ratios)
 
 
-def is_quadratic(
-    value: Callable[[Array], float], point: Array, step: Array, limits: Array
-) -> bool:
-    """Whether a log-likelihood falls by as much, a step either way, as it starts to."""
-    points = point + np.outer([1, -1, 0.25, -0.25], step)
-    if ((points < limits[0] - 1e-9) | (points > limits[1] + 1e-9)).any():
-        return False
-    falls = value(point) - np.array([value(p.clip(*limits)) for p in points])
-    return _is_near_one(np.sqrt(falls[:2] / (16 * falls[2:].mean())))
+class Ratios:
+    """Intervals and p-values, from the profiles that a subclass can supply."""
+
+    if TYPE_CHECKING:  # real ones would hide those of arch's result
+
+        @property
+        def _distrust(self) -> Distrust: ...
+        @property
+        def params(self) -> pd.Series: ...
+        @property
+        def std_err(self) -> pd.Series: ...
+
+    def _profile(self, name: str) -> Profile | None:
+        """A parameter's profile, if it has a sound one."""
+        return None
+
+    def _is_ruled_out(self, name: str) -> bool:
+        return name in self._distrust.names
+
+    def _inference(
+        self, alpha: float = 0.05, names: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        """By parameter: ``lower``, ``upper``, ``pvalue`` and their ``method``.
+
+        The method is the same at every `alpha`, and a p-value is below `alpha` exactly
+        when the interval excludes zero.
+        """
+        alpha = check_float("alpha", alpha, lower=0, upper=1, inclusive="neither")
+        params, errors = self.params, self.std_err
+        labels = params.index if names is None else pd.Index(list(names))
+
+        def row(name: str) -> tuple[float, float, float, str]:
+            estimate, error, profile = params[name], errors[name], self._profile(name)
+            is_usable = error > 0 and not self._is_ruled_out(name)
+            if is_usable and (not profile or _agrees(profile, estimate, error)):
+                reach = -special.ndtri(alpha / 2) * error
+                tails = 2 * special.ndtr(-abs(estimate / error))
+                return estimate - reach, estimate + reach, tails, WALD
+            if profile:
+                return *interval(profile, alpha), pvalue(profile), PROFILE
+            return np.nan, np.nan, np.nan, NONE
+
+        columns = {"lower": float, "upper": float, "pvalue": float, "method": object}
+        return pd.DataFrame(map(row, labels), labels, list(columns)).astype(columns)
+
+    @property
+    def unsound(self) -> list[str]:
+        """The parameters whose t-ratios give no sound p-value or interval."""
+        methods = self._inference()["method"]
+        return list(methods.index[(methods != WALD) & (self.std_err > 0)])
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """For each parameter, the least `alpha` at which `conf_int` excludes zero."""
+        return self._inference()["pvalue"].rename("pvalues")
+
+    def _interval_notes(
+        self, has_prior: bool = False, names: Iterable[str] | None = None
+    ) -> list[str]:
+        """Which intervals are not Wald's, and why any are missing."""
+        methods, notes = self._inference(names=names)["method"], []
+        if profiled := ", ".join(methods.index[methods == PROFILE]):
+            source = "posterior density" if has_prior else "likelihood"
+            notes.append(
+                f"Intervals and p-values from the profile {source}, since coef +/- "
+                f"1.96 std err would be inaccurate: {profiled}."
+            )
+        missing = [n for n in self._distrust.names if methods.get(n) == NONE]
+        if missing and self._distrust.reason:
+            notes.append(str(self._distrust._replace(names=missing)))
+        return notes
 
 
-def is_lopsided(ends: list[float], estimate: float, reach: float) -> bool:
-    """Whether an interval's true ends are far from `reach` off the estimate."""
-    return not _is_near_one(np.abs(np.subtract(ends, estimate)) / reach)
-
-
-def doubtful(
-    surface: Any, point: Array, moves: Array, reaches: Array, places: list[int]
-) -> list[int]:
-    """The skewed among some parameters; or all, unless the likelihood is quadratic.
-
-    `moves` take a point to the ends of their intervals, which are `reaches` away.
-    """
-    params, limits = surface.params(point), surface.limits
-
-    def is_skewed(i: int) -> bool:
-        ends = [surface.params(point + side * moves[i])[i] for side in (-1, 1)]
-        return is_lopsided(ends, params[i], reaches[i])
-
-    if all(is_quadratic(surface.value, point, moves[i], limits) for i in places):
-        return list(filter(is_skewed, places))
-    return places
-
-
-def _apart(likelihood: Likelihood, inner: Array) -> Array:
-    """Steps in which the mean and the errors' shape, all but independent, go alone."""
-    for part in likelihood.parts[::2]:
-        own = inner[part, part].copy()
-        inner[part] = 0.0
-        inner[part, part] = own
-    return inner
-
-
-def _on_target(place: int, jacobian: Array, cov: Array) -> Array:
-    """Steps of a point that leave a target alone, since only they are from a peak."""
-    own = np.linalg.solve(jacobian, np.linalg.solve(jacobian, np.nan_to_num(cov)).T)
-    own -= np.outer(own[place], own[place]) / own[place, place]
-    own[place] = own[:, place] = 0.0
-    return steps(own)
-
-
-@np.errstate(all="ignore")
-def distrust(
-    likelihood: Likelihood,
-    params: pd.Series,
-    errors: Array,
-    robust: Covariance,
-    peaks: pd.DataFrame,
-    data_share: Array,
-) -> Distrust:
-    """Those of a fit, among the parameters that have `errors`."""
-    point, moves = likelihood.inside(params.to_numpy()), steps(robust.matrix)
-
-    def value(at: Array) -> float:
-        outside = likelihood.region(at)[0].min(initial=0) < -ON_EDGE
-        return -np.inf if outside else likelihood.value(at)
-
-    has_error, free = errors > 0, likelihood.parts[1]
-    jacobian = likelihood.params_jacobian(point)
-    inner: Array = np.asarray(np.linalg.solve(jacobian, moves.T).T)
-    inner = level = _apart(likelihood, inner)
-    if likelihood.target:
-        level = _apart(likelihood, _on_target(free.start, jacobian, robust.matrix))
-    of_variance = np.zeros(len(point), dtype=bool)
-    of_variance[free] = True
-    unaided, process = of_variance & (data_share > _UNAIDED), likelihood.process
-    # Under a prior on all that can have one, only a short sample's intercept is off.
-    in_units = [row.scaled or row.group == "exog" for row in process.table.free]
-    steadied = process.prior is not None and (unaided[free] <= in_units).all()
-
-    def is_bent(i: int) -> bool:
-        if likelihood.target and i == free.start:
-            return False
-        return not is_quadratic(value, point, level[i], likelihood.limits)
-
-    def is_skewed(i: int) -> bool:
-        # The search's coordinate may be even where the user's is not, as omega's is.
-        ends = [likelihood.params(point + side * inner[i])[i] for side in (-1, 1)]
-        return is_lopsided(ends, params.iloc[i], moves[i, i])
-
-    def is_off(i: int) -> bool:
-        if of_variance[i]:
-            return not steadied and is_skewed(i)
-        needs = _NEEDS.get(type(likelihood.distribution), {})
-        fewest = needs.get(params.index[i], 0) if i >= free.stop else 0
-        return likelihood.nobs < fewest or is_skewed(i) or is_bent(i)
-
-    def trouble() -> str:
-        if has_rival(peaks):
-            return RIVAL
-        if robust.on_edge or of_variance[robust.on_bound].any():
-            return EDGE
-        bent = map(is_bent, np.flatnonzero(has_error & of_variance).tolist())
-        return BENT if process.has_curved_ridge or any(bent) else ""
-
-    small = errors * _OFF < np.sqrt(np.diag(robust.matrix))
-    reason = SHORT if likelihood.nobs < FEWEST else "" if steadied else trouble()
-    # The variance's parameters trade off, so that one's trouble is that of all.
-    troubled = unaided if steadied else of_variance
-    known = small | troubled & bool(reason or small[free].any())
-    if isinstance(mean := likelihood.mean, ArmaEquation):
-        shared = likelihood.shares_a_root(point)
-        if shared or len(likelihood.mean_starts) > 1:
-            known[free.start - mean.orders.size : free.start] = True
-            reason = " and ".join(filter(None, (SHARED if shared else OTHER, reason)))
-    lags = range(mean.place if isinstance(mean, PremiumEquation) else 0)
-    if any(i in lags for i in robust.on_bound):
-        # LeBaron's lag and kappa trade off, and the errors take the first as known.
-        known[: free.start] = True
-        reason = " and ".join(dict.fromkeys(filter(None, (EDGE, reason))))
-    names = [
-        params.index[i]
-        for i in np.flatnonzero(has_error).tolist()
-        if known[i] or is_off(i)
-    ]
-    found = Distrust(names, reason or (ASSUMED if small.any() else BENT))
-    return found if process.prior is None else found._replace(cure=_WITHOUT_PRIOR)
+def profile_of(result: Ratios, name: str) -> Profile | None:
+    """The profile of a parameter of any result, if it has one."""
+    return result._profile(name)

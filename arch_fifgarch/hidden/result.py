@@ -10,15 +10,17 @@ from scipy.optimize import OptimizeResult
 
 from arch_fifgarch._arch import check_bool
 from arch_fifgarch._notices import warn
-from arch_fifgarch._stored import State, Stored
+from arch_fifgarch._stored import Stored
 from arch_fifgarch._typing import Array, Data
 from arch_fifgarch.data.later import joined, odd_size
 from arch_fifgarch.estimation import wald
 from arch_fifgarch.estimation.estimates import Reported
+from arch_fifgarch.estimation.intervals import sandwich_profiles
 from arch_fifgarch.estimation.notes import peak_table, search_notes
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.hidden.model import Filtered, HiddenModel
 from arch_fifgarch.search.covariance import Covariance, covariance
+from arch_fifgarch.search.profile import Profile
 
 _CURE = "a bootstrap of fits to samples from simulate"
 
@@ -68,10 +70,6 @@ class HiddenResult(Reported, Stored):
             output["fragility"] += self._filtered.doubts()
         self.fragility: list[str] = [] if output is None else output["fragility"]
         self.loglikelihood = self._filtered.loglikelihood
-
-    def __getstate__(self) -> State:
-        self._distrust  # noqa: B018, so that no later release works it out another way
-        return super().__getstate__()
 
     @cached_property
     def _filtered(self) -> Filtered:
@@ -134,35 +132,35 @@ class HiddenResult(Reported, Stored):
         return pd.DataFrame(self._covariance.matrix, names, names)
 
     def _trouble(self) -> str:
-        """Why no t-ratio but the mean's is sound, whatever the likelihood's shape."""
-        errors = self._covariance
-        if self.nobs < wald.FEWEST:
-            return wald.SHORT
-        if self.fragility:
-            return "the sample cannot support the fit"
-        if wald.has_rival(self.peaks):
-            return wald.RIVAL
-        return wald.EDGE * bool(
-            errors.on_edge or errors.on_bound or errors.unidentified
-        )
+        """Why no interval but the mean's is sound, if there is a reason."""
+        if self.convergence_flag:
+            return wald.UNCONVERGED
+        return wald.FRAGILE if self.fragility else ""
 
     @cached_property
-    @np.errstate(all="ignore")
     def _distrust(self) -> wald.Distrust:
-        names = [name for name in self.std_err.dropna().index if name != "mu"]
-        if not names:
-            return wald.Distrust([])
-        if reason := self._trouble():
+        reason, names = self._trouble(), [n for n in self.params.index if n != "mu"]
+        if reason or wald.is_irregular(self.nobs, self._covariance, self.peaks):
             return wald.Distrust(names, reason, _CURE)
-        surface = self.model.surface(self.window)
-        point, moves = surface.point(self._params), wald.steps(self._covariance.matrix)
-        steps: Array = np.asarray(
-            np.linalg.solve(surface.params_jacobian(point), moves.T).T
-        )
-        every = list(range(len(steps)))
-        found = wald.doubtful(surface, point, steps, np.diag(moves), every)
-        names = names if found == every else self.params.index[found].tolist()
-        return wald.Distrust(names, wald.BENT, _CURE)
+        return wald.Distrust([])
+
+    @cached_property
+    def _profiles(self) -> dict[str, Profile]:
+        if self.optimization_result is None or self._trouble():
+            return {}
+        surface, names = self.model.surface(self.window), self.model.parameter_names()
+        rows = self._params, *self.peaks[names].to_numpy(dtype=float)[1:]
+        maxima = [surface.point(row).clip(*surface.limits) for row in rows]
+
+        def is_allowed(point: Array) -> bool:
+            # Beyond where two regimes swap places, a name means another parameter.
+            is_ordered = np.allclose(surface.ordered(point), point)
+            return is_ordered and not surface.vanishes(point)
+
+        return sandwich_profiles(surface, maxima, names, is_allowed=is_allowed)
+
+    def _profile(self, name: str) -> Profile | None:
+        return self._profiles.get(name)
 
     def update(self, new: Data, *, refit: bool = False) -> Self:
         """Move on over later returns, as :meth:`FixedResult.update` does."""
@@ -190,6 +188,6 @@ class HiddenResult(Reported, Stored):
             *search_notes(output, self._covariance, names, peaks),
             *[f"A higher peak was set aside: {output['set_aside']}."]
             * bool(output["set_aside"]),
-            *[str(self._distrust)] * bool(self.unsound),
+            *self._interval_notes(self.has_prior),
             *[f"WARNING: no convergence: {output.message}"] * bool(output.status),
         ]

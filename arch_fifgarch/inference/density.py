@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.distributions import MovingSkewStudent
-from arch_fifgarch.inference.linearised import Linearised, beyond
+from arch_fifgarch.estimation.linearised import Linearised, beyond
 from arch_fifgarch.search.densities import density_of
 
 # A moment of which a fit leaves less variance than this is too small to test.

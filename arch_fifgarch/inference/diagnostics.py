@@ -14,10 +14,10 @@ from statsmodels.tsa.tsatools import lagmat
 
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.linearised import Linearised, basis, beyond, novel
 from arch_fifgarch.estimation.views import fitted_model, lag_names
 from arch_fifgarch.implied.specified import check_result, has_prior
 from arch_fifgarch.inference.density import berkowitz, moment_test
-from arch_fifgarch.inference.linearised import Linearised, basis, beyond, novel
 from arch_fifgarch.inference.stability import nyblom
 
 # A statistic, its degrees of freedom and its p-value.

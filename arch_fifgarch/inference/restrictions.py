@@ -16,6 +16,7 @@ from arch_fifgarch._arch import (
 from arch_fifgarch._typing import Array
 from arch_fifgarch.contract.fractional import TRUNCATION
 from arch_fifgarch.estimation.arma import ARMA
+from arch_fifgarch.estimation.linearised import Linearised, basis, beyond, novel
 from arch_fifgarch.estimation.result import Result
 from arch_fifgarch.estimation.views import (
     fitted_model,
@@ -25,7 +26,6 @@ from arch_fifgarch.estimation.views import (
 )
 from arch_fifgarch.estimation.wald import has_rival
 from arch_fifgarch.implied.specified import Specified, check_result, has_prior, scale_of
-from arch_fifgarch.inference.linearised import Linearised, basis, beyond, novel
 from arch_fifgarch.inference.nesting import (
     Nesting,
     as_ours,

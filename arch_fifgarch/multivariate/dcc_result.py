@@ -1,5 +1,7 @@
 """The estimates of a model in two steps."""
 
+from bisect import bisect
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
@@ -12,9 +14,11 @@ from statsmodels.iolib.table import SimpleTable
 from arch_fifgarch._arch import check_int
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation import wald
+from arch_fifgarch.estimation.intervals import sandwich_profiles
+from arch_fifgarch.estimation.views import fitted_model, sample_of
 from arch_fifgarch.multivariate.algebra import correlation
 from arch_fifgarch.multivariate.constancy import constancy
-from arch_fifgarch.multivariate.errors import CURE, Errors, errors_of
+from arch_fifgarch.multivariate.errors import Errors, errors_of
 from arch_fifgarch.multivariate.first_step import (
     Step,
     correlation_errors,
@@ -22,11 +26,20 @@ from arch_fifgarch.multivariate.first_step import (
     step_of,
 )
 from arch_fifgarch.multivariate.influence import Influence, influence
+from arch_fifgarch.multivariate.margins import fit_margin
 from arch_fifgarch.multivariate.result import MultivariateResult
 from arch_fifgarch.multivariate.surface import Surface
+from arch_fifgarch.search.profile import Profile, including
 
 # The series whose marginals and correlations a summary shows.
 _SHOWN = 8
+
+
+def _refitted(fixed: Any, label: str) -> Any:
+    """The fit of a marginal whose result has only its parameters."""
+    sample = sample_of(fitted_model(fixed))
+    window = slice(sample.first, sample.stop)
+    return fit_margin(copy(fixed.model), label, window, None, False)
 
 
 class CorrelationResult(MultivariateResult):
@@ -36,6 +49,7 @@ class CorrelationResult(MultivariateResult):
         *MultivariateResult._transient,
         "_z",
         "_steps",
+        "_marginal_fits",
     )
 
     def _validate(self) -> None:
@@ -137,22 +151,63 @@ class CorrelationResult(MultivariateResult):
         return replace(errors_of(self._influence, self._rows(), known), ignored=wild)
 
     def _doubted(self) -> wald.Distrust:
-        own, names = super()._doubted(), []
-        for label, result in zip(
-            self.model.labels, self.marginals.values(), strict=True
+        if self.convergence_flag:
+            return wald.Distrust(list(self.params.index), wald.UNCONVERGED)
+        return super()._doubted()
+
+    @cached_property
+    def _marginal_fits(self) -> dict[str, Any]:
+        """By label. JSON has no record of their searches, so those run again."""
+        results = self.marginals.values()
+        return {
+            label: own if hasattr(own, "std_err") else _refitted(own, label)
+            for label, own in zip(self.model.labels, results, strict=True)
+        }
+
+    @cached_property
+    def _profiles(self) -> dict[str, Profile]:
+        """The second step's, where they are needed and take seconds at most."""
+        names, output = self._searched, self.optimization_result
+        is_needed = set(names) & set(self._distrust.names)
+        if (
+            not (output and is_needed)
+            or output["fragility"]
+            or len(self.columns) > _SHOWN
         ):
-            names += [f"{label}.{name}" for name in getattr(result, "unsound", ())]
-        reason = own.reason if own.names else "their marginals' summaries say why"
-        return wald.Distrust(
-            names + own.names,
-            reason,
-            f"their marginals' tests, or {CURE}" if names else CURE,
-        )
+            return {}
+        rivals = self.peaks[names].to_numpy(dtype=float)[1:]
+        maxima = [self._point, *map(self._surface.point, rivals)]
+        variances = self._errors.std_err[self._first :] ** 2
+        return sandwich_profiles(self._surface, maxima, names, variances)
+
+    def _is_ruled_out(self, name: str) -> bool:
+        marginal, own = self._marginal_of(name)
+        return super()._is_ruled_out(name) or own in getattr(marginal, "unsound", ())
+
+    def _marginal_of(self, name: str) -> tuple[Any, str]:
+        """The fit to which a parameter belongs, if any, and its name there."""
+        if name in self._searched or self.optimization_result is None:
+            return None, name
+        series = bisect(self.model.cuts, list(self.params.index).index(name))
+        label = self.model.labels[series]
+        return self._marginal_fits[label], name.removeprefix(f"{label}.")
+
+    def _profile(self, name: str) -> Profile | None:
+        if self.convergence_flag:
+            return None
+        marginal, own = self._marginal_of(name)
+        if not isinstance(marginal, wald.Ratios):
+            return self._profiles.get(name) if marginal is None else None
+        profile = wald.profile_of(marginal, own)
+        return profile and including(profile, self.params[name])
+
+    @property
+    def _shown(self) -> list[str]:
+        return self._searched if len(self.columns) > _SHOWN else super()._shown
 
     def _tables(self) -> list[SimpleTable]:
-        table, labels = self._estimates(), self.model.labels
+        table, labels = self._estimates(names=self._shown), self.model.labels
         if len(labels) > _SHOWN:
-            del table[1 : 1 + self._first]
             return [table] * bool(self._searched)
         cells = self.correlation.map("{:.3f}".format)
         if (errors := self.correlation_std_err).notna().all(axis=None):

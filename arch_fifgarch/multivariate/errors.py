@@ -13,6 +13,7 @@ from arch_fifgarch.multivariate.surface import Surface
 CURE = "a bootstrap of fits to samples from simulate"
 # The parameters beyond which their covariance is not kept.
 MOST_KEPT = 300
+RIVAL = "another peak is nearly as high"
 
 
 @dataclass
@@ -50,6 +51,37 @@ def errors_of(own: Influence, rows: Array, known: Array | None = None) -> Errors
     )
 
 
+def _is_quadratic(surface: Surface, point: Array, step: Array) -> bool:
+    """Whether the likelihood falls by as much, a step either way, as it starts to."""
+    points, limits = point + np.outer([1, -1, 0.25, -0.25], step), surface.limits
+    if ((points < limits[0] - 1e-9) | (points > limits[1] + 1e-9)).any():
+        return False
+    values = np.array([surface.value(p.clip(*limits)) for p in points])
+    falls = surface.value(point) - values
+    return wald.is_near_one(np.sqrt(falls[:2] / (16 * falls[2:].mean())))
+
+
+def _not_quadratic(
+    surface: Surface, point: Array, moves: Array, places: list[int]
+) -> list[int]:
+    """The skewed among some parameters; or all, unless the likelihood is quadratic.
+
+    `moves` take a point to the end of each parameter's Wald interval.
+    """
+    params = surface.params(point)
+    reaches = np.einsum("ij,ij->i", surface.params_jacobian(point), moves)
+
+    def is_skewed(i: int) -> bool:
+        ends = np.array(
+            [surface.params(point + side * moves[i])[i] for side in (-1, 1)]
+        )
+        return not wald.is_near_one(np.abs(ends - params[i]) / reaches[i])
+
+    if all(_is_quadratic(surface, point, moves[i]) for i in places):
+        return list(filter(is_skewed, places))
+    return places
+
+
 @np.errstate(all="ignore")
 def distrust(
     surface: Surface, point: Array, own: Influence, names: list[str], trouble: str
@@ -62,10 +94,9 @@ def distrust(
     if not surface.mapping.form.has_ratios:
         trouble = "the likelihood of this model is seldom near quadratic"
     if surface.nobs < wald.FEWEST:
-        trouble = wald.SHORT
+        trouble = f"there are fewer than {wald.FEWEST:,} returns"
     if trouble:
         return wald.Distrust([names[i] for i in places], trouble, CURE)
-    moves = wald.ENDS * own.moves
-    reaches = np.einsum("ij,ij->i", surface.params_jacobian(point), moves)
-    places = wald.doubtful(surface, point, moves, reaches, places)
-    return wald.Distrust([names[i] for i in places], wald.BENT, CURE)
+    places = _not_quadratic(surface, point, wald.ENDS * own.moves, places)
+    reason = "the likelihood is far from quadratic"
+    return wald.Distrust([names[i] for i in places], reason, CURE)

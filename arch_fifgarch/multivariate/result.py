@@ -21,6 +21,7 @@ from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.multivariate.ahead import Ahead
 from arch_fifgarch.multivariate.algebra import correlation
 from arch_fifgarch.multivariate.errors import (
+    RIVAL,
     Errors,
     distrust,
     errors_of,
@@ -105,6 +106,11 @@ class MultivariateResult(Ahead, Reported, Stored):
         """The parameters of `_surface`."""
         return list(self.params.index)
 
+    @property
+    def _shown(self) -> list[str]:
+        """The parameters in the summary."""
+        return list(self.params.index)
+
     def _frame(self, values: Array) -> pd.DataFrame:
         padded = np.full(self.model.y.shape, np.nan)
         padded[self.reach - len(values) : self.reach] = values
@@ -185,9 +191,9 @@ class MultivariateResult(Ahead, Reported, Stored):
 
     def _doubted(self) -> wald.Distrust:
         assert self.optimization_result is not None
-        trouble = wald.RIVAL * wald.has_rival(self.peaks)
+        trouble = RIVAL if wald.has_rival(self.peaks) else ""
         if self.optimization_result["fragility"]:
-            trouble = "the sample cannot support the fit"
+            trouble = wald.FRAGILE
         return distrust(
             self._surface, self._point, self._influence, self._searched, trouble
         )
@@ -282,6 +288,6 @@ class MultivariateResult(Ahead, Reported, Stored):
         return [
             *notes,
             *search_notes(output, errors, list(self.params.index), self.peaks),
-            *[str(self._distrust)] * bool(self.unsound),
+            *self._interval_notes(names=self._shown),
             *[f"WARNING: no convergence: {output.message}"] * bool(output.status),
         ]

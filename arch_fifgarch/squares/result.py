@@ -118,7 +118,7 @@ class MomentResult(Estimates, Stored):
         notes = [
             f"{self.nobs} returns. Log-likelihood: {self.fixed.loglikelihood:.2f}.",
             *scale_note(self.fixed.scale),
-            *[str(self._distrust)] * bool(self.unsound),
+            *self._interval_notes(),
             *[f"WARNING: no convergence: {self._failure}."] * self.convergence_flag,
         ]
         summary.add_extra_txt([fill(note, 78) for note in notes])

@@ -1,6 +1,5 @@
 """A fitted A-LMSV model."""
 
-from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
 from textwrap import fill
@@ -9,7 +8,6 @@ from typing import Any, Self, cast
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelForecast
-from scipy import stats
 from scipy.optimize import OptimizeResult
 from statsmodels.iolib.summary import Summary
 
@@ -26,15 +24,14 @@ from arch_fifgarch.estimation import wald
 from arch_fifgarch.estimation.estimates import Estimates
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.exceptions import DataWarning
-from arch_fifgarch.search.profile import falls
+from arch_fifgarch.search.profile import Profile
 from arch_fifgarch.stochastic import arfima
 from arch_fifgarch.stochastic.predictor import Predictor
-from arch_fifgarch.stochastic.profile import WhittleProfile
+from arch_fifgarch.stochastic.profile import WhittleProfiler
 from arch_fifgarch.stochastic.stale import moves
 from arch_fifgarch.stochastic.terms import Terms
-from arch_fifgarch.stochastic.whittle import BOUNDS, NAMES, Whittle, free_of, on_bound
+from arch_fifgarch.stochastic.whittle import NAMES, Whittle, free_of, on_bound
 
-_CURE = "profile_intervals"
 _STATE = ("_mu", "_mass", "_held_sigma", "_level_noise", "_later")
 
 
@@ -59,7 +56,7 @@ class ALMSVResult(Estimates, Stored):
         0 if the optimiser converged.
     """
 
-    _transient = ("_distrust", "_inverse_information")
+    _transient = ("_inverse_information",)
     # As in format 1, which had no mean and took the level from the data alone.
     _mu, _mass = 0.0, 0.0
     _held_sigma: float | None = None
@@ -168,32 +165,31 @@ class ALMSVResult(Estimates, Stored):
                 table.loc[name, name] = variance
         return table.reindex(index=self.params.index, columns=self.params.index)
 
-    @np.errstate(all="ignore")
-    def _trouble(self) -> str:
-        """Why none of the volatility's t-ratios is sound, if there is a reason."""
-        if self.nobs < wald.FEWEST:
-            return wald.SHORT
-        whittle, point = self._whittle, self._values
-
-        def value(at: Array) -> float:
-            return -whittle.objective(at)[0]
-
-        rivals = whittle.troughs(self.model.held, point)[1:]
-        if any(value(rival) > value(point) - wald.NEAR for rival in rivals):
-            return wald.RIVAL
-        if self.on_bound:
-            return wald.EDGE
-        steps = wald.steps(self._inverse_information)[self._free]
-        even = all(wald.is_quadratic(value, point, step, BOUNDS.T) for step in steps)
-        return "" if even else wald.BENT
+    @property
+    def _distrust(self) -> wald.Distrust:
+        names = [name for name in self.params.index if name != "mu"]
+        if self.convergence_flag:
+            return wald.Distrust(names, wald.UNCONVERGED)
+        return wald.Distrust(names if self.nobs < wald.FEWEST or self.on_bound else [])
 
     @cached_property
-    def _distrust(self) -> wald.Distrust:
-        names = list(self.std_err.dropna().index)
-        if reason := self._trouble():
-            return wald.Distrust([n for n in names if n != "mu"], reason, _CURE)
-        slow = ["sigma"] * ("sigma" in names and "d" in self.params)
-        return wald.Distrust(slow, "its error rests on the estimate of d", _CURE)
+    @np.errstate(all="ignore")
+    def _profiles(self) -> dict[str, Profile]:
+        if self.convergence_flag:
+            return {}
+        whittle, held = self._whittle, self.model.held
+        minima = whittle.troughs(held, self._values)
+        profiler = WhittleProfiler(whittle, minima, free_of(held))
+        found = {
+            n: profiler.profile(i) for i, n in enumerate(NAMES) if n in self.params
+        }
+        if "sigma" in self.params:
+            sigma, degrees = self.params["sigma"], 1 if "d" in held else 2
+            found["sigma"] = profiler.of_sigma(sigma, self._sigma_variance, degrees)
+        return found
+
+    def _profile(self, name: str) -> Profile | None:
+        return self._profiles.get(name)
 
     def predictor(self, stop: int, horizon: int, rescale: bool = False) -> Predictor:
         """The linear predictor of the returns before position `stop`.
@@ -318,7 +314,7 @@ class ALMSVResult(Estimates, Stored):
             f"On a bound, so no std err: {', '.join(self.on_bound)}": self.on_bound,
             "With d >= 0.5 the volatility is not stationary, and sigma is only the "
             "sample's typical level.": self._all["d"] >= 0.5,
-            str(self._distrust): self.unsound,
+            **dict.fromkeys(self._interval_notes(), True),
             f"WARNING: no convergence: {message}": self.convergence_flag,
             "Whittle's objective cannot be compared with a GARCH likelihood.": True,
         }
@@ -329,28 +325,3 @@ class ALMSVResult(Estimates, Stored):
 
     def __repr__(self) -> str:
         return str(self.summary())
-
-
-def profile_ends(
-    result: ALMSVResult, level: float, names: Sequence[str]
-) -> list[list[float]]:
-    """The lower and upper end of each parameter's interval."""
-    whittle, held = result._whittle, result.model.held
-    troughs = whittle.troughs(held, result._values)
-    profile = WhittleProfile(whittle, troughs, free_of(held), level)
-    wanted = {*names, *("phi", "d") * ("sigma" in names)}.difference(held)
-    ends = {n: list(profile.ends(i)) for i, n in enumerate(NAMES) if n in wanted}
-    if "mu" in names:
-        reach = stats.norm.isf((1 - level) / 2) * result.std_err["mu"]
-        ends["mu"] = [result.params["mu"] - reach, result.params["mu"] + reach]
-    if "sigma" in names:
-        # The objective does not see the level, whose own fall takes what rise is left.
-        # Its error rests on d, which takes a degree too, and is lost from d = 0.5.
-        sigma, rise = result.params["sigma"], falls(level)["d" not in held]
-        squares = [
-            2 * max(rise - above, 0) * result._sigma_variance(point)
-            for point, above in profile.visited
-        ]
-        width = np.nan_to_num(np.sqrt(np.max(squares)) / sigma, nan=np.inf)
-        ends["sigma"] = list(sigma * np.exp([-width, width]))
-    return [ends[name] for name in names]

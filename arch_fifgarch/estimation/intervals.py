@@ -1,0 +1,75 @@
+"""The profile of each parameter of a fit, allowing for any distribution of shocks."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from arch_fifgarch._arch import MeanModel
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.linearised import Linearised
+from arch_fifgarch.estimation.views import likelihood_of
+from arch_fifgarch.search.climb import Settings
+from arch_fifgarch.search.covariance import covariance
+from arch_fifgarch.search.peaks import search
+from arch_fifgarch.search.profile import Profile, Profiler, including
+
+
+@np.errstate(all="ignore")
+def profiles(
+    view: MeanModel, params: Array, maxima: Array | None = None, monotone: bool = False
+) -> list[Profile | None]:
+    """Those of the likelihood or the posterior; None for a parameter that is held.
+
+    `maxima` are the parameters at each local maximum, best first; without them there
+    is a search. Each fall in the log-likelihood is divided by the mean that the
+    likelihood ratio has under the residuals' own distribution, as quasi-likelihood
+    requires.
+    """
+    likelihood = likelihood_of(view)
+    if monotone:
+        likelihood = likelihood.with_process(likelihood.process.monotone())
+    if likelihood.target:
+        # The same parameters are those of the model without targeting, whose profile
+        # takes no estimate as known.
+        process = likelihood.process.replace(targeting=False)
+        likelihood, maxima = likelihood.with_process(process), None
+    if maxima is None:
+        points = [climb.point for climb in search(likelihood, Settings())]
+    else:
+        points = [likelihood.inside(row) for row in maxima]
+    profiler, local = Profiler(likelihood, points), Linearised(view, params)
+
+    def profile(i: int) -> Profile | None:
+        if likelihood.lower[i] == likelihood.upper[i]:
+            return None
+        excess = local.inflation(local.own(i)[None]) - 1 if i < len(local.rows) else 0
+        inflation = 1 + excess * profiler.data_share(i)
+        return including(profiler.profile(i, inflation), params[i])
+
+    return [profile(i) for i in range(len(params))]
+
+
+@np.errstate(all="ignore")
+def sandwich_profiles(
+    surface: Any,
+    maxima: list[Array],
+    names: list[str],
+    variances: Array | None = None,
+    is_allowed: Callable[[Array], bool] | None = None,
+) -> dict[str, Profile]:
+    """Those of any `Landscape`, by name; `variances` are the robust ones.
+
+    The mean of a quasi-likelihood ratio is the robust variance over the classic one.
+    That estimate is more often too low than too high, so it is taken as at least 1.
+    """
+    if variances is None:
+        variances = np.diag(covariance(surface, maxima[0], "robust").matrix)
+    classic = np.diag(covariance(surface, maxima[0], "classic").matrix)
+    profiler = Profiler(surface, maxima, is_allowed)
+    inflation, params = np.fmax(variances / classic, 1), surface.params(maxima[0])
+    return {
+        name: including(profiler.profile(i, inflation[i]), params[i])
+        for i, name in enumerate(names)
+        if surface.lower[i] < surface.upper[i]
+    }
