@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 import pandas as pd
 from arch.univariate import ARX, ARCHInMean, ConstantMean, Distribution, MAMean
-from arch.univariate.base import _callback_info
+from arch.univariate.base import _callback_info, _check_backcast
 from arch.univariate.mean import _check_forecast_arguments
 from arch.univariate.recursions import ARCHInMeanRecursion
-from arch.univariate.volatility import VolatilityProcess
+from arch.univariate.volatility import FixedVariance, VolatilityProcess
 from arch.utility._validation import (
     check_array,
     check_bool,
@@ -24,6 +24,7 @@ from arch.utility._validation import (
     check_instance,
     check_int,
     check_ndarray,
+    check_option,
 )
 from numpy.random import PCG64, SeedSequence
 from numpy.typing import ArrayLike
@@ -41,6 +42,7 @@ __all__ = [
     "check_instance",
     "check_int",
     "check_ndarray",
+    "check_option",
 ]
 
 # Any of arch's mean models. Their common base lacks most of what they all have.
@@ -73,7 +75,7 @@ def set_window(model: MeanModel, first: int, stop: int, presample: object) -> No
     model._backcast = presample
 
 
-def set_presample(model: MeanModel, presample: float) -> None:
+def set_presample(model: MeanModel, presample: float | Array) -> None:
     """Settle the variance before a private model's window."""
     model._backcast = presample
 
@@ -240,6 +242,45 @@ def with_mean(result: Any, mean: Array) -> None:
     """Put other values of the mean's parameters in a new result of arch's."""
     result._params[: len(mean)] = result._optim_output.x[: len(mean)] = mean
     vars(result).pop("params", None)
+
+
+def check_backcast(backcast: object) -> Any:
+    """A user's presample variance, which for RiskMetrics 2006 may be an array."""
+    return _check_backcast(backcast)
+
+
+def inherits_region(process: VolatilityProcess) -> bool:
+    """Whether a process has the bounds and constraints of one of arch's."""
+    methods = type(process).bounds, type(process).constraints
+    return all(method.__module__.startswith("arch.") for method in methods)
+
+
+def with_variance_times(process: FixedVariance, factor: float) -> FixedVariance:
+    """A copy whose given variances are multiplied."""
+    other = copy(process)
+    other._variance = factor * process._variance
+    return other
+
+
+def report_with_offset(model: MeanModel, offset: float) -> None:
+    """Make arch's display of a private model's iterations add to their values."""
+    objective = model._loglikelihood
+
+    def reported(*arguments: Any) -> Any:
+        _callback_info["llf"] = (value := objective(*arguments)) + offset
+        return value
+
+    model._loglikelihood = reported
+
+
+def evaluated(model: MeanModel, params: Array) -> tuple[Array, Array, float]:
+    """The window's residuals, their variances and their log-likelihood, as in arch."""
+    first = first_resids(model)
+    start = _backcast(model, first), model.volatility.variance_bounds(first)
+    resids, variances = model._fitted_resids_variance(params, *start)
+    shape = split_params(model, params)[2]
+    value = model.distribution.loglikelihood(shape, resids, variances)
+    return resids, variances, float(value)
 
 
 def fit_warning(process: VolatilityProcess, params: Array) -> str | None:

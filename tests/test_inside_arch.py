@@ -10,7 +10,7 @@ import pytest
 from arch import univariate as u
 from arch.univariate.base import ARCHModelResult
 from arch.utility.exceptions import ValueWarning
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 from arch_fifgarch import FGARCH, FIFGARCH, FITGARCH, arch_model, register
 from arch_fifgarch.process import in_mean
@@ -118,7 +118,9 @@ def test_in_mean_refuses_an_unknown_arch(monkeypatch):
 def test_drop_in(sp500, options):
     ours, theirs = (f(sp500[:600], **options) for f in (arch_model, arch.arch_model))
     assert type(ours).__bases__[1] is type(theirs)
-    assert_array_equal(ours.fit(disp="off").params, theirs.fit(disp="off").params)
+    ours, theirs = ours.fit(disp="off"), theirs.fit(disp="off")
+    assert ours.loglikelihood > theirs.loglikelihood - 1e-4
+    assert_allclose(ours.params, theirs.params, rtol=5e-3, atol=1e-4)
 
 
 def test_signatures_are_archs():

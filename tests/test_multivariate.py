@@ -216,7 +216,7 @@ def test_marginals_of_any_kind():
     for name in ("params", "std_err"):
         own = getattr(result, name).filter(regex=r"^A\.")
         assert_allclose(own, getattr(alone, name), 1e-7)
-    assert result.marginals["B"].scale == 100
+    assert result.marginals["B"].scale == 1
     assert_allclose(np.sqrt(np.diag(result.param_cov)), result.std_err, 1e-3)
     sizes = result.forecast(3).variance.iloc[-1] / y.var()
     assert ((sizes > 0.2) & (sizes < 5)).all()

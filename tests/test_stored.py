@@ -117,6 +117,8 @@ def test_format_2_opens_with_its_figures_and_can_be_stored_again(kind, data, exp
         for key, values in expected.items():
             if np.asarray(values).dtype.kind != "f":
                 assert found[key] == values, key
+            elif key == "persistence" and np.isnan(values).all():
+                continue  # that of arch's processes was not worked out then
             else:
                 # Numerical derivatives vary with the processor.
                 loose = key.startswith(("std_err", "param_cov", "data_share"))

@@ -9,8 +9,12 @@ import numpy as np
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.views import check_region, fitted_model, likelihood_of
-from arch_fifgarch.process import Process
+from arch_fifgarch.estimation.views import (
+    check_region,
+    fitted_model,
+    has_our_estimator,
+    likelihood_of,
+)
 from arch_fifgarch.search.densities import is_inverted
 from arch_fifgarch.search.peaks import as_estimated
 
@@ -33,7 +37,7 @@ class Target(Protocol):
 
 
 class Differenced:
-    """A model with one of arch's processes, whose slopes come from differences.
+    """A model that only arch's optimiser takes, whose slopes come from differences.
 
     A point has the parameters in units of their errors, but for a tail's reciprocal.
     """
@@ -87,7 +91,7 @@ class Differenced:
 def target_of(fit: Any) -> tuple[Target, Array, Callable[[Array], Array]]:
     """That of a fit, a row for each end of its search, and the map to parameters."""
     view, params = fitted_model(fit), fit.params.to_numpy()
-    if not isinstance(view.volatility, Process):
+    if not has_our_estimator(view):
         plain = Differenced(view, params, fit.std_err.to_numpy())
         return plain, plain.point(params[None]), plain.params
     own = as_estimated(likelihood_of(view), fit.optimization_result)

@@ -8,6 +8,7 @@ from arch.utility.exceptions import (
     ConvergenceWarning,
     StartingValueWarning,
     ValueWarning,
+    starting_value_warning,
 )
 from scipy.optimize import OptimizeResult
 
@@ -110,9 +111,12 @@ def _persistence_warning(model: MeanModel, params: Array, persistence: float) ->
     return f"{message} Pass stationary=True to the process to rule that out."
 
 
-def ignore_start(problem: object) -> None:
+def ignore_start(problem: object, in_archs_words: bool = False) -> None:
     """Warn that a user's values cannot be climbed from."""
-    warn(f"starting_values are ignored, because {problem}.", StartingValueWarning)
+    message = f"starting_values are ignored, because {problem}."
+    if in_archs_words:
+        message = f"{starting_value_warning.strip()} Here {problem}."
+    warn(message, StartingValueWarning)
 
 
 def warn_of_status(output: OptimizeResult) -> None:
@@ -122,11 +126,22 @@ def warn_of_status(output: OptimizeResult) -> None:
         warn(f"{message}: {output.message}.", ConvergenceWarning)
 
 
+def _warn_as_arch(model: MeanModel, output: OptimizeResult, params: Array) -> None:
+    """What arch's ``fit`` warns of, in the words that programs may filter on."""
+    if output.status:
+        message = f"The optimizer returned code {output.status}: {output.message}."
+        warn(message, ConvergenceWarning)
+    if problem := fit_warning(model.volatility, split(model, params)[1]):
+        warn(problem, ValueWarning)
+
+
 def warn_of_outcome(model: MeanModel, output: OptimizeResult) -> None:
     """Warn of a fit that did not converge, is fragile, or has no long-run variance."""
-    warn_of_status(output)
     if not isinstance(model.volatility, Process):
-        return  # arch's processes have none of the options that the rest advises
+        # arch's processes have none of the options that the rest advises.
+        _warn_as_arch(model, output, output.x)
+        return
+    warn_of_status(output)
     problem = _persistence_warning(model, output.x, output["persistence"])
     if note := "; ".join(output.get("fragility", ())):
         message = f"The sample cannot support this fit: {note}."
@@ -141,8 +156,7 @@ def warn_about(result: ARCHModelResult) -> None:
     """The same for a result, ours or arch's."""
     if isinstance(result, Result):
         warn_of_outcome(fitted_model(result), result.optimization_result)
-        return
-    warn_of_status(result.optimization_result)
-    process, free = result.model.volatility, split(result.model, result.params)[1]
-    if problem := fit_warning(process, free):
-        warn(problem, ValueWarning)
+    else:
+        _warn_as_arch(
+            result.model, result.optimization_result, result.params.to_numpy()
+        )

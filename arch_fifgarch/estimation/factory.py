@@ -172,7 +172,7 @@ def arch_model(
     hold_back : int, optional
         Observations at the start that are left out of the estimation.
     rescale : bool, optional
-        As in arch. Our processes fit at any scale, so they never ask for it.
+        As in arch. The fit is the same in any units, so there is no need for it.
     in_mean : {"vol", "var", "log"}, optional
         Add a risk premium to a linear mean: ``kappa`` times the volatility, the
         variance or its logarithm.

@@ -11,14 +11,16 @@ from arch.utility.exceptions import ValueWarning
 from scipy.optimize import OptimizeWarning
 
 from arch_fifgarch._arch import (
-    FIT_LOCK,
     MeanModel,
     check_array,
+    check_backcast,
     check_bool,
     check_float,
     check_instance,
     check_int,
     fit_warning,
+    reseeded,
+    set_distribution,
     set_parts,
     split_params,
     x_of,
@@ -27,19 +29,25 @@ from arch_fifgarch._checks import check_choice, check_disp
 from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Future, Params, Sampler, When
 from arch_fifgarch.contract.innovations import Innovations
-from arch_fifgarch.estimation.doubts import warn_about, warn_of_status
+from arch_fifgarch.data.sample import Sample
+from arch_fifgarch.estimation.arch_optimiser import (
+    check_as_arch,
+    covariance_by_arch,
+    fit_by_arch,
+)
+from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.estimation.fixed import FixedResult
 from arch_fifgarch.estimation.forecast import Forecast
 from arch_fifgarch.estimation.holding import Holder
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import print_progress
-from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.estimation.request import DEFAULT_SIMULATIONS, Request
-from arch_fifgarch.estimation.result import PlainResult, errors_at
+from arch_fifgarch.estimation.result import errors_at
 from arch_fifgarch.estimation.scaling import for_fit, for_params
-from arch_fifgarch.estimation.strays import STRAYED, flagged
 from arch_fifgarch.estimation.views import (
     check_region,
+    estimated_process,
+    has_our_estimator,
     named,
     on_sample,
     process_at,
@@ -62,12 +70,25 @@ def _settings(tol: float | None, options: Mapping[str, object] | None) -> Settin
     return Settings(maxiter, Settings.tol if tol is None else tol)
 
 
+def _problem(model: MeanModel, sample: Sample) -> Problem | None:
+    """What our optimiser solves; None if the fit is left to arch's."""
+    if not has_our_estimator(model):
+        return None
+    try:
+        return Problem(model, sample, model.volatility)
+    except ValueError:
+        if isinstance(model.volatility, Process):
+            raise
+        return None  # a constant or tiny sample, which arch warns of or refuses
+
+
 class Estimator(Holder):
     """
     What a model from :func:`arch_model` adds to arch's.
 
-    With one of our processes it replaces arch's optimiser and covariances. With any, it
-    matches labels, reads dates in the data's time zone, and can be shared by threads.
+    It replaces arch's optimiser and covariances, or for the few processes that our
+    kernel lacks, runs them on standardized data. It also matches labels, reads dates in
+    the data's time zone, and can be shared by threads.
     """
 
     def _values(self, what: str, params: Params) -> Array:
@@ -121,39 +142,22 @@ class Estimator(Holder):
         sample, process = sample_of(self).window(first_obs, last_obs), self.volatility
         start = starting_values
         start = None if start is None else self._values("starting_values", start)
-        if not isinstance(process, Process):
-            view = for_fit(self, sample)
-            view.rescale = False
-            if start is not None and isinstance(view, OwnMean):
-                start = view._as_start(start)
-            archs: Any = super(Holder, view).fit
-            with FIT_LOCK:
-                plain = archs(
-                    update_freq=update_freq,
-                    disp=disp,
-                    starting_values=start,
-                    cov_type=cov_type,
-                    show_warning=show_warning,
-                    first_obs=sample.first,
-                    last_obs=sample.stop,
-                    tol=tol,
-                    options=options,
-                    backcast=backcast,
-                )
-            if flagged(plain).convergence_flag == STRAYED and show_warning:
-                warn_of_status(plain.optimization_result)
-            plain.model.rescale = self.rescale
-            self._keep(view, fitted=True)
-            return PlainResult.of(plain)
         update_freq = check_int("update_freq", update_freq, lower=0)
+        show_warning = check_bool("show_warning", show_warning)
+        if not isinstance(process, Process):
+            check_as_arch(disp, cov_type)
         disp = check_bool("disp", check_disp(disp))
         cov_type = check_choice("cov_type", cov_type, COV_TYPES)
-        show_warning = check_bool("show_warning", show_warning)
+        if (backcast := check_backcast(backcast)) is not None:
+            sample = sample.but(presample=process.backcast_transform(backcast))
+        if (problem := _problem(self, sample)) is None:
+            view = for_fit(self, sample)
+            asked = {"update_freq": update_freq, "disp": disp, "cov_type": cov_type}
+            asked |= {"show_warning": show_warning, "tol": tol, "options": options}
+            plain = fit_by_arch(view, start, backcast, asked)
+            self._keep(view, fitted=True)
+            return plain
         settings = _settings(tol, options)
-        presample = check_float(
-            "backcast", backcast, lower=0, inclusive="neither", allow_none=True
-        )
-        problem = Problem(self, sample.but(presample=presample), process)
         found = problem.peaks(start, settings)
         result = problem.result(found, cov_type)
         self._keep(problem.view, fitted=True)
@@ -167,17 +171,22 @@ class Estimator(Holder):
     def compute_param_cov(
         self, params: Params, backcast: Any = None, robust: bool = True
     ) -> Array:
-        """The robust or classic covariance at `params`; ours is from exact scores."""
+        """The robust or classic covariance at `params`, as a fit there would give."""
         values = self._values("params", params)
         view = self._at(values)
-        if not isinstance(view.volatility, Process):
-            return super(Holder, view).compute_param_cov(values, backcast, robust)
-        view.volatility.checked(split_params(view, values)[1])
         if backcast is not None:
-            presample = check_float("backcast", backcast, lower=0)
+            presample = check_backcast(backcast)
             view = on_sample(view, sample_of(view).but(presample=presample))
-        cov_type = "robust" if check_bool("robust", robust) else "classic"
-        return errors_at(view, values, cov_type).matrix
+        robust, process = check_bool("robust", robust), estimated_process(view)
+        try:
+            process and process.checked(split_params(view, values)[1])
+        except ValueError:
+            if process is view.volatility:
+                raise
+            process = None  # arch's own differences need no region
+        if process is None:
+            return covariance_by_arch(view, values, robust)
+        return errors_at(view, values, "robust" if robust else "classic").matrix
 
     def _at(self, params: Array) -> MeanModel:
         """A view on the last fit's sample; before any, at the scale of `params`."""
@@ -220,10 +229,19 @@ class Estimator(Holder):
         initial_value: Any = None,
         x: Any = None,
         initial_value_vol: Any = None,
+        *,
+        seed: int | None = None,
     ) -> pd.DataFrame:
-        """arch's ``simulate``, whose parameters may come with their names."""
+        """
+        arch's ``simulate``, whose parameters may come with their names.
+
+        With a `seed` the draws are reproducible, and the distribution's own generator
+        is left as it is. Without one they come from that generator, as in arch.
+        """
         view, own = copy(self), x_of(self)[1]
         set_parts(view, self.volatility)
+        if (seed := check_int("seed", seed, lower=0, allow_none=True)) is not None:
+            set_distribution(view, reseeded(view.distribution, seed))
         names = [name for name in self.parameter_names() if name not in own]
         if x is not None and isinstance(params, (pd.Series, pd.DataFrame, Mapping)):
             columns = [str(label) for label in pd.DataFrame(x)]

@@ -32,6 +32,7 @@ from arch_fifgarch.estimation.views import afresh, named, on_resids, sample_of
 from arch_fifgarch.estimation.writing import plain_model
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.process import Process
+from arch_fifgarch.process.arch_persistence import arch_persistence
 
 # What arch's results keep of their sample.
 _OF_SAMPLE = {"_resid", "_volatility", "_model", "_dep_var", "_dep_name", "_index"}
@@ -94,13 +95,13 @@ class FixedResult(Stored, ARCHModelFixedResult):
 
     @cached_property
     def persistence(self) -> float:
-        """The persistence of one of our processes; for arch's, see :func:`moments`."""
+        """The persistence under the model's distribution, as in :func:`moments`."""
         process, (_, free, shocks) = (
             self._fitted.volatility,
             split(self._fitted, self._params),
         )
         if not isinstance(process, Process):
-            return np.nan
+            return arch_persistence(process, free, shocks)
         return process.persistence_at(process.expand(free), shocks)
 
     def forecast(  # type: ignore[override]

@@ -13,7 +13,7 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import check_array, check_float
 from arch_fifgarch._checks import check_choice
-from arch_fifgarch._typing import Array, Data, Lags
+from arch_fifgarch._typing import Array, Batch, Data, Lags
 from arch_fifgarch.contract.premium import Premium
 from arch_fifgarch.estimation.fitting import Estimator
 from arch_fifgarch.estimation.laws import Law, linear_law
@@ -122,6 +122,15 @@ class _InMean(_Priced):
     def _premium(self, own: Array) -> Premium:
         return Premium(self._form, float(own[0]))
 
+    @property
+    def _follows_units(self) -> bool:  # type: ignore[override]
+        return self._form != "log" or bool(self.constant)
+
+    def _rescale_own(self, params: Batch, factor: float) -> None:
+        params[-1] *= factor ** {"vol": 0, "var": -1, "log": 1}[self._form]
+        if self._form == "log":
+            params[0] -= params[-1] * 2 * np.log(factor)
+
     def _arguments(self) -> dict[str, object]:
         return {"form": self._form}
 
@@ -220,6 +229,9 @@ class _LeBaron(_Priced, univariate.ARX):
                 "the autocorrelation at a high volatility must be in (-1, 1), or the "
                 f"returns explode; got {-law.ar[1]:g}"
             )
+
+    def _rescale_own(self, params: Batch, factor: float) -> None:
+        params[-1] *= factor**2
 
     def _as_start(self, params: Array) -> Array:
         params = params.copy()

@@ -1,8 +1,12 @@
 """From a model on its window to the result at the highest peak."""
 
 from collections.abc import Mapping
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
+from arch.univariate.volatility import VolatilityProcess
+from scipy.optimize import OptimizeResult
 
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
@@ -12,20 +16,24 @@ from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.doubts import ignore_start
 from arch_fifgarch.estimation.outcome import outcome
 from arch_fifgarch.estimation.own_means import OwnMean
-from arch_fifgarch.estimation.result import Result
+from arch_fifgarch.estimation.result import PlainResult, Result
 from arch_fifgarch.estimation.scaling import for_fit
+from arch_fifgarch.estimation.stable_filter import stable_maxima
 from arch_fifgarch.estimation.views import (
     check_region,
     likelihood_of,
     on_sample,
     process_at,
+    renewed,
     sample_of,
 )
-from arch_fifgarch.process import Process
+from arch_fifgarch.process.counterparts import Counterpart
 from arch_fifgarch.search.climb import Climber, Settings
 from arch_fifgarch.search.covariance import Peak
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.peaks import climb_from, search
+
+_Fit = TypeVar("_Fit", bound=PlainResult)
 
 _FOLLOWING = Settings(tol=1e-6)
 # A standardized return that is a crash, and the days for which it matters; and the gain
@@ -34,10 +42,12 @@ _CRASH, _AFTERMATH, _UPSET = 5.0, 10, 2.0
 
 
 class Problem:
-    """A model with one of our processes, with its scale and presample settled."""
+    """A model that our optimiser takes, with its scale and presample settled."""
 
-    def __init__(self, model: MeanModel, sample: Sample, process: Process) -> None:
-        view = on_sample(model, sample, process.renewed())
+    def __init__(
+        self, model: MeanModel, sample: Sample, process: VolatilityProcess
+    ) -> None:
+        view = on_sample(model, sample, renewed(process))
         y, self.names = _arch.fit_data(view)[0], _arch.parameter_names(view)
         check_length(len(y), len(self.names))
         if view.rescale or sample.scale != 1:
@@ -48,7 +58,8 @@ class Problem:
                 "the residuals must vary; the mean fits y exactly, as it does a "
                 "constant series"
             )
-        _arch.set_presample(view, self.likelihood.presample)
+        backcast = view.volatility.backcast_transform(self.likelihood.presample)
+        _arch.set_presample(view, backcast)
         self.view, self.sample = view, sample_of(view)
 
     def _warm_start(self, params: Array, settings: Settings) -> list[Climber] | str:
@@ -73,17 +84,20 @@ class Problem:
         point = likelihood.inside(params)
         if likelihood.region(point)[0].min(initial=0) < -1e-6:
             return likelihood.broken_rule(point)
-        found = climb_from(likelihood, point, settings)
+        found = stable_maxima(
+            likelihood, partial(climb_from, likelihood, point), settings
+        )
         return found or "the variance must be positive and finite"
 
     def peaks(self, start: Array | None, settings: Settings) -> list[Climber]:
         """The peak beside a start, or else those of a whole search."""
+        likelihood = self.likelihood
         with np.errstate(all="ignore"):
             if start is not None:
                 if not isinstance(found := self._warm_start(start, settings), str):
                     return found
-                ignore_start(found)
-            return search(self.likelihood, settings)
+                ignore_start(found, isinstance(likelihood.process, Counterpart))
+            return stable_maxima(likelihood, partial(search, likelihood), settings)
 
     def follow(self, last: Climber, new: int) -> list[Climber]:
         """The peak beside that of a sample which lacked so many `new` returns.
@@ -93,40 +107,55 @@ class Problem:
         # What a climb has learnt among kinks is of no use a day later.
         curvature = None if last.is_kinked else last.curvature
         likelihood = self.likelihood
-        found = climb_from(likelihood, last.point, _FOLLOWING, curvature)
-        if not found:
+        climb = partial(climb_from, likelihood, last.point, curvature=curvature)
+        if not (found := stable_maxima(likelihood, climb, _FOLLOWING)):
             return found
         fit, days = likelihood.fit_at(found[0].point), slice(-new - _AFTERMATH, None)
         calm = np.abs(fit.resids[days] / fit.sigma[days]).max() < _CRASH
         if calm and found[0].gain(len(found[0].trace)) < _UPSET:
             return found
-        both = search(likelihood, Settings()), found
+        both = self.peaks(None, Settings()), found
         return max(both, key=lambda peaks: likelihood.value(peaks[0].point))
 
     def result(self, found: list[Climber], cov_type: str) -> Result:
         """The result at the first of some peaks."""
-        likelihood, sample = self.likelihood, self.sample
+        likelihood = self.likelihood
         with np.errstate(all="ignore"):
             fitted = likelihood.fit_at(found[0].point)[:2]
             output = outcome(likelihood, found)
-            resids, volatility = np.full((2, len(sample.y)), np.nan)
-            resids[sample.used], volatility[sample.used] = fitted
-        params = output.x
-        view = on_sample(self.view, sample, process_at(self.view, params))
-        rsquared = _arch.rsquared(view, params[likelihood.parts[0]], fitted[0])
-        y = _arch.series_of(view)
-        result = Result(
-            *(params, None, rsquared, resids, volatility, cov_type, y, self.names),
-            *(-output.fun, _arch.is_pandas(view), output, sample.start, sample.stop),
-            _arch.detach(view),
-        )
-        return result.settled()._at_peak(Peak(likelihood, found[0]))
+        params, value = output.x, -output.fun
+        view = on_sample(self.view, self.sample, process_at(self.view, params))
+        result = new_result(Result, view, params, fitted, value, cov_type, output)
+        return result._at_peak(Peak(likelihood, found[0]))
+
+
+def new_result(
+    kind: type[_Fit],
+    view: MeanModel,
+    params: Array,
+    fitted: tuple[Array, Array],
+    loglikelihood: float,
+    cov_type: str,
+    output: OptimizeResult,
+) -> _Fit:
+    """The result of a fit, from a private view and its residuals and volatility."""
+    sample, view._is_moved = sample_of(view), True
+    resids, volatility = np.full((2, len(sample.y)), np.nan)
+    resids[sample.used], volatility[sample.used] = fitted
+    rsquared = _arch.rsquared(view, params[: view.num_params], fitted[0])
+    y, names = _arch.series_of(view), _arch.parameter_names(view)
+    result = kind(
+        *(params, None, rsquared, resids, volatility, cov_type, y, names),
+        *(loglikelihood, _arch.is_pandas(view), output, sample.start, sample.stop),
+        _arch.detach(view),
+    )
+    return result.settled()
 
 
 def fit_from(
     model: MeanModel,
     sample: Sample,
-    process: Process,
+    process: VolatilityProcess,
     seeds: Mapping[str, Array],
     explore: bool = True,
 ) -> Result:
@@ -135,5 +164,6 @@ def fit_from(
     likelihood = problem.likelihood
     with np.errstate(all="ignore"):
         points = [(k, likelihood.point(v).round(10)) for k, v in seeds.items()]
-        found = search(likelihood, Settings(), points, explore)
+        seeded = partial(search, likelihood, seeds=points, explore=explore)
+        found = stable_maxima(likelihood, seeded, Settings())
     return problem.result(found, "robust")

@@ -15,8 +15,7 @@ from arch_fifgarch.estimation.arma import ARFIMA, ARMA
 from arch_fifgarch.estimation.fitting import Estimator
 from arch_fifgarch.estimation.in_mean import HARInMean, InMean, LeBaron
 from arch_fifgarch.estimation.laws import law_of
-from arch_fifgarch.estimation.strays import flagged
-from arch_fifgarch.estimation.views import on_sample, read_again
+from arch_fifgarch.estimation.views import on_sample, read_again, renewed
 from arch_fifgarch.process import Process
 
 
@@ -76,10 +75,7 @@ def for_refits(
     model: MeanModel, sample: Sample, process: VolatilityProcess | None = None
 ) -> MeanModel:
     """A view with our estimator, whose fits keep the units that its sample is in."""
-    process = process or model.volatility
-    view = on_sample(
-        model, sample, process.renewed() if isinstance(process, Process) else process
-    )
+    view = on_sample(model, sample, renewed(process or model.volatility))
     view.rescale = False
     adopt(view)
     return view
@@ -104,4 +100,4 @@ def quiet_fit(
     own = for_refits(model, read_again(model), process)
     own.rescale = model.rescale
     when = {"first_obs": first_obs, "last_obs": last_obs}
-    return flagged(own.fit(disp="off", show_warning=False, **when))
+    return own.fit(disp="off", show_warning=False, **when)

@@ -11,7 +11,7 @@ from arch.utility.exceptions import ValueWarning
 
 from arch_fifgarch._arch import accepts_start, fit_warning, split_params
 from arch_fifgarch._notices import warn
-from arch_fifgarch._typing import Array
+from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.estimation.laws import Law
 from arch_fifgarch.search.mean_equation import MeanEquation
 
@@ -30,6 +30,8 @@ class OwnMean(_Regression):
 
     # Those that a fit takes from its sample, and then holds.
     sampled: tuple[str, ...] = ()
+    # Whether the model for the data in other units has the same form.
+    _follows_units = True
 
     @abstractmethod
     def _own_names(self) -> list[str]:
@@ -50,6 +52,12 @@ class OwnMean(_Regression):
     def _own_start(self) -> list[float]:
         """The further parameters at which the mean is the regression alone."""
         return [0.0] * len(self._own_names())
+
+    def _rescale_own(self, params: Batch, factor: float) -> None:
+        """Finish the mean's parameters for the data times a factor, in place.
+
+        Those of the regression have been multiplied already.
+        """
 
     def _check(self, params: Array) -> None:
         """Refuse parameters of the mean that are outside its region."""

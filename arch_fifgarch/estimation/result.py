@@ -1,5 +1,6 @@
 """The results of fits, with our covariances and search record."""
 
+from copy import copy
 from functools import cached_property, lru_cache
 from typing import Self, cast
 
@@ -12,6 +13,7 @@ from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._stored import State
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.fixed import FixedResult
+from arch_fifgarch.estimation.holding import Holder
 from arch_fifgarch.estimation.intervals import profiles
 from arch_fifgarch.estimation.notes import (
     model_notes,
@@ -40,7 +42,7 @@ def _labels(*names: str) -> pd.Index:
 
 
 class PlainResult(FixedResult, ARCHModelResult):
-    """The fit of a model from :func:`arch_model` with one of arch's processes."""
+    """The fit of a model from :func:`arch_model` by arch's optimiser."""
 
     @cached_property
     def rsquared(self) -> float:
@@ -52,14 +54,17 @@ class PlainResult(FixedResult, ARCHModelResult):
         """The covariance of the estimates."""
         matrix, names = self._param_cov, self._names
         if matrix is None:
+            model = self._fitted
+            if not model._is_moved:  # it was stored with arch's figures, which it keeps
+                model = super(Holder, copy(model))
             robust = self.cov_type == "robust"
-            matrix = self._fitted.compute_param_cov(self._params, robust=robust)
+            matrix = model.compute_param_cov(self._params, robust=robust)
         return pd.DataFrame(matrix, index=names, columns=names)
 
 
 class Result(Ratios, PlainResult):
     """
-    The ``ARCHModelResult`` of a model from :func:`arch_model` with our processes.
+    The ``ARCHModelResult`` of a model from :func:`arch_model`, by our optimiser.
 
     To :class:`FixedResult` it adds arch's errors and tests, `peaks`, `on_bound`,
     `unidentified`, `unsound`, `fragility` and `data_share`, and notes on them in the

@@ -1,7 +1,6 @@
 """The factor by which ``rescale=True`` multiplies a model's data."""
 
 import numpy as np
-from arch.utility.exceptions import DataScaleWarning, data_scale_warning
 
 from arch_fifgarch._arch import (
     MeanModel,
@@ -9,11 +8,9 @@ from arch_fifgarch._arch import (
     period_loglikelihoods,
     recommended_scale,
 )
-from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.views import on_sample, process_at
-from arch_fifgarch.process import Process
 
 # The log-likelihood by which another scale must win.
 _DECISIVE = 10.0
@@ -23,17 +20,8 @@ def for_fit(model: MeanModel, sample: Sample) -> MeanModel:
     """A view at the scale that arch would choose for this window."""
     sample = sample.but(scale=1.0)
     view = on_sample(model, sample)
-    # Our processes fit at any scale, so they never ask for another.
-    asks = model.rescale is None and not isinstance(model.volatility, Process)
-    if not (model.rescale or asks):
-        return view
-    resids = first_resids(view)
-    if (scale := recommended_scale(view, resids)) == 1:
-        return view
-    if model.rescale:
-        return on_sample(view, sample.but(scale=scale))
-    warn(data_scale_warning.format(float(np.var(resids)), scale), DataScaleWarning)
-    return view
+    scale = recommended_scale(view, first_resids(view)) if model.rescale else 1.0
+    return view if scale == 1 else on_sample(view, sample.but(scale=scale))
 
 
 def for_params(model: MeanModel, sample: Sample, params: Array) -> MeanModel:

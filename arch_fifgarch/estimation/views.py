@@ -24,6 +24,7 @@ from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.distributions import Shaped
 from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.process import Process
+from arch_fifgarch.process.counterparts import Counterpart, counterpart
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
 from arch_fifgarch.search.peaks import untied_resids
@@ -37,16 +38,21 @@ class Adopted(Stored):
     _transient = ("_sample",)
     # The user's regressors of the mean, if they have rows beyond the data.
     _x_source: Data | None = None
-    # Whether it has been moved on, and so forecasts from its fit's presample.
+    # Whether it forecasts from its fit's presample; an earlier release's may not.
     _is_moved = False
     # What residuals that are no longer held add to a moving average.
     _carried: Array | None = None
 
 
+def estimated_process(model: MeanModel) -> Process | None:
+    """A model's process as our optimiser takes it; None if that cannot."""
+    process = model.volatility
+    return process if isinstance(process, Process) else counterpart(process)
+
+
 def has_our_estimator(model: MeanModel) -> bool:
     """Whether a model's fits are our search's, and not arch's."""
-    ours = isinstance(model.volatility, Process)
-    return ours and isinstance(model, Adopted)
+    return isinstance(model, Adopted) and estimated_process(model) is not None
 
 
 def _with_x(
@@ -130,11 +136,14 @@ def on_sample(
     return view
 
 
+def renewed(process: VolatilityProcess) -> VolatilityProcess:
+    """Any process as a new fit takes it."""
+    return process.renewed() if isinstance(process, Process) else process
+
+
 def afresh(view: MeanModel) -> MeanModel:
     """A view on the same rows, without what it has kept of an earlier sample."""
-    process = view.volatility
-    renewed = process.renewed() if isinstance(process, Process) else process
-    model = on_sample(view, sample_of(view), renewed)
+    model = on_sample(view, sample_of(view), renewed(view.volatility))
     model._is_moved, model._carried = False, None
     return model
 
@@ -195,8 +204,10 @@ def check_region(model: MeanModel, params: Array) -> None:
 
 
 def likelihood_of(view: MeanModel) -> Likelihood:
-    """What the fit of a model with one of our processes maximises, on its window."""
-    sample, process = sample_of(view), view.volatility
+    """What our optimiser maximises for a model, on its window."""
+    sample, process = sample_of(view), estimated_process(view)
+    if process is None:
+        raise TypeError(f"our optimiser cannot estimate {view.volatility}")
     y, regressors = _arch.fit_data(view)
     if isinstance(view, OwnMean):
         mean = view._equation(view._linear())
@@ -207,7 +218,9 @@ def likelihood_of(view: MeanModel) -> Likelihood:
             mean = mean.on_regressors(len(sample.x.columns), view.constant)
     presample = sample.presample
     if presample is None:
-        presample = process.backcast(mean.first_resids)
+        presample = view.volatility.backcast(mean.first_resids)
+    if isinstance(process, Counterpart):
+        presample = process.presample_variance(float(presample))
     exog = process.sample_rows(len(y))
     rest = process, view.distribution, float(presample), exog
     likelihood = objective(mean, *rest)

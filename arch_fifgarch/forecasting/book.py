@@ -124,9 +124,9 @@ def forecast_many(
     progress : bool, default True
         Show a progress bar.
     **options
-        The other arguments of :func:`arch_model`, with ``rescale=True`` by default for
-        arch's processes. ``x`` and the process's ``exog`` must be dated and go on to
-        the horizon; they supply the new rows of `results` too.
+        The other arguments of :func:`arch_model`. ``x`` and the process's ``exog``
+        must be dated and go on to the horizon; they supply the new rows of `results`
+        too.
 
     Returns
     -------
@@ -157,7 +157,7 @@ def forecast_many(
             f'return_results must be True, False or "json"; got {return_results!r}'
         )
     night = Night(
-        Recipe.of(panel.calendar, vol, missing, options).in_any_units(),
+        Recipe.of(panel.calendar, vol, missing, options),
         checked(Plan(horizon, method, simulations, seed)),
         Tail.of(level, check_choice("risk", risk, METHODS), tail),
         check_bool("refit", refit),

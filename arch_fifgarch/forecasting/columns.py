@@ -1,7 +1,7 @@
 """What every job on a panel shares: a model for each series, and its failures."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
@@ -20,8 +20,6 @@ from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_series
 from arch_fifgarch.estimation import arch_model
 from arch_fifgarch.exceptions import RefitWarning
-from arch_fifgarch.process import Process
-from arch_fifgarch.volatility import PROCESSES
 
 T = TypeVar("T")
 
@@ -70,16 +68,6 @@ class Recipe:
         with collected():
             arch_model(None, **trial)
         return cls(calendar, missing, options | {"vol": vol})
-
-    def in_any_units(self) -> Self:
-        """For a caller that reports in the data's units, and so may fit in others.
-
-        arch's optimiser can end far from the peak on decimal returns, and not say so.
-        """
-        vol = self.options["vol"]
-        if isinstance(vol, Process) or str(vol).lower() in PROCESSES:
-            return self
-        return replace(self, options={"rescale": True} | self.options)
 
     def kept(self, column: Column, from_first: bool = False) -> Flags:
         """The rows that count: from the first return, or row, to the last return."""

@@ -9,6 +9,7 @@ from arch_fifgarch._notices import Notice, collected, warn, warn_once
 from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Array, Future
 from arch_fifgarch.estimation.models import for_refits
+from arch_fifgarch.estimation.views import has_our_estimator
 from arch_fifgarch.exceptions import RefitWarning
 from arch_fifgarch.forecasting.blocks import Block, Plan
 from arch_fifgarch.forecasting.refits import refit_chain
@@ -19,7 +20,6 @@ from arch_fifgarch.inference.resampling import (
     from_residuals,
     resampled,
 )
-from arch_fifgarch.process import Process
 
 _JOB = 10
 
@@ -27,11 +27,11 @@ _JOB = 10
 def _replicate(result: ARCHModelFixedResult, block: Block, number: int) -> Array | None:
     """Refitted paths of the return, the variance and its mirror."""
     seed, params = (block.plan.seed, number), result.params.to_numpy()
-    # A fit of ours may end on any peak, so refits from the estimates vary too little.
-    start = None if isinstance(block.process, Process) else params
     has_variance = block.shocks.has_variance
     try:
         model = resampled(result, from_residuals(block.z, seed, has_variance))
+        # A search may end on any peak, so refits from the estimates vary too little.
+        start = None if has_our_estimator(model) else params
         refit = refit_chain(model, [block.span], start)[0]
         for notice in refit.notices:
             warn(*notice)

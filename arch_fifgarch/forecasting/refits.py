@@ -17,7 +17,6 @@ from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.estimation.doubts import warn_about, warn_of_outcome
 from arch_fifgarch.estimation.maximise import Problem
 from arch_fifgarch.estimation.outcome import outcome
-from arch_fifgarch.estimation.strays import flagged
 from arch_fifgarch.estimation.views import (
     has_our_estimator,
     on_sample,
@@ -113,7 +112,7 @@ class _Chain:
                 show_warning=latent,
             )
         if not latent:
-            warn_about(flagged(result))
+            warn_about(result)
         found = result.params.to_numpy(), getattr(result, "loglikelihood", np.nan)
         kind = "search" if start is None else "warm"
         return _Fitted(result.optimization_result, *found, kind)

@@ -109,7 +109,6 @@ def roll_panel(panel: Panel, recipe: Recipe, roll: Roll) -> RollingPanel:
     """Every series with one kind of model, from a common start."""
     spans = schedule(panel.calendar, roll.start, roll.end, roll.window, None)
     each = replace(roll.alone(), start=spans[0].origin, end=spans[0].last)
-    recipe = recipe.in_any_units()
     jobs = {column.name: (column, recipe, each) for column in panel.columns}
     return _gathered(_of_column, jobs, roll)
 

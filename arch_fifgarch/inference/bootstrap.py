@@ -5,13 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 
-from arch_fifgarch._arch import FIT_LOCK, MeanModel, reseeded
+from arch_fifgarch._arch import MeanModel, reseeded
 from arch_fifgarch._parallel import run
 from arch_fifgarch._typing import Array, Sampler
 from arch_fifgarch.estimation.doubts import warn_about
 from arch_fifgarch.estimation.maximise import fit_from
 from arch_fifgarch.estimation.models import for_refits
-from arch_fifgarch.estimation.strays import flagged
 from arch_fifgarch.estimation.views import fitted_model, has_our_estimator, sample_of
 from arch_fifgarch.implied.specified import Specified, in_sample
 from arch_fifgarch.inference.nesting import Nesting, as_ours
@@ -39,8 +38,7 @@ def _refit(model: MeanModel, seeds: Mapping[str, Array]) -> ARCHModelResult:
         result: ARCHModelResult = fit_from(model, sample, model.volatility, seeds)
     else:
         window = {"first_obs": sample.first, "last_obs": sample.stop}
-        with FIT_LOCK:
-            result = flagged(model.fit(disp="off", show_warning=False, **window))
+        result = model.fit(disp="off", show_warning=False, **window)
     warn_about(result)
     return result
 

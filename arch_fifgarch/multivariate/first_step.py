@@ -7,10 +7,13 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from arch_fifgarch._arch import period_loglikelihoods
 from arch_fifgarch._typing import Array
-from arch_fifgarch.estimation.views import fitted_model, likelihood_of
-from arch_fifgarch.inference.linearised import Linearised
+from arch_fifgarch.estimation.linearised import Linearised
+from arch_fifgarch.estimation.views import (
+    fitted_model,
+    has_our_estimator,
+    likelihood_of,
+)
 from arch_fifgarch.multivariate.algebra import spectral
-from arch_fifgarch.process import Process
 from arch_fifgarch.search.binding import BLUNT, SHARP
 
 _WILD = 100
@@ -74,7 +77,7 @@ def step_of(result: Any, params: Array) -> Step:
         if hasattr(result, "param_cov")
         else view.compute_param_cov(params)
     )
-    slopes = _ours if isinstance(view.volatility, Process) else _archs
+    slopes = _ours if has_our_estimator(view) else _archs
     scores, moves = slopes(view, params)
     influence, moves = _matched(scores, covariance), np.nan_to_num(moves)
     # The summed variance of the residuals, which is about 1 for each parameter.

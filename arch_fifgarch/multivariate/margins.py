@@ -96,9 +96,7 @@ def _margin(vol: Any, usual: Margin) -> tuple[Margin, Tables]:
             * hasattr(vol, "model")
         )
     if not isinstance(process := margin.process, Process):
-        # arch's optimiser can end far from the peak on decimal returns.
-        rescale = margin.mean.get("rescale") is not False
-        return replace(margin, mean=margin.mean | {"rescale": rescale}), tables
+        return margin, tables
     if process.exog is not None:
         tables["exog"] = process.exog
     exog = tuple(map(str, tables.get("exog", ())))
@@ -151,7 +149,7 @@ def fit_margin(
     options = {"first_obs": window.start, "last_obs": window.stop, "disp": "off"}
     with collected() as notices:
         try:
-            if start is not None and not isinstance(model.volatility, Process):
+            if model.rescale and not isinstance(model.volatility, Process):
                 start = None  # its scale may have changed
             result = model.fit(starting_values=start, show_warning=False, **options)
         except ValueError as error:

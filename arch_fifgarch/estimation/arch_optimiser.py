@@ -1,0 +1,80 @@
+"""What is kept of arch's ``fit``: its messages, and its optimiser where needed."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from arch_fifgarch import _arch
+from arch_fifgarch._arch import FIT_LOCK, MeanModel
+from arch_fifgarch._typing import Array
+from arch_fifgarch.estimation.holding import Holder
+from arch_fifgarch.estimation.maximise import new_result
+from arch_fifgarch.estimation.own_means import OwnMean
+from arch_fifgarch.estimation.result import PlainResult
+from arch_fifgarch.estimation.standard_units import StandardUnits
+from arch_fifgarch.estimation.views import on_sample, sample_of
+
+
+def check_as_arch(disp: object, cov_type: object) -> None:
+    """Refuse a wrong option in arch's words, which programs may look for."""
+    if isinstance(disp, str):
+        _arch.check_option("disp", disp, ("off", "final"))
+    if str(cov_type).lower() != "opg":
+        _arch.check_option("cov_type", cov_type, ("robust", "classic"))
+
+
+def fit_by_arch(
+    view: MeanModel, start: Array | None, backcast: Any, asked: dict[str, Any]
+) -> PlainResult:
+    """Fit a view, with the other arguments of ``fit``, and settle its presample."""
+    sample, units = sample_of(view), StandardUnits(view)
+    if view.rescale is None:
+        units.warn_if_badly_scaled()
+    model, nobs = units.model, sample.stop - sample.start
+    model.rescale = False
+    if start is not None:
+        start = units.to_standard(start)
+        start = model._as_start(start) if isinstance(model, OwnMean) else start
+    options = _arch.check_instance(
+        "options", asked["options"], Mapping, allow_none=True
+    )
+    if asked["disp"]:
+        _arch.report_with_offset(model, nobs * np.log(units.size))
+    # scipy would print the log-likelihood of the standardized data.
+    quiet = {"options": {**(options or {}), "disp": False}}
+    archs: Any = super(Holder, model).fit
+    with FIT_LOCK:
+        found = archs(
+            starting_values=start,
+            first_obs=sample.first,
+            last_obs=sample.stop,
+            backcast=None if backcast is None else backcast / units.size**2,
+            **asked | quiet,
+        )
+    if sample.presample is None:
+        _arch.set_presample(view, view.volatility.backcast(_arch.first_resids(view)))
+    params, output = units.to_data(found.params.to_numpy()), found.optimization_result
+    resids, variances, value = _arch.evaluated(view, params)
+    if "x" in output:  # a closed form has no such record
+        output.pop("jac", None)
+        output.update(x=params, fun=-value)
+        if (options or {}).get("disp", asked["disp"]):
+            print(f"{output.message}    (Exit mode {output.status})")
+            print(f"            Current function value: {output.fun}")
+            print(f"            Iterations: {output.nit}")
+            print(f"            Function evaluations: {output.nfev}")
+            print(f"            Gradient evaluations: {output.njev}")
+    own = on_sample(view, sample_of(view))
+    fitted = resids, np.sqrt(variances)
+    result = new_result(PlainResult, own, params, fitted, value, found.cov_type, output)
+    if "x" not in output:
+        vars(result)["_param_cov"] = units.mapped(params, found.param_cov.to_numpy())
+    return result
+
+
+def covariance_by_arch(view: MeanModel, params: Array, robust: bool) -> Array:
+    """arch's, from differences whose steps suit the parameters in any units."""
+    units = StandardUnits(view)
+    archs = super(Holder, units.with_presample()).compute_param_cov
+    return units.mapped(params, archs(units.to_standard(params), None, robust))

@@ -1,0 +1,83 @@
+"""What the counterparts of arch's processes have in common."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.parameters import Parameter
+from arch_fifgarch.contract.specification import Start
+from arch_fifgarch.process.level import PowerLevel
+from arch_fifgarch.process.protocol import Process
+
+# arch's constraints are weak inequalities. Estimates keep this far inside them, so that
+# rounding leaves them valid as its ``starting_values``.
+MARGIN = 1e-9
+GAMMA = Parameter("gamma", -0.9997, 0.9997)
+DELTA = Parameter("delta", 0.05, 4.0)
+SHIFT = Parameter("shift", -5.0, 5.0)
+
+
+class Counterpart(Process):
+    """One of arch's processes on our kernel, for estimation only.
+
+    Its free parameters are arch's, in arch's order, and so are its bounds, constraints
+    and start-up. Only the bounds of ``omega`` differ, since arch's depend on the units.
+    """
+
+    def __init__(self, p: int, q: int, **options: Any) -> None:
+        super().__init__(p, 1, q, "backcast", False, None, None, {}, **options)
+
+    def presample_variance(self, backcast: float) -> float:
+        """The inverse of the ``backcast_transform`` of arch's process."""
+        return backcast
+
+    def other_lags(self) -> list[Start]:
+        """Starts at which higher orders often peak: beta(1) spread, or on one lag."""
+        if self.q < 2:
+            return []
+        names = [f"beta[{lag}]" for lag in range(1, self.q + 1)]
+        zero = dict.fromkeys(names, 0.0)
+        starts = [dict.fromkeys(names, 0.88 / self.q)]
+        starts += [zero | {name: 0.85} for name in names]
+        return starts + [zero | {name: 0.97, "alpha": 0.01} for name in names[1:]]
+
+    def rules(self, *rules: tuple[dict[str, float], float]) -> tuple[Array, Array]:
+        """Constraints ``a @ full >= b``, from weights by name or group, and limits."""
+        rows = [
+            [weights.get(r.name, weights.get(r.group, 0.0)) for r in self.table.rows]
+            for weights, _ in rules
+        ]
+        limits = np.array([limit for _, limit in rules])
+        return np.reshape(rows, (len(rules), len(self.table.rows))), limits
+
+
+class PowerCounterpart(Counterpart, PowerLevel):
+    """A model of sigma^delta, whose news is (|z - shift| - gamma z)^delta."""
+
+    # Whether arch's backcast is of sigma^delta, and not of the variance.
+    settings: ClassVar[tuple[str, ...]] = ("powered",)
+    carried = ("gamma", "delta")
+
+    def presample_variance(self, backcast: float) -> float:
+        if not self.options["powered"]:
+            return backcast
+        return float(backcast ** (2 / float(self.held["delta"])))
+
+    def shape(self, full: Batch) -> Batch:
+        groups = "shift", "gamma", "delta", "delta"
+        return np.concatenate([self.table.columns(full, g) for g in groups], axis=-1)
+
+    def news_slope(self, full: Array, shocks: Innovations) -> float:
+        shift, rotation, _, power = self.shape(full)
+        return shocks.news_moment(shift, rotation, power)
+
+    def extreme_powers(self) -> list[Start]:
+        """Starts near both bounds of a free delta, which short samples hardly fix."""
+        if "delta" in self.table.held:
+            return []
+        return [{"gamma": 0.0, "delta": 0.3}, {"gamma": 0.0, "delta": 3.5}]
+
+    def smoothness(self, full: Array) -> float:
+        return float(full[self.table.index["delta"]])

@@ -1,0 +1,71 @@
+"""arch's FIGARCH and FIAPARCH."""
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.fractional import FractionalFilter, monic
+from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
+from arch_fifgarch.contract.specification import Start
+from arch_fifgarch.process.counterparts.base import (
+    DELTA,
+    GAMMA,
+    MARGIN,
+    SHIFT,
+    PowerCounterpart,
+)
+from arch_fifgarch.process.level import OMEGA
+
+# Just inside arch's bound on d.
+_HIGHEST_D = 1 - 2e-8
+
+
+class FractionalPowerARCH(PowerCounterpart):
+    """FIAPARCH, and FIGARCH as its symmetric case."""
+
+    settings = (*PowerCounterpart.settings, "truncation")
+
+    def parameters(self) -> list[Parameter]:
+        phi = lagged("phi", self.p, 0.0, 0.5, indexed=False)
+        beta = lagged("beta", self.q, 0.0, BELOW_ONE, indexed=False)
+        return [
+            OMEGA,
+            *phi,
+            Parameter("d", 0.0, _HIGHEST_D),
+            *beta,
+            GAMMA,
+            DELTA,
+            SHIFT,
+        ]
+
+    def build(self) -> None:
+        lags = self.options["truncation"]
+        self.fractional = FractionalFilter(self.p, self.q, lags, 0.0)
+        self.layout = self.fractional.layout
+
+    def coefficients(self, full: Batch, presample: float) -> Batch:
+        phi, d, beta = (self.table.columns(full, g) for g in ("phi", "d", "beta"))
+        terms = [(-monic(phi), d, beta)]
+        return self.long_coefficients(full, presample, self.fractional, terms)
+
+    def total_weight(self, full: Array) -> float:
+        return self.long_total(full)
+
+    def linear_region(self) -> tuple[Array, Array]:
+        rules = []
+        if self.p:
+            rules.append(({"phi": -2.0, "d": -1.0}, MARGIN - 1))
+        if self.q:
+            rules.append(({"phi": 1.0, "d": 1.0, "beta": -1.0}, MARGIN))
+        return self.rules(*rules)
+
+    def calm(self, full: Array) -> None:
+        self.table.columns(full, "gamma")[:] *= 0.8
+
+    def starts(self) -> list[Start]:
+        usual = {"phi": 0.2, "d": 0.4, "beta": 0.5 if self.p else 0.3}
+        return [
+            usual | {"gamma": 0.3, "delta": 1.5},
+            {"phi": 0.03, "d": 0.92, "beta": 0.9},
+        ]
+
+    def paces(self) -> list[Start]:
+        brief = {"phi": 0.1, "d": 0.05, "beta": 0.05, "delta": 2.0}
+        return [brief, *self.extreme_powers()]

@@ -1,0 +1,161 @@
+"""arch's GARCH, APARCH and NGARCH."""
+
+import numpy as np
+
+from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch.contract.innovations import Innovations
+from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
+from arch_fifgarch.contract.specification import PACES, Start
+from arch_fifgarch.kernels import SHAPE, WEIGHTS, Layout, News
+from arch_fifgarch.process.counterparts.base import (
+    DELTA,
+    GAMMA,
+    MARGIN,
+    SHIFT,
+    PowerCounterpart,
+)
+from arch_fifgarch.process.level import OMEGA
+
+# The least weight on rises, and on falls, whose root still has a usable derivative.
+_LEAST_WEIGHT = 1e-8
+
+
+class PowerARCH(PowerCounterpart):
+    """APARCH and NGARCH with one asymmetry for all lags, and any symmetric GARCH."""
+
+    def parameters(self) -> list[Parameter]:
+        alpha = lagged("alpha", self.p, 0.0, 1.0)
+        beta = lagged("beta", self.q, 0.0, BELOW_ONE)
+        return [OMEGA, *alpha, GAMMA, SHIFT, *beta, DELTA]
+
+    def build(self) -> None:
+        self.layout = Layout(max(self.p, 1), self.q)
+
+    def _news_before(self, full: Batch, before: Batch) -> Batch:
+        if "shift" in self.table.held:
+            return before
+        shift = self.table.columns(full, "shift")
+        return np.asarray(before * (1 + shift * shift))
+
+    def coefficients(self, full: Batch, presample: float) -> Batch:
+        return self.short_coefficients(full, presample)
+
+    def total_weight(self, full: Array) -> float:
+        return self.short_total(full)
+
+    def persistence_at(self, full: Array, shocks: Innovations) -> float:
+        return self.short_persistence(full, shocks)
+
+    def linear_region(self) -> tuple[Array, Array]:
+        return self.rules(({"alpha": -1, "beta": -1}, MARGIN - 1))
+
+    def calm(self, full: Array) -> None:
+        self.table.columns(full, "alpha")[:] *= 0.7
+
+    def starts(self) -> list[Start]:
+        shape = {"gamma": 0.3, "shift": 0.5, "delta": 1.5}
+        first = {"alpha": 0.07 if self.q else 0.4, "beta": 0.9} | shape
+        return [first]
+
+    def paces(self) -> list[Start]:
+        usual = [start | {"gamma": 0.0, "delta": 2.0} for start in PACES if self.q]
+        return [*self.other_lags(), *usual, *self.extreme_powers()]
+
+
+class Threshold(PowerARCH):
+    """arch's first-order GARCH with ``o=1``, at a power of 1 or more.
+
+    Its weights on rises and falls, alpha and alpha + gamma, are those of APARCH's news
+    a (|e| - c e)^power, with a (1 - c)^power and a (1 + c)^power.
+    """
+
+    settings = (*PowerARCH.settings, "asymmetries")
+
+    def parameters(self) -> list[Parameter]:
+        count = self.options["asymmetries"]
+        least = 0.0 if self.layout_kind is News.SIGNED else _LEAST_WEIGHT
+        gamma = [
+            row._replace(lower=-1.0 if row.lag <= self.p else least)
+            for row in lagged("gamma", count, 0.0, 2.0)
+        ]
+        alpha = lagged("alpha", self.p, least, 1.0)
+        beta = lagged("beta", self.q, 0.0, BELOW_ONE)
+        return [OMEGA, *alpha, *gamma, *beta, SHIFT, DELTA]
+
+    layout_kind = News.POWER
+
+    def _total(self, full: Batch, group: str) -> Batch:
+        return np.asarray(self.table.columns(full, group).sum(axis=-1, keepdims=True))
+
+    def _as_aparch(self, full: Batch) -> tuple[Batch, Batch]:
+        """The a and c above."""
+        power, gamma = float(self.held["delta"]), self._total(full, "gamma")
+        if not self.p:
+            return gamma / 2**power, 0 * gamma + 1
+        alpha = self._total(full, "alpha")
+        rise, fall = alpha ** (1 / power), (alpha + gamma) ** (1 / power)
+        return ((rise + fall) / 2) ** power, (fall - rise) / (rise + fall)
+
+    def taps(self, full: Batch) -> Batch:
+        return self._as_aparch(full)[0]
+
+    def shape(self, full: Batch) -> Batch:
+        shift, power = full[..., -2:-1], full[..., -1:]
+        return np.concatenate((shift, self._as_aparch(full)[1], power, power), axis=-1)
+
+    def _news_before(self, full: Batch, before: Batch) -> Batch:
+        # arch counts half of the presample as falls.
+        weight = self._total(full, "alpha") + self._total(full, "gamma") / 2
+        return np.asarray(before * weight / self.taps(full))
+
+    def linear_region(self) -> tuple[Array, Array]:
+        least = MARGIN if self.layout_kind is News.SIGNED else _LEAST_WEIGHT
+        lags = range(1, 1 + min(self.p, self.options["asymmetries"]))
+        return self.rules(
+            ({"alpha": -1, "gamma": -0.5, "beta": -1}, MARGIN - 1),
+            *(({f"alpha[{i}]": 1.0, f"gamma[{i}]": 1.0}, least) for i in lags),
+        )
+
+    def calm(self, full: Array) -> None:
+        super().calm(full)
+        self.table.columns(full, "gamma")[:] *= 0.7
+
+    def starts(self) -> list[Start]:
+        if not self.q:
+            return [{"alpha": 0.3, "gamma": 0.2}]
+        return [{"alpha": 0.03, "gamma": 0.08, "beta": 0.9}]
+
+    def paces(self) -> list[Start]:
+        starts = super().paces()
+        if not self.p:
+            return [start | {"gamma": 2 * start.get("alpha", 0.05)} for start in starts]
+        rises_only = {"alpha": 0.03, "gamma": -0.03, "beta": 0.98}
+        return [*starts, rises_only] if self.q else starts
+
+
+class GJR(Threshold):
+    """The same at a power of 2, where the kernel takes two lags of such news."""
+
+    layout_kind = News.SIGNED
+
+    def build(self) -> None:
+        self.layout = Layout(1, self.q, news=self.layout_kind)
+
+    def _as_aparch(self, full: Batch) -> tuple[Batch, Batch]:
+        zero = 0 * full[..., :1]
+        return zero + 1, zero  # the news has the weights in it
+
+    def coefficients(self, full: Batch, presample: float) -> Batch:
+        found = super().coefficients(full, presample)
+        weights = found[:, SHAPE:WEIGHTS]  # of rises and of falls, a lag at a time
+        weights[:] = 0 * full[:, :1]
+        alpha, gamma = (self.table.columns(full, g) for g in ("alpha", "gamma"))
+        weights[:, : 2 * self.p] += alpha.repeat(2, axis=1)
+        weights[:, 1 : 2 * gamma.shape[1] : 2] += gamma
+        return found
+
+    def news_slope(self, full: Array, shocks: Innovations) -> float:
+        if not shocks.has_variance:
+            return np.inf
+        alpha, gamma = (self._total(full, g)[0] for g in ("alpha", "gamma"))
+        return float(alpha + gamma * shocks.falls())
