@@ -235,12 +235,22 @@ def test_the_recommended_model_prints_every_interval(sp500):
         assert result.pvalues.between(0, 1).all()
 
 
+def test_a_profile_keeps_to_the_stationarity_that_a_prior_imposes(sp500):
+    y = sp500[:1000] * np.exp(np.linspace(0, 5, 1000))
+    result = fit(y, GARCH.replace(prior="daily"), {"dist": "t"})
+    assert result.optimization_result["stationary"]
+    asked = fit(y, GARCH.replace(prior="daily", stationary=True), {"dist": "t"})
+    assert_allclose(result.conf_int(), asked.conf_int(), rtol=0.02)
+
+
 def test_a_posterior_interval_holds_its_share_of_the_draws(sp500):
-    result = fit(sp500[:1000], GARCH.replace(prior="daily"), {"dist": "t"})
+    prior = af.Prior({"alpha": (0.08, 0.03), "beta": (0.88, 0.04)})
+    result = fit(sp500[:1000], GARCH.replace(prior=prior), {"dist": "t"})
     draws = af.sample_posterior(result.model, 1000, progress=False).draws
     table = result.conf_int()
     inside = ((draws > table["lower"]) & (draws < table["upper"])).mean()
-    assert inside.between(0.92, 0.98).all(), inside
+    # The sampler has a weak prior on nu, which this fit has not.
+    assert inside.drop("nu").between(0.92, 0.98).all(), inside
 
 
 def test_prediction_intervals_refit_as_the_fit_searched(short_fits):

@@ -1,6 +1,6 @@
 """The profile of each parameter of a fit, allowing for any distribution of shocks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,30 +11,27 @@ from arch_fifgarch.estimation.linearised import Linearised
 from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.search.climb import Settings
 from arch_fifgarch.search.covariance import covariance
-from arch_fifgarch.search.peaks import search
+from arch_fifgarch.search.peaks import as_estimated, search
 from arch_fifgarch.search.profile import Profile, Profiler, including
 
 
 @np.errstate(all="ignore")
 def profiles(
-    view: MeanModel, params: Array, maxima: Array | None = None, monotone: bool = False
+    view: MeanModel, params: Array, maxima: Array, output: Mapping[str, Any]
 ) -> list[Profile | None]:
     """Those of the likelihood or the posterior; None for a parameter that is held.
 
-    `maxima` are the parameters at each local maximum, best first; without them there
-    is a search. Each fall in the log-likelihood is divided by the mean that the
+    `maxima` are the parameters at each local maximum, best first, and `output` is the
+    optimiser's record. Each fall in the log-likelihood is divided by the mean that the
     likelihood ratio has under the residuals' own distribution, as quasi-likelihood
     requires.
     """
-    likelihood = likelihood_of(view)
-    if monotone:
-        likelihood = likelihood.with_process(likelihood.process.monotone())
+    likelihood = as_estimated(likelihood_of(view), output)
     if likelihood.target:
         # The same parameters are those of the model without targeting, whose profile
         # takes no estimate as known.
         process = likelihood.process.replace(targeting=False)
-        likelihood, maxima = likelihood.with_process(process), None
-    if maxima is None:
+        likelihood = likelihood.with_process(process)
         points = [climb.point for climb in search(likelihood, Settings())]
     else:
         points = [likelihood.inside(row) for row in maxima]

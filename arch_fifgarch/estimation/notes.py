@@ -39,7 +39,7 @@ def model_notes(model: MeanModel, params: Array, persistence: float) -> list[str
         return notes
     failure = unsettled(model, params, persistence)[0]
     note = f"Persistence: {persistence:.4f}" + f" (above 1: {failure})" * bool(failure)
-    tied = "A fit ties omega to the sample's variance, and its errors allow for that."
+    tied = "omega is set by variance targeting, and the standard errors allow for that."
     return [*notes, note] + [tied] * model.volatility.targeting
 
 
@@ -81,16 +81,20 @@ def search_notes(
         if rows:
             notes.append(f"{why}, so no std err: {', '.join(names[i] for i in rows)}")
     if errors.on_edge:
-        notes.append("A constraint binds; the errors are conditional on it.")
+        notes.append("A constraint binds, and the standard errors take it as given.")
     if errors.expected_hessian:
         notes.append(
-            "The errors use the expected Hessian, since the observed one is "
-            "kinked or not definite here."
+            "The standard errors use the expected Hessian, since the observed one is "
+            "discontinuous or not negative definite here."
         )
     heights = peaks.get("log_posterior", peaks["loglikelihood"]).to_numpy()
     if len(rivals := heights[1:][peaks["reached"][1:]]):
         gap = heights[0] - rivals[0]
-        notes.append(f"Peaks found: {len(rivals) + 1}; the next is {gap:.2f} lower.")
+        objective = "log posterior" if "log_posterior" in peaks else "log-likelihood"
+        notes.append(
+            f"The optimiser found {len(rivals) + 1} local maxima; the second has a "
+            f"{objective} {gap:.2f} lower."
+        )
     return notes
 
 

@@ -120,8 +120,7 @@ class Result(Ratios, PlainResult):
         if self.convergence_flag:
             return {}
         maxima = self.peaks[self._names].to_numpy(dtype=float)
-        monotone = bool(self._optim_output.get("monotone"))
-        found = profiles(self._fitted, self._params, maxima, monotone)
+        found = profiles(self._fitted, self._params, maxima, self._optim_output)
         return dict(zip(self._names, found, strict=True))
 
     def _profile(self, name: str) -> Profile | None:
