@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,18 +10,19 @@ import pandas as pd
 import arch_fifgarch as af
 from benchmarks.tools import DISTS, panel, show, simulated
 
-MODELS = {
-    "GARCH": af.FGARCH(o=0, power=2, news_power=2),
-    "GJR": af.FGARCH(shift=0, power=2, news_power=2),
-    "FIAPARCH": af.FIFGARCH(shift=0, news_power="power"),
-    "daily prior": af.FIFGARCH(prior="daily"),
+MODELS: dict[str, dict[str, Any]] = {
+    "GARCH": {"vol": "garch"},
+    "GJR": {"vol": "garch", "o": 1},
+    "arch's FIAPARCH": {"vol": "fiaparch", "o": 1},
+    "our FIAPARCH": {"vol": af.FIFGARCH(shift=0, news_power="power")},
+    "daily prior": {"vol": af.FIFGARCH(prior="daily")},
 }
 
 
-def _measure(label: str, vol: af.Process, samples: Iterable[pd.Series]) -> None:
+def _measure(label: str, options: dict[str, Any], samples: Iterable[pd.Series]) -> None:
     times, complete = [], []
     for i, y in enumerate(samples):
-        result = af.arch_model(y, vol=vol, dist=DISTS[i % 2]).fit(disp="off")
+        result = af.arch_model(y, dist=DISTS[i % 2], **options).fit(disp="off")
         start = time.process_time()
         result.summary()
         times.append(time.process_time() - start)
@@ -35,8 +37,8 @@ def _measure(label: str, vol: af.Process, samples: Iterable[pd.Series]) -> None:
 
 
 def main() -> None:
-    real = [y[:stop][-1000:] for y in panel().values() for stop in (1000, 2500, None)]
+    real = [y[:stop][-1000:] for y in panel().values() for stop in (2000, None)]
     made = [simulated(1000, seed) for seed in range(20)]
-    for name, vol in MODELS.items():
-        _measure(f"{name}, real", vol, real)
-        _measure(f"{name}, simulated", vol, made)
+    for name, options in MODELS.items():
+        _measure(f"{name}, real", options, real)
+        _measure(f"{name}, simulated", options, made)

@@ -71,7 +71,7 @@ class Design:
         return model.simulate([*params, *self.shape], self.nobs + more, burn=2000)
 
 
-def fit(y: Any, vol: af.Process, **options: Any) -> Any:
+def fit(y: Any, vol: af.Process | str, **options: Any) -> Any:
     return af.arch_model(y, vol=vol, hold_back=1, **options).fit(**QUIET)
 
 
@@ -247,6 +247,19 @@ def gjr(design: Design) -> Outcomes:
     truth = pd.concat([GARCH, pd.Series({"rotation": 0.4})])
     truth["alpha[1]"] = 0.07
     return _summary(fit(design.path(process, truth)["data"], process), truth)
+
+
+def arch(design: Design) -> Outcomes:
+    """GJR and FIAPARCH by arch's names, in its parameters."""
+    found: Outcomes = {}
+    for label, vol, values in (
+        ("GJR", "garch", [0.03, 0.02, 0.03, 0.1, 0.9]),
+        ("FIAPARCH", "fiaparch", list(FIAPARCH)),
+    ):
+        model = af.arch_model(None, vol=vol, o=1, dist=design.shocks)
+        y = model.simulate([*values, *design.shape], design.nobs, burn=2000)["data"]
+        found |= covers(label, fit(y, vol, o=1).conf_int(), values)
+    return found
 
 
 def targeting(design: Design) -> Outcomes:
@@ -456,7 +469,7 @@ GROUPS: dict[str, Callable[[Design], Outcomes]] = {
     "GARCH": partial(_intervals, process=garch(), truth=GARCH),
     "GJR": gjr,
     "FIAPARCH": partial(_intervals, process=fiaparch(), truth=FIAPARCH),
-    **{job.__name__: job for job in (shape, means, errors, targeting)},
+    **{job.__name__: job for job in (arch, shape, means, errors, targeting)},
     **{job.__name__: job for job in (prior, daily, almsv, hidden, prediction)},
     **{job.__name__: job for job in (correlations, matrices)},
 }

@@ -82,7 +82,7 @@ def test_profiles_refuse(sp500, garch):
     with pytest.raises(ValueError, match="has a prior"):
         af.profile_intervals(fit(sp500[:500], FGARCH(prior="daily")))
     with pytest.raises(TypeError, match="one of our processes"):
-        af.profile_intervals(fit(sp500[:500], "garch"))
+        af.profile_intervals(fit(sp500[:500], u.EWMAVariance()))
 
 
 @pytest.mark.parametrize("name", ["phi", "d", "sigma_eta", "delta"])
@@ -134,6 +134,8 @@ FITS = {
     "EGARCH": lambda y: fit(y[:1000], af.FIEGARCH(d=0), {"dist": "skewt"}),
     "regressor": lambda y: fit(y[1:900], GARCH.replace(exog=y.shift()[1:].abs())),
     "ARMA": lambda y: fit(y[:1000], GARCH, {"mean": "ARMA", "lags": (1, 1)}),
+    "arch's GJR": lambda y: fit(y[:1000], "garch", {"o": 1}),
+    "arch's FIAPARCH": lambda y: fit(y[-1000:], "fiaparch", {"o": 1}),
     "A-LMSV": lambda y: af.ALMSV(y[:1000], mean="constant").fit(),
     "SWARCH": lambda y: af.SWARCH(y[:1000]).fit(),
     "limits": lambda y: af.CensoredGARCH(y[:1000].clip(-3, 3), 3).fit(),

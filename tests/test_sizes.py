@@ -47,6 +47,7 @@ def check(group, count):
         *[(group, 8) for group in ("almsv", "correlations", "matrices")],
         ("hidden", 6),
         ("FIAPARCH", 6),
+        ("arch", 6),
         ("prediction", 6),
     ],
 )

@@ -30,8 +30,7 @@ def profile_intervals(
     Parameters
     ----------
     result : Result or ALMSVResult
-        A maximum likelihood fit from :func:`arch_model`, with one of our processes, or
-        a fit of :class:`ALMSV`.
+        A maximum likelihood fit from :func:`arch_model`, or a fit of :class:`ALMSV`.
     level : float, default 0.95
         The coverage.
     names : str or sequence of str, optional
@@ -45,8 +44,8 @@ def profile_intervals(
     latent = isinstance(result, ALMSVResult)
     if not (latent or isinstance(check_result("result", result), Result)):
         raise TypeError(
-            "result must be a fit from our arch_model, with one of our processes; got "
-            f"{type(result).__name__}"
+            "result must be a fit from our arch_model, with one of our processes or "
+            f"one of arch's that our optimiser estimates; got {type(result).__name__}"
         )
     prior = isinstance(result, Result) and has_prior(result)
     if prior or result.convergence_flag:
