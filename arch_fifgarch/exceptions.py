@@ -16,7 +16,7 @@ class ExplosionWarning(RuntimeWarning):
 
 
 class SimulationWarning(RuntimeWarning):
-    """A simulated mean does not exist, or is mostly noise."""
+    """A simulated mean is infinite, or is mostly noise."""
 
 
 class FragileFitWarning(ValueWarning):

@@ -38,7 +38,7 @@ MODELS = {
     "resampled": (univariate.EGARCH(1, 1, 1), [0, 0.15, -0.1, 0.95], "t", [5]),
     "FIEGARCH": (af.FIEGARCH(), [0, 0.15, -0.1, 0.4, 0.5], "t", [5]),
     "LogGARCH": (af.LogGARCH(offset=0.01), [0.05, 0.05, 0.92], "t", [6]),
-    "resampled power": (af.FGARCH(), [0.03, 0.04, 0.9, 0, 0.2, 1, 1.7], "t", [3]),
+    "resampled power": (af.FGARCH(), [0.03, 0.04, 0.9, 0, 0.2, 1.1, 1.7], "t", [3]),
 }
 
 
@@ -61,9 +61,10 @@ def test_the_default_is_the_mean_of_very_many_paths(name):
     assert_array_equal(found.variance, result.forecast(horizon=22).variance)
 
 
-def test_a_power_of_one_has_a_formula_for_its_second_moment():
+@pytest.mark.parametrize("power", [1.0, 1 + 1e-9])
+def test_a_power_of_one_has_a_formula_for_its_second_moment(power):
     omega, alpha, beta, nu = 0.02, 0.1, 0.91, 4.5
-    model = af.arch_model(Y, mean="zero", power=1.0, dist="t")
+    model = af.arch_model(Y, mean="zero", power=power, dist="t")
     found = model.fix([omega, alpha, beta, nu]).forecast(horizon=252)
     size = stats.t(nu, scale=np.sqrt(1 - 2 / nu)).expect(abs)
     first = beta + alpha * size
@@ -73,9 +74,7 @@ def test_a_power_of_one_has_a_formula_for_its_second_moment():
     for _ in range(251):
         variances.append(omega**2 + 2 * omega * first * sigma + second * variances[-1])
         sigma = omega + first * sigma
-    gaps = (found.variance - variances).abs()
-    assert (gaps < 4 * found.std_err() + 1e-6).all(axis=None)
-    assert (found.std_err() < 0.005 * found.variance).all(axis=None)
+    assert_allclose(found.variance.iloc[0], variances, 1e-6)
 
 
 def test_egarch_under_the_normal_is_nelsons_formula():

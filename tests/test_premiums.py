@@ -92,7 +92,7 @@ def test_a_variance_that_is_mostly_noise_warns():
 @pytest.mark.parametrize(
     ("form", "kappa", "nu", "words"),
     [
-        ("var", 0.01, 3.5, "is infinite"),
+        ("var", 0.01, 3.5, None),
         ("var", 0.3, 6.0, "rests on rare paths"),
         ("var", 0.01, 6.0, None),
         ("var", 0.3, 9.0, None),
@@ -116,8 +116,12 @@ def test_rolling_and_joint_forecasts_say_so_too():
     scales = np.repeat(np.tile([1.0, 2.0], 6), 50) / generator.chisquare(3, 600) ** 0.5
     frame = pd.DataFrame(scales[:, None] * generator.standard_normal((600, 2)))
     options = {"vol": GARCH, "in_mean": "var", "dist": "t"}
-    with pytest.warns(af.SimulationWarning, match="returns beyond one period is inf"):
-        roll(af.arch_model(frame[0], **options), 595)
+    with pytest.warns(af.SimulationWarning, match="is infinite"):
+        rolled = roll(af.arch_model(frame[0], **options), 595, method="simulation")
+    assert np.isposinf(rolled.variance["h.2"]).all()
     joint = af.CCC(frame, vol=af.arch_model(None, **options), dist="t")
-    with pytest.warns(af.SimulationWarning, match="returns beyond one period is inf"):
-        joint.fit(disp="off", show_warning=False).forecast(horizon=5)
+    result = joint.fit(disp="off", show_warning=False)
+    assert result.forecast(horizon=5).method == "bootstrap"
+    with pytest.warns(af.SimulationWarning, match="is infinite"):
+        found = result.forecast(horizon=5, method="simulation")
+    assert np.isposinf(found.variance.iloc[1:]).all(axis=None)

@@ -390,7 +390,9 @@ def test_exponential_regimes_warn_of_means_that_do_not_exist():
     with pytest.warns(
         af.SimulationWarning, match="shortfall beyond one period is infinite"
     ):
-        assert af.risk_measures(result, 0.05, 10, simulations=5000).iloc[0] < 100
+        found = af.risk_measures(result, 0.05, 10, "distribution", simulations=5000)
+    assert found.iloc[0] < 100
+    assert found.iloc[1] == np.inf
     with pytest.warns(af.SimulationWarning, match="rests on a few paths"):
         af.risk_measures(result, 0.05, 10, "historical", simulations=5000)
     # By itself the second regime would rest at a variance of e^49.

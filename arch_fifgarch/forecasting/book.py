@@ -69,7 +69,7 @@ def forecast_many(
     missing: str = "raise",
     level: Levels = 0.01,
     tail: str = "lower",
-    risk: str = "distribution",
+    risk: str = "auto",
     method: str = "auto",
     simulations: int = 10_000,
     seed: int = 0,

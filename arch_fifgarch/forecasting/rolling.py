@@ -87,9 +87,10 @@ def rolling_forecast(
         Origins between full searches. Other refits start from the last estimates.
     method : {"auto", "analytic", "simulation", "bootstrap"}, default "auto"
         "auto" is analytic where that is exact, simulation where the expected variance
-        is finite, and the bootstrap otherwise.
+        is finite, and the bootstrap otherwise; it also removes nearly all Monte Carlo
+        error. A method given by name is the plain mean of its paths.
     simulations, seed : int
-        The paths from each origin.
+        The paths from each origin. "auto" draws more if its error needs them.
     x, exog : {"lagged", "known"}, DataFrame, Series, dict or array, optional
         Future regressors of the mean and of the variance. "lagged" carries forward the
         row dated one period after the origin, which is the last that is known there.

@@ -1,15 +1,15 @@
-"""E h^r by importance sampling, with the exact E h as a control variate.
+"""E h^r by importance sampling, with the exact E h and E h^2 as control variates.
 
 The transformed variance h = sigma^power of Hentschel's family is linear in past news,
 
     h[t] = E h[t] + sum_k psi[k] h[t-k] (m(z[t-k]) - E m),
 
-where the factor m depends on the shock alone. So E h is exact, and only the variance
-h^r, with r = 2 / power, needs paths. Under fat tails a few rare paths carry much of
-both means, and a plain control variate is as unreliable as what it controls. So large
-shocks are drawn more often than their due, and each path is weighted by its likelihood
-ratio. Glasserman (2004), Monte Carlo Methods in Financial Engineering, sections 4.1 and
-4.6, has both methods.
+where the factor m depends on the shock alone. The terms are uncorrelated, so E h and E
+h^2 are exact, and only the variance h^r, with r = 2 / power, needs paths. Under fat
+tails a few rare paths carry much of these means, and a plain control variate is as
+unreliable as what it controls. So large shocks are drawn more often than the
+distribution gives them, and each path is weighted by its likelihood ratio. For both
+methods see Glasserman (2004), Monte Carlo Methods in Financial Engineering, chapter 4.
 """
 
 from typing import NamedTuple
@@ -24,9 +24,11 @@ from arch_fifgarch.kernels import Fan, Filter, Layout
 # Paths are averaged in so many independent groups, whose spread gives the error.
 GROUPS = 64
 # The most values of paths x horizon that are alive at once, and that are drawn in all.
-_BATCH, _BUDGET = 2**20, 2**25
+_BATCH, _BUDGET = 2**20, 2**24
 # The number of paths grows by at most this factor.
-_MOST_GROWTH = 128
+_MOST_GROWTH = 64
+# Beyond this Var h / (E h)^2, h^2 lives on other paths than h^r, and is no control.
+_MOST_SPREAD = 10.0
 # Keeps the regression solvable where the controls are constant or collinear.
 _RIDGE = 1e-10
 
@@ -41,8 +43,8 @@ class Accuracy(NamedTuple):
 
 
 def target_error(horizon: int) -> Array:
-    """The relative standard error aimed at: 0.1% up to 22 periods, and 0.34% at 252."""
-    return np.asarray(1e-3 * np.sqrt(np.maximum(np.arange(1, horizon + 1) / 22, 1)))
+    """The relative standard error aimed at: 0.12% up to 22 periods, 0.6% at 252."""
+    return np.asarray(12e-4 * np.maximum(np.arange(1, horizon + 1) / 22, 1) ** (2 / 3))
 
 
 def _convolver(weights: Array, count: int) -> Fan:
@@ -86,15 +88,21 @@ class PowerMoment:
         surprises = factors - (factors @ probabilities)[:, None]
         self._surprises = (loadings * sizes).T[kept] @ surprises
 
-        # The tilted distribution is in proportion to what a shock adds to h^r, or to h
-        # if that grows faster, so that the weighted values of both are light-tailed.
-        self._order = max(exponent, 1.0)
+        covariance = (surprises * probabilities) @ surprises.T
+        noise = (responses * (covariance @ responses)).sum(axis=0)
+        self._squares = lfilter([1.0], np.append(1.0, -noise), mean**2)
+        self._spread = self._squares / mean**2 - 1
+        self._is_quadratic = bool(self._spread.max() < _MOST_SPREAD)
+
+        # The tilted distribution is in proportion to what a shock adds to the highest
+        # power of h in use, so that the weighted values of all are light-tailed.
+        self._order = max(exponent, 2.0 if self._is_quadratic else 1.0)
         impact = np.abs(responses).max(axis=1) @ factors
         tilt = np.expm1(self._order * np.log1p(impact)) + 1e-300
         self._tilt = tilt / (tilt @ probabilities)
         self._tilted_cdf = np.cumsum(self._tilt * probabilities)
 
-        # With r = 1 these shares make the density of a path, relative to the true one,
+        # At order 1 these shares make the density of a path, relative to the true one,
         # 1/2 + sum_t pi[t] h[t] / E h[t], which bounds every weighted h.
         pi = 1 / (np.arange(len(mean)) + 10.0)
         pi /= 2 * pi.sum()
@@ -103,19 +111,20 @@ class PowerMoment:
         self._shares = self._order * mean[:-1] * later
 
     def _sums(self, count: int, generator: np.random.Generator) -> Array:
-        """By horizon and group, the sums of w, w x and w x^r over so many paths.
+        """By horizon and group, the sums of w, w x, w (x - 1)^2 and w x^r.
 
         x is h / E h, and w the likelihood ratio of the shocks before that period.
         """
-        horizon, values = len(self._mean), np.arange(len(self._probabilities))
+        horizon, indices = len(self._mean), np.arange(len(self._probabilities))
         # Independent draws, at a fraction of the cost of inverting the distribution.
         counts = generator.multinomial((horizon - 1) * count, self._probabilities)
-        draws = generator.permutation(values.repeat(counts)).reshape(-1, count)
+        draws = generator.permutation(indices.repeat(counts)).reshape(-1, count)
         memories = [_convolver(weights, count) for weights in self._responses]
-        sums = np.full((horizon, 3, GROUPS), count / GROUPS)
-        density, x, variance = np.ones((3, count))
+        sums = np.full((horizon, 4, GROUPS), count / GROUPS)
+        sums[0, 2] = 0.0
+        density, x = np.ones((2, count))
         for t, drawn in enumerate(draws):
-            share = self._shares[t] * (variance if self._exponent > 1 else x)
+            share = self._shares[t] * x**self._order
             np.minimum(share, 0.9 * (density - 0.25), out=share)  # so that w < 4
             uniform = generator.random(count) * density
             (tilted,) = (uniform < share).nonzero()
@@ -128,43 +137,47 @@ class PowerMoment:
                 news = level * surprises[drawn] * self._mean[t + 1]
                 memory.advance(t, news)
                 x += news / self._mean[t + 1]
-            variance = x**self._exponent
-            weighted = np.array([np.ones(count), x, variance]) / density
-            sums[t + 1] = weighted.reshape(3, GROUPS, -1).sum(axis=2)
+            values = np.array([np.ones(count), x, (x - 1) ** 2, x**self._exponent])
+            sums[t + 1] = (values / density).reshape(4, GROUPS, -1).sum(axis=2)
         return sums
 
     def _controlled(self, means: Array) -> Array:
-        """Each group's estimate of E x^r, less its regression on w and w x.
+        """Each group's estimate of E x^r, less its regression on the controls.
 
-        Both have a mean of 1. A group's slopes come from the others, so it is unbiased.
+        A group's slopes come from the other groups, so its estimate is unbiased.
         """
-        w, x, variance = means.transpose(1, 2, 0)
-        controls = np.array([w - 1, self._exponent * (x - w)])
-        # About the tangent at x = 1, which is what remains if the controls do not vary.
-        target = variance - controls.sum(axis=0)
-        a, b, y = (v - v.mean(axis=0) for v in (*controls, target))
-
-        def products(first: Array, second: Array) -> Array:
-            """Their sum about the means, with each group left out in turn."""
-            own = first * second
-            return np.asarray(own.sum(axis=0) - own * (GROUPS / (GROUPS - 1)))
-
-        aa, bb, ab = products(a, a) + _RIDGE, products(b, b) + _RIDGE, products(a, b)
-        ay, by = products(a, y), products(b, y)
-        slopes = np.array([bb * ay - ab * by, aa * by - ab * ay]) / (aa * bb - ab**2)
-        found = target - (slopes * controls).sum(axis=0)
+        r, (w, x, square, variance) = self._exponent, means.swapaxes(0, 1)
+        # The terms of Taylor's series about x = 1, less their means.
+        controls = [w - 1, r * (x - w)]
+        if self._is_quadratic:
+            controls.append(r * (r - 1) / 2 * (square - self._spread[:, None]))
+        target = variance - sum(controls)
+        design = np.stack([np.ones_like(w), *controls], axis=2)
+        ridge = _RIDGE * np.diag([0.0] + [1.0] * len(controls))
+        influence = design @ np.linalg.inv(design.mT @ design + ridge)
+        slopes = target[:, None] @ influence
+        # The usual formulas for least squares with one observation left out.
+        leverage = (influence * design).sum(axis=2)
+        errors = (target - (slopes * design).sum(axis=2)) / (1 - leverage)
+        found, variance = (
+            (slopes[..., 0] + (1 - influence[..., 0]) * errors).T,
+            variance.T,
+        )
         # The weighted mean alone is less accurate, but always positive.
         return np.asarray(np.where(found.mean(axis=0) > 0, found, variance))
 
     def estimates(self, accuracy: Accuracy, seed: int) -> Array:
         """Estimates of E h^r, groups by horizons. NaN if h is not always positive."""
+        if self._exponent in (1, 2):
+            exact = self._mean if self._exponent == 1 else self._squares
+            return np.tile(exact, (GROUPS, 1))
         generator, horizon = np.random.default_rng(seed), len(self._mean)
         target = accuracy.tolerance * target_error(horizon)
         # These count the paths of each group.
         wanted = -(-accuracy.simulations // GROUPS)
         most = min(_MOST_GROWTH * wanted, _BUDGET // (GROUPS * horizon))
         batch, done = max(min(_BATCH // horizon, 8192) // GROUPS, 1), 0
-        sums = np.zeros((horizon, 3, GROUPS))
+        sums = np.zeros((horizon, 4, GROUPS))
         while True:
             while done < wanted:
                 size = min(batch, wanted - done)
