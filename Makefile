@@ -40,10 +40,10 @@ drop-in: $(VENV)/testers
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.arch_suite -q
 
 calibrate: $(VENV)/installed
-	$(BIN)/python -m examples.calibrate $(DATA)
+	$(BIN)/python -m examples.calibrate $(DATA)/..
 
 study: $(VENV)/testers
-	$(BIN)/python -m examples.panel_study $(DATA)
+	$(BIN)/python -m examples.panel_study $(DATA)/..
 	$(BIN)/python -m examples.horse_race
 	$(BIN)/python -m examples.ranking
 	$(BIN)/python -m examples.ranking --priors $(DATA)

@@ -19,6 +19,18 @@ The folder holds four CSV files of percent log returns, with a column date and o
 each series: 29 Dow Jones stocks, 38 Euro Stoxx stocks and 7 indexes (Yahoo Finance, in
 the R package qrmdata), and 8 currencies (Federal Reserve H.10) with gold and oil."""
 
+OHLC = ("us_stocks", "other_stocks", "indexes", "etfs", "currencies", "crypto")
+OHLC_SOURCES = """\
+The folder holds six gzipped CSV files with columns date, series, close and perhaps
+adj_close: US stocks, Indian and Italian stocks, indexes and coins (Yahoo Finance),
+exchange-traded funds, and currency pairs with gold (a broker's daily bars)."""
+# The vendor adjusted the prices wrongly on these days.
+MISADJUSTED = {
+    "DHR": ["2016-07-05"],
+    "TATASTEEL.NS": ["2022-06-16"],
+    "ADANIENT.NS": ["2015-06-03"],
+}
+
 
 def log_returns(folder: Path, name: str) -> pd.Series:
     """Decimal log returns from a file of the data folder."""
@@ -45,4 +57,26 @@ def wide_returns(folder: Path) -> dict[str, pd.DataFrame]:
     return {
         name: pd.read_csv(path, index_col="date", parse_dates=True)
         for name, path in paths.items()
+    }
+
+
+def _close_to_close(path: Path) -> pd.DataFrame:
+    """Percent log returns of a long table's closes, each series on its own calendar."""
+    if not path.exists():
+        raise SystemExit(f"{path} is missing.\n{OHLC_SOURCES}")
+    table = pd.read_csv(path, index_col="date", parse_dates=True)
+    price = "adj_close" if "adj_close" in table else "close"
+    returns = {
+        name: 100 * np.log(prices).diff().dropna().drop(MISADJUSTED.get(name, []))
+        for name, prices in table.groupby("series")[price]
+    }
+    return pd.DataFrame(returns)
+
+
+def daily_panels(folder: Path) -> dict[str, pd.DataFrame]:
+    """The ten panels of the subfolders wide and ohlc, named as "wide/indexes" is."""
+    wide = {f"wide/{k}": frame for k, frame in wide_returns(folder / "wide").items()}
+    return wide | {
+        f"ohlc/{name}": _close_to_close(folder / "ohlc" / f"{name}.csv.gz")
+        for name in OHLC
     }

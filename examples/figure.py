@@ -14,7 +14,7 @@ from examples.data import arch_returns
 MODELS = {
     "GARCH": {"vol": "GARCH"},
     "GJR": {"vol": "GARCH", "o": 1},
-    "FIFGARCH": {"vol": FIFGARCH(prior="daily", stationary=True)},
+    "FIFGARCH": {"vol": FIFGARCH(prior="daily")},
 }
 
 

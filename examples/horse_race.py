@@ -21,7 +21,7 @@ MODELS = RIVALS | {
 def race(name: str, origins: int, refit_every: int, jobs: int) -> pd.DataFrame:
     """Mean QLIKE of the variance summed over each horizon, less GJR's."""
     y = arch_returns(name)
-    options = {"refit_every": refit_every, "simulations": 500, "n_jobs": jobs}
+    options = {"refit_every": refit_every, "n_jobs": jobs}
     found = {
         k: losses(y, model, start=-origins, **options) for k, model in MODELS.items()
     }

@@ -5,45 +5,72 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate import EWMAVariance, RiskMetrics2006
 
 from arch_fifgarch import arch_model, rolling_forecast
+from arch_fifgarch.forecasting import RollingForecast
 
-HORIZONS = (1, 5, 22)
+HORIZONS = (1, 5, 22, 63, 252)
 LEVELS = (0.01, 0.05)
+# Beyond one day the targets overlap, so a forecast each month loses little.
+ORIGINS_APART = 21
 RIVALS: dict[str, dict[str, Any]] = {
     "GARCH": {"vol": "GARCH"},
     "GJR": {"vol": "GARCH", "o": 1},
     "EGARCH": {"vol": "EGARCH", "o": 1},
+    # RiskMetrics takes the mean for zero.
+    "EWMA": {"vol": EWMAVariance(0.94), "mean": "zero"},
+    "RiskMetrics 2006": {"vol": RiskMetrics2006(), "mean": "zero"},
 }
 
 
 def build(y: pd.Series, model: dict[str, Any]) -> Any:
-    """A model with t errors; "kind" names a class that is not from ``arch_model``."""
-    options = dict(model)
-    if kind := options.pop("kind", None):
-        return kind(y, dist="t", **options)
-    return arch_model(y, dist="t", rescale=False, **options)
+    """A model, by default with t errors; "kind" names a class other than arch's."""
+    options = {"dist": "t"} | model
+    return options.pop("kind", arch_model)(y, **options)
 
 
-def losses(y: pd.Series, model: dict[str, Any], **schedule: Any) -> pd.DataFrame:
-    """By origin, QLIKE of the summed variance and the pinball loss of value at risk.
+def _term_structures(
+    model: Any, rolling: RollingForecast, window: int | None
+) -> pd.DataFrame:
+    """Summed variance forecasts from monthly origins, by origin and horizon."""
+    origins = rolling.variance.index[::ORIGINS_APART]
+    refits = rolling.params.index.get_indexer(origins, method="ffill")
+    rows = {}
+    for refit, group in origins.groupby(refits).items():
+        stop = model.y.index.get_loc(rolling.params.index[refit]) + 1
+        first = max(stop - window, 0) if window else 0
+        result = model.fix(rolling.params.iloc[refit], first, stop)
+        for origin in group:
+            if np.isfinite(rolling.variance.at[origin, "h.1"]):
+                if len(later := model.y[:origin].iloc[result.fit_stop :]):
+                    result = result.update(later)
+                forecast = result.forecast(horizon=max(HORIZONS), simulations=128)
+                rows[origin] = forecast.variance.to_numpy()[0].cumsum()
+    return pd.DataFrame(rows, range(1, max(HORIZONS) + 1)).T
+
+
+def losses(
+    y: pd.Series, model: dict[str, Any], one_day_only: bool = False, **schedule: Any
+) -> pd.DataFrame:
+    """By origin: QLIKE of the summed variance, and value at risk's loss and breaches.
 
     The proxy is the squared return. An origin without a forecast has NaN.
     """
+    built = build(y, model)
     with warnings.catch_warnings(action="ignore"):
-        rolling = rolling_forecast(
-            build(y, model),
-            horizon=max(HORIZONS),
-            progress=False,
-            **schedule,
-        )
+        rolling = rolling_forecast(built, progress=False, **schedule)
         risks = {level: rolling.value_at_risk(level) for level in LEVELS}
-    came, columns = rolling.realized, {}
-    for horizon in HORIZONS:
-        forecast = rolling.variance.iloc[:, :horizon].sum(axis=1, skipna=False)
-        proxy = (came.iloc[:, :horizon] ** 2).sum(axis=1, skipna=False)
+        forecasts = {1: rolling.variance["h.1"]}
+        if not one_day_only:
+            longer = _term_structures(built, rolling, schedule.get("window"))
+            forecasts |= {horizon: longer[horizon] for horizon in HORIZONS[1:]}
+    columns = {}
+    for horizon, forecast in forecasts.items():
+        proxy = (y**2).rolling(horizon).sum().shift(-horizon).reindex(forecast.index)
         columns[f"QLIKE {horizon}"] = np.log(forecast) + proxy / forecast
     for level, risk in risks.items():
-        miss = came.iloc[:, 0] + risk
+        miss = rolling.realized.iloc[:, 0] + risk
         columns[f"VaR {level:.0%}"] = miss * (level - (miss < 0))
-    return pd.DataFrame(columns)[came.notna().all(axis=1)]
+        columns[f"breaches {level:.0%}"] = (100.0 * (miss < 0)).where(miss.notna())
+    return pd.DataFrame(columns).iloc[:-1]

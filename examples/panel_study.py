@@ -1,4 +1,4 @@
-"""FIFGARCH with the daily prior against arch's models, out of sample, on 84 series.
+"""FIFGARCH with the daily prior against arch's models, out of sample, on ten panels.
 
 Each series is judged under a prior calibrated without it, and again on later dates
 under one that has seen neither it nor those dates.
@@ -17,28 +17,35 @@ from arch_fifgarch import FGARCH, FIFGARCH
 
 sys.path.insert(0, str(Path(__file__).parents[1]))  # to run as a script
 from examples.calibrate import calibrate
-from examples.data import wide_returns
+from examples.data import daily_panels
 from examples.losses import HORIZONS, LEVELS, RIVALS, losses
 
 Panels = dict[str, pd.DataFrame]
 
-FIRST, REFIT_EVERY, PATHS = 999, 250, 250
-WINDOWS = (250, 1000, None)
-FOLDS = 3
+FIRST, REFIT_EVERY, FOLDS = 999, 250, 2
+# The usual window has every horizon, and the others one day.
+USUAL, OTHER_WINDOWS = 1000, (250, None)
 # The last date that the prior of the later check has seen, and the first judged.
-CUTOFF, LATER = "2004-12-31", "2005"
-# Maximum likelihood is slower, so it gets one series in so many, at one window.
-SUBSET, USUAL = 9, 1000
+CUTOFF, LATER = "2015-12-31", "2016"
+# Maximum likelihood is slower, so it gets one series in so many.
+SUBSET = 12
 
 OURS, EARLY, GJR_PRIOR = "FIFGARCH, prior", "FIFGARCH, early prior", "GJR, prior"
+SKEWED, BEST_RIVAL = "FIFGARCH, prior, skewed t", "RiskMetrics 2006"
 GJR = {"shift": 0, "power": 2, "news_power": 2}
-WITH_PRIOR = {OURS: (FIFGARCH, {}), EARLY: (FIFGARCH, {}), GJR_PRIOR: (FGARCH, GJR)}
+WITH_PRIOR = {
+    OURS: (FIFGARCH(), None),
+    SKEWED: (FIFGARCH(), None),
+    EARLY: (FIFGARCH(), CUTOFF),
+    GJR_PRIOR: (FGARCH(**GJR), None),
+}
 UNPENALISED = {
     "FIAPARCH": {"vol": FIFGARCH(shift=0, news_power="power")},
     "FIFGARCH": {"vol": FIFGARCH()},
 }
 QLIKE = [f"QLIKE {horizon}" for horizon in HORIZONS]
 PINBALL = [f"VaR {level:.0%}" for level in LEVELS]
+BREACHES = [f"breaches {level:.0%}" for level in LEVELS]
 
 
 class Job(NamedTuple):
@@ -53,47 +60,45 @@ def jobs(panels: Panels, models: list[str], every: int) -> Iterator[Job]:
     """Every run of the study."""
     columns = [(name, column) for name, frame in panels.items() for column in frame]
     for model in models:
-        slow = model in UNPENALISED
-        for window in WINDOWS if model in (OURS, *RIVALS) else (USUAL,):
-            for i, (name, column) in enumerate(columns):
-                if i % (every * SUBSET if slow else every) == 0:
-                    fold = list(panels[name]).index(column) % FOLDS
-                    yield Job(model, window, name, column, fold)
+        others = OTHER_WINDOWS if model in (OURS, "GJR") else ()
+        for name, column in columns[:: every * (SUBSET if model in UNPENALISED else 1)]:
+            fold = list(panels[name]).index(column) % FOLDS
+            if model != EARLY or panels[name][column][LATER:].count():
+                yield from (Job(model, w, name, column, fold) for w in (USUAL, *others))
 
 
-def held_out_prior(panels: Panels, model: str, fold: int) -> Any:
-    """The model's process, with a prior from the series of the other folds."""
-    end = CUTOFF if model == EARLY else None
+def held_out_prior(panels: Panels, process: Any, end: str | None, fold: int) -> Any:
+    """A process with a prior from the other folds' series, up to a date."""
     others = {
         k: f.drop(columns=f.columns[fold::FOLDS])[:end] for k, f in panels.items()
     }
-    kind, held = WITH_PRIOR[model]
-    return kind(**held, prior=calibrate(others, kind(**held)))
-
-
-def first_origin(y: pd.Series, model: str) -> int:
-    """The later check starts at the last refit before its cutoff."""
-    skipped = max(len(y.dropna()[:CUTOFF]) - 1 - FIRST, 0) if model == EARLY else 0
-    return FIRST + skipped // REFIT_EVERY * REFIT_EVERY
+    return process.replace(prior=calibrate(others, process))
 
 
 def run(
     panels: Panels, todo: list[Job], cache: Callable[..., Any], workers: int
 ) -> dict[Job, pd.DataFrame]:
     """The losses of each job, by origin."""
-    needed = list({(j.model, j.fold): 0 for j in todo if j.model in WITH_PRIOR})
+
+    def prior_of(job: Job) -> tuple[str, int]:
+        return OURS if job.model == SKEWED else job.model, job.fold
+
+    needed = sorted({prior_of(job) for job in todo if job.model in WITH_PRIOR})
     learn, judge = delayed(cache(held_out_prior)), delayed(cache(losses))
-    learnt = Parallel(workers)(learn(panels, *key) for key in needed)
+    learnt = Parallel(workers)(learn(panels, *WITH_PRIOR[m], f) for m, f in needed)
     processes = dict(zip(needed, learnt, strict=True))
     found = Parallel(workers, verbose=1)(
         judge(
             panels[job.panel][job.series].dropna(),
             (RIVALS | UNPENALISED).get(job.model)
-            or {"vol": processes[job.model, job.fold]},
-            start=first_origin(panels[job.panel][job.series], job.model),
+            or {
+                "vol": processes[prior_of(job)],
+                "dist": "skewt" if job.model == SKEWED else "t",
+            },
+            one_day_only=job.window != USUAL or job.model not in (OURS, *RIVALS),
+            start=FIRST,
             window=job.window,
             refit_every=REFIT_EVERY,
-            simulations=PATHS,
         )
         for job in todo
     )
@@ -108,15 +113,16 @@ def gaps(found: dict[Job, pd.DataFrame], since: str | None = None) -> pd.DataFra
     """
     rows = []
     for job, own in found.items():
-        base = found[job._replace(model="GJR")][since:].dropna()
-        own = own.loc[base.index]
+        base = found[job._replace(model="GJR")][since:][own.columns]
+        own = own[since:].where(base.notna())
         mean = own.fillna(base).mean()
-        gap = (mean - base.mean())[QLIKE]
-        excess = 100 * (mean / base.mean() - 1)[PINBALL]
-        counts = {"missing": own.isna().any(axis=1).sum(), "origins": len(base)}
-        window = str(job.window or "expanding")
-        rows.append({**job._asdict(), "window": window, **gap, **excess, **counts})
-    return pd.DataFrame(rows).query("model != 'GJR'")
+        row = {**job._asdict(), "window": str(job.window or "expanding")}
+        row |= dict((mean - base.mean()).filter(QLIKE)) | dict(mean[BREACHES])
+        row |= dict(100 * (mean / base.mean() - 1)[PINBALL])
+        counts = {"missing": own[QLIKE[0]].isna().sum(), "origins": len(base)}
+        if len(base):
+            rows.append(row | counts)
+    return pd.DataFrame(rows)
 
 
 def markdown(table: pd.DataFrame) -> str:
@@ -132,41 +138,60 @@ def mean_and_wins(gap: pd.Series) -> str:
     return f"{gap.mean():+{style}} ({(gap < 0).sum()})"
 
 
-def by_model(rows: pd.DataFrame, keys: list[str], column: str) -> str:
-    """One loss, with a column a model."""
-    cells = rows.groupby([*keys, "model"], sort=False).apply(
-        lambda part: mean_and_wins(part[column])
-    )
-    return markdown(cells.unstack(sort=False))
+def by_model(rows: pd.DataFrame, keys: list[str]) -> str:
+    """The one-day QLIKE, with a column a model."""
+    cells = rows.query("model != 'GJR'").groupby([*keys, "model"], sort=False)
+    return markdown(cells[QLIKE[0]].agg(mean_and_wins).unstack(sort=False))
 
 
-def by_loss(rows: pd.DataFrame, keys: list[str]) -> str:
-    """Every loss, with the median and worst series at one day."""
-    groups, first = rows.groupby(keys, sort=False), QLIKE[0]
-    table = groups[QLIKE + PINBALL].agg(mean_and_wins)
+def by_loss(rows: pd.DataFrame) -> str:
+    """The one-day losses of each model, with QLIKE's median and worst series."""
+    groups, first = rows.query("model != 'GJR'").groupby("model", sort=False), QLIKE[0]
+    table = groups[[first, *PINBALL]].agg(mean_and_wins)
     table.insert(0, "series", groups.size())
     for place, how in ((2, "median"), (3, "max")):
-        table.insert(place, how, groups[first].agg(how).map("{:+.3g}".format))
+        table.insert(place, how, groups[first].agg(how).map("{:+.3f}".format))
     return markdown(table)
+
+
+def against_best_rival(rows: pd.DataFrame, how: str, columns: list[str]) -> str:
+    """Our median or mean QLIKE on each panel, and the lowest of the rivals'."""
+    figures = rows.groupby(["panel", "model"], sort=False)[columns].agg(how)
+    cells = {}
+    for panel, part in figures.groupby("panel", sort=False):
+        part = part.droplevel("panel")
+        ours, rivals = part.loc[OURS], part.filter(RIVALS, axis=0)
+        cells[panel] = [
+            f"{'**' * lost}{ours[c]:+.3f}{'**' * lost} / {rivals[c].min():+.3f} "
+            + rivals[c].idxmin().replace(BEST_RIVAL, "RM")
+            for c in columns
+            for lost in [int(ours[c] > rivals[c].min())]
+        ]
+    return markdown(pd.DataFrame(cells, columns).T.rename_axis("panel"))
 
 
 def report(found: dict[Job, pd.DataFrame]) -> None:
     rows = gaps({job: part for job, part in found.items() if job.model != EARLY})
-    later = gaps(found, LATER)
-    whole = rows[~rows["model"].isin(UNPENALISED)]
-    usual = f"window == '{USUAL}'"
-    everywhere = whole[whole["model"] != GJR_PRIOR]
-    for column in QLIKE + PINBALL:
-        print(f"{column}\n\n{by_model(everywhere, ['panel', 'window'], column)}")
-    stocks = whole[whole["panel"].str.endswith("stocks")].query(usual)
-    print(f"Stocks, window {USUAL}\n\n{by_loss(stocks, ['model'])}")
-    ours = whole[whole["model"] == OURS]
-    print(f"{OURS}\n\n{by_loss(ours, ['panel', 'window'])}")
-    later = later[~later["model"].isin(UNPENALISED)].query(usual)
-    print(f"From {LATER}\n\n{by_loss(later, ['panel', 'model'])}")
-    chosen = rows["series"].isin(rows[rows["model"].isin(UNPENALISED)]["series"])
-    subset = rows[chosen].query(usual)
-    print(f"With maximum likelihood\n\n{by_loss(subset, ['model'])}")
+    usual = rows.query(f"window == '{USUAL}'")
+    whole = usual[~usual["model"].isin(UNPENALISED)]
+    if OURS in set(rows["model"]):
+        print(f"Medians\n\n{against_best_rival(whole, 'median', QLIKE)}")
+        print(f"Means\n\n{against_best_rival(whole, 'mean', QLIKE[:3:2])}")
+        ours = rows[rows["model"] == OURS].assign(model=lambda table: table["window"])
+        print(f"By window\n\n{by_model(ours, ['panel'])}")
+    for prefix in ("wide", "ohlc"):
+        stocks = whole[whole["panel"].str.fullmatch(f"{prefix}.*stocks")]
+        print(f"Stocks in {prefix}\n\n{by_loss(stocks)}")
+    medians = whole[whole["model"].isin([OURS, *RIVALS])].groupby("model", sort=False)
+    print(f"All series\n\n{markdown(medians[QLIKE].median().map('{:+.3f}'.format))}")
+    rates = whole.pivot_table(BREACHES[0], "panel", "model", sort=False).round(2)
+    print(f"{BREACHES[0]}\n\n{markdown(rates.filter(['GJR', OURS, SKEWED]))}")
+    later = gaps(found, LATER).query(f"window == '{USUAL}'")
+    later = later[later["model"].isin([BEST_RIVAL, GJR_PRIOR, OURS, EARLY])]
+    print(f"From {LATER}\n\n{by_model(later, ['panel'])}")
+    keys = usual["panel"] + usual["series"]
+    if (chosen := keys.isin(keys[usual["model"].isin(UNPENALISED)])).any():
+        print(f"With maximum likelihood\n\n{by_loss(usual[chosen])}")
     counts = rows.groupby(["model", "window"], sort=False)[["missing", "origins"]].sum()
     print(f"Origins without a forecast\n\n{markdown(counts)}")
 
@@ -174,7 +199,7 @@ def report(found: dict[Job, pd.DataFrame]) -> None:
 def main(arguments: list[str] | None = None) -> None:
     every_model = [*RIVALS, *WITH_PRIOR, *UNPENALISED]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the folder of the four panels")
+    parser.add_argument("folder", type=Path, help="the folder of wide and ohlc")
     parser.add_argument("--models", nargs="+", choices=every_model, default=every_model)
     parser.add_argument(
         "--every", type=int, default=1, help="judge one series in so many"
@@ -182,7 +207,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--cache", help="a folder from which a stopped run resumes")
     parser.add_argument("--jobs", type=int, default=-1)
     args = parser.parse_args(arguments)
-    panels = wide_returns(args.folder)
+    panels = daily_panels(args.folder)
     models = [m for m in every_model if m in ("GJR", *args.models)]
     cache = Memory(args.cache, verbose=0).cache
     report(run(panels, list(jobs(panels, models, args.every)), cache, args.jobs))

@@ -1,4 +1,4 @@
-"""Fit FIFGARCH with the daily prior to the S&P 500, and forecast a month ahead."""
+"""Fit FIFGARCH with the daily prior to the S&P 500, and forecast a year ahead."""
 
 import numpy as np
 from arch.data import sp500
@@ -10,10 +10,9 @@ def main() -> None:
     returns = 100 * np.log(sp500.load()["Adj Close"]).diff().dropna()
     result = arch_model(returns, vol=FIFGARCH(prior="daily"), dist="t").fit(disp="off")
     print(result.summary())
-    seed = np.random.RandomState(0)
-    forecast = result.forecast(horizon=22, method="bootstrap", random_state=seed)
+    variance = result.forecast(horizon=252).variance.iloc[-1]
     print("\nVariance forecast:")
-    print(forecast.variance.iloc[-1].round(3).to_string())
+    print(variance.iloc[[0, 4, 21, 62, 251]].round(3).to_string())
 
 
 if __name__ == "__main__":

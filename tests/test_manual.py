@@ -69,13 +69,15 @@ def test_quickstart(capsys):
     assert capsys.readouterr().out.count("Posterior Mode") == 2
 
 
-def test_panel_study(capsys, tmp_path):
-    for name in data.WIDE:
-        table = pd.read_csv(shared(f"data/wide/{name}.csv"), index_col="date")
-        table.loc["2001":"2005-07"].iloc[:, :3].to_csv(tmp_path / f"{name}.csv")
-    models = ["--models", "GJR, prior", "FIFGARCH, early prior"]
-    panel_study.main([str(tmp_path), *models, "--every=12", "--jobs=1"])
-    assert "| us_stocks | FIFGARCH, early prior | 1 |" in capsys.readouterr().out
+def test_panel_study(capsys, monkeypatch):
+    panels = data.daily_panels(shared("data"))
+    assert sum(frame.shape[1] for frame in panels.values()) == 290
+    few = {k: panels[k].iloc[:, :2]["2012":"2017"] for k in panels if "ohlc" in k}
+    monkeypatch.setattr(panel_study, "daily_panels", lambda _: few)
+    monkeypatch.setattr(panel_study, "calibrate", lambda *_: "daily")
+    models = ["--models", "EWMA", "FIFGARCH, prior", "FIFGARCH, early prior"]
+    panel_study.main(["data", *models, "--every=12", "--jobs=1"])
+    assert re.search(r"us_stocks( \| [^|]+ / [^|]+){5} \|", capsys.readouterr().out)
 
 
 def test_coverage_study():

@@ -19,7 +19,7 @@ from arch_fifgarch.contract.belief import penalty
 from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.kernels import LogPrior
 from arch_fifgarch.volatility import PROCESSES
-from examples import calibrate
+from examples import calibrate, forecast_loss
 from tests.cases import every_process
 from tests.support import fit, shared
 
@@ -186,15 +186,86 @@ def test_the_prior_gives_way_to_much_data():
     assert long.loglikelihood > plain.loglikelihood - 1
 
 
-def test_the_data_choose_the_centre(sp500):
-    def origin(name):
-        table = pd.read_csv(shared("data/wide/currencies_commodities.csv"))
-        return fit(table[name].dropna(), FIFGARCH(prior="daily"), T)
+def nearest_centre(y):
+    posterior = likelihood_of((result := fit(y, FIFGARCH(prior="daily"), T)).model)
+    free = posterior.point(result.params.to_numpy())[posterior.parts[1]]
+    return posterior.process.prior.kinds[posterior.penalty.shares(free).argmax()]
 
-    assert 'centre "indexes, far peak"' in " ".join(
-        str(fit(sp500, FIFGARCH(prior="daily"), T).summary()).split()
-    )
-    assert '"currencies"' in str(origin("SEK").summary())
+
+def test_the_data_choose_the_centre(sp500):
+    assert nearest_centre(sp500) == "indexes"
+    assert nearest_centre(-sp500) == "reversed"
+    table = pd.read_csv(shared("data/wide/currencies_commodities.csv"))
+    assert nearest_centre(table["GBP"].dropna()) == "currencies"
+
+
+def excess_of_falls(result):
+    """The next variance after falls of 1 to 10 standard deviations, over rises'."""
+    sigma = np.sqrt(result.forecast().variance.iloc[0, 0])
+    after = [
+        [result.update([sign * z * sigma]).forecast().variance for z in (1, 3, 10)]
+        for sign in (-1, 1)
+    ]
+    return np.divide(*np.squeeze(after))
+
+
+@pytest.mark.parametrize(
+    "process",
+    [FIFGARCH(), FIFGARCH(power=2, news_power=2), FGARCH(), HYGARCH(), FIEGARCH()],
+    ids=str,
+)
+@pytest.mark.parametrize("days", [250, 2000, 4700])
+def test_a_fall_of_an_index_raises_the_variance_most(process, days, sp500):
+    y = sp500[:"2017-10-31"].to_numpy()[-days:]
+    result = fit(y, process.replace(prior="daily"), T)
+    assert (excess_of_falls(result) > 1).all()
+    assert result.persistence < 1
+
+
+def test_no_index_has_reversed_asymmetry_by_chance():
+    for _, column in pd.read_csv(shared("data/wide/indexes.csv"), index_col=0).items():
+        for y in np.array_split(column.dropna().to_numpy(), 5):
+            assert (excess_of_falls(fit(y, FIFGARCH(prior="daily"), T)) > 1).all()
+
+
+@pytest.mark.parametrize("kind", [GARCH, FIFGARCH, FIEGARCH])
+def test_a_calibrated_prior_is_truncated_to_the_stationary_region(kind):
+    # A variance that grows without end takes the unconstrained mode beyond it.
+    y = np.random.default_rng(0).standard_normal(3000) * np.geomspace(1, 500, 3000)
+    with warnings.catch_warnings(action="error"):
+        result = fit(y, kind(prior="daily"), show_warning=True)
+    assert result.optimization_result["stationary"]
+    assert 0.999 < result.persistence < 1
+    throughout = fit(y, kind(prior="daily", stationary=True))
+    heights = (r.peaks["log_posterior"][0] for r in (result, throughout))
+    assert next(heights) > next(heights) - 0.01
+    assert result.update(y[-1:], refit=True).persistence < 1
+
+
+def test_a_model_that_cannot_be_stationary_keeps_its_mode(y):
+    endless = FIFGARCH(shift=0, power=2, news_power=2, truncation=None, prior="daily")
+    with pytest.warns(UserWarning, match="No stationary model"):
+        result = fit(y, endless, show_warning=True)
+    assert result.params["d"] > 0.2
+    assert fit(y, af.IGARCH(prior="daily")).persistence == pytest.approx(1)
+
+
+def test_next_years_volatility_is_believable(sp500):
+    result = fit(sp500, FIFGARCH(prior="daily"), T)
+    year = np.sqrt(result.forecast(horizon=252).variance.sum(axis=None))
+    today = np.sqrt(252 * result.forecast().variance.iloc[0, 0])
+    assert sp500.std() * 252**0.5 < year < today
+
+
+def test_tuning_for_forecasts_lengthens_too_short_a_memory(sp500, monkeypatch):
+    monkeypatch.setattr(forecast_loss, "WINDOWS_PER_PANEL", 8)
+    monkeypatch.setattr(forecast_loss, "ITERATIONS", 1)
+    daily = FIFGARCH(prior="daily").prior
+    short = daily.changed(means=daily.means * [1, 0.4, 0.4, 1, 1, 1, 1])
+    tuned = forecast_loss.by_forecast_loss({"index": sp500.to_frame()}, short)
+    moves = tuned.centres - short.centres
+    assert moves["d"].max() > 0.03
+    assert not moves[["shift", "rotation", "power"]].any(axis=None)
 
 
 def test_the_summary_names_the_prior_and_the_datas_share(daily):
@@ -317,7 +388,7 @@ def test_a_learnt_prior_ignores_units_and_warns_of_hindsight(labels):
 
 
 def test_the_script_regenerates_the_daily_numbers(tmp_path):
-    output, folder = tmp_path / "table.json", str(shared("data/wide"))
+    output, folder = tmp_path / "table.json", str(shared("data"))
     calibrate.main(
         [folder, "--processes", "QGARCH", "--output", str(output), "--jobs=1"]
     )

@@ -41,8 +41,6 @@ class Pooled(NamedTuple):
 
     centre: Array
     scale: Array
-    # How well each series fits there: its log-likelihood, less the spring's pull.
-    fits: Array
 
 
 class _Member(NamedTuple):
@@ -121,9 +119,12 @@ def pool(
     samples: Sequence[Array],
     process: Process,
     start: Start,
-    most_days: float = _MOST_DAYS,
+    days: float | None = None,
 ) -> Pooled:
-    """The component whose centre is the peak nearest to `start`."""
+    """The component whose centre is the local maximum nearest to `start`.
+
+    It is worth `days` of data, by default as many as the series' agreement supports.
+    """
     count = len(shared_names(process))
     first = _tied(samples[0], process, np.zeros(count))
     centre = anchor = place(first, first.plain_start, start)[-count:]
@@ -149,8 +150,9 @@ def pool(
             length /= 3
     daily = np.mean([m.information / m.nobs for m in members], axis=0)
     daily += _FLOOR * np.eye(count)
-    days = float(np.clip(_TRUST * _worth(members, daily), _FEWEST_DAYS, most_days))
+    if days is None:
+        days = float(np.clip(_TRUST * _worth(members, daily), _FEWEST_DAYS, _MOST_DAYS))
     # The mean of the modes is within the bounds, as each of them is.
     centre = np.mean([m.point[-count:] for m in members], axis=0)
     scale = np.linalg.inv(days * daily)
-    return Pooled(centre, (scale + scale.T) / 2, np.array([m.value for m in members]))
+    return Pooled(centre, (scale + scale.T) / 2)

@@ -131,7 +131,7 @@ class Prior(Mixture):
         parts: Mapping[str, Pooled],
         odds: Sequence[float],
     ) -> Self:
-        centres, scales, _ = zip(*parts.values(), strict=True)
+        centres, scales = zip(*parts.values(), strict=True)
         weights = np.divide(odds, sum(odds))
         return cls.of(label, names, list(parts), weights, centres, scales, TAILS)
 
