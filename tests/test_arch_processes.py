@@ -138,6 +138,26 @@ def test_a_year_of_egarch_gives_a_stable_filter_and_a_sane_forecast(o):
         assert 0.1 < result.forecast().variance.iloc[0, 0] / y.var() < 10
 
 
+def test_an_egarch_that_was_kept_to_positive_alpha_has_that_bound():
+    result = fit(RETURNS["2002"], "egarch", o=1)
+    assert list(result.peaks["origin"]) == ["alpha >= 0"]
+    for own in (result, pickle.loads(pickle.dumps(result))):
+        assert own.on_bound == ["alpha[1]"]
+        assert own.conf_int().loc["alpha[1]", "lower"] == 0
+    result.model.append(RETURNS["2003":"2012"])
+    later = result.model.fit(first_obs="2012-01-01", disp="off")
+    assert later.params["alpha[1]"] < 0
+
+
+def test_a_year_of_a_higher_order_egarch_gives_a_sane_forecast():
+    for year in range(1999, 2009):
+        y = RETURNS[str(year)]
+        result = fit(y, u.EGARCH(2, 1, 1))
+        assert 0.1 < result.forecast().variance.iloc[0, 0] / y.var() < 10
+        decimal = fit(y / 100, u.EGARCH(2, 1, 1))
+        assert_same_in_units(result, decimal, 0.01)
+
+
 def test_egarch_keeps_a_negative_alpha_whose_filter_is_stable():
     ours, theirs = (
         build(RETURNS["2012"], vol="egarch", o=1).fit(disp="off")
@@ -156,6 +176,31 @@ def test_rescale_and_starting_values(vol):
     again = fit(Y / 100, vol, {"starting_values": decimal.params})
     assert again.optimization_result.nit <= 2
     assert again.loglikelihood == pytest.approx(decimal.loglikelihood, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("process", "start"),
+    [
+        (u.GARCH(1, 1, 1, 1.0), [0, 0.02, 0, 0.15, 0.9]),
+        (u.GARCH(), [0, 0.02, 0.1, 0.9]),
+        (u.EGARCH(), [0, 0, 0.1, 1]),
+    ],
+    ids=label,
+)
+def test_starting_values_may_be_on_archs_bounds(process, start):
+    result = fit(Y, process, {"starting_values": start})
+    assert list(result.peaks["origin"]) == ["starting_values"]
+    assert result.loglikelihood == pytest.approx(
+        fit(Y, process).loglikelihood, abs=0.01
+    )
+
+
+@pytest.mark.parametrize("vol", NAMES)
+def test_every_parameter_has_an_interval(vol):
+    result = fit(Y, vol, o=int(vol != "figarch"))
+    table = result.conf_int()
+    assert result.params.between(table["lower"], table["upper"]).all()
+    assert_allclose(af.profile_intervals(result).iloc[1:], table.iloc[1:], 1e-6, 1e-9)
 
 
 @pytest.mark.parametrize("vol", ["garch", "harch"])

@@ -160,7 +160,7 @@ def test_bayesgarch(nobs):
     assert (abs(table["std"] / peer["posterior_sd"] - 1) < 3 * error).all()
 
 
-@pytest.mark.parametrize("vol", [af.FIFGARCH(prior="daily"), GARCH, "egarch"])
+@pytest.mark.parametrize("vol", [af.FIFGARCH(prior="daily"), GARCH, "harch"])
 def test_the_density_has_its_gradient(vol):
     fit = af.arch_model(Y, vol=vol, dist="skewt").fit(disp="off", show_warning=False)
     target, starts, _ = target_of(fit)
@@ -236,7 +236,7 @@ def test_draws_depend_on_the_seed_alone():
 
 
 def test_threads_share_none_of_archs_buffers():
-    model = af.arch_model(Y[:100], mean="zero", vol="egarch", q=0)
+    model = af.arch_model(Y[:100], mean="zero", vol="egarch", p=2, o=1, q=0)
     with parallel_config("threading"):
         found = sample(model, 10, 2, n_jobs=2)
     assert found.draws.equals(sample(model, 10, 2).draws)

@@ -242,7 +242,7 @@ def test_subclasses_with_their_own_constructor():
         af.rolling_forecast(model, -2, **QUIET).variance
         for model in (Autoregression(Y, u.GARCH()), arch_model(Y, mean="AR", lags=2))
     )
-    assert own.equals(plain)
+    assert_allclose(own, plain, 1e-3)  # by arch's optimiser, and by ours
     result = Autoregression(Y, u.GARCH()).fit(disp="off")
     assert (
         af.prediction_intervals(result, replications=3, **QUIET).notna().all(axis=None)
@@ -256,8 +256,10 @@ class Chatty(u.GARCH):
 
 def test_warnings_in_jobs_reach_the_caller_and_the_table():
     panel = pd.DataFrame({"a": Y / 100, "b": Y, "c": 100 + Y.cumsum()})
+    # Without a constant, a logarithm in the mean ties the model to the data's units.
+    in_units = {"mean": "zero", "in_mean": "log"}
     with pytest.warns(Warning) as seen:  # noqa: PT030
-        table = af.fit_many(panel, "garch", **QUIET)
+        table = af.fit_many(panel, "harch", **in_units, **QUIET)
     assert {DataScaleWarning, af.DataWarning} <= {w.category for w in seen}
     assert {w.filename for w in seen} == {__file__}
     assert table["message"].str.contains("poorly scaled").tolist()[:2] == [True, False]
@@ -274,8 +276,9 @@ def test_warnings_in_jobs_reach_the_caller_and_the_table():
 
 
 def test_a_poor_scale_and_a_negative_intercept_are_reported():
+    model = Autoregression(Y / 100, u.GARCH())  # which has only arch's fit
     with pytest.warns(DataScaleWarning):
-        status = af.rolling_forecast(arch_model(Y / 100), -1, **QUIET).status
+        status = af.rolling_forecast(model, -1, **QUIET).status
     assert "poorly scaled" in status["message"].item()
     with pytest.warns(ValueWarning, match="take the intercept below zero"):
         arch_model(Y, vol=GARCH.replace(exog=X)).fix([0, 0.04, 0.3, 0.1, 0.85])

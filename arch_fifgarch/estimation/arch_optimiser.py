@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from arch.univariate import EGARCH
 
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import FIT_LOCK, MeanModel
@@ -12,6 +13,7 @@ from arch_fifgarch.estimation.holding import Holder
 from arch_fifgarch.estimation.maximise import new_result
 from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.estimation.result import PlainResult
+from arch_fifgarch.estimation.stable_filter import MonotoneEGARCH, is_sound_egarch
 from arch_fifgarch.estimation.standard_units import StandardUnits
 from arch_fifgarch.estimation.views import on_sample, sample_of
 
@@ -24,34 +26,38 @@ def check_as_arch(disp: object, cov_type: object) -> None:
         _arch.check_option("cov_type", cov_type, ("robust", "classic"))
 
 
-def fit_by_arch(
-    view: MeanModel, start: Array | None, backcast: Any, asked: dict[str, Any]
-) -> PlainResult:
+def _optimised(model: MeanModel, asked: dict[str, Any], offset: float) -> Any:
+    """arch's fit of a private model, whose display adds an offset to its values."""
+    sample, model = sample_of(model), on_sample(model, sample_of(model))
+    model.rescale = False
+    if asked["disp"]:
+        _arch.report_with_offset(model, offset)
+    # scipy would print the log-likelihood of the standardized data.
+    quiet = {"options": {**asked["options"], "disp": False}, "show_warning": False}
+    archs: Any = super(Holder, model).fit
+    with FIT_LOCK, np.errstate(all="ignore"):
+        return archs(first_obs=sample.first, last_obs=sample.stop, **asked | quiet)
+
+
+def fit_by_arch(view: MeanModel, **asked: Any) -> PlainResult:
     """Fit a view, with the other arguments of ``fit``, and settle its presample."""
     sample, units = sample_of(view), StandardUnits(view)
-    if view.rescale is None:
-        units.warn_if_badly_scaled()
-    model, nobs = units.model, sample.stop - sample.start
-    model.rescale = False
-    if start is not None:
+    model, offset = units.model, (sample.stop - sample.start) * np.log(units.size)
+    if (start := asked["starting_values"]) is not None:
         start = units.to_standard(start)
         start = model._as_start(start) if isinstance(model, OwnMean) else start
+    if asked["backcast"] is not None:
+        asked["backcast"] = asked["backcast"] / units.size**2
     options = _arch.check_instance(
         "options", asked["options"], Mapping, allow_none=True
     )
-    if asked["disp"]:
-        _arch.report_with_offset(model, nobs * np.log(units.size))
-    # scipy would print the log-likelihood of the standardized data.
-    quiet = {"options": {**(options or {}), "disp": False}}
-    archs: Any = super(Holder, model).fit
-    with FIT_LOCK:
-        found = archs(
-            starting_values=start,
-            first_obs=sample.first,
-            last_obs=sample.stop,
-            backcast=None if backcast is None else backcast / units.size**2,
-            **asked | quiet,
-        )
+    asked |= {"starting_values": start, "options": options or {}}
+    found = _optimised(model, asked, offset)
+    process = model.volatility
+    if type(process) is EGARCH and not is_sound_egarch(found):
+        narrower = MonotoneEGARCH(process.p, process.o, process.q)
+        model = on_sample(model, sample_of(model), narrower)
+        found = _optimised(model, asked | {"starting_values": None}, offset)
     if sample.presample is None:
         _arch.set_presample(view, view.volatility.backcast(_arch.first_resids(view)))
     params, output = units.to_data(found.params.to_numpy()), found.optimization_result
@@ -59,7 +65,7 @@ def fit_by_arch(
     if "x" in output:  # a closed form has no such record
         output.pop("jac", None)
         output.update(x=params, fun=-value)
-        if (options or {}).get("disp", asked["disp"]):
+        if asked["options"].get("disp", asked["disp"]):
             print(f"{output.message}    (Exit mode {output.status})")
             print(f"            Current function value: {output.fun}")
             print(f"            Iterations: {output.nit}")

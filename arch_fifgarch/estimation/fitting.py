@@ -153,9 +153,11 @@ class Estimator(Holder):
         if (problem := _problem(self, sample)) is None:
             view = for_fit(self, sample)
             asked = {"update_freq": update_freq, "disp": disp, "cov_type": cov_type}
-            asked |= {"show_warning": show_warning, "tol": tol, "options": options}
-            plain = fit_by_arch(view, start, backcast, asked)
+            asked |= {"tol": tol, "options": options, "backcast": backcast}
+            plain = fit_by_arch(view, starting_values=start, **asked)
             self._keep(view, fitted=True)
+            if show_warning:
+                warn_about(plain)
             return plain
         settings = _settings(tol, options)
         found = problem.peaks(start, settings)

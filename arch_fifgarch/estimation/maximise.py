@@ -28,6 +28,7 @@ from arch_fifgarch.estimation.views import (
     sample_of,
 )
 from arch_fifgarch.process.counterparts import Counterpart
+from arch_fifgarch.process.counterparts.exponential import NARROWER
 from arch_fifgarch.search.climb import Climber, Settings
 from arch_fifgarch.search.covariance import Peak
 from arch_fifgarch.search.likelihood import Likelihood
@@ -48,6 +49,7 @@ class Problem:
         self, model: MeanModel, sample: Sample, process: VolatilityProcess
     ) -> None:
         view = on_sample(model, sample, renewed(process))
+        vars(view).pop("_region", None)  # that of an earlier fit
         y, self.names = _arch.fit_data(view)[0], _arch.parameter_names(view)
         check_length(len(y), len(self.names))
         if view.rescale or sample.scale != 1:
@@ -125,6 +127,11 @@ class Problem:
             output = outcome(likelihood, found)
         params, value = output.x, -output.fun
         view = on_sample(self.view, self.sample, process_at(self.view, params))
+        if found[0].origin in NARROWER:
+            view._region, likelihood = (
+                found[0].origin,
+                likelihood.with_process(found[0].likelihood.process),
+            )
         result = new_result(Result, view, params, fitted, value, cov_type, output)
         return result._at_peak(Peak(likelihood, found[0]))
 

@@ -1,6 +1,7 @@
 """The factor by which ``rescale=True`` multiplies a model's data."""
 
 import numpy as np
+from arch.utility.exceptions import DataScaleWarning, data_scale_warning
 
 from arch_fifgarch._arch import (
     MeanModel,
@@ -8,20 +9,43 @@ from arch_fifgarch._arch import (
     period_loglikelihoods,
     recommended_scale,
 )
+from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array
 from arch_fifgarch.data.sample import Sample
-from arch_fifgarch.estimation.views import on_sample, process_at
+from arch_fifgarch.estimation.standard_units import StandardUnits
+from arch_fifgarch.estimation.views import (
+    can_adopt,
+    has_our_estimator,
+    on_sample,
+    process_at,
+)
+from arch_fifgarch.process import Process
 
 # The log-likelihood by which another scale must win.
 _DECISIVE = 10.0
 
 
+def _is_on_our_kernel(view: MeanModel) -> bool:
+    return isinstance(view.volatility, Process) or has_our_estimator(view)
+
+
 def for_fit(model: MeanModel, sample: Sample) -> MeanModel:
-    """A view at the scale that arch would choose for this window."""
+    """A view at the scale that arch would choose for this window.
+
+    It warns of a poor scale only if the fit can neither ignore nor standardize it.
+    """
     sample = sample.but(scale=1.0)
     view = on_sample(model, sample)
-    scale = recommended_scale(view, first_resids(view)) if model.rescale else 1.0
-    return view if scale == 1 else on_sample(view, sample.but(scale=scale))
+    if model.rescale is False or (not model.rescale and _is_on_our_kernel(view)):
+        return view
+    resids = first_resids(view)
+    if (scale := recommended_scale(view, resids)) == 1:
+        return view
+    if model.rescale:
+        return on_sample(view, sample.but(scale=scale))
+    if not (can_adopt(view) and StandardUnits(view).is_exact):
+        warn(data_scale_warning.format(float(np.var(resids)), scale), DataScaleWarning)
+    return view
 
 
 def for_params(model: MeanModel, sample: Sample, params: Array) -> MeanModel:

@@ -8,12 +8,26 @@ over. So estimates must meet the empirical invertibility condition of Wintenberg
 """
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import TypeAlias
 
+import numpy as np
+from arch.univariate import EGARCH
+from arch.univariate.base import ARCHModelResult
+from scipy.stats import norm
+
+from arch_fifgarch import _arch
 from arch_fifgarch._typing import Array
-from arch_fifgarch.process.counterparts import Exponential
-from arch_fifgarch.search.climb import CONVERGED, OUT_OF_ITERATIONS, Climber, Settings
+from arch_fifgarch.process.counterparts.exponential import NARROWER, Exponential
+from arch_fifgarch.search.climb import (
+    CONVERGED,
+    OUT_OF_ITERATIONS,
+    STALLED,
+    Climber,
+    Settings,
+)
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.peaks import search
 from arch_fifgarch.search.starts import Search, place
@@ -25,6 +39,8 @@ Maximise: TypeAlias = Callable[[Settings], list[Climber]]
 _STEP = 1e-6
 # Among unstable filters an optimisation has no end, so it is checked this often.
 _TRIAL_STEPS = 20
+# What errors whose bounds keep them off the normal can lose against it, per return.
+_SHAPE_COST = 0.01
 
 
 def is_stable(likelihood: Likelihood, point: Array) -> bool:
@@ -32,6 +48,43 @@ def is_stable(likelihood: Likelihood, point: Array) -> bool:
     fit, start = likelihood.fit_at(point), likelihood.presample * (1 + _STEP)
     moved = likelihood.variances(point, fit.resids, start)[-1]
     return bool(abs(moved / fit.next_variance - 1) < _STEP)
+
+
+def stability_rule(likelihood: Likelihood) -> Callable[[Array], bool] | None:
+    """What a point must pass beyond the region's rules, if anything."""
+    is_egarch = isinstance(likelihood.process, Exponential)
+    return partial(is_stable, likelihood) if is_egarch else None
+
+
+def is_sound_egarch(result: ARCHModelResult) -> bool:
+    """Whether a fit by arch is stable, and no worse than a constant variance.
+
+    arch's optimiser can end far out, where only its limits keep the variance finite.
+    """
+    model, params = result.model, result.params.to_numpy()
+    resids = _arch.first_resids(model)
+    backcast, variances = model.volatility.backcast(resids), []
+    for step in (0.0, _STEP):
+        moved = copy(model)
+        _arch.set_presample(moved, backcast + step)
+        with np.errstate(all="ignore"):
+            variances.append(_arch.evaluated(moved, params)[1][-1])
+    constant = norm.logpdf(resids, scale=resids.std()).sum() - _SHAPE_COST * len(resids)
+    forgets = abs(variances[1] / variances[0] - 1) < _STEP
+    return bool(forgets and result.loglikelihood > constant)
+
+
+class MonotoneEGARCH(EGARCH):
+    """arch's EGARCH with alpha >= |gamma| at each lag, for arch's optimiser."""
+
+    def constraints(self) -> tuple[Array, Array]:
+        a, b = super().constraints()
+        lags, unit = max(self.p, self.o), np.eye(self.num_params)
+        alpha, gamma = np.zeros((2, lags, self.num_params))
+        alpha[: self.p], gamma[: self.o] = np.split(
+            unit[1:], [self.p, self.p + self.o]
+        )[:2]
+        return np.vstack((a, alpha + gamma, alpha - gamma)), np.pad(b, (0, 2 * lags))
 
 
 def stable_maxima(
@@ -48,6 +101,8 @@ def stable_maxima(
     def ends_stable(climber: Climber) -> bool:
         """Take an optimisation to its end, for as long as its filter is stable."""
         while is_stable(likelihood, climber.point):
+            if climber.status == STALLED:  # the slope that is left is a kink's
+                climber.status = CONVERGED
             steps = len(climber.trace)
             is_cut_short = climber.status in (None, OUT_OF_ITERATIONS)
             if not is_cut_short or steps >= settings.maxiter:
@@ -67,10 +122,10 @@ def stable_maxima(
     for climber in ends:
         climber.finish(settings)
     ends = [c for c in ends if c.status == CONVERGED and ends_stable(c)]
-    for region in process.narrower():
-        best = search(likelihood.with_process(region), trial)[0]
-        if ends_stable(best) or region.is_monotone:
-            best.origin = "alpha >= |gamma|" if region.is_monotone else "alpha >= 0"
+    for region in NARROWER:
+        best = search(likelihood.with_process(process.narrowed(region)), trial)[0]
+        if ends_stable(best) or region == NARROWER[-1]:
+            best.origin = region
             best.finish(settings)
             ends.append(best)
             break

@@ -12,11 +12,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from arch import univariate
 from arch.univariate.volatility import VolatilityProcess
-from arch.utility.exceptions import DataScaleWarning, data_scale_warning
 
 from arch_fifgarch import _arch
 from arch_fifgarch._arch import MeanModel
-from arch_fifgarch._notices import warn
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.mapping import stepped, unstepped
 from arch_fifgarch.estimation.own_means import OwnMean
@@ -89,7 +87,8 @@ def _rescale_of(process: VolatilityProcess, z: Array, size: float) -> _Rescale |
         (a, b), units = process.constraints(), rule(params, 2.0) / params
         rows = zip(np.reshape(a, (len(b), len(params))), b, strict=True)
         alike = all(
-            len({*units[row != 0], *[1.0][: bool(end)]}) < 2 for row, end in rows
+            np.all(units[row != 0] == (1.0 if limit else units[row != 0][:1]))
+            for row, limit in rows
         )
         return alike and np.allclose(mapped, own, 1e-8, 0, equal_nan=True)
 
@@ -177,11 +176,3 @@ class StandardUnits:
         matrix = np.reshape(covariance, jacobian.shape)
         found = jacobian @ np.nan_to_num(matrix) @ jacobian.T
         return np.where(np.isnan(matrix), np.nan, found)
-
-    def warn_if_badly_scaled(self) -> None:
-        """arch's warning, for a model that could not be standardized."""
-        if self.is_exact:
-            return
-        if (scale := _arch.recommended_scale(self._view, self._resids)) != 1:
-            variance = float(np.var(self._resids))
-            warn(data_scale_warning.format(variance, scale), DataScaleWarning)

@@ -8,7 +8,7 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from arch.univariate import MAMean
+from arch.univariate import ARX, HARX, LS, ConstantMean, MAMean, ZeroMean
 from arch.univariate.base import ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
 from numpy.typing import ArrayLike
@@ -24,7 +24,7 @@ from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.distributions import Shaped
 from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.process import Process
-from arch_fifgarch.process.counterparts import Counterpart, counterpart
+from arch_fifgarch.process.counterparts import Counterpart, Exponential, counterpart
 from arch_fifgarch.search.likelihood import Likelihood
 from arch_fifgarch.search.mean_equation import MeanEquation
 from arch_fifgarch.search.peaks import untied_resids
@@ -40,14 +40,26 @@ class Adopted(Stored):
     _x_source: Data | None = None
     # Whether it forecasts from its fit's presample; an earlier release's may not.
     _is_moved = False
+    # Where a fit of arch's EGARCH was kept, so that its filter is stable.
+    _region = ""
     # What residuals that are no longer held add to a moving average.
     _carried: Array | None = None
+
+
+def can_adopt(model: MeanModel) -> bool:
+    """Whether a model has our ``fit``, or is a plain one of arch's that can take it."""
+    plain = ZeroMean, ConstantMean, ARX, HARX, LS, MAMean
+    return isinstance(model, Adopted) or type(model) in plain
 
 
 def estimated_process(model: MeanModel) -> Process | None:
     """A model's process as our optimiser takes it; None if that cannot."""
     process = model.volatility
-    return process if isinstance(process, Process) else counterpart(process)
+    if isinstance(process, Process):
+        return process
+    if isinstance(found := counterpart(process), Exponential):
+        return found.narrowed(getattr(model, "_region", ""))
+    return found
 
 
 def has_our_estimator(model: MeanModel) -> bool:

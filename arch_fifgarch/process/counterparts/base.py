@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from arch_fifgarch._typing import Array, Batch
+from arch_fifgarch._typing import Array, Batch, Params
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter
 from arch_fifgarch.contract.specification import Start
@@ -14,6 +14,7 @@ from arch_fifgarch.process.protocol import Process
 # arch's constraints are weak inequalities. Estimates keep this far inside them, so that
 # rounding leaves them valid as its ``starting_values``.
 MARGIN = 1e-9
+_HAIR = 2e-6
 GAMMA = Parameter("gamma", -0.9997, 0.9997)
 DELTA = Parameter("delta", 0.05, 4.0)
 SHIFT = Parameter("shift", -5.0, 5.0)
@@ -26,12 +27,25 @@ class Counterpart(Process):
     and start-up. Only the bounds of ``omega`` differ, since arch's depend on the units.
     """
 
+    # Starts for a sample that outliers rule, where a memory of a day can be best, or a
+    # variance that ignores the news.
+    outlier_starts: ClassVar[list[Start]]
+
     def __init__(self, p: int, q: int, **options: Any) -> None:
         super().__init__(p, 1, q, "backcast", False, None, None, {}, **options)
 
     def presample_variance(self, backcast: float) -> float:
         """The inverse of the ``backcast_transform`` of arch's process."""
         return backcast
+
+    def checked(self, free: Params) -> Array:
+        # Some of arch's bounds are a hair beyond ours, and values on them are valid.
+        values = np.asarray(free, dtype=float)
+        inside = np.append(values[0], values.clip(*self.table.limits)[1:])
+        return super().checked(np.where(abs(inside - values) < _HAIR, inside, values))
+
+    def long_shots(self, wild: bool) -> list[Start]:
+        return self.outlier_starts if wild else []
 
     def other_lags(self) -> list[Start]:
         """Starts at which higher orders often peak: beta(1) spread, or on one lag."""

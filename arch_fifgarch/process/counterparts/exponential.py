@@ -1,17 +1,21 @@
 """arch's EGARCH."""
 
+from typing import ClassVar, Self
+
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.parameters import Parameter, lagged
-from arch_fifgarch.contract.specification import Specification, Start
+from arch_fifgarch.contract.specification import Start
 from arch_fifgarch.kernels import Layout, Memory, News, pack
 from arch_fifgarch.process.counterparts.base import MARGIN, Counterpart
 from arch_fifgarch.process.logarithmic import LOG_VARIANCE
 from arch_fifgarch.search.binding import KINKED
 
 _MEAN_SIZE = np.sqrt(2 / np.pi)
+# Regions whose filters are ever more likely to be stable.
+NARROWER = ("alpha >= 0", "alpha >= |gamma|")
 
 
 def largest_root(beta: Array) -> float:
@@ -24,6 +28,10 @@ class Exponential(Counterpart):
     """EGARCH with one lag of news, or with any number of symmetric ones."""
 
     carried = ("alpha", "gamma")
+    outlier_starts: ClassVar[list[Start]] = [
+        {"alpha": 1.0, "gamma": 0.0, "beta": 0.2},
+        {"alpha": 1.0, "gamma": 0.0, "beta": 0.7},
+    ]
 
     def parameters(self) -> list[Parameter]:
         alpha = lagged("alpha", max(self.p, 1), -5.0, 5.0)
@@ -34,6 +42,8 @@ class Exponential(Counterpart):
         self.layout = Layout(max(self.p, 1), self.q, news=News.EXPONENTIAL)
 
     def presample_variance(self, backcast: float) -> float:
+        if not np.isfinite(backcast):
+            raise ValueError("EGARCH cannot start from residuals that are all zero")
         return float(np.exp(backcast))
 
     def _reversion(self, full: Batch) -> Batch:
@@ -74,11 +84,11 @@ class Exponential(Counterpart):
             rules += [({"alpha": 1.0, "gamma": sign}, 0.0) for sign in (1, -1)]
         return self.rules(*rules)
 
-    def narrower(self) -> list[Specification]:
-        """The process in regions whose filters are ever more likely to be stable."""
-        if not self.p:
-            return [self.monotone()]
-        return [self.replace(bounds={"alpha": (0.0, 5.0)}), self.monotone()]
+    def narrowed(self, region: str) -> Self:
+        """The process in one of `NARROWER`, or in the whole region for any other."""
+        if region == NARROWER[0] and self.p:
+            return self.replace(bounds={"alpha": (0.0, 5.0)})
+        return self.monotone() if region in NARROWER else self
 
     def stable_starts(self) -> list[Start]:
         """Starts with a memory too short for an error to last."""

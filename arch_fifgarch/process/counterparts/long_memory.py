@@ -1,5 +1,7 @@
 """arch's FIGARCH and FIAPARCH."""
 
+from typing import ClassVar
+
 from arch_fifgarch._typing import Array, Batch
 from arch_fifgarch.contract.fractional import FractionalFilter, monic
 from arch_fifgarch.contract.parameters import BELOW_ONE, Parameter, lagged
@@ -21,6 +23,11 @@ class FractionalPowerARCH(PowerCounterpart):
     """FIAPARCH, and FIGARCH as its symmetric case."""
 
     settings = (*PowerCounterpart.settings, "truncation")
+    outlier_starts: ClassVar[list[Start]] = [
+        {"phi": 0.35, "d": 0.0, "beta": 0.35},
+        {"phi": 0.0, "d": 0.99, "beta": 0.3},
+        {"phi": 0.45, "d": 0.05, "beta": 0.0},
+    ]
 
     def parameters(self) -> list[Parameter]:
         phi = lagged("phi", self.p, 0.0, 0.5, indexed=False)

@@ -1,5 +1,7 @@
 """arch's GARCH, APARCH and NGARCH."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from arch_fifgarch._typing import Array, Batch
@@ -22,6 +24,12 @@ _LEAST_WEIGHT = 1e-8
 
 class PowerARCH(PowerCounterpart):
     """APARCH and NGARCH with one asymmetry for all lags, and any symmetric GARCH."""
+
+    outlier_starts: ClassVar[list[Start]] = [
+        {"alpha": 0.9, "gamma": 0.0, "beta": 0.02},
+        {"alpha": 0.55, "gamma": 0.0, "beta": 0.35},
+        {"alpha": 0.0, "gamma": 0.0, "beta": 0.999},
+    ]
 
     def parameters(self) -> list[Parameter]:
         alpha = lagged("alpha", self.p, 0.0, 1.0)
@@ -70,6 +78,11 @@ class Threshold(PowerARCH):
     """
 
     settings = (*PowerARCH.settings, "asymmetries")
+    outlier_starts: ClassVar[list[Start]] = [
+        *PowerARCH.outlier_starts,
+        {"alpha": 0.0, "gamma": 1.8, "beta": 0.02},
+    ]
+    layout_kind = News.POWER
 
     def parameters(self) -> list[Parameter]:
         count = self.options["asymmetries"]
@@ -81,8 +94,6 @@ class Threshold(PowerARCH):
         alpha = lagged("alpha", self.p, least, 1.0)
         beta = lagged("beta", self.q, 0.0, BELOW_ONE)
         return [OMEGA, *alpha, *gamma, *beta, SHIFT, DELTA]
-
-    layout_kind = News.POWER
 
     def _total(self, full: Batch, group: str) -> Batch:
         return np.asarray(self.table.columns(full, group).sum(axis=-1, keepdims=True))
