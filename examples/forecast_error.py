@@ -21,7 +21,7 @@ MODELS = {
     "FIAPARCH": univariate.FIAPARCH(),
     "FIFGARCH": af.FIFGARCH(),
 }
-HORIZONS, SEEDS, PATHS, NOBS = np.array([22, 252]), 8, 50_000, 2000
+HORIZONS, SEEDS, PATHS, NOBS = np.array([22, 252]), 8, 25_000, 2000
 
 
 def series(folder: Path) -> list[pd.Series]:

@@ -1,5 +1,7 @@
 """The default forecast is seeded, accurate, and honest about its Monte Carlo error."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,3 +152,26 @@ def test_archs_processes_go_on_from_the_fitted_variances(vol):
     result = af.arch_model(Y[:150] + 2, vol=vol, mean="AR", lags=1).fit(disp="off")
     found = result.forecast(start=1).residual_variance["h.1"]
     assert_allclose(found[:-1], result.conditional_volatility[2:] ** 2, 1e-9)
+
+
+def test_the_term_structure_is_smooth():
+    steps = np.diff(fixed("FIFGARCH").forecast(horizon=252).variance.iloc[0])
+    # A sawtooth would change the sign of the curvature every other period.
+    assert np.count_nonzero(np.diff(np.sign(np.diff(steps[10:])))) <= 3
+
+
+def test_a_calendars_jumps_are_not_smoothed_away():
+    days = pd.bdate_range(Y.index[-1], periods=41)[1:]
+    mondays = pd.Series(Y.index.append(days).weekday == 0, Y.index.append(days), float)
+    vol = af.FGARCH(o=0, power=1.3, news_power=1.3, exog=mondays.rename("monday"))
+    model = af.arch_model(Y, mean="zero", vol=vol)
+    values = {
+        "omega": 0.05,
+        "alpha[1]": 0.3,
+        "beta[1]": 0.2,
+        vol.parameter_names()[1]: 2.0,
+    }
+    run = partial(model.fix(values).forecast, horizon=40, exog="known")
+    found, plain = run(), run(method="simulation", simulations=10**5, seed=0)
+    error = np.hypot(plain.std_err(), found.std_err()) + 1e-9
+    assert ((found.variance - plain.variance).abs() < 4 * error).all(axis=None)

@@ -40,7 +40,7 @@ def test_a_variance(vol, mean):
     for run in (result.forecast, partial(roll, result.model)):
         assert np.isfinite(run(horizon=4).variance).all(axis=None)
         with infinite():
-            found = run(horizon=4, method="simulation")
+            found = run(horizon=4, method="simulation", seed=0)
         assert is_infinite_after_one(found.variance)
         assert is_infinite_after_one(found.residual_variance)
         assert np.isinf(found.mean.iloc[0, -1]) == ("in_mean" in mean)

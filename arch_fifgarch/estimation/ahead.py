@@ -16,7 +16,11 @@ from arch_fifgarch.estimation import carrying
 from arch_fifgarch.estimation.course import Added, Course
 from arch_fifgarch.estimation.laws import law_of
 from arch_fifgarch.estimation.moving import to_the_end
-from arch_fifgarch.estimation.priced import variance_order, warn_of_premium
+from arch_fifgarch.estimation.priced import (
+    returns_have_moment,
+    variance_order,
+    warn_of_premium,
+)
 from arch_fifgarch.estimation.views import sample_of
 from arch_fifgarch.exceptions import SimulationWarning
 from arch_fifgarch.process.existence import exact_price, simulation_method
@@ -129,7 +133,9 @@ def forecast(
         if source != "rng":
             warn_of_premium(view, [params], source, residual)
         noisy = int(added.noisy(variance, simulations).sum())
-        if noisy and shocks.has_variance:
+        at = course.law.premium, view.volatility, ahead.free, shocks
+        is_infinite = source == "simulation" and not returns_have_moment(*at, 2)
+        if noisy and shocks.has_variance and not is_infinite:
             warn(noise_message(noisy, len(variance)), SimulationWarning)
     paths = []
     if found.shocks is not None:

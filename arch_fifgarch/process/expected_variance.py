@@ -145,4 +145,4 @@ class ExpectedVariance:
             found = moment.estimates(accuracy, seed)
         else:
             return None
-        return found if (np.isfinite(found) & (found > 0)).all() else None
+        return found if np.isfinite(found).all() and found.mean(0).min() > 0 else None

@@ -15,6 +15,7 @@ methods see Glasserman (2004), Monte Carlo Methods in Financial Engineering, cha
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebfit, chebval
 from scipy.signal import lfilter
 
 from arch_fifgarch._typing import Array
@@ -31,6 +32,8 @@ _MOST_GROWTH = 64
 _MOST_SPREAD = 10.0
 # Keeps the regression solvable where the controls are constant or collinear.
 _RIDGE = 1e-10
+# The nearest horizons bend sharply and have little noise, so they are not smoothed.
+_FIRST_SMOOTHED, _DEGREES = 8, (3, 5, 8)
 
 
 class Accuracy(NamedTuple):
@@ -52,6 +55,25 @@ def _convolver(weights: Array, count: int) -> Fan:
     layout = Layout(len(weights), 0)
     # With a tap for every lag, a fan reads its weights and nothing of its filter.
     return Fan(Filter(layout, np.ones(layout.size), 1), weights, count)
+
+
+def _smoothed(estimates: Array) -> Array:
+    """Each group's estimates by horizon, without their noise from period to period.
+
+    They are projected on the lowest polynomial in the log horizon that their own errors
+    do not reject. If all are rejected, as a calendar's jumps would be, they are kept.
+    """
+    later = estimates[:, _FIRST_SMOOTHED:]
+    if later.shape[1] < 2 * _DEGREES[0] or not (errors := std_err(later, 0)).all():
+        return estimates
+    logs = np.log(np.arange(_FIRST_SMOOTHED, estimates.shape[1]))
+    points = np.interp(logs, logs[[0, -1]], (-1, 1))
+    for degree in (d for d in _DEGREES if 2 * d <= len(logs)):
+        fitted = chebval(points, chebfit(points, later.T, degree, w=1 / errors))
+        gaps = later - fitted
+        if (np.abs(gaps.mean(axis=0)) < 4.5 * std_err(gaps, 0)).all():
+            return np.hstack((estimates[:, :_FIRST_SMOOTHED], fitted))
+    return estimates
 
 
 class PowerMoment:
@@ -125,7 +147,7 @@ class PowerMoment:
         density, x = np.ones((2, count))
         for t, drawn in enumerate(draws):
             share = self._shares[t] * x**self._order
-            np.minimum(share, 0.9 * (density - 0.25), out=share)  # so that w < 4
+            share = np.fmax(np.fmin(share, 0.9 * (density - 0.25)), 0)  # so that w < 4
             uniform = generator.random(count) * density
             (tilted,) = (uniform < share).nonzero()
             places = uniform[tilted] / share[tilted] * self._tilted_cdf[-1]
@@ -185,7 +207,7 @@ class PowerMoment:
                 done += size
             if not np.isfinite(sums).all():
                 return np.full((GROUPS, horizon), np.nan)
-            found = self._controlled(sums / done)
+            found = _smoothed(self._controlled(sums / done))
             excess = (std_err(found, 0) / found.mean(axis=0) / target).max()
             if excess <= 1 or done >= most:
                 return np.asarray(found * self._mean**self._exponent)
