@@ -49,7 +49,7 @@ def test_the_layout(table):
 @pytest.mark.parametrize("risk", ["distribution", "historical"])
 @pytest.mark.parametrize("name", ["t", "skewt", "AR", "MA", "x", "exog", "GJR"])
 def test_rows_are_those_of_one_fit(name, risk):
-    options, future = MODELS[name], known(MODELS[name])
+    options, future = {"dist": "normal"} | MODELS[name], known(MODELS[name])
     asked = {"level": [0.05, 0.01], "tail": "upper", "simulations": 500, "full": True}
     found = book(Y[:700].to_frame(), horizon=4, risk=risk, **asked, **options)
     result = fitted(**options)
@@ -67,8 +67,14 @@ def test_rows_are_those_of_one_fit(name, risk):
         assert_allclose(found[column][::2], getattr(rolling, column).iloc[0], 1e-8)
 
 
+def test_the_errors_are_skewed_t_by_default(table):
+    assert_frame_equal(table, book(WIDE, horizon=3, dist="skewt"))
+    assert_frame_equal(book(WIDE, "GARCH"), book(WIDE, "GARCH", dist="skewt"))
+
+
 def test_nearer_horizons_against_a_normal_sum():
     options = {"vol": "Constant", "mean": "AR", "lags": 1, "simulations": 200_000}
+    options["dist"] = "normal"
     found = book(Y.rolling(2).sum()[1:], horizon=5, level=0.05, full=True, **options)
     exact = 1.644854 * found["cumulative_variance"] ** 0.5 - found["mean"].cumsum()
     assert_allclose(found["value_at_risk"], exact, 0.01)
@@ -139,7 +145,7 @@ def test_bad_rows_of_a_long_frame_cost_only_their_series():
 @pytest.mark.parametrize("keep", [True, "json"])
 @pytest.mark.parametrize("name", ["t", "x", "exog", "GJR"])
 def test_nights_equal_a_rolling_forecast(name, keep):
-    options, frame = MODELS[name], Y[:720].to_frame()
+    options, frame = {"dist": "normal"} | MODELS[name], Y[:720].to_frame()
     how = {"horizon": 3, "return_results": keep, **options}
     results = book(frame[:700], **how)[1]
     # One day, some days that overlap, the same again, and the whole history.

@@ -32,7 +32,7 @@ def panels():
 
 def test_each_series_is_as_it_is_alone(panels):
     for name, start in {"a": START, "b": START, "late": 399}.items():
-        model = af.arch_model(WIDE[name].dropna(), vol=PRIOR)
+        model = af.arch_model(WIDE[name].dropna(), vol=PRIOR, dist="skewt")
         alone = af.rolling_forecast(model, start, **HOW)
         assert_frame_equal(panels["ours"].variance.loc[name], alone.variance)
         assert panels["ours"].value_at_risk().loc[name].equals(alone.value_at_risk())
@@ -44,7 +44,7 @@ def test_other_ways_to_give_a_panel(panels):
     for start in (600, -160):
         found = af.rolling_forecast(LONG, start, id="id", **HOW)
         assert_frame_equal(found.variance, expected)
-    models = {name: af.arch_model(WIDE[name], vol=PRIOR) for name in "ab"}
+    models = {name: af.arch_model(WIDE[name], vol=PRIOR, dist="skewt") for name in "ab"}
     assert_frame_equal(
         af.rolling_forecast(models, START, **HOW).variance, expected[:320]
     )
@@ -52,7 +52,7 @@ def test_other_ways_to_give_a_panel(panels):
 
 
 def test_a_frames_regressors_may_be_known_ahead():
-    options = {"vol": PRIOR, "mean": "LS", "x": CALENDAR}
+    options = {"vol": PRIOR, "mean": "LS", "x": CALENDAR, "dist": "t"}
     found = af.rolling_forecast(WIDE[:-2], START, x_future="known", **options, **HOW)
     alone = af.rolling_forecast(
         af.arch_model(Y[:-2], **options), START, x="known", **HOW

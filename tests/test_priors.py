@@ -228,7 +228,7 @@ def test_no_index_has_reversed_asymmetry_by_chance():
             assert (excess_of_falls(fit(y, FIFGARCH(prior="daily"), T)) > 1).all()
 
 
-@pytest.mark.parametrize("kind", [GARCH, FIFGARCH, FIEGARCH])
+@pytest.mark.parametrize("kind", [GARCH, FIFGARCH, partial(FIEGARCH, phi=0.6)])
 def test_a_calibrated_prior_is_truncated_to_the_stationary_region(kind):
     # A variance that grows without end takes the unconstrained mode beyond it.
     y = np.random.default_rng(0).standard_normal(3000) * np.geomspace(1, 500, 3000)

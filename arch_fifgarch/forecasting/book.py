@@ -19,7 +19,6 @@ from arch_fifgarch.forecasting.columns import Recipe, warn_of_series
 from arch_fifgarch.forecasting.nightly import Entry, Kept, Night
 from arch_fifgarch.forecasting.plans import checked
 from arch_fifgarch.forecasting.tail import COLUMNS, METHODS, Levels, Tail
-from arch_fifgarch.volatility import FIFGARCH
 
 _SHOWN = ["mean", "variance", *COLUMNS[:2], "status"]
 _MORE = ["message", "cumulative_variance", *COLUMNS[2:]]
@@ -124,9 +123,9 @@ def forecast_many(
     progress : bool, default True
         Show a progress bar.
     **options
-        The other arguments of :func:`arch_model`. ``x`` and the process's ``exog``
-        must be dated and go on to the horizon; they supply the new rows of `results`
-        too.
+        The other arguments of :func:`arch_model`, with ``dist="skewt"`` by default.
+        ``x`` and the process's ``exog`` must be dated; they supply the new rows of
+        `results` too.
 
     Returns
     -------
@@ -151,13 +150,12 @@ def forecast_many(
     1  Adj Close 2018-12-31        2     ok
     """
     panel = read_panel(frame, id, date, value).distinct()
-    vol = FIFGARCH(prior="daily") if vol is None else vol
     if return_results not in (True, False, "json"):
         raise ValueError(
             f'return_results must be True, False or "json"; got {return_results!r}'
         )
     night = Night(
-        Recipe.of(panel.calendar, vol, missing, options),
+        Recipe.for_forecasts(panel.calendar, vol, missing, options),
         checked(Plan(horizon, method, simulations, seed)),
         Tail.of(level, check_choice("risk", risk, METHODS), tail),
         check_bool("refit", refit),

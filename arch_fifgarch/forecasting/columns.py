@@ -20,6 +20,7 @@ from arch_fifgarch.data.sample import Sample
 from arch_fifgarch.data.values import as_series
 from arch_fifgarch.estimation import arch_model
 from arch_fifgarch.exceptions import RefitWarning
+from arch_fifgarch.volatility import FIFGARCH
 
 T = TypeVar("T")
 
@@ -68,6 +69,21 @@ class Recipe:
         with collected():
             arch_model(None, **trial)
         return cls(calendar, missing, options | {"vol": vol})
+
+    @classmethod
+    def for_forecasts(
+        cls,
+        calendar: Dates,
+        vol: str | VolatilityProcess | None,
+        missing: str,
+        options: dict[str, Any],
+    ) -> Self:
+        """The same, by default with the daily prior and skewed t errors.
+
+        Normal errors understate the value at risk, and so do t errors for an index.
+        """
+        vol = FIFGARCH(prior="daily") if vol is None else vol
+        return cls.of(calendar, vol, missing, {"dist": "skewt"} | options)
 
     def kept(self, column: Column, from_first: bool = False) -> Flags:
         """The rows that count: from the first return, or row, to the last return."""

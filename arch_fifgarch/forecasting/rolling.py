@@ -20,7 +20,6 @@ from arch_fifgarch.forecasting.schedule import Window
 from arch_fifgarch.forecasting.standalone import Joint
 from arch_fifgarch.hidden import HiddenModel
 from arch_fifgarch.stochastic import ALMSV
-from arch_fifgarch.volatility import FIFGARCH
 
 __all__ = ["RollingForecast", "rolling_forecast"]
 
@@ -127,10 +126,10 @@ def rolling_forecast(
         layout = (panel.pop(key, None) for key in ("id", "date", "value"))
         series = read_panel(model, *layout).distinct()
         vol, missing = panel.pop("vol", None), panel.pop("missing", "raise")
-        vol = FIFGARCH(prior="daily") if vol is None else vol
         roll = replace(roll, x=panel.pop("x_future", None))
         if x is not None:  # the frame's models need its past as well as its future
             panel["x"] = x
-        return roll_panel(series, Recipe.of(series.calendar, vol, missing, panel), roll)
+        recipe = Recipe.for_forecasts(series.calendar, vol, missing, panel)
+        return roll_panel(series, recipe, roll)
     _refuse(panel)
     return roll_models(model, roll) if isinstance(model, Mapping) else roll(model)
