@@ -56,8 +56,8 @@ def test_forecasts_are_exact_only_where_they_can_be(y):
     assert_allclose(*(r.forecast(horizon=9).variance for r in (shifted, twin)), 1e-7)
     kinked = arch_model(y, vol=Threshold(power=2)).fix([0, 0.02, 0.1, 0.85, 0.3, 0.5])
     with pytest.raises(ValueError, match="not linear in the variance"):
-        kinked.forecast(horizon=2)
-    assert kinked.forecast(horizon=2, method="auto").method == "simulation"
+        kinked.forecast(horizon=2, method="analytic")
+    assert kinked.forecast(horizon=2).method == "simulation"
 
 
 def test_priors_tests_and_rolling_forecasts(y):

@@ -100,10 +100,8 @@ def _prepare(view: MeanModel, outlook: Outlook, as_arch: bool = False) -> None:
         set_parts(view, process.expecting(outlook._replace(presample=float(presample))))
     elif view._is_moved:  # else it was stored with arch's figures, which it keeps
         # arch's forecast would work a presample out again, and clip the variances.
-        if not (
-            as_arch
-            and np.allclose(presample, process.backcast(first_resids(view)), 1e-9, 0)
-        ):
+        usual = process.backcast(first_resids(view)) if as_arch else np.nan
+        if not np.allclose(presample, usual, rtol=1e-9, atol=0):
             vars(process)["backcast"] = lambda _: presample
         vars(process)["variance_bounds"] = lambda e, _=2.0: wide_bounds(e, len(e))
 
@@ -128,10 +126,8 @@ class _Filtered:
 
     def resampler(self, state: np.random.RandomState | None) -> Sampler:
         """Draws from the standardized residuals up to each origin, as arch's are."""
-        uniform, counts = (
-            (state or np.random.RandomState()).random_sample,
-            iter(self.counts),
-        )
+        uniform = (state or np.random.RandomState()).random_sample
+        counts = iter(self.counts)
         return lambda size: self.z[(next(counts) * uniform(size)).astype(np.intp)]
 
     def estimates(self, resampled: bool, *how: Any) -> list[Array | None]:

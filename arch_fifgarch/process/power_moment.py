@@ -31,7 +31,7 @@ _MOST_GROWTH = 64
 # Beyond this Var h / (E h)^2, h^2 lives on other paths than h^r, and is no control.
 _MOST_SPREAD = 10.0
 # Keeps the regression solvable where the controls are constant or collinear.
-_RIDGE = 1e-10
+_RIDGE = 1e-4
 # The nearest horizons bend sharply and have little noise, so they are not smoothed.
 _FIRST_SMOOTHED, _DEGREES = 8, (3, 5, 8)
 
@@ -175,8 +175,9 @@ class PowerMoment:
             controls.append(r * (r - 1) / 2 * (square - self._spread[:, None]))
         target = variance - sum(controls)
         design = np.stack([np.ones_like(w), *controls], axis=2)
-        ridge = _RIDGE * np.diag([0.0] + [1.0] * len(controls))
-        influence = design @ np.linalg.inv(design.mT @ design + ridge)
+        ridge = np.tile(_RIDGE * np.eye(1 + len(controls))[1:], (len(design), 1, 1))
+        q, triangle = np.linalg.qr(np.concatenate((design, ridge), axis=1))
+        influence = q[:, :GROUPS] @ np.linalg.inv(triangle).mT
         slopes = target[:, None] @ influence
         # The usual formulas for least squares with one observation left out.
         leverage = (influence * design).sum(axis=2)
