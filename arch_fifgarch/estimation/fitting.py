@@ -181,7 +181,8 @@ class Estimator(Holder):
             view = on_sample(view, sample_of(view).but(presample=presample))
         robust, process = check_bool("robust", robust), estimated_process(view)
         try:
-            process and process.checked(split_params(view, values)[1])
+            if process is not None:
+                process.checked(split_params(view, values)[1])
         except ValueError:
             if process is view.volatility:
                 raise

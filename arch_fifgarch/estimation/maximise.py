@@ -49,7 +49,7 @@ class Problem:
         self, model: MeanModel, sample: Sample, process: VolatilityProcess
     ) -> None:
         view = on_sample(model, sample, renewed(process))
-        vars(view).pop("_region", None)  # that of an earlier fit
+        view._region = ""  # free of an earlier fit's
         y, self.names = _arch.fit_data(view)[0], _arch.parameter_names(view)
         check_length(len(y), len(self.names))
         if view.rescale or sample.scale != 1:
@@ -86,9 +86,8 @@ class Problem:
         point = likelihood.inside(params)
         if likelihood.region(point)[0].min(initial=0) < -1e-6:
             return likelihood.broken_rule(point)
-        found = stable_maxima(
-            likelihood, partial(climb_from, likelihood, point), settings
-        )
+        climb = partial(climb_from, likelihood, point)
+        found = stable_maxima(likelihood, climb, settings)
         return found or "the variance must be positive and finite"
 
     def peaks(self, start: Array | None, settings: Settings) -> list[Climber]:
@@ -128,10 +127,8 @@ class Problem:
         params, value = output.x, -output.fun
         view = on_sample(self.view, self.sample, process_at(self.view, params))
         if found[0].origin in NARROWER:
-            view._region, likelihood = (
-                found[0].origin,
-                likelihood.with_process(found[0].likelihood.process),
-            )
+            view._region = found[0].origin
+            likelihood = likelihood.with_process(found[0].likelihood.process)
         result = new_result(Result, view, params, fitted, value, cov_type, output)
         return result._at_peak(Peak(likelihood, found[0]))
 

@@ -62,8 +62,7 @@ class PowerARCH(PowerCounterpart):
 
     def starts(self) -> list[Start]:
         shape = {"gamma": 0.3, "shift": 0.5, "delta": 1.5}
-        first = {"alpha": 0.07 if self.q else 0.4, "beta": 0.9} | shape
-        return [first]
+        return [{"alpha": 0.07 if self.q else 0.4, "beta": 0.9} | shape]
 
     def paces(self) -> list[Start]:
         usual = [start | {"gamma": 0.0, "delta": 2.0} for start in PACES if self.q]
