@@ -1,7 +1,7 @@
 """The profile of each parameter of a fit, allowing for any distribution of shocks."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -9,10 +9,15 @@ from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.linearised import Linearised
 from arch_fifgarch.estimation.views import likelihood_of
+from arch_fifgarch.search.arma_equation import ArmaEquation
 from arch_fifgarch.search.climb import Settings
 from arch_fifgarch.search.covariance import covariance
 from arch_fifgarch.search.peaks import as_estimated, search
-from arch_fifgarch.search.profile import Profile, Profiler, including
+from arch_fifgarch.search.profile import Profile, Profiler, falls, including
+
+# Where an ARMA's sides cancel, their common root is one more thing that noise can fit,
+# so the lags get the fall of a chi-square with two degrees.
+_UNIDENTIFIED = falls(0.95)[1] / falls(0.95)[0]
 
 
 @np.errstate(all="ignore")
@@ -36,12 +41,18 @@ def profiles(
     else:
         points = [likelihood.inside(row) for row in maxima]
     profiler, local = Profiler(likelihood, points), Linearised(view, params)
+    lags = range(0)
+    if likelihood.shares_a_root(points[0]):
+        stop = likelihood.parts[0].stop
+        lags = range(stop - cast(ArmaEquation, likelihood.mean).orders.size, stop)
 
     def profile(i: int) -> Profile | None:
         if likelihood.lower[i] == likelihood.upper[i]:
             return None
         excess = local.inflation(local.own(i)[None]) - 1 if i < len(local.rows) else 0
         inflation = 1 + excess * profiler.data_share(i)
+        if i in lags:
+            inflation *= _UNIDENTIFIED
         return including(profiler.profile(i, inflation), params[i])
 
     return [profile(i) for i in range(len(params))]
