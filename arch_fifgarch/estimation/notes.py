@@ -101,7 +101,8 @@ def search_notes(
 def with_notes(summary: Summary, notes: list[str]) -> Summary:
     """A summary, followed by notes."""
     # A null stands for a space at which no line may break.
-    lines = (fill(note, 78).replace("\0", " ") for note in notes)
+    filled = (fill(note, 78, break_on_hyphens=False) for note in notes)
+    lines = (text.replace("\0", " ") for text in filled)
     summary.add_extra_txt([summary.extra_txt, *lines])
     return summary
 
