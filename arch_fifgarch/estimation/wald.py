@@ -43,9 +43,9 @@ class Distrust(NamedTuple):
         return f"No p-value or interval for {names}: {self.reason}.{advice}"
 
 
-def is_near_one(ratios: Array) -> bool:
+def is_near_one(ratios: Array, tolerance: float = _TOLERANCE) -> bool:
     """Whether no ratio is off by more than a factor."""
-    return bool(np.all((ratios > 1 / _TOLERANCE) & (ratios < _TOLERANCE)))
+    return bool(np.all((ratios > 1 / tolerance) & (ratios < tolerance)))
 
 
 def has_rival(peaks: pd.DataFrame) -> bool:

@@ -14,6 +14,8 @@ CURE = "a bootstrap of fits to samples from simulate"
 # The parameters beyond which their covariance is not kept.
 MOST_KEPT = 300
 RIVAL = "another peak is nearly as high"
+# The factor by which an end of a Wald interval may be too near, or too far.
+_TOLERANCE = 1.28
 
 
 @dataclass
@@ -58,7 +60,7 @@ def _is_quadratic(surface: Surface, point: Array, step: Array) -> bool:
         return False
     values = np.array([surface.value(p.clip(*limits)) for p in points])
     falls = surface.value(point) - values
-    return wald.is_near_one(np.sqrt(falls[:2] / (16 * falls[2:].mean())))
+    return wald.is_near_one(np.sqrt(falls[:2] / (16 * falls[2:].mean())), _TOLERANCE)
 
 
 def _not_quadratic(
@@ -75,7 +77,7 @@ def _not_quadratic(
         ends = np.array(
             [surface.params(point + side * moves[i])[i] for side in (-1, 1)]
         )
-        return not wald.is_near_one(np.abs(ends - params[i]) / reaches[i])
+        return not wald.is_near_one(np.abs(ends - params[i]) / reaches[i], _TOLERANCE)
 
     if all(_is_quadratic(surface, point, moves[i]) for i in places):
         return list(filter(is_skewed, places))
