@@ -12,8 +12,9 @@ from arch_fifgarch.forecasting import RollingForecast
 
 HORIZONS = (1, 5, 22, 63, 252)
 LEVELS = (0.01, 0.05)
-# Beyond one day the targets overlap, so a forecast each month loses little.
-ORIGINS_APART = 21
+# Beyond one day the targets overlap, so forecasts are made each month, and those beyond
+# a month each quarter.
+MONTH = 21
 RIVALS: dict[str, dict[str, Any]] = {
     "GARCH": {"vol": "GARCH"},
     "GJR": {"vol": "GARCH", "o": 1},
@@ -30,24 +31,27 @@ def build(y: pd.Series, model: dict[str, Any]) -> Any:
     return options.pop("kind", arch_model)(y, **options)
 
 
-def _term_structures(
-    model: Any, rolling: RollingForecast, window: int | None
+def _summed_forecasts(
+    y: pd.Series, model: dict[str, Any], rolling: RollingForecast, window: int | None
 ) -> pd.DataFrame:
-    """Summed variance forecasts from monthly origins, by origin and horizon."""
-    origins = rolling.variance.index[::ORIGINS_APART]
+    """Those of a backtest's fits from its monthly origins, by origin and horizon."""
+    origins = rolling.variance.index[::MONTH]
+    horizons = pd.Series(22, origins).mask(np.arange(len(origins)) % 3 == 0, 252)
+    origins = origins[rolling.variance["h.1"][origins].notna()]
     refits = rolling.params.index.get_indexer(origins, method="ffill")
     rows = {}
     for refit, group in origins.groupby(refits).items():
-        stop = model.y.index.get_loc(rolling.params.index[refit]) + 1
-        first = max(stop - window, 0) if window else 0
-        result = model.fix(rolling.params.iloc[refit], first, stop)
+        sample = y[: rolling.params.index[refit]].iloc[-(window or len(y)) :]
+        result, end = (
+            build(sample, model).fix(rolling.params.iloc[refit]),
+            sample.index[-1],
+        )
         for origin in group:
-            if np.isfinite(rolling.variance.at[origin, "h.1"]):
-                if len(later := model.y[:origin].iloc[result.fit_stop :]):
-                    result = result.update(later)
-                forecast = result.forecast(horizon=max(HORIZONS), simulations=128)
-                rows[origin] = forecast.variance.to_numpy()[0].cumsum()
-    return pd.DataFrame(rows, range(1, max(HORIZONS) + 1)).T
+            if origin > end:
+                result, end = result.update(y[end:origin].iloc[1:]), origin
+            forecast = result.forecast(horizon=horizons[origin], simulations=128)
+            rows[origin] = pd.Series(forecast.variance.to_numpy()[0].cumsum())
+    return pd.DataFrame(rows).T.rename(columns=lambda step: step + 1)
 
 
 def losses(
@@ -57,13 +61,12 @@ def losses(
 
     The proxy is the squared return. An origin without a forecast has NaN.
     """
-    built = build(y, model)
     with warnings.catch_warnings(action="ignore"):
-        rolling = rolling_forecast(built, progress=False, **schedule)
+        rolling = rolling_forecast(build(y, model), progress=False, **schedule)
         risks = {level: rolling.value_at_risk(level) for level in LEVELS}
         forecasts = {1: rolling.variance["h.1"]}
         if not one_day_only:
-            longer = _term_structures(built, rolling, schedule.get("window"))
+            longer = _summed_forecasts(y, model, rolling, schedule.get("window"))
             forecasts |= {horizon: longer[horizon] for horizon in HORIZONS[1:]}
     columns = {}
     for horizon, forecast in forecasts.items():

@@ -7,6 +7,7 @@ under one that has seen neither it nor those dates.
 import argparse
 import sys
 from collections.abc import Callable, Iterator
+from math import ceil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,8 +28,9 @@ FIRST, REFIT_EVERY, FOLDS = 999, 250, 2
 USUAL, OTHER_WINDOWS = 1000, (250, None)
 # The last date that the prior of the later check has seen, and the first judged.
 CUTOFF, LATER = "2015-12-31", "2016"
-# Maximum likelihood is slower, so it gets one series in so many.
-SUBSET = 12
+# Of a larger panel, evenly spaced series are judged. Maximum likelihood is slower, so it
+# gets one of those in so many.
+MOST_SERIES, SUBSET = 40, 12
 
 OURS, EARLY, GJR_PRIOR = "FIFGARCH, prior", "FIFGARCH, early prior", "GJR, prior"
 SKEWED, BEST_RIVAL = "FIFGARCH, prior, skewed t", "RiskMetrics 2006"
@@ -58,7 +60,11 @@ class Job(NamedTuple):
 
 def jobs(panels: Panels, models: list[str], every: int) -> Iterator[Job]:
     """Every run of the study."""
-    columns = [(name, column) for name, frame in panels.items() for column in frame]
+    columns = [
+        (name, column)
+        for name, frame in panels.items()
+        for column in frame.columns[:: ceil(frame.shape[1] / MOST_SERIES)]
+    ]
     for model in models:
         others = OTHER_WINDOWS if model in (OURS, "GJR") else ()
         for name, column in columns[:: every * (SUBSET if model in UNPENALISED else 1)]:
