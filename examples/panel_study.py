@@ -28,8 +28,8 @@ FIRST, REFIT_EVERY, FOLDS = 999, 250, 2
 USUAL, OTHER_WINDOWS = 1000, (250, None)
 # The last date that the prior of the later check has seen, and the first judged.
 CUTOFF, LATER = "2015-12-31", "2016"
-# Of a larger panel, evenly spaced series are judged. Maximum likelihood is slower, so it
-# gets one of those in so many.
+# Of a larger panel, evenly spaced series are judged. Maximum likelihood is slower, so
+# it gets one of those in so many.
 MOST_SERIES, SUBSET = 40, 12
 
 OURS, EARLY, GJR_PRIOR = "FIFGARCH, prior", "FIFGARCH, early prior", "GJR, prior"

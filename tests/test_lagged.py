@@ -69,6 +69,30 @@ def test_one_result_carries_the_next_row_forward():
         result.update(Y[-9:]).forecast()
 
 
+def test_one_result_carries_the_regressors_of_its_mean_forward():
+    result = af.arch_model(Y[:-9], LAGGED, "LS").fit(disp="off")
+    expected = result.params["Const"] + result.params["range"] * LAGGED.iloc[-9]
+    for future in (None, "lagged", {"range": "lagged"}):
+        assert_allclose(result.forecast(horizon=5, x=future).mean, expected)
+
+
+def test_a_panel_is_forecast_beyond_its_lagged_regressor():
+    process = garch(LAGGED[:-8])
+    table = af.forecast_many(
+        FRAME[:-9], vol=process, dist="t", horizon=5, progress=False
+    )
+    alone = af.arch_model(Y[:-9], vol=process, dist="t").fit(disp="off")
+    expected = alone.forecast(horizon=5).variance.iloc[0]
+    assert_allclose(table["variance"][:5], expected, rtol=1e-6)
+
+
+def test_a_regressor_is_checked_against_each_of_several_series():
+    noise = np.random.default_rng(0).standard_normal(len(Y))
+    frame = pd.DataFrame({"noise": noise, "sp500": Y})
+    with pytest.raises(ValueError, match="does not seem to be known a period ahead"):
+        af.rolling_forecast(af.CCC(frame, x=FRAME["nasdaq"]), **HOW)
+
+
 def test_each_regressor_may_have_its_own_rule():
     model = af.arch_model(Y, vol=garch(pd.concat([LAGGED, MONDAY], axis=1)))
     with pytest.raises(ValueError, match="the dummy monday"):

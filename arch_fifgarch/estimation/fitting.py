@@ -284,13 +284,15 @@ class Estimator(Holder):
         seed: int | None = None,
     ) -> Forecast:
         """
-        arch's ``forecast``, which with our processes keeps the presample of a fit.
+        arch's ``forecast``, which chooses its method and goes on from the fitted state.
 
         ``method="auto"`` is analytic where that is exact, simulation where the expected
-        variance is finite, and the bootstrap otherwise. `random_state` seeds both kinds
-        of paths. `x` and `exog` give the future regressors of the mean and the
-        variance, as in :func:`rolling_forecast`; if the mean has none, `x` may give the
-        variance's.
+        variance is finite, and the bootstrap otherwise. It is seeded, with `seed` or
+        else 0, and removes nearly all Monte Carlo error: `simulations` is then the
+        least number of paths. A method given by name is the plain mean of its paths, as
+        in arch, and ``inf`` if that mean does not exist; `seed` or `random_state` seeds
+        it. `x` and `exog` give the future regressors of the mean and the variance, as
+        in :func:`rolling_forecast`; if the mean has none, `x` may give the variance's.
         """
         check_region(self, values := self._values("params", params))
         request = Request(horizon, start, method, rng, random_state, seed, x, exog)

@@ -25,7 +25,7 @@ from arch_fifgarch._typing import Array, Data, Future, Sampler, When
 from arch_fifgarch.contract.innovations import Innovations, split
 from arch_fifgarch.contract.paths import MAX_HORIZON, NO_MEAN, in_turn
 from arch_fifgarch.data.dates import Dates
-from arch_fifgarch.data.future import check_known, expected, is_dated
+from arch_fifgarch.data.future import check_known, expected, has_next_row, is_dated
 from arch_fifgarch.data.matching import rows_in
 from arch_fifgarch.data.regressors import as_table
 from arch_fifgarch.data.sample import Sample
@@ -188,7 +188,11 @@ class Request:
     def _mean_future(self, x: Future, sample: Sample, origins: range) -> Future:
         own = sample.x
         named = own and isinstance(x, pd.DataFrame) and len(own.columns) > 1
-        if not (own and (named or isinstance(x, str) or is_dated(x, sample))):
+        given = x.values() if isinstance(x, Mapping) else [x]
+        has_rule = any(isinstance(part, str) for part in given)
+        # Without the next row, the error is arch's.
+        is_default = own and x is None and has_next_row(own, origins)
+        if not (own and (named or has_rule or is_default or is_dated(x, sample))):
             return x
         if self.horizon == 1:
             x = _as_arch_reads(x, own.columns, sample, origins)

@@ -156,7 +156,7 @@ def renewed(process: VolatilityProcess) -> VolatilityProcess:
 def afresh(view: MeanModel) -> MeanModel:
     """A view on the same rows, without what it has kept of an earlier sample."""
     model = on_sample(view, sample_of(view), renewed(view.volatility))
-    model._is_moved, model._carried = False, None
+    model._is_moved, model._carried = True, None
     return model
 
 

@@ -131,7 +131,11 @@ class Night:
 
     def _figures(self, result: FixedResult) -> tuple[Any, Array, Array]:
         sample, asked = sample_of(fitted_model(result)), self.asked
-        x, exog = ("known" if own else None for own in (sample.x, sample.exog))
+        # A lagged regressor reaches one period beyond the returns, a calendar further.
+        x, exog = (
+            "known" if own and len(own.values) != len(sample.y) + 1 else None
+            for own in (sample.x, sample.exog)
+        )
         block = latest_block(result, self.plan, x, exog)
         found = block.forecasts()
         risk = asked.by_horizon(block)

@@ -111,8 +111,9 @@ def plan_for(
     horizon = (plan := checked(plan)).horizon
     if isinstance(model, ALMSV):
         check_choice("method", plan.method, METHODS[:2])
+    returns = getattr(model, "returns", None)  # a multivariate model's
     return replace(
         plan,
-        x=expected("x", x, sample, origins, horizon),
-        exog=expected("exog", exog, sample, origins, horizon),
+        x=expected("x", x, sample, origins, horizon, returns),
+        exog=expected("exog", exog, sample, origins, horizon, returns),
     )
