@@ -7,7 +7,6 @@ from importlib import import_module
 from types import ModuleType
 
 import numpy as np
-import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 

@@ -336,7 +336,7 @@ def test_the_property_that_fails_is_named(sp500):
     assert truncated.persistence == 0.5
 
 
-def test_hygarch_prints_no_interval_for_its_memory():
+def test_hygarch_gives_no_wald_interval_for_its_memory():
     """Where its likelihood looked quadratic, tau's interval held the truth in half."""
     process = HYGARCH(0, 0, 0, power=2, news_power=2)
     for seed in range(8):

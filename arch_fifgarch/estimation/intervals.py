@@ -8,6 +8,7 @@ import numpy as np
 from arch_fifgarch._arch import MeanModel
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.linearised import Linearised
+from arch_fifgarch.estimation.stable_filter import stability_rule
 from arch_fifgarch.estimation.views import likelihood_of
 from arch_fifgarch.search.arma_equation import ArmaEquation
 from arch_fifgarch.search.climb import Settings
@@ -40,7 +41,8 @@ def profiles(
         points = [climb.point for climb in search(likelihood, Settings())]
     else:
         points = [likelihood.inside(row) for row in maxima]
-    profiler, local = Profiler(likelihood, points), Linearised(view, params)
+    profiler = Profiler(likelihood, points, stability_rule(likelihood))
+    local = Linearised(view, params)
     lags = range(0)
     if likelihood.shares_a_root(points[0]):
         stop = likelihood.parts[0].stop

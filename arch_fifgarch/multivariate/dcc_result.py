@@ -86,7 +86,7 @@ class CorrelationResult(MultivariateResult):
 
     def constant_correlation_test(self, lags: int = 5, seed: int = 0) -> pd.Series:
         """
-        Engle and Sheppard's (2001) test that the correlations do not move.
+        A permutation test that the correlations do not move.
 
         It needs only the marginals, so a CCC and a DCC give the same answer.
 
