@@ -171,8 +171,7 @@ def calibrate(panels: dict[str, pd.DataFrame], process: Process) -> Prior:
     # The other kinds have too few independent series to start from their own memory.
     memory = ["phi", "d", "beta"]
     centres[memory] = centres.loc["stocks", memory].to_numpy()
-    start = prior.changed(means=centres[prior.names])
-    return by_forecast_loss(panels, start, ["stocks", "indexes"])
+    return by_forecast_loss(panels, prior.changed(means=centres[prior.names]))
 
 
 def _by_cells(panels: dict[str, pd.DataFrame]) -> Prior:

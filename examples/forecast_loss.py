@@ -24,8 +24,8 @@ WINDOW, YEAR, WINDOWS_PER_PANEL = 1000, 250, 120
 # The weight of the one-day loss, which is taken at every origin, and those of the
 # longer horizons, which are taken at every tenth.
 ONE_DAY, LONGER, EVERY = 3.0, {5: 1.0, 22: 1.5, 63: 1.0, 252: 0.5}, 10
-TUNED = ["phi", "d", "beta", "shift", "rotation", "news_power"]
-ITERATIONS, DIFFERENCE, LONGEST_STEP, RIDGE = 5, 0.005, 0.12, 0.3
+TUNED = ["phi", "d", "beta", "news_power"]
+ITERATIONS, DIFFERENCE, LONGEST_STEP, RIDGE = 4, 0.005, 0.12, 0.3
 
 
 class Window(NamedTuple):
@@ -90,10 +90,7 @@ def _loss(windows: list[Window], fits: list[tuple[np.ndarray, Climber]]) -> floa
 
 
 def _scoring_step(
-    windows: list[Window],
-    fits: list[tuple[np.ndarray, Climber]],
-    prior: Prior,
-    movable: np.ndarray,
+    windows: list[Window], fits: list[tuple[np.ndarray, Climber]], prior: Prior
 ) -> np.ndarray:
     """A step for each centre, from the windows whose mode is nearest to it."""
     moves = np.eye(len(prior.names))[[prior.names.index(name) for name in TUNED]]
@@ -103,10 +100,8 @@ def _scoring_step(
     for window, (logs, mode) in zip(windows, fits, strict=True):
         moved = [_log_forecasts(window, other, mode)[0] for other in nearby]
         jacobian = (np.array(moved) - logs) / DIFFERENCE
-        posterior = mode.likelihood
+        posterior, weighted = mode.likelihood, jacobian * window.weights
         kind = posterior.penalty.shares(mode.point[posterior.parts[1]]).argmax()
-        jacobian *= (moves @ movable[kind])[:, None]
-        weighted = jacobian * window.weights
         gradients[kind] += weighted @ (1 - window.targets * np.exp(-logs))
         hessians[kind] += weighted @ jacobian.T + RIDGE * np.eye(len(moves))
     steps = -np.linalg.solve(hessians, gradients[..., None])[..., 0] @ moves
@@ -114,16 +109,12 @@ def _scoring_step(
 
 
 @np.errstate(all="ignore")
-def by_forecast_loss(
-    panels: dict[str, pd.DataFrame], prior: Prior, equities: list[str]
-) -> Prior:
-    """The prior with its centres tuned; their asymmetry only in the kinds `equities`."""
-    movable = np.isin(prior.kinds, equities)[:, None]
-    movable = movable | ~np.isin(prior.names, ["shift", "rotation"])
+def by_forecast_loss(panels: dict[str, pd.DataFrame], prior: Prior) -> Prior:
+    """The prior with the memory and the news's power of each centre tuned."""
     windows = [each for frame in panels.values() for each in _windows(frame, prior)]
     fits = [_log_forecasts(window, prior) for window in windows]
     for _ in range(ITERATIONS):
-        step = _scoring_step(windows, fits, prior, movable)
+        step = _scoring_step(windows, fits, prior)
         for length in (1, 0.4):
             trial = prior.changed(means=prior.means + length * step)
             refits = [_log_forecasts(window, trial) for window in windows]

@@ -262,7 +262,7 @@ def test_tuning_for_forecasts_lengthens_too_short_a_memory(sp500, monkeypatch):
     monkeypatch.setattr(forecast_loss, "ITERATIONS", 1)
     daily = FIFGARCH(prior="daily").prior
     short = daily.changed(means=daily.means * [1, 0.4, 0.4, 1, 1, 1, 1])
-    tuned = forecast_loss.by_forecast_loss({"index": sp500.to_frame()}, short, [])
+    tuned = forecast_loss.by_forecast_loss({"index": sp500.to_frame()}, short)
     moves = tuned.centres - short.centres
     assert moves["d"].max() > 0.03
     assert not moves[["shift", "rotation", "power"]].any(axis=None)
