@@ -326,3 +326,12 @@ def test_a_seeded_simulation_leaves_the_distributions_generator_alone(vol):
     assert_array_equal(model.simulate(params, 50), untouched.simulate(params, 50))
     with pytest.raises(ValueError, match="seed"):
         model.simulate(params, 50, seed=-1)
+
+
+def test_a_maximum_whose_mean_equals_a_return_is_kept():
+    y = arch_returns("nasdaq")[2875:3125]
+    res = af.arch_model(y, vol="aparch", o=1).fit(disp="off")
+    assert res.params["delta"] < 0.2
+    archs = u.ConstantMean(y, volatility=u.APARCH()).fix(res.params)
+    assert archs.loglikelihood == pytest.approx(res.loglikelihood, abs=1e-6)
+    assert res.loglikelihood > -352  # the next maximum has -357

@@ -24,6 +24,9 @@ from arch_fifgarch.search.starts import Search, place
 
 # A peak that the twin's rounding moves so far is one where the filter is chaotic.
 _CHAOS = 0.05
+# Unless unshifted news has so low a power that a rounding error is news: 1e-16 to the
+# power of 0.05 is 0.16. A mean that equals a return leaves such a residual.
+_ROUNDING_IS_NEWS = 0.2
 
 
 def search(
@@ -106,6 +109,14 @@ def _error(likelihood: Likelihood, climber: Climber) -> float:
     return likelihood.gap(climber.likelihood, climber.point, climber.value)
 
 
+def _is_chaotic(likelihood: Likelihood, climber: Climber) -> bool:
+    error = _error(likelihood, climber)
+    if error < _CHAOS or not np.isfinite(error):
+        return not error < _CHAOS
+    is_shifted = likelihood.process.held.get("shift") != 0
+    return is_shifted or likelihood.smoothness(climber.point) >= _ROUNDING_IS_NEWS
+
+
 def _peaks(
     likelihood: Likelihood,
     settings: Settings,
@@ -118,7 +129,7 @@ def _peaks(
         count = found[0].likelihood.objective.evaluations
         exact.likelihood.objective.evaluations = count
         found = exact.run([(c.origin, c.point) for c in found], explore=False)
-    while found and not _error(likelihood, found[0]) < _CHAOS:
+    while found and _is_chaotic(likelihood, found[0]):
         del found[0]
         if found:
             found[0].finish(settings)
