@@ -162,7 +162,9 @@ def test_the_term_structure_is_smooth():
 
 def test_a_calendars_jumps_are_not_smoothed_away():
     days = pd.bdate_range(Y.index[-1], periods=41)[1:]
-    mondays = pd.Series(Y.index.append(days).weekday == 0, Y.index.append(days), float)
+    mondays = pd.Series(
+        Y.index.append(days).day_of_week == 0, Y.index.append(days), float
+    )
     vol = af.FGARCH(o=0, power=1.3, news_power=1.3, exog=mondays.rename("monday"))
     model = af.arch_model(Y, mean="zero", vol=vol)
     values = {
@@ -175,3 +177,27 @@ def test_a_calendars_jumps_are_not_smoothed_away():
     found, plain = run(), run(method="simulation", simulations=10**5, seed=0)
     error = np.hypot(plain.std_err(), found.std_err()) + 1e-9
     assert ((found.variance - plain.variance).abs() < 4 * error).all(axis=None)
+
+
+@pytest.mark.parametrize(("alpha", "nu"), [(0.1, 5.8), (0.3, 4.5), (0.3, 3.6)])
+def test_a_high_power_is_accurate_though_its_own_mean_explodes(alpha, nu):
+    model = af.arch_model(Y, mean="zero", vol="aparch", dist="t")
+    res = model.fix([1.5, alpha, 0.1, 3.9, nu])
+    found = [res.forecast(horizon=22, seed=seed) for seed in range(3)]
+    h = np.full(400_000, found[0].variance.iloc[-1, 0] ** 1.95)
+    generator = np.random.default_rng(0)
+    for _ in range(21):
+        z = generator.standard_t(nu, len(h)) * (1 - 2 / nu) ** 0.5
+        h = 1.5 + h * (alpha * np.abs(z) ** 3.9 + 0.1)
+    last = [each.variance.iloc[-1, -1] for each in found]
+    assert_allclose(last, np.mean(h ** (1 / 1.95)), rtol=0.04)
+    assert np.ptp(last) < 0.025 * np.mean(last)
+
+
+def test_an_egarch_whose_news_is_zero_but_for_rounding_ignores_the_news():
+    model = af.arch_model(Y, mean="zero", vol="egarch", o=1, dist="t")
+    exact, rounded = (
+        model.fix([0.01, alpha, gamma, 0.99, 5]).forecast(horizon=22).variance
+        for alpha, gamma in ((0, 0), (-3e-18, 7e-18))
+    )
+    assert_allclose(rounded, exact, rtol=1e-9)

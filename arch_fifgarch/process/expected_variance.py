@@ -19,14 +19,16 @@ from arch_fifgarch.contract.innovations import Innovations
 from arch_fifgarch.contract.paths import batches
 from arch_fifgarch.process.power_moment import (
     GROUPS,
+    LEAST_LINEAR,
     Accuracy,
     PowerMoment,
-    mean_and_responses,
 )
 from arch_fifgarch.process.protocol import Process
 
 # Nodes that are less likely than 1e-100 add nothing to a finite mean, and may overflow.
 _LEAST_LOG_MASS = -230.0
+# Beyond this, the exponential of a slope that is zero but for rounding would explode.
+_LARGEST_SHOCK = 1e10
 
 
 def linearity_of(process: VolatilityProcess, params: Array) -> Linearity | None:
@@ -53,7 +55,7 @@ def _log_linear(
     reference, ratios = paths(np.ones((1, horizon)))[0], np.zeros(horizon)
     for rows in batches(range(len(z)), horizon):
         shocks = np.ones((len(rows), horizon))
-        shocks[:, 0] = z[rows]
+        shocks[:, 0] = z[rows].clip(-_LARGEST_SHOCK, _LARGEST_SHOCK)
         ratios += mass[rows] @ paths(shocks) / reference
     return np.asarray(reference * ratios.cumprod())
 
@@ -77,11 +79,9 @@ def _power_moment(
     levels = paths(probes) ** (form.power / 2)
     responses = np.zeros((2, horizon))
     responses[:, :-1] = (levels[2:, 1:] - levels[1, 1:]) / levels[0, 0]
-    gap = factors(z) @ mass - factors(probes[0, 0])
-    mean, responses = mean_and_responses(levels[0], responses, gap)
-    if not (np.isfinite(responses).all() and 0 < mean.min() <= mean.max() < np.inf):
-        return None
-    return PowerMoment(mean, responses, factors(z), mass, 2 / form.power)
+    path = levels[0], responses, factors(probes[0, 0])
+    moment = PowerMoment(*path, factors(z), mass, 2 / form.power)
+    return moment if moment.is_valid else None
 
 
 @dataclass(frozen=True)
@@ -130,8 +130,10 @@ class ExpectedVariance:
         form, shocks = linearity_of(self.process, self.params), self.shocks
         if form is None or not shocks.has_variance:
             return None
+        # The moment of the news that must be finite: E h, unless only E h^r is used.
+        order = 2 / form.power if form.power * LEAST_LINEAR > 2 else 1.0
         if self.pool is None and (
-            shocks.is_moving or form.news_power >= shocks.tail_index
+            shocks.is_moving or order * form.news_power >= shocks.tail_index
         ):
             return None
 

@@ -30,6 +30,8 @@ _BATCH, _BUDGET = 2**20, 2**24
 _MOST_GROWTH = 64
 # Beyond this Var h / (E h)^2, h^2 lives on other paths than h^r, and is no control.
 _MOST_SPREAD = 10.0
+# Below this r the same holds of h, whose mean may explode or be infinite.
+LEAST_LINEAR = 0.8
 # Keeps the regression solvable where the controls are constant or collinear.
 _RIDGE = 1e-4
 # The nearest horizons bend sharply and have little noise, so they are not smoothed.
@@ -76,16 +78,24 @@ def _smoothed(estimates: Array) -> Array:
     return estimates
 
 
+def _at_other_factors(path: Array, responses: Array, gap: Array) -> tuple[Array, Array]:
+    """h and psi if the constant factors are higher by `gap`; E h at their means."""
+    feedback = np.append(1.0, -(gap @ responses))
+    return lfilter([1.0], feedback, path), lfilter([1.0], feedback, responses)
+
+
 class PowerMoment:
     """
     The expected variance at each horizon, from one origin.
 
     Parameters
     ----------
-    mean : ndarray
-        E h, by horizon.
+    path : ndarray
+        h by horizon, if the factors stay at `reference`.
     responses : ndarray
-        psi from lag 1, as long as `mean`, in a row for each factor.
+        psi along that path from lag 1, as long as it, in a row for each factor.
+    reference : ndarray
+        A value of each factor.
     factors : ndarray
         m, in a row for each factor and a column for each value of the shock.
     probabilities : ndarray
@@ -96,29 +106,45 @@ class PowerMoment:
 
     def __init__(
         self,
-        mean: Array,
+        path: Array,
         responses: Array,
+        reference: Array,
         factors: Array,
         probabilities: Array,
         exponent: float,
     ) -> None:
-        self._mean, self._exponent, self._probabilities = mean, exponent, probabilities
-        # Factors with proportional responses, as is usual, need only one convolution.
-        loadings, sizes, shapes = np.linalg.svd(responses, full_matrices=False)
-        kept = sizes > 1e-9 * sizes[0]
-        self._responses = np.ascontiguousarray(shapes[kept])
-        surprises = factors - (factors @ probabilities)[:, None]
-        self._surprises = (loadings * sizes).T[kept] @ surprises
-
+        self._exponent, self._probabilities = exponent, probabilities
+        given, centre = (path, responses), factors @ probabilities
+        mean, responses = _at_other_factors(*given, centre - reference)
+        surprises = factors - centre[:, None]
         covariance = (surprises * probabilities) @ surprises.T
         noise = (responses * (covariance @ responses)).sum(axis=0)
         self._squares = lfilter([1.0], np.append(1.0, -noise), mean**2)
         self._spread = self._squares / mean**2 - 1
-        self._is_quadratic = bool(self._spread.max() < _MOST_SPREAD)
+        self._is_quadratic = bool(np.abs(self._spread).max() < _MOST_SPREAD)
+
+        # The highest power of h in use.
+        self._order = max(exponent, 2.0 if self._is_quadratic else 1.0)
+        if exponent < LEAST_LINEAR and not self._is_quadratic:
+            # E h is then far above the paths that matter, so h is measured against the
+            # path on which the factors stay at their power mean of order r.
+            self._order, powered = exponent, factors**exponent @ probabilities
+            centre = powered * powered.sum() ** (1 / exponent - 1)
+            mean, responses = _at_other_factors(*given, centre - reference)
+            surprises = factors - centre[:, None]
+        self._mean = mean
+        self.is_valid = bool(np.isfinite(mean + responses).all() and mean.min() > 0)
+        if not self.is_valid:
+            return
+
+        # Factors with proportional responses, as is usual, need only one convolution.
+        loadings, sizes, shapes = np.linalg.svd(responses, full_matrices=False)
+        kept = sizes > 1e-9 * sizes[0]
+        self._responses = np.ascontiguousarray(shapes[kept])
+        self._surprises = (loadings * sizes).T[kept] @ surprises
 
         # The tilted distribution is in proportion to what a shock adds to the highest
         # power of h in use, so that the weighted values of all are light-tailed.
-        self._order = max(exponent, 2.0 if self._is_quadratic else 1.0)
         impact = np.abs(responses).max(axis=1) @ factors
         tilt = np.expm1(self._order * np.log1p(impact)) + 1e-300
         self._tilt = tilt / (tilt @ probabilities)
@@ -128,9 +154,9 @@ class PowerMoment:
         # 1/2 + sum_t pi[t] h[t] / E h[t], which bounds every weighted h.
         pi = 1 / (np.arange(len(mean)) + 10.0)
         pi /= 2 * pi.sum()
-        gains = np.maximum((factors @ probabilities) @ responses, 0)
+        gains = np.maximum(centre @ responses, 0)
         later = np.correlate(pi / mean, gains, "full")[len(mean) :]
-        self._shares = self._order * mean[:-1] * later
+        self._shares = max(self._order, 1) * mean[:-1] * later
 
     def _sums(self, count: int, generator: np.random.Generator) -> Array:
         """By horizon and group, the sums of w, w x, w (x - 1)^2 and w x^r.
@@ -146,7 +172,10 @@ class PowerMoment:
         sums[0, 2] = 0.0
         density, x = np.ones((2, count))
         for t, drawn in enumerate(draws):
-            share = self._shares[t] * x**self._order
+            share = x**self._order
+            if self._order < 1:
+                share /= np.mean(share / density)  # an estimate of its mean
+            share *= self._shares[t]
             share = np.fmax(np.fmin(share, 0.9 * (density - 0.25)), 0)  # so that w < 4
             uniform = generator.random(count) * density
             (tilted,) = (uniform < share).nonzero()
@@ -159,6 +188,8 @@ class PowerMoment:
                 news = level * surprises[drawn] * self._mean[t + 1]
                 memory.advance(t, news)
                 x += news / self._mean[t + 1]
+            if self._order < 1:  # what a vast shock leaves behind is lost in rounding
+                x = np.abs(x)
             values = np.array([np.ones(count), x, (x - 1) ** 2, x**self._exponent])
             sums[t + 1] = (values / density).reshape(4, GROUPS, -1).sum(axis=2)
         return sums
@@ -170,7 +201,7 @@ class PowerMoment:
         """
         r, (w, x, square, variance) = self._exponent, means.swapaxes(0, 1)
         # The terms of Taylor's series about x = 1, less their means.
-        controls = [w - 1, r * (x - w)]
+        controls = [w - 1, r * (x - w)] if self._order >= 1 else [w - 1]
         if self._is_quadratic:
             controls.append(r * (r - 1) / 2 * (square - self._spread[:, None]))
         target = variance - sum(controls)
@@ -213,14 +244,3 @@ class PowerMoment:
             if excess <= 1 or done >= most:
                 return np.asarray(found * self._mean**self._exponent)
             wanted = min(int(done * min(1.2 * excess**2, 8)) + 1, most)
-
-
-def mean_and_responses(
-    path: Array, responses: Array, gap: Array
-) -> tuple[Array, Array]:
-    """E h and psi, from h and its responses along a path of constant factors.
-
-    `gap` is each factor's mean less that constant.
-    """
-    feedback = np.append(1.0, -(gap @ responses))
-    return lfilter([1.0], feedback, path), lfilter([1.0], feedback, responses)
