@@ -40,7 +40,7 @@ def test_tabled_powers_are_exact_at_any_size(resids, scale, powers, rotation):
         (FIFGARCH(news_power=1.3, prior="daily"), {}),
         (FIFGARCH(prior="daily", truncation=None), {"dist": "t", "mean": "zero"}),
         (FIFGARCH(2, 1, 2, prior="daily"), {"dist": "skewt"}),
-        (FIFGARCH(shift=0, news_power="power", prior="daily"), {"dist": "t"}),
+        (FIFGARCH(shift=0, power=1.3, news_power=1.3, prior="daily"), {"dist": "t"}),
         (HYGARCH(prior="daily"), {"mean": "AR", "lags": 2}),
         (FGARCH(prior="daily"), {"dist": "skewt"}),
     ],
@@ -129,7 +129,7 @@ def test_the_mean_of_the_news_is_scipys(nu, shape):
     assert shocks.news_moment(*shape) == pytest.approx(sum(parts), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["sp500", "wti"])
+@pytest.mark.parametrize("name", ["sp500", "nasdaq"])
 def test_a_centre_that_is_skipped_would_not_have_won(monkeypatch, name):
     y = arch_returns(name)[:3000]
     quick = fit(y, FIFGARCH(prior="daily"), {"dist": "t"})

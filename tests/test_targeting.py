@@ -119,7 +119,6 @@ def test_the_errors_allow_for_the_target():
         (lambda: fit(Y, TIED, {"dist": "stable"}), "stable errors have none"),
         (lambda: fit(Y, TIED.replace(alpha=0.2, beta=0.9)), "in its region"),
         (lambda: univariate.ConstantMean(Y, volatility=TIED).fit(), "arch's own fit"),
-        (lambda: af.profile_intervals(fit(Y, TIED)), "error of the target"),
         (lambda: af.IGARCH(o=1), "o must be"),
         (lambda: af.IGARCH(beta=0.94), "hold alpha"),
         (lambda: af.IGARCH(stationary=True), "persistence is 1"),

@@ -178,7 +178,7 @@ def test_the_tools_take_it(kind, vol):
         table.xs("lower", axis=1, level=1) <= table.xs("upper", axis=1, level=1)
     ).all(axis=None)
     assert ("volatility" in table) == is_stable(kind)
-    frame, options = pd.DataFrame({"y": Y[:FITTED]}), kind.options
+    frame, options = pd.DataFrame({"y": Y[:FITTED]}), {"dist": "normal"} | kind.options
     book = af.forecast_many(frame, vol, 2, simulations=200, progress=False, **options)
     expected = af.risk_measures(result, **kind.future)
     assert_allclose(book.loc[0, list(expected.index)].astype(float), expected, 1e-9)
