@@ -110,11 +110,9 @@ def _error(likelihood: Likelihood, climber: Climber) -> float:
 
 
 def _is_chaotic(likelihood: Likelihood, climber: Climber) -> bool:
-    error = _error(likelihood, climber)
-    if error < _CHAOS or not np.isfinite(error):
-        return not error < _CHAOS
-    is_shifted = likelihood.process.held.get("shift") != 0
-    return is_shifted or likelihood.smoothness(climber.point) >= _ROUNDING_IS_NEWS
+    is_unshifted = likelihood.process.held.get("shift") == 0
+    on_cusp = is_unshifted and likelihood.smoothness(climber.point) < _ROUNDING_IS_NEWS
+    return not _error(likelihood, climber) < (np.inf if on_cusp else _CHAOS)
 
 
 def _peaks(
