@@ -11,6 +11,7 @@ from arch_fifgarch._arch import FIT_LOCK, MeanModel
 from arch_fifgarch._typing import Array
 from arch_fifgarch.estimation.holding import Holder
 from arch_fifgarch.estimation.maximise import new_result
+from arch_fifgarch.estimation.outcome import print_outcome
 from arch_fifgarch.estimation.own_means import OwnMean
 from arch_fifgarch.estimation.result import PlainResult
 from arch_fifgarch.estimation.stable_filter import MonotoneEGARCH, is_sound_egarch
@@ -66,10 +67,7 @@ def fit_by_arch(view: MeanModel, **asked: Any) -> PlainResult:
         output.pop("jac", None)
         output.update(x=params, fun=-value)
         if asked["options"].get("disp", asked["disp"]):
-            print(f"{output.message}    (Exit mode {output.status})")
-            print(f"            Current function value: {output.fun}")
-            print(f"            Iterations: {output.nit}")
-            print(f"            Function evaluations: {output.nfev}")
+            print_outcome(output)
             print(f"            Gradient evaluations: {output.njev}")
     own = on_sample(view, sample_of(view))
     fitted = resids, np.sqrt(variances)

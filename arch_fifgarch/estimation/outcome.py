@@ -64,7 +64,12 @@ def print_progress(
             head = f"Iteration: {i:>6},   Func. Count: {count:>6}"
             print(f"{head},   Neg. LLF: {shift - value}")
     if final:
-        print(f"{output.message}    (Exit mode {output.status})")
-        print(f"            Current function value: {output.fun}")
-        print(f"            Iterations: {output.nit}")
-        print(f"            Function evaluations: {output.nfev}")
+        print_outcome(output)
+
+
+def print_outcome(output: OptimizeResult) -> None:
+    """Print how an optimisation ended, as scipy does for arch."""
+    print(f"{output.message}    (Exit mode {output.status})")
+    print(f"            Current function value: {output.fun}")
+    print(f"            Iterations: {output.nit}")
+    print(f"            Function evaluations: {output.nfev}")

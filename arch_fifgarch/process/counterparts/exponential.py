@@ -96,7 +96,7 @@ class Exponential(Counterpart):
 
     def smoothness(self, full: Array) -> float:
         # Only the mean moves a shock across the kink of |z|, which is too slight to
-        # trap a climb. So it is treated as the roughest news that has no kink.
+        # trap the optimiser. So it is treated as the roughest news that has no kink.
         return KINKED
 
     def starts(self) -> list[Start]:
