@@ -78,7 +78,8 @@ INTERNAL += """
     warn_of_forecasts whole_sample has_dated_arguments with_arguments_of with_limits
     check_returns_suffice coefficients_at given_news_filter has_dated_options
     kernel_names measure_form measure_parameters omega_follows_measure with_data
-    with_measure_rescaled dated_tables with_tables check_future log_measure
+    with_dated_arguments with_measure_rescaled
+    dated_tables with_tables check_future log_measure
 """.split()  # noqa: SIM905
 autosummary_context = {"returned": RETURNED, "whole": WHOLE, "internal": INTERNAL}
 autosummary_context |= {"models": MODELS, "called": CALLED}

@@ -16,7 +16,7 @@ uses, and a `RefitWindow` has one refit's sample and origins. `Forecaster` and
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -366,6 +366,13 @@ class UnivariateResult(Result):
     def check_updatable(self) -> None:
         """Refuse a result that cannot take later returns."""
         return
+
+    def with_dated_arguments(self, dates: pd.Index) -> Self:
+        """A copy whose model also has arguments, such as price limits, for `dates`.
+
+        A family that has any takes them here by keyword, as its ``update`` does.
+        """
+        return self
 
     def with_arguments_of(self, model: object, dates: pd.Index) -> "UnivariateResult":
         """A copy whose model also has any arguments of `model` for `dates`."""

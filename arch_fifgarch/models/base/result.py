@@ -194,11 +194,6 @@ class BaseResult(UnivariateResult, Estimates, PlotMixin, VersionedPickle):
         build = cast(Any, ARCHModelForecast)
         return Forecast(build(dates.index, start, *tables, **layout), method, align)
 
-    def _appended(self, new: Data) -> pd.Series:
-        """The returns that this result has filtered, followed by `new`."""
-        sample = self.model.sample.copy_with(stop=self.reach)
-        return append_returns(sample, new, self.has_labels)
-
     def update(
         self,
         new: Data,
@@ -208,10 +203,19 @@ class BaseResult(UnivariateResult, Estimates, PlotMixin, VersionedPickle):
         refit: bool = False,
     ) -> Self:
         """Append later returns, as :meth:`FixedResult.update` does."""
+        return self._updated(new, x, exog, refit)
+
+    def _updated(
+        self, new: Data, x: Data | None, exog: Data | None, refit: bool, **dated: Any
+    ) -> Self:
+        """`update`, with the new returns' arguments for `with_dated_arguments`."""
         _refuse_regressors(x, exog)
-        refit, y = check_bool("refit", refit), self._appended(new)
+        refit = check_bool("refit", refit)
+        sample = self.model.sample.copy_with(stop=self.reach)
+        y = append_returns(sample, new, self.has_labels)
+        result = self.with_dated_arguments(y.index[self.reach :], **dated)
         warn_of_suspects(y, since=self.reach)
-        updated = self.refiltered(y, {}, self.left_out)
+        updated = result.refiltered(y, {}, self.left_out)
         return updated.refitted() if refit else updated
 
     def refiltered(

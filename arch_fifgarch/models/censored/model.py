@@ -146,12 +146,15 @@ class CensoredResult(HiddenResult):
         `limits` are those of the new returns, as :class:`CensoredGARCH` takes them.
         They are needed unless the model's own are numbers, or already have these dates.
         """
-        result = self
+        return self._updated(new, x, exog, refit, limits=limits)
+
+    def with_dated_arguments(
+        self, dates: pd.Index, limits: Limits | None = None
+    ) -> Self:
+        result = copy(self)
         if limits is not None:
-            dates = self._appended(new).index[self.reach :]
-            result = copy(self)
             result.model = self.model.with_limits(_limit_pair(limits), dates)
-        return super(CensoredResult, result).update(new, x, exog=exog, refit=refit)
+        return result
 
     def with_arguments_of(self, model: object, dates: pd.Index) -> Self:
         result = copy(self)

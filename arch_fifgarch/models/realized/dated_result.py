@@ -74,14 +74,17 @@ class DatedResult(BaseResult):
         `realized` and `calendar` have the rows that the model's own lack, and replace
         any of the same dates.
         """
-        result = self
-        if realized is not None or calendar is not None:
-            dates = self._appended(new).index[self.reach :]
-            result = self._with_rows(dates, realized=realized, calendar=calendar)
-        return super(DatedResult, result).update(new, x, exog=exog, refit=refit)
+        return self._updated(new, x, exog, refit, realized=realized, calendar=calendar)
 
-    def _with_rows(self, dates: pd.Index, **given: Any) -> Self:
-        result = copy(self)
+    def with_dated_arguments(
+        self,
+        dates: pd.Index,
+        realized: Data | None = None,
+        calendar: Data | None = None,
+    ) -> Self:
+        if realized is None and calendar is None:
+            return self
+        result, given = copy(self), {"realized": realized, "calendar": calendar}
         vars(result).pop("_filtered", None)
         tables = extended_tables(self.model.dated_tables(), given, dates)
         result.model = self.model.with_tables(tables)
@@ -91,4 +94,4 @@ class DatedResult(BaseResult):
         given: dict[str, Any] = getattr(model, "dated_tables", dict)()
         names = given.keys() & self.model.dated_tables().keys()
         tables = {name: given[name] for name in names if not given[name].empty}
-        return self._with_rows(dates, **tables)
+        return self.with_dated_arguments(dates, **tables)
