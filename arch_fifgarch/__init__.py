@@ -30,12 +30,17 @@ from arch_fifgarch.exceptions import (
     SimulationWarning,
     SuspectReturnWarning,
 )
+from arch_fifgarch.forecasting.benchmarks import EWMA, HistoricalSimulation
 from arch_fifgarch.forecasting.covariance_evaluation import CovarianceEvaluation
 from arch_fifgarch.forecasting.evaluation_result import Evaluation
 from arch_fifgarch.forecasting.prediction_intervals import prediction_intervals
 from arch_fifgarch.forecasting.risk import in_sample_risk, risk_measures
 from arch_fifgarch.forecasting.rolling_covariance import RollingCovariance
 from arch_fifgarch.forecasting.rolling_result import RollingForecast
+from arch_fifgarch.forecasting.term_structure import (
+    price_paths,
+    volatility_term_structure,
+)
 from arch_fifgarch.inference.comparison import Comparison, compare
 from arch_fifgarch.inference.diagnostics import diagnose
 from arch_fifgarch.inference.long_memory import estimate_memory, rescaled_range
@@ -92,6 +97,7 @@ from arch_fifgarch.volatility import (
     RealizedGARCH,
     SmoothTransitionGARCH,
 )
+from arch_fifgarch.workflows.backtest_report import BacktestReport, backtest_report
 from arch_fifgarch.workflows.compare_family import compare_family
 from arch_fifgarch.workflows.evaluate import PanelEvaluation, evaluate
 from arch_fifgarch.workflows.fit_many import fit_many
@@ -110,6 +116,7 @@ __all__ = [
     "BEKK",
     "CCC",
     "DCC",
+    "EWMA",
     "FGARCH",
     "FIEGARCH",
     "FIFGARCH",
@@ -126,6 +133,7 @@ __all__ = [
     "VGARCH",
     "VSARCH",
     "ALMSVResult",
+    "BacktestReport",
     "BoxCoxFIFGARCH",
     "CensoredGARCH",
     "CensoredResult",
@@ -147,6 +155,7 @@ __all__ = [
     "HARResult",
     "HeterogeneousGARCH",
     "HiddenResult",
+    "HistoricalSimulation",
     "InMean",
     "JohnsonSU",
     "LeBaron",
@@ -182,6 +191,7 @@ __all__ = [
     "UpdatedResult",
     "arch_model",
     "arch_weights",
+    "backtest_report",
     "compare",
     "compare_family",
     "diagnose",
@@ -199,6 +209,7 @@ __all__ = [
     "moments",
     "news_impact",
     "prediction_intervals",
+    "price_paths",
     "profile_intervals",
     "range_variance",
     "realized_variance",
@@ -210,6 +221,7 @@ __all__ = [
     "sample_posterior",
     "screen_returns",
     "shock_asymmetry",
+    "volatility_term_structure",
 ]
 
 _restore = pickling.restore

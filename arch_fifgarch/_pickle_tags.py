@@ -16,6 +16,8 @@ from arch_fifgarch.base.parameterized_process import ParameterizedProcess
 from arch_fifgarch.base.summary import Report, Summary, Table
 from arch_fifgarch.base.wald import WaldDiagnostic
 from arch_fifgarch.distributions.innovations import Innovations
+from arch_fifgarch.forecasting.benchmarks import BenchmarkForecast
+from arch_fifgarch.forecasting.outside import TableForecast
 from arch_fifgarch.forecasting.refits import Refit
 from arch_fifgarch.models.multivariate.changing_universe import ChangingUniverse
 from arch_fifgarch.models.multivariate.marginals import MarginalSpecification
@@ -54,6 +56,7 @@ INTERNAL_CLASSES: dict[str, type] = {
     "ArchInfinityMoments": ArchInfinityMoments,
     "ArchModelAdapter": ArchModelAdapter,
     "ArchProcessResult": ArchProcessResult,
+    "BenchmarkForecast": BenchmarkForecast,
     "ChangingUniverse": ChangingUniverse,
     "ConstantMean": ConstantMean,
     "EGARCHMoments": EGARCHMoments,
@@ -83,6 +86,7 @@ INTERNAL_CLASSES: dict[str, type] = {
     "StandardErrors": StandardErrors,
     "Summary": Summary,
     "SummaryTable": Table,
+    "TableForecast": TableForecast,
     "WaldDiagnostic": WaldDiagnostic,
     "ZeroMean": ZeroMean,
 }

@@ -41,7 +41,7 @@ def simulated(count: int, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame(np.transpose(paths))
 
 
-def _frames(count: int, cases: int) -> dict[str, pd.DataFrame]:
+def frames(count: int, cases: int) -> dict[str, pd.DataFrame]:
     """Random sets of Euro Stoxx stocks on windows from first to last."""
     folder = Path(os.environ.get("DATA", "../shared/data/wide"))
     if not folder.is_dir():
@@ -88,7 +88,7 @@ def _against_peers() -> None:
     for count, cases, rounds in ((4, 20, 2), (30, 5, 1)):
         for errors in (True, False):
             times = {}
-            for name, frame in _frames(count, cases).items():
+            for name, frame in frames(count, cases).items():
                 jobs = (partial(job, frame, errors) for job in (_ours, *peers))
                 ours, *theirs = race(*jobs, rounds=rounds)
                 times[name] = ours, min(theirs)
@@ -98,13 +98,13 @@ def _against_peers() -> None:
 
 def main() -> None:
     _against_peers()
-    frames = {count: simulated(count) for count in (50, 500)}
+    books = {count: simulated(count) for count in (50, 500)}
     small, large, alone = race(
-        *(partial(_ours, frame) for frame in frames.values()),
-        partial(_marginals, frames[500]),
+        *(partial(_ours, frame) for frame in books.values()),
+        partial(_marginals, books[500]),
         rounds=3,
     )
     versus("DCC of 500, against their marginals alone", large, alone, "0.25x")
-    peaks = [peak_megabytes(partial(_ours, frame)) for frame in frames.values()]
+    peaks = [peak_megabytes(partial(_ours, frame)) for frame in books.values()]
     show("from 50 series to 500: time", f"{large / small:.1f}x")
     show("  memory", f"{peaks[1] / peaks[0]:.1f}x, to {peaks[1]:.0f} MB")

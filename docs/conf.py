@@ -18,6 +18,7 @@ numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 # Users get these from a function, and never build them.
 RETURNED = [
+    "BacktestReport",
     "Comparison",
     "Estimator",
     "Evaluation",
@@ -79,7 +80,8 @@ INTERNAL += """
     check_returns_suffice coefficients_at given_news_filter has_dated_options
     kernel_names measure_form measure_parameters omega_follows_measure with_data
     with_dated_arguments with_measure_rescaled
-    dated_tables with_tables check_future log_measure
+    dated_tables with_tables check_future log_measure description holdings
+    origin_rows risk schedules with_model
 """.split()  # noqa: SIM905
 autosummary_context = {"returned": RETURNED, "whole": WHOLE, "internal": INTERNAL}
 autosummary_context |= {"models": MODELS, "called": CALLED}

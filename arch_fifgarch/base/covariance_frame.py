@@ -39,16 +39,14 @@ def series_position(name: str, label: Hashable, columns: pd.Index) -> int:
     return labels.index(label)
 
 
-def read_weights(weights: Weights, columns: pd.Index) -> Array:
+def read_weights(weights: Weights, columns: pd.Index, name: str = "weights") -> Array:
     """Portfolio weights (k,), given by name or in order; 0 for a series not named."""
     if isinstance(weights, pd.DataFrame) and len(weights) == 1:
         weights = weights.iloc[0]
     if not isinstance(weights, (pd.Series, Mapping)):
-        return np.array(check_array("weights", weights, ndim=1, shape=(len(columns),)))
-    positions = [
-        series_position("weights", label, columns) for label, _ in weights.items()
-    ]
-    values = check_array("weights", [value for _, value in weights.items()], ndim=1)
+        return np.array(check_array(name, weights, ndim=1, shape=(len(columns),)))
+    positions = [series_position(name, label, columns) for label, _ in weights.items()]
+    values = check_array(name, [value for _, value in weights.items()], ndim=1)
     return np.asarray(np.bincount(positions, values, len(columns)), float)
 
 

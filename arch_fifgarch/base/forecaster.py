@@ -12,16 +12,20 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy.special import roots_sh_legendre
 
 from arch_fifgarch._utils.divergence import NO_FORECAST
 from arch_fifgarch._utils.pickling import VersionedPickle
 from arch_fifgarch._utils.type_aliases import Array
+from arch_fifgarch.base.position import Position
 from arch_fifgarch.distributions.tails import MixtureTails
 
 if TYPE_CHECKING:
     from arch_fifgarch.base.tail_risk import RiskOptions
 
 METHODS = ("auto", "analytic", "simulation", "bootstrap")
+# A Gauss-Legendre rule on (0, 1).
+_TAIL_NODES, _TAIL_WEIGHTS = roots_sh_legendre(12)
 
 
 class RefitWindow(NamedTuple):
@@ -135,6 +139,44 @@ class RiskForecaster(ABC):
 
         With `historical`, the shocks are resampled standardized residuals.
         """
+
+    def of_position(self, position: Position) -> "RiskForecaster":
+        """The forecaster of a position's profit, in place of the log return."""
+        return PositionForecaster(self, position)
+
+
+class PositionForecaster(RiskForecaster):
+    """The profit of a position in one series, from the forecaster of its log return."""
+
+    def __init__(self, forecaster: RiskForecaster, position: Position) -> None:
+        self.forecaster, self.position = forecaster, position
+        self.options, self.diagnostics = forecaster.options, forecaster.diagnostics
+
+    def has_moment(self, order: int) -> bool:
+        return self.forecaster.has_moment(order)
+
+    def historical_returns(self) -> Iterator[Array]:
+        return map(self.position.profit, self.forecaster.historical_returns())
+
+    def returns(self, historical: bool) -> Iterator[Array]:
+        return map(self.position.profit, self.forecaster.returns(historical))
+
+    def one_step_risk(self, risk: "RiskOptions") -> Array:
+        """The profit's quantiles are the profits at the return's quantiles.
+
+        The expected shortfall is the mean of the value at risk over all lower levels
+        p, which is integrated by Gauss-Legendre quadrature in (p / level)^(1/3).
+        """
+        levels = np.outer(risk.levels, np.append(1, _TAIL_NODES**3))
+        sign = risk.sign * np.sign(self.position.value)
+        of_returns = risk._replace(levels=tuple(levels.ravel().tolist()), sign=sign)
+        tables = self.forecaster.one_step_risk(of_returns)
+        # Each is (origins, levels, nodes, 3).
+        measures, errors = np.split(tables.reshape(-1, *levels.shape, 6), 2, axis=-1)
+        losses = risk.sign * self.position.profit(sign * measures)
+        losses[:, :, 0, 1] = losses[:, :, 1:, 0] @ (3 * _TAIL_NODES**2 * _TAIL_WEIGHTS)
+        errors = errors * np.abs(self.position.slope(sign * measures))
+        return np.concatenate((losses, errors), axis=-1)[:, :, 0]
 
 
 class Forecaster(RiskForecaster):

@@ -29,6 +29,7 @@ from arch_fifgarch.base.parameterized_process import ParameterizedProcess
 from arch_fifgarch.base.tail_risk import RiskOptions
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.estimation_sample import Sample
+from arch_fifgarch.data.scenarios import scenario_index, shocks_of_one_series
 from arch_fifgarch.distributions.innovations import Innovations
 from arch_fifgarch.optimize.profile import Profile
 from arch_fifgarch.priors import MixturePrior
@@ -129,6 +130,13 @@ class Model(ABC):
         """The forecaster at fixed parameters for the origins of one refit window."""
 
     @property
+    def description(self) -> str:
+        """The model's name, with its error distribution and whether it has a prior."""
+        errors = getattr(getattr(self, "distribution", None), "name", "")
+        parts = self.name, errors and f"{errors} errors", self.priors and "with a prior"
+        return ", ".join(str(part) for part in parts if part)
+
+    @property
     def priors(self) -> list[MixturePrior]:
         """The priors of those of its volatility processes that have one."""
         priors = (getattr(p, "prior", None) for p in getattr(self, "processes", ()))
@@ -145,6 +153,11 @@ class Model(ABC):
     def regressor_tables(self) -> Mapping[str, pd.DataFrame]:
         """The tables "x" and "exog", if it has them, with any rows beyond the data."""
         return {}
+
+    def schedules(self) -> list[pd.Index]:
+        """The dates of its data, any of which may go on beyond a result's sample."""
+        tables = self.regressor_tables().values()
+        return [self.sample.y.index, *(table.index for table in tables)]
 
     def for_backtest(self) -> "Model":
         """The model in the form that a backtest refits, before any rescaling."""
@@ -367,6 +380,28 @@ class UnivariateResult(Result):
         """Refuse a result that cannot take later returns."""
         return
 
+    def scenario(
+        self,
+        shocks: Any,
+        x: Data | None = None,
+        *,
+        exog: Data | None = None,
+        **arguments: Any,
+    ) -> Any:
+        """Append hypothetical returns, as :meth:`FixedResult.scenario` does.
+
+        `arguments` are any others that this result's ``update`` takes.
+        """
+        past = self.model.sample.y.iloc[: self.reach]
+        values = shocks_of_one_series(shocks, past)
+        index = scenario_index(past.index, len(values), self.model.schedules())
+        y = pd.Series(np.append(past, values), index, name=past.name)
+        regressors = self.extended_regressors(
+            Dates.of(index), self.reach, len(values), x, exog
+        )
+        result = self.with_dated_arguments(index[self.reach :], **arguments)
+        return result.refiltered(y, regressors, self.left_out).original
+
     def with_dated_arguments(self, dates: pd.Index) -> Self:
         """A copy whose model also has arguments, such as price limits, for `dates`.
 
@@ -385,11 +420,19 @@ class UnivariateResult(Result):
 
         Rows without dates are those of the last `count` returns.
         """
+        refuse_regressors(x, exog)
         return {}
 
     def posterior_notes(self) -> list[str]:
         """What a posterior's summary should say about the model."""
         return []
+
+
+def refuse_regressors(x: object, exog: object) -> None:
+    """Refuse regressors that are given to a model without any."""
+    for name, given in (("x", x), ("exog", exog)):
+        if given is not None:
+            raise ValueError(f"{name} must be None: the model has no such regressors")
 
 
 def checked_estimates(params: Array) -> Array:

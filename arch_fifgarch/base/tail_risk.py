@@ -24,6 +24,7 @@ from arch_fifgarch._utils.deferred_warnings import warn
 from arch_fifgarch._utils.type_aliases import Array
 from arch_fifgarch._utils.validation import check_choice
 from arch_fifgarch.base.forecaster import Forecaster, ForecastOptions, RiskForecaster
+from arch_fifgarch.base.position import Position
 from arch_fifgarch.distributions.innovations import Innovations
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
 from arch_fifgarch.process.simulation import std_err
@@ -89,9 +90,13 @@ class RiskOptions(NamedTuple):
     single: bool
     # Whether the expected shortfall is infinite.
     is_infinite: bool = False
+    # If given, the measures are of its profit, and not of the log return.
+    position: Position | None = None
 
     @classmethod
-    def of(cls, level: Levels, method: str, tail: str) -> Self:
+    def of(
+        cls, level: Levels, method: str, tail: str, position: Position | None = None
+    ) -> Self:
         """Validate the user's arguments."""
         single = not pd.api.types.is_list_like(level)
         given = np.asarray(level, dtype=object).ravel()
@@ -99,7 +104,11 @@ class RiskOptions(NamedTuple):
         if not levels or len(set(levels)) < len(levels):
             raise ValueError(f"level must have distinct values; got {list(levels)}")
         method = check_choice("method", method, METHODS)
-        return cls(levels, method, loss_sign(tail), single)
+        return cls(levels, method, loss_sign(tail), single, position=position)
+
+    def rescaled(self, scale: float) -> Self:
+        """The options for a model of the returns times `scale`."""
+        return self._replace(position=self.position and self.position.rescaled(scale))
 
     @property
     def is_historical(self) -> bool:
@@ -116,7 +125,7 @@ class RiskOptions(NamedTuple):
         if horizon == 1 or self.is_historical:
             return self
         if self.method == "distribution":
-            return self._replace(is_infinite=not has_moment(1))
+            return self._replace(is_infinite=not (self.position or has_moment(1)))
         return self._replace(method="distribution" if has_moment(2) else "historical")
 
     def warn_if_beyond(
@@ -154,6 +163,35 @@ class RiskOptions(NamedTuple):
             table[:, _SHORTFALL_ERROR] = np.nan
         return table
 
+    def _error_terms(self, draws: Array, table: Array) -> Array:
+        """Each draw's first-order part in the errors of its table, (levels, 3, draws).
+
+        A quantile's is proportional to whether the draw is beyond it, and the
+        shortfall's to how far it is beyond the value at risk.
+        """
+        excess = self.sign * draws - table[:, :1]
+        beyond_median = self.sign * draws > table[:, 2:3]
+        terms = np.stack((excess > 0, np.maximum(excess, 0), beyond_median), axis=1)
+        terms -= terms.mean(axis=2, keepdims=True)
+        lengths = np.maximum(np.linalg.norm(terms, axis=2), 1e-300)
+        return np.asarray(terms * (table[:, len(MEASURES) :] / lengths)[..., None])
+
+    def with_control_variate(
+        self, draws: Array, controls: Array, exact: Array
+    ) -> Array:
+        """The table of `draws`, less the sampling error that `controls` show.
+
+        Those are draws of a similar return from the same random numbers, whose `exact`
+        table is known.
+        """
+        table, control_table = self.of_draws(draws), self.of_draws(controls)
+        terms = self._error_terms(draws, table) - self._error_terms(
+            controls, control_table
+        )
+        table[:, len(MEASURES) :] = np.linalg.norm(terms, axis=2)
+        table[:, : len(MEASURES)] += (exact - control_table)[:, : len(MEASURES)]
+        return table
+
     def exact(self, losses: Callable[[float, float], Array]) -> Array:
         """Tables without Monte Carlo error, (origins, levels, 6).
 
@@ -186,6 +224,8 @@ class RiskOptions(NamedTuple):
 
     def by_origin(self, forecaster: RiskForecaster) -> Array:
         """The table of each of a forecaster's origins, flat: (origins, levels * 6)."""
+        if self.position:
+            forecaster = forecaster.of_position(self.position)
         if (horizon := forecaster.options.horizon) == 1:
             tables = self._one_step(forecaster)
         else:

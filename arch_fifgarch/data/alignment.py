@@ -206,3 +206,29 @@ def _missing_trading_days(past: pd.DatetimeIndex, later: pd.DatetimeIndex) -> Po
     return np.asarray(
         np.busday_count(days[:-1], days[1:], _trading_weekdays(past).tolist()) - 1
     )
+
+
+def following_times(past: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
+    """The `count` times after `past`, at its frequency and in its trading hours.
+
+    Future holidays are unknown, and count as trading days.
+    """
+    step, last = usual_step(past), past[-1]
+    if step >= 2 * _DAY:
+        regular = _regular_calendar(past, last + 2 * (count + 1) * step)
+        stepped = pd.date_range(last, periods=count + 1, freq=step)
+        times = regular if len(regular) else stepped
+        return times[times > last][:count]
+    # In local time, so that a change to summer time does not move the hours.
+    local = past.tz_localize(None)
+    recent = local[local > local[-1] - 7 * _DAY]
+    hours = (recent - recent.normalize()).unique().sort_values()
+    hours = hours[-1:] if step >= _DAY * 0.9 else hours
+    days = pd.date_range(local[-1].normalize(), periods=7 * (count + 1))
+    days = days[_trading_weekdays(local[-60 * len(hours) :])[days.day_of_week]]
+    days = days[int(len(hours) == 1) : 2 + count // len(hours)]
+    times = pd.DatetimeIndex(np.add.outer(days.to_numpy(), hours.to_numpy()).ravel())
+    times = times[times > local[-1]][:count].as_unit(past.unit)
+    return times.tz_localize(
+        past.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward"
+    )

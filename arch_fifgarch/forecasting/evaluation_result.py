@@ -9,12 +9,13 @@ from statsmodels.regression.linear_model import OLS, WLS
 
 from arch_fifgarch._utils.deferred_warnings import warn
 from arch_fifgarch._utils.pickling import VersionedPickle
-from arch_fifgarch._utils.type_aliases import Flags
+from arch_fifgarch._utils.type_aliases import Array
 from arch_fifgarch._utils.validation import check_choice
+from arch_fifgarch.base.position import Position
 from arch_fifgarch.base.summary import Report, formatted
-from arch_fifgarch.base.tail_risk import check_level, loss_sign
+from arch_fifgarch.base.tail_risk import RiskOptions
 from arch_fifgarch.exceptions import DataWarning
-from arch_fifgarch.forecasting import accuracy_tests, var_backtests
+from arch_fifgarch.forecasting import accuracy_tests
 from arch_fifgarch.forecasting.accuracy_tests import (
     TEST_FORMATS,
     LossComparison,
@@ -26,18 +27,16 @@ from arch_fifgarch.forecasting.losses import (
     fissler_ziegel,
     pinball,
 )
-from arch_fifgarch.forecasting.rolling_result import RollingForecast
+from arch_fifgarch.forecasting.outside import SHORTFALL, VALUE_AT_RISK, TableForecast
+from arch_fifgarch.forecasting.risk_comparison import (
+    COLUMNS,
+    AnyForecast,
+    RiskComparison,
+    drop_incomplete,
+)
 
-# The default breach probability and method of the risk measures in a loss.
-_LEVEL, _METHOD = 0.025, "auto"
-_ZONE_COLUMNS = ["zone_breaches", "zone_nobs", "zone_start", "zone_end"]
-
-
-def _drop_incomplete(table: pd.DataFrame) -> pd.DataFrame:
-    """Drop the origins that lack a risk measure, with a warning."""
-    if lacking := int(table.isna().any(axis=1).sum()):
-        warn(f"{lacking} origins lack a risk measure, and are left out.", DataWarning)
-    return table.dropna()
+# The default breach probability in a loss and in a backtest, and the default method.
+_LOSS_LEVEL, _BACKTEST_LEVEL, _METHOD = 0.025, 0.01, "auto"
 
 
 class Evaluation(VersionedPickle):
@@ -53,7 +52,7 @@ class Evaluation(VersionedPickle):
     Attributes
     ----------
     forecasts : DataFrame
-        The variance forecasts, with a column for each model.
+        The variance forecasts, with a column for each model; NaN for one that has none.
     proxy : Series
         The variance proxy with which they are compared.
     losses : dict of DataFrame
@@ -81,23 +80,26 @@ class Evaluation(VersionedPickle):
       for expected shortfall (and value-at-risk). Journal of Econometrics, 211, 388-413.
     """
 
+    # The ``level`` given to `evaluate`, and the fields of its `Position`.
+    _level: float | None = None
+    _position: tuple[float, float] | None = None
+
     def __init__(
         self,
-        rollings: Mapping[Hashable, RollingForecast],
+        rollings: Mapping[Hashable, AnyForecast],
+        position: Position | None,
         forecasts: pd.DataFrame,
         proxy: pd.Series,
         horizon: int,
         benchmark: Hashable,
-        loss: str,
+        loss: str | None,
         seed: int,
+        level: float | None,
     ) -> None:
         self.rollings, self.forecasts, self.proxy = dict(rollings), forecasts, proxy
-        self.horizon, self.benchmark, self.loss, self._seed = (
-            horizon,
-            benchmark,
-            loss,
-            seed,
-        )
+        self.horizon, self.benchmark, self._seed = horizon, benchmark, seed
+        self._level, self._position = level, position and (*position,)
+        self.loss = loss or self._default_loss()
         column, forecasts = proxy.to_numpy()[:, None], forecasts.replace(np.inf, np.nan)
         self.losses = {name: f(forecasts, column) for name, f in LOSSES.items()}  # type: ignore[no-untyped-call]
 
@@ -106,26 +108,43 @@ class Evaluation(VersionedPickle):
         """The mean of each loss, with a row for each model."""
         return pd.DataFrame({name: part.mean() for name, part in self.losses.items()})
 
-    def _returns(self) -> pd.Series:
-        """The return summed over the horizon, by origin."""
-        returns = next(iter(self.rollings.values())).realized.iloc[:, : self.horizon]
-        return returns.loc[self.proxy.index].sum(axis=1, skipna=False)
+    @property
+    def _comparison(self) -> RiskComparison:
+        position = self._position and Position(*self._position)
+        return RiskComparison(self.rollings, self.proxy.index, self.horizon, position)
 
-    def _risk(
-        self, name: str, level: float, method: str, tail: str = "lower"
-    ) -> pd.DataFrame:
-        """Each model's value at risk or expected shortfall."""
-        arguments = check_level(level), self.horizon, method
-        columns = [
-            getattr(rolling, name)(*arguments, tail=tail).loc[self.proxy.index]
-            for rolling in self.rollings.values()
-        ]
-        return pd.DataFrame(
-            np.column_stack(columns), self.proxy.index, self.forecasts.columns
-        )
+    def _level_or(self, level: float | None, default: float) -> float:
+        """The level that a method is given, or else `evaluate`'s, or else `default`."""
+        return (self._level or default) if level is None else level
+
+    def _default_loss(self) -> str:
+        """The first of "qlike", "fz" and "pinball" that every forecast has."""
+        if not self.forecasts.isna().all().any():
+            return "qlike"
+        comparison = self._comparison
+        options = comparison.options(self._level_or(None, _LOSS_LEVEL), _METHOD)
+        tables = (k for k, v in self.rollings.items() if isinstance(v, TableForecast))
+        shortfalls = (comparison.measure(k, SHORTFALL, options) for k in tables)
+        return "pinball" if any(each is None for each in shortfalls) else "fz"
+
+    def _risk(self, name: str, options: RiskOptions) -> Array:
+        """Each model's value at risk or expected shortfall, (origins, models)."""
+        columns = []
+        for label in self.rollings:
+            if (column := self._comparison.measure(label, name, options)) is None:
+                raise ValueError(
+                    f"{label!r} has no {name.replace('_', ' ')} at the level "
+                    f"{options.levels[0]:g}, which this loss needs"
+                )
+            columns.append(column)
+        return np.column_stack(columns)
 
     def loss_table(
-        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+        self,
+        loss: str | None = None,
+        *,
+        level: float | None = None,
+        method: str = _METHOD,
     ) -> pd.DataFrame:
         """
         One loss, by origin and model.
@@ -137,7 +156,8 @@ class Evaluation(VersionedPickle):
             risk of the return summed over the horizon, and Fissler and Ziegel's "fz"
             judges that and the expected shortfall together.
         level, method
-            The options of the two risk measures, as in :func:`risk_measures`.
+            The options of the two risk measures, as in :func:`risk_measures`. The level
+            is by default that given to :func:`evaluate`, or else 0.025.
 
         Returns
         -------
@@ -145,29 +165,40 @@ class Evaluation(VersionedPickle):
         """
         loss = check_choice("loss", loss or self.loss, (*LOSSES, *RISK_LOSSES))
         if loss in LOSSES:
-            if stable := [k for k, v in self.forecasts.items() if np.isinf(v).all()]:
-                raise ValueError(
-                    f'loss must be "pinball" or "fz" to judge {stable[0]!r}, whose '
-                    f"stable errors have no variance; got {loss!r}"
-                )
+            for label, forecasts in self.forecasts.items():
+                if not np.isfinite(forecasts).any():
+                    why = (
+                        "whose stable errors have" if forecasts.count() else "which has"
+                    )
+                    raise ValueError(
+                        f'loss must be "pinball" or "fz" to judge {label!r}, {why} no '
+                        f"variance; got {loss!r}"
+                    )
             return pd.DataFrame(self.losses[loss])
-        table = self._risk("value_at_risk", level, method)
-        returns, var = self._returns().to_numpy()[:, None], table.to_numpy()
+        comparison, level = self._comparison, self._level_or(level, _LOSS_LEVEL)
+        options = comparison.options(level, method)
+        returns = comparison.outcomes().to_numpy()[:, None]
+        var = self._risk(VALUE_AT_RISK, options)
         if loss == "pinball":
             values = pinball(returns, var, level)
         else:
-            shortfall = self._risk("expected_shortfall", level, method).to_numpy()
-            values = fissler_ziegel(returns, var, shortfall, level)
-        return _drop_incomplete(pd.DataFrame(values, table.index, table.columns))
+            values = fissler_ziegel(returns, var, self._risk(SHORTFALL, options), level)
+        return drop_incomplete(
+            pd.DataFrame(values, self.proxy.index, self.forecasts.columns)
+        )
 
     def _loss_comparison(
-        self, loss: str | None, level: float, method: str
+        self, loss: str | None, level: float | None, method: str
     ) -> LossComparison:
         losses = self.loss_table(loss, level=level, method=method)
         return LossComparison(losses, self.horizon, self.benchmark, self._seed)
 
     def diebold_mariano(
-        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+        self,
+        loss: str | None = None,
+        *,
+        level: float | None = None,
+        method: str = _METHOD,
     ) -> pd.DataFrame:
         """Diebold-Mariano tests of each model against the benchmark.
 
@@ -177,7 +208,11 @@ class Evaluation(VersionedPickle):
         return self._loss_comparison(loss, level, method).diebold_mariano()
 
     def giacomini_white(
-        self, loss: str | None = None, *, level: float = _LEVEL, method: str = _METHOD
+        self,
+        loss: str | None = None,
+        *,
+        level: float | None = None,
+        method: str = _METHOD,
     ) -> pd.DataFrame:
         """Giacomini and White's (2006) tests of conditional predictive ability.
 
@@ -199,7 +234,7 @@ class Evaluation(VersionedPickle):
         rows, proxy = {}, self.proxy.to_numpy()
         for label, column in self.forecasts.items():
             forecast, unit = column.to_numpy(), column.mean()
-            if np.isinf(unit):
+            if not np.isfinite(unit):
                 rows[label] = (np.nan,) * 5
                 continue
             design = np.column_stack((np.ones(len(forecast)), forecast / unit))
@@ -220,7 +255,7 @@ class Evaluation(VersionedPickle):
         loss: str | None = None,
         reps: int = 1000,
         *,
-        level: float = _LEVEL,
+        level: float | None = None,
         method: str = _METHOD,
     ) -> pd.DataFrame:
         """arch's model confidence set: each model's ``pvalue``, and if ``included``."""
@@ -231,14 +266,14 @@ class Evaluation(VersionedPickle):
         loss: str | None = None,
         reps: int = 1000,
         *,
-        level: float = _LEVEL,
+        level: float | None = None,
         method: str = _METHOD,
     ) -> pd.Series:
         """The p-values of arch's SPA test that no model beats the benchmark."""
         return self._loss_comparison(loss, level, method).spa(reps)
 
     def backtest(
-        self, level: float = 0.01, method: str = _METHOD, *, tail: str = "lower"
+        self, level: float | None = None, method: str = _METHOD, *, tail: str = "lower"
     ) -> pd.DataFrame:
         """
         Backtests of each model's risk measures, on periods that do not overlap.
@@ -246,12 +281,13 @@ class Evaluation(VersionedPickle):
         Parameters
         ----------
         level, method, tail
-            As in :func:`risk_measures`, with one level.
+            As in :func:`risk_measures`, with one level. That is by default the level
+            given to :func:`evaluate`, or else 0.01.
 
         Returns
         -------
         DataFrame
-            A row for each model, with these columns:
+            A row for each model that has a value at risk, with these columns:
 
             - ``nobs``, ``breaches`` and their ``rate``;
             - the p-values of ``kupiec``, Christoffersen's ``independence`` and
@@ -261,33 +297,25 @@ class Evaluation(VersionedPickle):
               ``zone_end``;
             - ``shortfall_ratio``, the mean of loss over expected shortfall at a breach;
             - ``shortfall``, the p-value of McNeil and Frey's one-sided test, which is
-              small if the expected shortfall is too low. It needs five breaches.
+              small if the expected shortfall is too low. It needs five breaches;
+            - Acerbi and Székely's statistic ``z2``, which is negative if the losses at
+              breaches sum to more than the shortfalls imply, and its one-sided p-value
+              ``acerbi_szekely``. It answers with any number of breaches.
         """
-        names, rows = ("value_at_risk", "expected_shortfall"), {}
-        signed_returns = -loss_sign(tail) * self._returns()
-        tables = [self._risk(name, level, method, tail) for name in names]
-        for label, rolling in self.rollings.items():
-            columns = [signed_returns, *(table[label] for table in tables)]
-            aligned = _drop_incomplete(pd.concat(columns, axis=1).iloc[:: self.horizon])
-            returns, var, shortfall = aligned.to_numpy().T
-            variance = rolling.cumulative_variance.iloc[:, self.horizon - 1]
-            volatility = np.sqrt(variance.loc[aligned.index].to_numpy())
-            rows[label] = [
-                *var_backtests.backtest(
-                    returns, var, shortfall, level, self._seed, volatility
-                ),
-                *self._zone_window(aligned.index, returns < -var, rolling.y.index),
-            ]
-        return by_model(rows, var_backtests.COLUMNS + _ZONE_COLUMNS)
-
-    def _zone_window(
-        self, origins: pd.Index, breaches: Flags, dates: pd.Index
-    ) -> list[object]:
-        """The values of `_ZONE_COLUMNS`, for the Basel traffic light's window."""
-        latest = slice(-var_backtests.ZONE_WINDOW, None)
-        rows = np.flatnonzero(dates.isin(origins[latest]))
-        first, last = dates[rows[0] + 1], dates[rows[-1] + self.horizon]
-        return [breaches[latest].sum(), len(rows), first, last]
+        comparison, level = self._comparison, self._level_or(level, _BACKTEST_LEVEL)
+        tables = comparison.periods(comparison.options(level, method, tail))
+        if lacking := [label for label in self.rollings if label not in tables]:
+            message = (
+                f"{', '.join(map(repr, lacking))} has no value at risk at {level:g}"
+            )
+            if not tables:
+                raise ValueError(message)
+            warn(f"{message}, and is left out.", DataWarning)
+        rows = {
+            label: comparison.backtest(label, periods, level, self._seed)
+            for label, periods in tables.items()
+        }
+        return by_model(rows, COLUMNS)
 
     def summary(self) -> Report:
         """The losses and the main tests, for a terminal, a notebook or LaTeX."""
@@ -299,7 +327,8 @@ class Evaluation(VersionedPickle):
         if self.loss in RISK_LOSSES:
             table[self.loss] = self.loss_table().mean()
             styles = {self.loss: ".5g"} | styles
-            notes.append(f"{self.loss}: of the risk measures at {_LEVEL:.1%}.")
+            level = self._level_or(None, _LOSS_LEVEL)
+            notes.append(f"{self.loss}: of the risk measures at {level:.1%}.")
         # One model has no tests, and under stable errors it would have no losses.
         losses = self.loss_table() if len(table) > 1 else self.forecasts
         comparison = LossComparison(losses, self.horizon, self.benchmark, self._seed)

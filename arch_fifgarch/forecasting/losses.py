@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from arch_fifgarch._utils.deferred_warnings import warn
-from arch_fifgarch._utils.type_aliases import Array, Data
+from arch_fifgarch._utils.type_aliases import Array, Data, Flags
 from arch_fifgarch.data.conversion import as_floats, one_column
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.estimation_sample import Sample
 from arch_fifgarch.data.future_regressors import leads
 from arch_fifgarch.data.realized_aggregation import needs_summing, sum_over_periods
 from arch_fifgarch.exceptions import DataWarning
+from arch_fifgarch.forecasting.risk_comparison import AnyForecast
 from arch_fifgarch.forecasting.rolling_result import RollingForecast
 
 LOSSES = {
@@ -129,40 +130,75 @@ def _squared_errors(returns: Array, means: Mapping[Hashable, Array], y: Array) -
     return np.asarray((returns - np.mean(list(means.values()), axis=0)) ** 2)
 
 
+def common_origins(
+    rollings: Mapping[Hashable, AnyForecast], horizon: int
+) -> tuple[pd.Series, Flags]:
+    """The returns that all forecasts share, and a mask of their common origins.
+
+    Those leave out the last, whose outcomes are unknown.
+    """
+    y = common_data({k: r.y.iloc[r._origins.start :] for k, r in rollings.items()})
+    is_origin = np.all([y.index.isin(r.origins) for r in rollings.values()], axis=0)
+    is_origin[max(len(y) - horizon, 0) :] = False
+    (first, outcomes), *others = (
+        (label, r.holdings.outcomes(horizon, None).loc[y.index[is_origin]])
+        for label, r in rollings.items()
+    )
+    for label, other in others:
+        if not np.allclose(outcomes, other, 1e-6, 1e-9 * y.abs().max(), equal_nan=True):
+            raise ValueError(
+                f"{first!r} and {label!r} must forecast the same outcomes. Over "
+                "several periods a portfolio keeps its origin's weights, so it "
+                "differs from the sum of its returns when they change."
+            )
+    return y, is_origin
+
+
 def targets(
-    rollings: Mapping[Hashable, RollingForecast], realized: Data | None, steps: slice
+    rollings: Mapping[Hashable, AnyForecast], realized: Data | None, steps: slice
 ) -> tuple[pd.DataFrame, pd.Series]:
     """The variance forecasts and their proxy, each summed over some steps ahead.
 
     `steps` is a slice of the periods ahead, in which 0 is the next period. Returns the
     forecasts, (origins, models), and the proxy, at the origins that all models share.
+    An outside forecast of risk alone has a column of NaN.
     """
-    horizon = steps.stop
-    y = common_data({k: r.y.iloc[r._origins.start :] for k, r in rollings.items()})
-    is_origin = np.all([y.index.isin(r.mean.index) for r in rollings.values()], axis=0)
-    is_origin[len(y) - horizon :] = False
-    all_returns = next(iter(rollings.values())).y
+    horizon, first = steps.stop, next(iter(rollings.values()))
+    y, is_origin = common_origins(rollings, horizon)
+    origins = y.index[is_origin]
 
     def aligned(frame: pd.DataFrame) -> Array:
-        return frame.reindex(y.index).to_numpy()[is_origin, steps]
+        return frame.reindex(origins).to_numpy()[:, steps]
 
     if realized is None:
-        returns = leads(y.to_numpy(), horizon)[is_origin, steps]
-        expected = {k: aligned(r.mean) for k, r in rollings.items()}
-        proxy = _squared_errors(returns, expected, all_returns.to_numpy())
+        returns = aligned(
+            pd.DataFrame(first.holdings.returns_ahead(horizon), first.y.index)
+        )
+        expected = {
+            label: aligned(r.mean)
+            for label, r in rollings.items()
+            if isinstance(r, RollingForecast)
+        }
+        proxy = _squared_errors(
+            returns, expected or {"zero": 0 * returns}, first.y.to_numpy()
+        )
     else:
-        values = _realized(realized, y, all_returns)
+        values = _realized(realized, y, first.y)
         proxy = leads(values, horizon)[is_origin, steps]
     # A day's realized variance excludes the effect of earlier shocks on the mean.
     quantity = "variance" if realized is None else "residual_variance"
-    tables = [aligned(getattr(r, quantity)).sum(axis=1) for r in rollings.values()]
-    forecasts = np.array(tables).T
-    target = proxy.sum(axis=1)
-    # Stable errors have no variance, but their risk measures can be judged.
-    stable = np.isposinf(forecasts).any(axis=0) & ~np.isfinite(forecasts).any(axis=0)
-    with_variance = forecasts[:, ~stable]
+    forecasts = np.full((len(origins), len(rollings)), np.nan)
+    has_variance = np.zeros(len(rollings), bool)
+    for i, r in enumerate(rollings.values()):
+        if isinstance(r, RollingForecast):
+            forecasts[:, i] = column = aligned(getattr(r, quantity)).sum(axis=1)
+            # Stable errors have no variance, but their risk measures can be judged.
+            has_variance[i] = np.isfinite(column).any() or not np.isposinf(column).any()
+        elif (variances := r.summed_variance(steps)) is not None:
+            forecasts[:, i], has_variance[i] = variances.loc[origins], True
+    target, with_variance = proxy.sum(axis=1), forecasts[:, has_variance]
     usable = np.isfinite(target) & np.isfinite(with_variance).all(axis=1)
-    usable &= ~np.isnan(forecasts).any(axis=1)
+    usable &= ~np.isnan(forecasts[:, np.isinf(forecasts).any(axis=0)]).any(axis=1)
     if usable.sum() < 3:
         raise ValueError(
             f"at least 3 origins must have forecasts and a target; got {usable.sum()}"
@@ -177,7 +213,7 @@ def targets(
     if realized is not None:
         warn_of_units(ratio)
     index, labels = (
-        y.index[is_origin][usable],
+        origins[usable],
         pd.Index(list(rollings), tupleize_cols=False),
     )
     return (

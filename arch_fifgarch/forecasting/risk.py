@@ -11,6 +11,7 @@ from arch_fifgarch.base.forecast_checks import (
     warn_of_shortfall,
 )
 from arch_fifgarch.base.forecaster import ForecastOptions
+from arch_fifgarch.base.position import Position
 from arch_fifgarch.base.protocols import as_univariate
 from arch_fifgarch.base.tail_risk import MEASURES, Levels, RiskOptions
 
@@ -27,6 +28,8 @@ def risk_measures(
     exog: Future = None,
     full: bool = False,
     tail: str = "lower",
+    position: float | None = None,
+    units: str | None = None,
 ) -> pd.Series | pd.DataFrame:
     """
     Value at risk and expected shortfall, from the end of a result's sample.
@@ -53,23 +56,30 @@ def risk_measures(
         exists; and each measure's Monte Carlo error, as ``<name>_std_err``.
     tail : {"lower", "upper"}, default "lower"
         Where the losses are: "upper" is for a short position.
+    position : float, optional
+        The value held, negative if short. The measures are then of its profit,
+        ``position * (exp(r) - 1)`` for the log return r over the horizon. So 100 gives
+        simple returns in percent. A price is taken to rise at most a hundredfold,
+        since under t errors a short position's shortfall would otherwise be infinite.
+    units : {"percent", "decimal"}, optional
+        The units of the log returns, for `position`. It may be left out if they are
+        clearly in percent, with an annual volatility from 3 to 300.
 
     Returns
     -------
     Series or DataFrame
         ``value_at_risk`` and ``expected_shortfall``, as positive losses in the units of
-        the data; for a sequence of levels, in a row each.
+        the data or of `position`; for a sequence of levels, in a row each.
 
     References
     ----------
     - Barone-Adesi, G., Giannopoulos, K. and Vosper, L. (1999). VaR without correlations
       for portfolios of derivative securities. Journal of Futures Markets, 19, 583-602.
     """
-    risk, full = RiskOptions.of(level, method, tail), check_bool("full", full)
-    fit, options = (
-        as_univariate(result),
-        ForecastOptions(horizon, "auto", simulations, seed),
-    )
+    fit, full = as_univariate(result), check_bool("full", full)
+    holding = Position.of(position, units, fit.model.sample.y)
+    risk = RiskOptions.of(level, method, tail, holding).rescaled(fit.scale)
+    options = ForecastOptions(horizon, "auto", simulations, seed)
     forecaster = latest_forecaster(fit, options, x, exog)
     row = risk.by_origin(forecaster) / fit.scale
     forecaster.diagnostics.raise_if_failed()

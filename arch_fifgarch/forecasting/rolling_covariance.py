@@ -22,7 +22,6 @@ from arch_fifgarch.base.covariance_frame import (
     Weights,
     check_size,
     packed_columns,
-    read_weights,
 )
 from arch_fifgarch.base.forecast_checks import warn_of_covariances
 from arch_fifgarch.base.forecaster import ForecastDiagnostics
@@ -30,6 +29,7 @@ from arch_fifgarch.base.matrices import full_layout, period_chunks
 from arch_fifgarch.data.panels import is_inactive
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.covariance_evaluation import CovarianceEvaluation
+from arch_fifgarch.forecasting.holdings import weighted_sum, weights_by_date
 from arch_fifgarch.forecasting.refits import schedule
 from arch_fifgarch.forecasting.rolling_base import JointRollingResult, RefitHistory
 from arch_fifgarch.forecasting.rolling_options import RollingOptions
@@ -39,11 +39,6 @@ from arch_fifgarch.forecasting.rolling_result import RollingForecast
 def _packed_forecasts(forecaster: Any) -> Array:
     """A covariance forecaster's table, in the layout of `packed_columns`."""
     return forecaster.packed()  # type: ignore[no-any-return]
-
-
-def _weighted_sum(table: Array, weights: Array) -> Array:
-    """The weighted sum over the last axis, ignoring NaN where the weight is zero."""
-    return np.asarray(np.where(weights != 0, table, 0.0) @ weights)
 
 
 class CumulativeCovariance(CovarianceFrame):
@@ -175,14 +170,10 @@ class RollingCovariance(JointRollingResult, CovarianceFrame):
         """Every origin's correlation matrix, stacked."""
         return self._stacked(unit=True)
 
-    def _portfolio_diagnostics(self, weights: Array) -> list[ForecastDiagnostics]:
-        """Each refit's diagnostics, plus origins where a holding has no forecast."""
-        if not self.y.isna().any(axis=None):
-            return self._diagnostics
+    def _portfolio_diagnostics(self, model: Any) -> list[ForecastDiagnostics]:
+        """Each refit's diagnostics, with the failed origins of a portfolio model."""
         faults: list[dict[int, str]] = [
-            {}
-            if params is None
-            else self._model.portfolio_faults(weights, params, window)
+            {} if params is None else model.portfolio_faults(params, window)
             for window, params in self._tasks
         ]
         reasons = [reason for failed in faults for reason in failed.values()]
@@ -198,9 +189,23 @@ class RollingCovariance(JointRollingResult, CovarianceFrame):
             for diagnostics, failed in pairs
         ]
 
+    def _portfolio_moments(self, weights: Array) -> Array:
+        """The four `ForecastMoments` side by side, for weights (origins, series)."""
+        layout, rows = full_layout(len(self.columns)), []
+        names = "covariance", "residual_covariance", "cumulative_covariance"
+        means, *matrices = map(self._quantity, ("mean", *names))
+        # w'Hw is a weighted sum of H's lower triangle, with off-diagonal terms twice.
+        twice = 1 + (layout.rows != layout.columns)
+        for part in period_chunks(len(weights), layout.size * self.horizon):
+            w = weights[part, None]
+            entries = w[..., layout.rows] * w[..., layout.columns] * twice
+            variances = (weighted_sum(table[part], entries) for table in matrices)
+            rows.append(np.hstack([weighted_sum(means[part], w), *variances]))
+        return np.vstack(rows)
+
     def portfolio(self, weights: Weights) -> RollingForecast:
         """
-        The backtest of a portfolio with fixed weights, as if it were one series.
+        The backtest of a portfolio, as if it were one series.
 
         It has the variances and the risk measures at every horizon, and
         :func:`evaluate` compares it with any other forecast of the same returns. Its
@@ -208,36 +213,33 @@ class RollingCovariance(JointRollingResult, CovarianceFrame):
 
         Parameters
         ----------
-        weights : Series, dict or array_like
-            As in :meth:`MultivariateResult.risk_measures`.
+        weights : Series, dict, array_like or DataFrame
+            Constant weights, as in :meth:`MultivariateResult.risk_measures`; or a frame
+            of them by date, in which NaN is zero. A row is held from the close of its
+            date until that of the next row, so it first meets the next day's returns.
+            Over several periods, forecasts and outcomes keep the origin's weights.
 
         Returns
         -------
         RollingForecast
         """
-        w, layout = read_weights(weights, self.columns), full_layout(len(self.columns))
-        # w'Hw is a weighted sum of H's lower triangle, with off-diagonal terms twice.
-        entries = layout.pack(np.outer(w, w)) * (1 + (layout.rows != layout.columns))
-        names = "covariance", "residual_covariance", "cumulative_covariance"
-        rows = np.hstack(
-            [
-                _weighted_sum(self._quantity("mean"), w),
-                *(_weighted_sum(self._quantity(name), entries) for name in names),
-            ]
-        )
+        origins = range(len(self.y))[self._origins]
+        model = self._model.for_portfolio(weights_by_date(weights, self.y, origins))
+        diagnostics = self._portfolio_diagnostics(model)
+        rows = self._portfolio_moments(model.weights[origins])
+        rows[[t - origins.start for each in diagnostics for t in each.faults]] = np.nan
         windows = [window for window, _ in self._tasks]
         parts = np.split(
             rows, [window.origin - windows[0].origin for window in windows[1:]]
         )
-        known = zip(self._refits, parts, self._portfolio_diagnostics(w), strict=True)
+        known = zip(self._refits, parts, diagnostics, strict=True)
         refits = [
             refit._replace(forecasts=(part, diagnostics))
             for refit, part, diagnostics in known
         ]
-        y = pd.Series(
-            _weighted_sum(self.y.to_numpy(), w), self.y.index, name="portfolio"
-        )
-        model = self._model.for_portfolio(w)
+        held_before = np.vstack((model.weights[:1], model.weights[:-1]))
+        returns = weighted_sum(self.y.to_numpy(), held_before)
+        y = pd.Series(returns, self.y.index, name="portfolio")
         with collected():  # the failed origins have been warned of already
             history = RefitHistory(
                 model, y, 1.0, self._options, windows, refits, self._workers

@@ -13,9 +13,10 @@ from arch_fifgarch._utils.type_aliases import Array
 from arch_fifgarch._utils.validation import check_choice
 from arch_fifgarch.base.forecast_checks import risk_options_for, warn_of_shortfall
 from arch_fifgarch.base.forecaster import ForecastMoments, RefitWindow, stacked_moments
+from arch_fifgarch.base.position import Position
 from arch_fifgarch.base.tail_risk import COLUMNS, Levels, RiskOptions
 from arch_fifgarch.data.dates import date_text
-from arch_fifgarch.data.future_regressors import leads
+from arch_fifgarch.forecasting.holdings import Holdings
 from arch_fifgarch.forecasting.rolling_base import (
     RefitHistory,
     RollingResult,
@@ -130,26 +131,66 @@ class RollingForecast(RollingResult):
         return self._of_variance(errors, of)
 
     @property
+    def origins(self) -> pd.Index:
+        """The dates from which it forecasts."""
+        return self.mean.index
+
+    @property
+    def origin_rows(self) -> slice:
+        """The positions of the origins in `y`."""
+        return self._origins
+
+    @property
+    def description(self) -> str:
+        """The model, in a few words."""
+        return self._model.description
+
+    @property
+    def holdings(self) -> Holdings:
+        """The series and weights behind `y`."""
+        model: Any = self._model
+        if model.is_multivariate:
+            return Holdings(model.y, model.weights)
+        return Holdings.of(self.y)
+
+    @property
     def realized(self) -> pd.DataFrame:
         """The realized returns, laid out like `mean`."""
-        return self._frame(leads(self.y.to_numpy(), self.horizon)[self._origins])
+        return self._frame(self.holdings.returns_ahead(self.horizon)[self._origins])
+
+    def _risk_options(
+        self,
+        level: Levels,
+        method: str,
+        tail: str,
+        position: float | None,
+        units: str | None,
+    ) -> RiskOptions:
+        holding = Position.of(position, units, self.holdings.y)
+        return RiskOptions.of(level, method, tail, holding)
+
+    def risk(self, name: str, options: RiskOptions, horizon: int) -> Any:
+        """One risk measure by origin, for options that have been checked."""
+        return self._risk([name], options, horizon)[name]
 
     def _risk(
         self, names: list[str], risk_options: RiskOptions, horizon: int
     ) -> pd.DataFrame:
         """Some risk measures by origin, cached by level, horizon, method and tail."""
         horizon = check_int("horizon", horizon, lower=1, upper=self.horizon)
+        risk_options = risk_options.rescaled(self.scale)
         # In older pickles the keys name no tail, and a table may lack the later
         # columns.
-        upper = ("upper",) if risk_options.sign > 0 else ()
+        rest: tuple[object, ...] = ("upper",) if risk_options.sign > 0 else ()
+        rest += tuple(risk_options.position or ())
         width = COLUMNS.index(names[-1]) + 1
         cached = {key for key, table in self._tails.items() if table.shape[1] >= width}
         keys = {
-            level: (level, horizon, risk_options.method, *upper)
+            level: (level, horizon, risk_options.method, *rest)
             for level in risk_options.levels
         }
         for level in risk_options.levels if risk_options.method == "auto" else ():
-            if (stored := (level, horizon, self._default_risk, *upper)) in cached:
+            if (stored := (level, horizon, self._default_risk, *rest)) in cached:
                 keys[level] = stored
         # Compute the levels that are not cached, all in one pass over the refits.
         if new := tuple(level for level, key in keys.items() if key not in cached):
@@ -179,13 +220,15 @@ class RollingForecast(RollingResult):
         method: str = "auto",
         *,
         tail: str = "lower",
+        position: float | None = None,
+        units: str | None = None,
     ) -> pd.Series | pd.DataFrame:
         """
         The loss over the next `horizon` periods that is exceeded with chance `level`.
 
         Parameters
         ----------
-        level, horizon, method, tail
+        level, horizon, method, tail, position, units
             As in :func:`risk_measures`.
 
         Returns
@@ -194,7 +237,8 @@ class RollingForecast(RollingResult):
             Positive losses, by origin; for a sequence of levels, a column each.
         """
         name = "value_at_risk"
-        return self._risk([name], RiskOptions.of(level, method, tail), horizon)[name]
+        options = self._risk_options(level, method, tail, position, units)
+        return self._risk([name], options, horizon)[name]
 
     def expected_shortfall(
         self,
@@ -203,10 +247,13 @@ class RollingForecast(RollingResult):
         method: str = "auto",
         *,
         tail: str = "lower",
+        position: float | None = None,
+        units: str | None = None,
     ) -> pd.Series | pd.DataFrame:
         """The mean loss beyond :meth:`value_at_risk`, whose arguments it takes."""
         name = "expected_shortfall"
-        return self._risk([name], RiskOptions.of(level, method, tail), horizon)[name]
+        options = self._risk_options(level, method, tail, position, units)
+        return self._risk([name], options, horizon)[name]
 
     def risk_measures(
         self,
@@ -215,9 +262,12 @@ class RollingForecast(RollingResult):
         method: str = "auto",
         *,
         tail: str = "lower",
+        position: float | None = None,
+        units: str | None = None,
     ) -> pd.DataFrame:
         """By origin, all that :func:`risk_measures` gives with ``full=True``."""
-        return self._risk(COLUMNS, RiskOptions.of(level, method, tail), horizon)
+        options = self._risk_options(level, method, tail, position, units)
+        return self._risk(COLUMNS, options, horizon)
 
     @property
     def is_censored(self) -> bool:

@@ -7,24 +7,31 @@ A breach, or *hit*, is a return below -var, where the value at risk `var` is a p
 number. Under a correct model the hits are independent, with probability `level`.
 `backtest` tests their rate (Kupiec), their independence, both together
 (Christoffersen), whether they can be predicted (Engle and Manganelli), and the size of
-the losses at them (McNeil and Frey).
+the losses at them (McNeil and Frey). `acerbi_szekely` tests the expected shortfall with
+any number of breaches, and `traffic_light` gives the Basel zone through time.
 """
+
+from typing import Any
 
 import numpy as np
 from arch import univariate
 from scipy.special import rel_entr
+from scipy.stats import binom
 
-from arch_fifgarch._utils.type_aliases import Array, Flags
+from arch_fifgarch._utils.type_aliases import Array, Flags, Positions
 
 COLUMNS = ["nobs", "breaches", "rate", "kupiec", "independence", "conditional", "zone"]
 COLUMNS += ["dynamic_quantile", "shortfall_ratio", "shortfall"]
 
 # The latest periods from which the Basel Committee's (1996) traffic light is set.
 ZONE_WINDOW = 250
+# The cumulative binomial probabilities from which a count is yellow, and red.
+_ZONE_PROBABILITIES = 0.95, 0.9999
 
 # The simulations behind a p-value, the lagged breaches in the dynamic quantile test,
 # and the breaches that the test of expected shortfall needs.
 _DRAWS, _LAGS, _FEWEST_BREACHES = 499, 4, 5
+_SHORTFALL_DRAWS = 4999
 
 
 def _simulated_pvalue(statistic: float, draws: Array) -> float:
@@ -96,6 +103,46 @@ def _mcneil_frey(residuals: Array, generator: np.random.Generator) -> float:
     draws = generator.choice(residuals - residuals.mean(), (_DRAWS, len(residuals)))
     ratios = draws.mean(axis=1) / np.maximum(draws.std(axis=1), 1e-12)
     return _simulated_pvalue(residuals.mean() / residuals.std(), ratios)
+
+
+def acerbi_szekely(
+    losses: Array, var: Array, shortfall: Array, level: float, seed: int
+) -> tuple[float, float]:
+    """Acerbi and Székely's (2014) second test of the shortfall, and its p-value.
+
+        Z2 = 1 - sum over the breaches of (loss / shortfall) / (nobs level)
+
+    has mean zero under a correct model, and is negative if risk is understated. Its
+    null distribution is simulated. A period then has a breach with probability `level`,
+    and the loss at one has the Pareto distribution that starts at `var` and has the
+    mean `shortfall`: var U^-xi, for a uniform U and xi = 1 - var / shortfall.
+    """
+    if not (np.isfinite(shortfall).all() and (var > 0).all()):
+        return np.nan, np.nan
+    nobs, generator = len(losses), np.random.default_rng(seed)
+    total = float((losses / shortfall)[losses > var].sum())
+    counts = generator.binomial(nobs, level, _SHORTFALL_DRAWS)
+    ratios = generator.choice(var / shortfall, counts.sum())
+    drawn = ratios * (1 - generator.random(len(ratios))) ** (ratios - 1)
+    totals = np.bincount(np.arange(len(counts)).repeat(counts), drawn, len(counts))
+    return 1 - total / (nobs * level), _simulated_pvalue(total, np.asarray(totals))
+
+
+def zone_thresholds(nobs: Positions, level: float) -> Array:
+    """The fewest breaches that are yellow, and red, in each number of periods."""
+    lengths = np.arange(ZONE_WINDOW + 1)
+    counts = binom.ppf(np.array(_ZONE_PROBABILITIES)[:, None], lengths, level)
+    return np.asarray(np.maximum(counts, 1)[:, nobs])  # no breach is always green
+
+
+def traffic_light(hits: Flags, level: float) -> dict[str, Any]:
+    """At each period: the breaches and periods in the Basel window, and the zone."""
+    stops, totals = np.arange(1, len(hits) + 1), np.append(0, hits.cumsum())
+    nobs = np.minimum(stops, ZONE_WINDOW)
+    counts = totals[stops] - totals[stops - nobs]
+    rank = (counts >= zone_thresholds(nobs, level)).sum(axis=0)
+    zones = np.array(["green", "yellow", "red"])[rank]
+    return {"zone_breaches": counts, "zone_nobs": nobs, "zone": zones}
 
 
 def backtest(

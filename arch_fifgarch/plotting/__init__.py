@@ -16,6 +16,7 @@ from arch_fifgarch.plotting.fits import (
 from arch_fifgarch.plotting.forecasts import (
     plot_forecast_fan,
     plot_loss_differences,
+    plot_term_structure,
     plot_var_breaches,
 )
 from arch_fifgarch.plotting.posteriors import plot_pairs, plot_trace
@@ -30,6 +31,7 @@ __all__ = [
     "plot_news_impact",
     "plot_pairs",
     "plot_regimes",
+    "plot_term_structure",
     "plot_trace",
     "plot_var_breaches",
 ]

@@ -16,6 +16,7 @@ from arch_fifgarch.base.tail_risk import check_level, loss_sign
 from arch_fifgarch.forecasting.covariance_evaluation import CovarianceEvaluation
 from arch_fifgarch.forecasting.evaluation_result import Evaluation
 from arch_fifgarch.forecasting.rolling_result import RollingForecast
+from arch_fifgarch.forecasting.term_structure import volatility_term_structure
 from arch_fifgarch.plotting.common import axes, dates, escape_label, style_axes
 
 
@@ -75,6 +76,46 @@ def plot_forecast_fan(
     ax.plot(steps, np.sqrt(centre), label="forecast")
     origin = escape_label(past.index[-1]).removesuffix(" 00:00:00")
     return style_axes(ax, "Volatility forecast", f"periods from {origin}", "volatility")
+
+
+def plot_term_structure(
+    results: Any, horizon: int = 252, ax: Axes | None = None, **options: Any
+) -> Axes:
+    """
+    The annualised volatility forecast for each term.
+
+    Parameters
+    ----------
+    results : result, or dict of them
+        Any model's. A dict compares models, or a result with its scenarios. A model of
+        several series has a line for each, unless it is given ``weights``.
+    horizon : int, default 252
+        The longest term, in periods.
+    ax : Axes, optional
+        Where to draw.
+    **options
+        Other arguments of :func:`volatility_term_structure`.
+
+    Returns
+    -------
+    Axes
+    """
+    by_label = results if isinstance(results, Mapping) else {"": results}
+    if not by_label:
+        raise ValueError("results must have at least one entry; got none")
+    curves = {
+        label: volatility_term_structure(result, horizon, **options)["volatility"]
+        for label, result in by_label.items()
+    }
+    ax = axes(ax)
+    for label, curve in curves.items():
+        lines = curve.items() if isinstance(curve, pd.DataFrame) else [("", curve)]
+        for name, line in lines:
+            ax.plot(line, label=escape_label(f"{label} {name}".strip()))
+    ax.set_ylim(bottom=0)
+    return style_axes(
+        ax, "Volatility term structure", "term, in periods", "annualised volatility"
+    )
 
 
 def _one_series(realized: list[pd.Series]) -> pd.Series:

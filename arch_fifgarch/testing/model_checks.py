@@ -150,6 +150,39 @@ def a_comparison_has_its_likelihood(case: Case) -> None:
         )
 
 
+@_GENERAL.append
+def a_scenario_is_an_update_with_hypothetical_returns(case: Case) -> None:
+    before, dated = (
+        case.next_variance(case.result),
+        getattr(case.result.model, "dated_tables", dict)(),
+    )
+    options = (
+        {"realized": dated["realized"][case.later.index]} if "realized" in dated else {}
+    )
+    replayed = case.result.scenario(case.later, **options)
+    assert_allclose(
+        case.next_variance(replayed), case.next_variance(case.updated), 1e-8
+    )
+    assert_array_equal(case.next_variance(case.result), before)
+
+
+@_GENERAL.append
+def prices_follow_the_term_structure(case: Case) -> None:
+    table = af.volatility_term_structure(case.result, 3, periods_per_year=3)
+    paths = af.price_paths(case.result, 1.0, 3, 4000, units="percent")
+    sums = 100 * np.log(paths.to_numpy()[-1]).reshape(-1, 4000)
+    assert_allclose(sums.std(axis=1), table["volatility"].iloc[-1], 0.15)
+
+
+@_UNIVARIATE.append
+def a_position_has_the_risk_of_its_simple_return(case: Case) -> None:
+    for horizon in (1, 3):
+        options: dict[str, Any] = {"horizon": horizon, "simulations": 5000}
+        logs = af.risk_measures(case.result, **options)
+        money = af.risk_measures(case.result, position=1.0, units="percent", **options)
+        assert_allclose(money, -np.expm1(-logs / 100), 0.02)
+
+
 @_UNIVARIATE.append
 def risk_is_the_same_from_every_tool(case: Case) -> None:
     risk = af.risk_measures(case.result)

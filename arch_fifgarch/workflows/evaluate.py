@@ -14,19 +14,26 @@ from typing import Any, overload
 
 import numpy as np
 import pandas as pd
-from arch.utility._validation import check_bool, check_instance, check_int
+from arch.utility._validation import check_bool, check_int
 
 from arch_fifgarch._utils.deferred_warnings import warn
 from arch_fifgarch._utils.parallel import run
 from arch_fifgarch._utils.type_aliases import Data
 from arch_fifgarch._utils.validation import check_choice, suggest
 from arch_fifgarch.base.summary import Report, formatted
+from arch_fifgarch.base.tail_risk import check_level
 from arch_fifgarch.data.panels import read_panel
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.evaluation_result import Evaluation
 from arch_fifgarch.forecasting.losses import LOSSES, RISK_LOSSES, targets
 from arch_fifgarch.forecasting.rolling_base import JointRollingResult
 from arch_fifgarch.forecasting.rolling_result import RollingForecast
+from arch_fifgarch.workflows.forecast_sets import (
+    OutsideOptions,
+    checked_horizon,
+    forecasts_of_one_series,
+    split_by_series,
+)
 from arch_fifgarch.workflows.panel import PanelResult, attempt
 from arch_fifgarch.workflows.rolling_forecast import RollingPanel
 
@@ -129,45 +136,61 @@ class PanelEvaluation(PanelResult[Evaluation]):
 
 
 def _targets(
-    rollings: Rollings, absent: list[Hashable], realized: Data | None, steps: slice
-) -> tuple[pd.DataFrame, pd.Series]:
-    """One series' forecasts and proxy; `absent` names the inputs that lack it."""
-    if absent:
-        raise ValueError(f"the series must be in {absent[0]} too")
-    return targets(rollings, realized, steps)
+    entries: Mapping[Hashable, Any],
+    returns: pd.Series | None,
+    realized: Data | None,
+    outside: OutsideOptions,
+) -> tuple[Any, ...]:
+    """One series' forecasts and position, then their variances and the proxy."""
+    rollings, position = forecasts_of_one_series(entries, returns, outside)
+    if realized is None and any(each.is_censored for each in rollings.values()):
+        warn(
+            "CensoredGARCH forecasts returns without limits, and these losses are of "
+            "returns that limits cut off, so they favour low forecasts. Give realized.",
+            DataWarning,
+        )
+    return rollings, position, *targets(rollings, realized, outside.steps)
+
+
+def _targets_in_panel(
+    entries: Mapping[Hashable, Any],
+    returns: pd.Series | None,
+    realized: list[Data | None],
+    outside: OutsideOptions,
+) -> tuple[Any, ...]:
+    """`_targets` without the rolling forecasts, which need not return from a worker.
+
+    `realized` is empty if the user's frame of it lacks this series.
+    """
+    rollings, *rest = _targets(entries, returns, next(iter(realized), None), outside)
+    if not realized:
+        raise ValueError("the series must be in realized too")
+    return {k: v for k, v in rollings.items() if v is not entries[k]}, *rest
 
 
 def _evaluate_panels(
-    panels: Mapping[Any, Rollings],
+    by_series: Mapping[Hashable, dict[Hashable, Any]],
+    returns: Mapping[Hashable, pd.Series],
     realized: Data | None,
-    steps: slice,
+    outside: OutsideOptions,
     n_jobs: int | None,
     *options: Any,
 ) -> PanelEvaluation:
     """Evaluate each series of some rolling panels; `options` goes to `Evaluation`."""
-    proxies = {}
+    proxies: dict[Hashable, list[Any]] = {name: [None] for name in by_series}
     if realized is not None:
         columns = read_panel(realized, name="realized").distinct().columns
-        proxies = {column.name: column.values for column in columns}
-    jobs = {}
-    for name in dict.fromkeys(name for panel in panels.values() for name in panel):
-        rollings = {
-            label: panel[name] for label, panel in panels.items() if name in panel
-        }
-        absent = [
-            f"the forecasts of {label!r}" for label in panels if label not in rollings
-        ]
-        if realized is not None and name not in proxies:
-            absent.append("realized")
-        jobs[name] = _targets, rollings, absent, proxies.get(name), steps
-    # `attempt` gives ((forecasts, proxy) or None, error message, warnings).
-    done = run(attempt, list(jobs.values()), n_jobs, False, "series")
-    return PanelEvaluation.of(
-        {
-            name: (pair and Evaluation(jobs[name][1], *pair, *options), *outcome)
-            for name, (pair, *outcome) in zip(jobs, done, strict=True)
-        }
-    )
+        proxies = {column.name: [column.values] for column in columns}
+    jobs = [
+        (_targets_in_panel, entries, returns.get(name), proxies.get(name, []), outside)
+        for name, entries in by_series.items()
+    ]
+    # `attempt` gives (the function's value or None, error message, warnings).
+    done, outcomes = run(attempt, jobs, n_jobs, False, "series"), {}
+    for (name, entries), (found, *rest) in zip(by_series.items(), done, strict=True):
+        evaluation = found and Evaluation(entries | found[0], *found[1:], *options)
+        outcomes[name] = evaluation, *rest
+    return PanelEvaluation.of(outcomes)
 
 
 @overload
@@ -187,9 +210,14 @@ def evaluate(
     *,
     cumulative: bool = False,
     benchmark: Hashable | None = None,
-    loss: str = "qlike",
+    loss: str | None = None,
     seed: int = 0,
     n_jobs: int | None = None,
+    level: float | None = None,
+    position: float | None = None,
+    units: str | None = None,
+    returns: Data | None = None,
+    dated_by: str | None = None,
 ) -> Any:
     """
     Judge rolling forecasts of a series, or of each in a panel, on their common origins.
@@ -197,8 +225,20 @@ def evaluate(
     Parameters
     ----------
     rollings : dict
-        Results of :func:`rolling_forecast`, by label: all of one series, all panels,
-        or all of multivariate models.
+        Forecasts by label: all of one series or portfolio, all of panels, or all of
+        multivariate models. Each is a result of :func:`rolling_forecast` or, except
+        for multivariate models, one of these:
+
+        - "ewma" or "historical", or an :class:`EWMA` or a
+          :class:`HistoricalSimulation` with other settings.
+        - Outside forecasts, dated by their origin: the last return that they use. A
+          Series has variances, unless its name is one of the columns that a frame may
+          have: "variance", "volatility", "value_at_risk" (or "VaR") and
+          "expected_shortfall" (or "ES"). A level may follow, as in "VaR 99%". They
+          are for the target that is judged, so for ten days' risk give ten days'.
+          Variances may also be in arch's columns h.1, h.2, and so on.
+        - For a panel: a wide frame of variances, or the above in a dict by series or
+          stacked by series and origin.
     realized : Series or array_like, optional
         Each period's realized variance, dated by that period and in the squared units
         of the data; it judges ``residual_variance``. A finer measure, such as a daily
@@ -214,15 +254,28 @@ def evaluate(
         Judge the sum of the variances up to the horizon, instead of the last.
     benchmark : label, optional
         The model to beat, by default the first.
-    loss : {"qlike", "mse", "mae", "pinball", "fz"}, default "qlike"
-        The loss in the tests: see :meth:`Evaluation.loss_table`. MAE can prefer a wrong
-        forecast when the proxy is noisy. Multivariate models have those of
+    loss : {"qlike", "mse", "mae", "pinball", "fz"}, optional
+        The loss in the tests: see :meth:`Evaluation.loss_table`. The default is "qlike"
+        or, if an outside forecast has no variance, "fz" or "pinball". MAE can prefer a
+        wrong forecast when the proxy is noisy. Multivariate models have the losses of
         :class:`CovarianceEvaluation`.
     seed : int, default 0
         The seed of the bootstraps.
     n_jobs : int, optional
         joblib's number of workers for a panel. Risk measures use the number that was
         given to :func:`rolling_forecast`.
+    level : float, optional
+        The level of outside risk measures whose columns name none, and the default
+        level of the result's losses and backtests.
+    position, units : optional
+        Judge the risk measures of a position's profit, as in :func:`risk_measures`.
+        Outside ones are then in money too. Variances stay those of the returns.
+    returns : Series or DataFrame, optional
+        The returns, if no forecast is from :func:`rolling_forecast`.
+    dated_by : {"origin", "target"}, optional
+        How outside forecasts are dated; "target" is by the last date that they are
+        about. By default it is "origin", and forecasts that evidently move with the
+        returns of another date are refused.
 
     Returns
     -------
@@ -250,19 +303,7 @@ def evaluate(
     """
     if isinstance(rollings, RollingPanel):
         raise TypeError('rollings must label each panel, as in {"ours": panel}')
-    if not check_instance("rollings", rollings, Mapping):
-        raise ValueError("rollings must have at least one entry; got none")
-    is_panel = all(isinstance(each, Mapping) and each for each in rollings.values())
-    first = next(iter(rollings.values()))
-    kind: Any = (
-        type(first) if isinstance(first, JointRollingResult) else RollingForecast
-    )
-    flat = [
-        check_instance(repr(label), rolling, kind)
-        for label, each in rollings.items()
-        for rolling in (each.values() if is_panel else [each])
-    ]
-    horizon = check_int("horizon", horizon, lower=1, upper=min(r.horizon for r in flat))
+    horizon = checked_horizon(rollings, horizon)
     benchmark = next(iter(rollings)) if benchmark is None else benchmark
     if benchmark not in rollings:
         hint = suggest(benchmark, list(map(str, rollings)))
@@ -272,21 +313,28 @@ def evaluate(
     # The columns of the forecasts, by horizon, that are summed and judged.
     steps = slice(0 if check_bool("cumulative", cumulative) else horizon - 1, horizon)
     seed = check_int("seed", seed, lower=0)
-    if isinstance(first, JointRollingResult):
-        return first.evaluate(rollings, realized, steps, benchmark, loss, seed)
-    options = (
-        horizon,
-        benchmark,
-        check_choice("loss", loss, (*LOSSES, *RISK_LOSSES)),
-        seed,
+    outside = OutsideOptions(
+        steps, level and check_level(level), position, units, dated_by
     )
-    if realized is None and any(rolling.is_censored for rolling in flat):
-        warn(
-            "CensoredGARCH forecasts returns without limits, and these losses are of "
-            "returns that limits cut off, so they favour low forecasts. Give realized.",
-            DataWarning,
+    if isinstance(first := next(iter(rollings.values())), JointRollingResult):
+        if not all(isinstance(each, type(first)) for each in rollings.values()) or any(
+            argument is not None for argument in (*outside[1:], returns)
+        ):
+            raise TypeError(
+                "covariance forecasts are judged alone, and without a level or a "
+                "position. For anything else, take each one's .portfolio(weights)."
+            )
+        return first.evaluate(
+            rollings, realized, steps, benchmark, loss or "qlike", seed
         )
+    if loss is not None:
+        loss = check_choice("loss", loss, (*LOSSES, *RISK_LOSSES))
+    options = horizon, benchmark, loss, seed, outside.level
+    by_series, series, is_panel = split_by_series(rollings, returns)
     if is_panel:
-        return _evaluate_panels(rollings, realized, steps, n_jobs, *options)
-    forecasts, proxy = targets(rollings, realized, steps)
-    return Evaluation(rollings, forecasts, proxy, *options)
+        return _evaluate_panels(by_series, series, realized, outside, n_jobs, *options)
+    ((name, entries),) = by_series.items()
+    forecasts, holding, variances, proxy = _targets(
+        entries, series.get(name), realized, outside
+    )
+    return Evaluation(forecasts, holding, variances, proxy, *options)

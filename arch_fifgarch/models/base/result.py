@@ -27,7 +27,12 @@ from arch_fifgarch.base.forecaster import (
     RefitWindow,
 )
 from arch_fifgarch.base.linearization import Linearization
-from arch_fifgarch.base.protocols import Model, PosteriorProblem, UnivariateResult
+from arch_fifgarch.base.protocols import (
+    Model,
+    PosteriorProblem,
+    UnivariateResult,
+    refuse_regressors,
+)
 from arch_fifgarch.base.tail_risk import RiskOptions
 from arch_fifgarch.data.appending import append_returns, common_start
 from arch_fifgarch.data.json_codec import read_series, write_series
@@ -172,7 +177,7 @@ class BaseResult(UnivariateResult, Estimates, PlotMixin, VersionedPickle):
         -------
         Forecast
         """
-        _refuse_regressors(x, exog)
+        refuse_regressors(x, exog)
         if params is not None:
             fixed = self.model.fix(params, self.window.start, self.window.stop)
             vars(fixed).pop("_filtered", None)
@@ -209,7 +214,7 @@ class BaseResult(UnivariateResult, Estimates, PlotMixin, VersionedPickle):
         self, new: Data, x: Data | None, exog: Data | None, refit: bool, **dated: Any
     ) -> Self:
         """`update`, with the new returns' arguments for `with_dated_arguments`."""
-        _refuse_regressors(x, exog)
+        refuse_regressors(x, exog)
         refit = check_bool("refit", refit)
         sample = self.model.sample.copy_with(stop=self.reach)
         y = append_returns(sample, new, self.has_labels)
@@ -345,12 +350,6 @@ class BaseResult(UnivariateResult, Estimates, PlotMixin, VersionedPickle):
     @cached_property
     def _profiles(self) -> dict[str, Profile]:
         return {}
-
-
-def _refuse_regressors(x: object, exog: object) -> None:
-    for name, given in (("x", x), ("exog", exog)):
-        if given is not None:
-            raise ValueError(f"{name} must be None: the model has no such regressors")
 
 
 def _forecast_tables(

@@ -1,7 +1,6 @@
 """The backtest of a CCC or a DCC whose series list and delist as time passes."""
 
-from copy import copy
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,14 +14,17 @@ from arch_fifgarch.data.estimation_sample import Sample
 from arch_fifgarch.data.panels import is_inactive, stale_message
 from arch_fifgarch.models.multivariate.forecaster import CovarianceForecaster
 from arch_fifgarch.models.multivariate.missing_returns import MIN_DATES
-from arch_fifgarch.models.multivariate.portfolio import PortfolioForecaster
+from arch_fifgarch.models.multivariate.portfolio import (
+    PortfolioForecaster,
+    PortfolioMixin,
+)
 
 # A refit includes a series that has this many returns in its window, or half as many as
 # the longest series has.
 _ENOUGH_RETURNS = 250
 
 
-class ChangingUniverse(Model, VersionedPickle):
+class ChangingUniverse(PortfolioMixin, Model, VersionedPickle):
     """A CCC or DCC that is refitted to the series with enough returns in each window.
 
     The parameters of the other series are NaN, and so are their forecasts.
@@ -39,11 +41,14 @@ class ChangingUniverse(Model, VersionedPickle):
     def __init__(self, model: Any) -> None:
         self.model, self.y, self.columns = model, model.y, model.columns
         self.name, self.processes = model.name, model.processes
-        self._weights: Array | None = None
 
     @property
     def sample(self) -> Sample:
         return self.model.sample  # type: ignore[no-any-return]
+
+    @property
+    def description(self) -> str:
+        return self.model.description  # type: ignore[no-any-return]
 
     def parameter_names(self) -> list[str]:
         return self.model.parameter_names()  # type: ignore[no-any-return]
@@ -57,7 +62,9 @@ class ChangingUniverse(Model, VersionedPickle):
             )
         marginal = np.repeat(series, np.diff([0, *self.model.marginal_ends]))
         shared = np.ones(len(self.parameter_names()) - len(marginal), bool)
-        return self.model.select_series(series), np.append(marginal, shared)
+        return self.model.select_series(np.flatnonzero(series)), np.append(
+            marginal, shared
+        )
 
     def _fitted_series(self, params: Array) -> Flags:
         # `parts(params)[0]` lists the parameters of each series' own model.
@@ -95,12 +102,6 @@ class ChangingUniverse(Model, VersionedPickle):
         model, kept = self._subset(self._fitted_series(params))
         return bool(model.has_moment(params[kept], order))
 
-    def for_portfolio(self, weights: Array) -> Self:
-        """A copy whose `forecaster` forecasts the portfolio with these weights."""
-        clone = copy(self)
-        clone._weights = weights
-        return clone
-
     def forecaster(  # type: ignore[override]
         self, params: Array, window: RefitWindow, options: ForecastOptions
     ) -> CovarianceForecaster | PortfolioForecaster:
@@ -113,31 +114,27 @@ class ChangingUniverse(Model, VersionedPickle):
         if self._weights is None:
             forecaster.series = series
             return forecaster
-        faults = self.portfolio_faults(self._weights, params, window)
-        if self._weights[~series].any():
-            raise ValueError(faults[window.origin])
-        forecaster.diagnostics.faults.update(faults)
-        return PortfolioForecaster(forecaster, self._weights[series])
+        forecaster.diagnostics.faults.update(self.portfolio_faults(params, window))
+        return PortfolioForecaster(
+            forecaster, self.weights[forecaster.origins][:, series]
+        )
 
-    def portfolio_faults(
-        self, weights: Array, params: Array, window: RefitWindow
-    ) -> dict[int, str]:
-        """For each origin from which a portfolio cannot be forecast, the reason."""
-        in_portfolio, origins = weights != 0, range(window.origin, window.last + 1)
+    def portfolio_faults(self, params: Array, window: RefitWindow) -> dict[int, str]:
         series, counts = self._forecast_series(params, window)
-        if (unfitted := in_portfolio & ~series).any():
-            first = unfitted.argmax()
-            reason = (
-                f"{self.columns[first]!r} has too few returns ({counts[first]}) in the "
-                f"window that ends on {date_text(self.y.index[window.origin])}. Give "
-                "it no weight, or move start= and end= to the dates on which it trades"
-            )
-            return dict.fromkeys(origins, reason)
-        y = self.y.loc[:, in_portfolio]
-        stale = is_inactive(y)
-        return {
-            origin: f"{stale_message(y, origin, stale[origin])}. Give it no weight, "
-            "or end the backtest sooner with end="
-            for origin in origins
-            if stale[origin].any()
-        }
+        faults, inactive = super().portfolio_faults(params, window), is_inactive(self.y)
+        for origin in range(window.origin, window.last + 1):
+            is_held = self.weights[origin] != 0
+            if (unfitted := is_held & ~series).any():
+                first = unfitted.argmax()
+                faults[origin] = (
+                    f"{self.columns[first]!r} has too few returns ({counts[first]}) in "
+                    "the window that ends on "
+                    f"{date_text(self.y.index[window.origin])}. Give it no weight, or "
+                    "move start= and end= to the dates on which it trades"
+                )
+            elif (stale := is_held & inactive[origin]).any():
+                faults[origin] = (
+                    f"{stale_message(self.y, origin, stale)}. Give it no weight, or "
+                    "end the backtest sooner with end="
+                )
+        return faults

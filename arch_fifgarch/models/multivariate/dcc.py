@@ -33,8 +33,13 @@ class CCC(TwoStepModel):
     vol : str, process or model; or a list or dict of them, default "garch"
         The marginals: one for all of the series, or one each. A model from
         :func:`arch_model` brings its mean and its distribution, but not its returns.
-    dist : {"normal", "t"}, default "normal"
-        The joint distribution of the errors, and that of a marginal without its own.
+    dist : str or Distribution, optional
+        The errors of a marginal that has none of its own. Without a copula it is also
+        their joint distribution: "normal", the default, or "t". With a copula it is any
+        that :func:`arch_model` takes, by default "skewt".
+    copula : {"normal", "t"}, optional
+        Join the marginals by a Gaussian or Student's t copula, so that each keeps its
+        own skew and tails. The correlations are then those of the copula.
     mean, lags, x, columns, id, date, value
         As in :class:`BEKK`. Each series' mean is estimated with its marginal.
     shrink : bool, optional
@@ -61,8 +66,9 @@ class CCC(TwoStepModel):
         self,
         frame: Data | None,
         vol: Any = "garch",
-        dist: str | Distribution = "normal",
+        dist: str | Distribution | None = None,
         *,
+        copula: str | None = None,
         mean: str = "constant",
         lags: int | None = None,
         x: Data | None = None,
@@ -77,7 +83,8 @@ class CCC(TwoStepModel):
         self.name = "CCC"
         long = LongColumns(id, date, value)
         super().__init__(
-            vol, shrink, composite, frame, dist, mean, lags, x, missing, columns, long
+            *(vol, shrink, composite, copula),
+            *(frame, dist, mean, lags, x, missing, columns, long),
         )
 
     def _parameterization(self, layout: VechLayout) -> Scalar:
@@ -102,7 +109,7 @@ class DCC(TwoStepModel):
         As in :class:`CCC`.
     asymmetric : bool, default False
         Whether to include gamma (Cappiello, Engle and Sheppard, 2006).
-    mean, lags, x, shrink, composite, missing, columns, id, date, value
+    copula, mean, lags, x, shrink, composite, missing, columns, id, date, value
         As in :class:`CCC`.
 
     References
@@ -113,6 +120,9 @@ class DCC(TwoStepModel):
     - Cappiello, L., Engle, R. F. and Sheppard, K. (2006). Asymmetric dynamics in the
       correlations of global equity and bond returns. Journal of Financial Econometrics,
       4, 537-572.
+    - Jondeau, E. and Rockinger, M. (2006). The copula-GARCH model of conditional
+      dependencies: an international stock market application. Journal of International
+      Money and Finance, 25, 827-853.
     - Pakel, C., Shephard, N., Sheppard, K. and Engle, R. F. (2021). Fitting vast
       dimensional time-varying covariance models. Journal of Business and Economic
       Statistics, 39, 652-668.
@@ -124,9 +134,10 @@ class DCC(TwoStepModel):
         self,
         frame: Data | None,
         vol: Any = "garch",
-        dist: str | Distribution = "normal",
+        dist: str | Distribution | None = None,
         asymmetric: bool = False,
         *,
+        copula: str | None = None,
         mean: str = "constant",
         lags: int | None = None,
         x: Data | None = None,
@@ -142,7 +153,8 @@ class DCC(TwoStepModel):
         self.name = "asymmetric DCC" if self.asymmetric else "DCC"
         long = LongColumns(id, date, value)
         super().__init__(
-            vol, shrink, composite, frame, dist, mean, lags, x, missing, columns, long
+            *(vol, shrink, composite, copula),
+            *(frame, dist, mean, lags, x, missing, columns, long),
         )
 
     def _parameterization(self, layout: VechLayout) -> Scalar:

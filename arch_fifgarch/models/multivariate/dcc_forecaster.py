@@ -45,7 +45,7 @@ _MAX_FULL_MATRIX_SERIES = 10
 
 
 class MarginalForecaster(ArchForecaster):
-    """The forecaster of one series, with future shocks from the joint distribution."""
+    """The forecaster of one series, whose future shocks the joint model sets."""
 
     def __init__(
         self,
@@ -239,7 +239,9 @@ class DCCForecaster(CovarianceForecaster):
 
     def _batch(self, row: int, paths: SimulatedPaths) -> PathBatch:
         sources = (source[row] for source in self._sources.values())
-        pairs = zip(sources, paths.shocks.T, strict=True)
+        copula = self.filtered.copula
+        shocks = copula.shocks(paths.shocks) if copula else paths.shocks
+        pairs = zip(sources, shocks.T, strict=True)
         simulated = [
             marginal.simulate_with_shocks(position, z)
             for (marginal, position), z in pairs

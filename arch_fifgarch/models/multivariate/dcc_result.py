@@ -1,17 +1,15 @@
-"""The result of a CCC or a DCC, with its test of constant correlation.
-
-The test pools the autocovariances of the products of whitened residuals. Engle and
-Sheppard (2001) regress the same products on a constant and their lags, for a
-chi-squared test.
+"""The result of a CCC or a DCC.
 
 `model` is a `TwoStepModel` (two_step.py), and `_z` has the standardized residuals,
-(nobs, k). `_likelihood` is the second step's, and `_point` is its maximum in the
-optimiser's parameters. `_filtered` is the correlation recursion run over the sample
-(recursion.py); its `first` matrix is the long-run target. The influence functions are
-derived in standard_errors.py and marginal_influence.py.
+(nobs, k), or under a copula their normal scores. `_likelihood` is the second step's,
+and `_point` is its maximum in the optimiser's parameters. `_filtered` is the
+correlation recursion run over the sample (recursion.py); its `first` matrix is the
+long-run target. The influence functions are derived in standard_errors.py and
+marginal_influence.py.
 """
 
 from bisect import bisect
+from collections.abc import Hashable, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property, partial
@@ -23,10 +21,15 @@ import pandas as pd
 from arch.utility._validation import check_int
 from statsmodels.iolib.table import SimpleTable
 
-from arch_fifgarch._utils.type_aliases import Array
+from arch_fifgarch._utils.json_format import JsonDict
+from arch_fifgarch._utils.type_aliases import Array, Data
 from arch_fifgarch.base import wald
-from arch_fifgarch.base.matrices import correlation, inverse_root
-from arch_fifgarch.models.multivariate.coefficient_map import covariance_target
+from arch_fifgarch.base.matrices import correlation
+from arch_fifgarch.models.multivariate.coefficient_map import (
+    CovarianceTarget,
+)
+from arch_fifgarch.models.multivariate.constant_correlation import permutation_test
+from arch_fifgarch.models.multivariate.copula import normal_score_derivatives
 from arch_fifgarch.models.multivariate.likelihood import MultivariateLikelihood
 from arch_fifgarch.models.multivariate.marginal_influence import (
     MarginalInfluence,
@@ -35,7 +38,8 @@ from arch_fifgarch.models.multivariate.marginal_influence import (
     marginal_influence_of,
 )
 from arch_fifgarch.models.multivariate.marginals import fit_marginal
-from arch_fifgarch.models.multivariate.missing_returns import patterns
+from arch_fifgarch.models.multivariate.membership import with_series, without_series
+from arch_fifgarch.models.multivariate.recursion import CovarianceFilter
 from arch_fifgarch.models.multivariate.result import MultivariateResult
 from arch_fifgarch.models.multivariate.standard_errors import (
     Influence,
@@ -47,67 +51,8 @@ from arch_fifgarch.models.univariate.model_copies import fitted_model, sample_of
 from arch_fifgarch.models.univariate.profile_intervals import sandwich_profiles
 from arch_fifgarch.optimize.profile import Profile, including
 
-# The number of random permutations behind the p-value.
-_PERMUTATIONS = 499
-
 # The most series for which a summary shows the marginals and the correlations.
 _MAX_SUMMARY_SERIES = 8
-
-
-def _autocovariances(white: Array, lags: range) -> Array:
-    """For each lag, the autocovariance of w_it w_jt, summed over the pairs i != j.
-
-    `white` holds the whitened residuals w, (k, nobs). The sum over pairs is
-    (w_t' w_(t-lag))^2 less the terms with i = j, so no pair's products are formed.
-    """
-    scores, squares, nobs = np.empty(len(lags)), white**2, white.shape[1]
-    for i, lag in enumerate(lags):
-        inner = np.einsum("it,it->t", white[:, lag:], white[:, : nobs - lag])
-        same_series = np.einsum("it,it->", squares[:, lag:], squares[:, : nobs - lag])
-        scores[i] = (inner @ inner - same_series) / (nobs - lag)
-    return scores
-
-
-def permutation_test(z: Array, lags: int, seed: int) -> tuple[float, float]:
-    """The test statistic and its p-value, from standardized residuals (nobs, k).
-
-    Under heavy tails a chi-squared test rejects twice as often as it should, so the
-    p-value comes from the same statistic with the periods permuted. A period is swapped
-    only with those that have the same series observed, and a missing value adds nothing
-    to the sums.
-    """
-    rho, codes = (
-        correlation(covariance_target(z, asymmetric=False).covariance),
-        patterns(z),
-    )
-    # Whiten the periods that share a pattern of missing series, pattern by pattern.
-    unit, white = z / np.sqrt(np.nanmean(z**2, axis=0)), np.zeros(z.shape[::-1])
-    for code in range(codes.max() + 1):
-        rows = np.flatnonzero(codes == code)
-        series = np.flatnonzero(np.isfinite(z[rows[0]]))
-        whitening = inverse_root(rho[np.ix_(series, series)])
-        white[np.ix_(series, rows)] = whitening @ unit[np.ix_(rows, series)].T
-    generator, tested_lags = np.random.default_rng(seed), range(1, lags + 1)
-    ranks = np.argsort(np.argsort(codes, kind="stable"))
-
-    def shuffle() -> Array:
-        order = generator.permutation(len(z))
-        return white.take(order[np.argsort(codes[order], kind="stable")][ranks], 1)
-
-    shuffled = (shuffle() for _ in range(_PERMUTATIONS))
-    scores = np.array(
-        [
-            _autocovariances(white, tested_lags),
-            *(_autocovariances(each, tested_lags) for each in shuffled),
-        ]
-    )
-    # Whitening makes a period's products with all the periods sum to zero, which biases
-    # each autocovariance downwards. This removes the bias.
-    scores += _autocovariances(white, range(1)) / (len(z) - 1)
-    # Row 0 is the sample's. The other rows, the permutations, estimate the variance of
-    # an autocovariance under the null.
-    statistics = (scores**2).sum(axis=1) / np.mean(scores[1:] ** 2)
-    return float(statistics[0]), float(np.mean(statistics >= statistics[0]))
 
 
 def _refitted(fixed: Any, label: str) -> Any:
@@ -134,6 +79,76 @@ class CorrelationResult(MultivariateResult):
         "_marginal_fits",
     )
 
+    # The target, once series have joined or left. Otherwise it is the sample's.
+    _target: tuple[Array, ...] | None = None
+
+    @cached_property
+    def _filtered(self) -> CovarianceFilter:
+        target = self._target and CovarianceTarget(*self._target)
+        return self.model.filtered(self._params, self._refit_window, target)  # type: ignore[no-any-return]
+
+    def with_model(self, model: Any, params: Array, target: CovarianceTarget) -> Self:
+        """The result of other series on the same dates, with a given target."""
+        result = type(self)(model, params, self.window, validate=False)
+        result.reach, result._target = self.reach, tuple(target)
+        result.convergence_flag = self.convergence_flag
+        if (fits := vars(self).get("marginals")) and set(model.columns) <= set(fits):
+            vars(result)["marginals"] = {name: fits[name] for name in model.columns}
+        return result
+
+    def add_series(self, returns: Data, vol: Any = None, *, proxy: Any = None) -> Self:
+        """
+        Add series to the model, without estimating anything else again.
+
+        Parameters
+        ----------
+        returns : Series or DataFrame
+            The new series' returns, with their names and dates. Those after the
+            model's last date are left for :meth:`update`.
+        vol : str, process or model, optional
+            Their marginal, as in :class:`CCC`. By default it is the model's most common
+            one. With a proxy it is the proxy's, and for daily returns
+            ``FIFGARCH(prior="daily")`` if that has no prior.
+        proxy : label, or dict of them by new series, optional
+            A series of the model that a new listing resembles, such as a stock of the
+            same industry and size. It is needed with under 100 returns. The listing
+            starts with the proxy's volatility and correlations, and its own returns
+            take over as they come. See :attr:`proxies`.
+
+        Returns
+        -------
+        CorrelationResult
+            A new result, with the new series last and without standard errors.
+        """
+        return with_series(self, returns, vol, proxy)  # type: ignore[no-any-return]
+
+    def drop_series(self, names: Hashable | Sequence[Hashable]) -> Self:
+        """The result without some series; the others' estimates stay as they are."""
+        return without_series(self, names)  # type: ignore[no-any-return]
+
+    @property
+    def proxies(self) -> pd.DataFrame:
+        """The series whose risk rests on a proxy, from :meth:`add_series`.
+
+        Each has its ``proxy``, the ``scale`` of its volatility over the proxy's, and
+        the number ``nobs`` of its own returns. A refit does without the proxy once
+        there are 250.
+        """
+        names = dict(zip(self.model.labels, self.columns, strict=True))
+        rows = [
+            (names[proxy], scale, self.model.y[names[label]].iloc[: self.reach].count())
+            for label, (proxy, scale) in self.model.proxies.items()
+        ]
+        index = pd.Index([names[k] for k in self.model.proxies], tupleize_cols=False)
+        return pd.DataFrame(rows, index, ["proxy", "scale", "nobs"])
+
+    def _labelled_contributions(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table.join(self.proxies["proxy"]) if self.model.proxies else table
+
+    def _estimates_to_dict(self) -> JsonDict:
+        target = {"target": self._target} if self._target else {}
+        return super()._estimates_to_dict() | target
+
     def _validate(self) -> None:
         self.marginals, self._filtered  # noqa: B018
 
@@ -151,7 +166,8 @@ class CorrelationResult(MultivariateResult):
 
     @cached_property
     def _z(self) -> Array:
-        return self.model.standardized(self.marginals.values(), self.window)  # type: ignore[no-any-return]
+        z = self.model.standardized(self.marginals.values(), self.window)
+        return self.model.second_step_data(z, self.model.parts(self._params)[0])  # type: ignore[no-any-return]
 
     @property
     def correlation(self) -> pd.DataFrame:
@@ -162,9 +178,16 @@ class CorrelationResult(MultivariateResult):
 
     @property
     def correlation_std_err(self) -> pd.DataFrame:
-        """A CCC's standard errors, allowing for the first step; NaN under shrinkage."""
+        """A CCC's standard errors, allowing for the first step.
+
+        They are NaN under shrinkage or a t copula.
+        """
         errors: Any = np.nan
-        is_sample_estimate = not (self.persistence or self.model.is_shrunk(self.nobs))
+        is_sample_estimate = not (
+            self.persistence
+            or self.model.is_shrunk(self.nobs)
+            or self.model.copula == "t"
+        )
         if is_sample_estimate and self.optimization_result is not None:
             errors = correlation_errors(self._marginal_influences, self._z)
         return pd.DataFrame(errors, self.columns, self.columns)
@@ -219,9 +242,19 @@ class CorrelationResult(MultivariateResult):
     @np.errstate(all="ignore")
     def _marginal_influences(self) -> list[MarginalInfluence]:
         params, observed = self.model.parts(self._params)[0], np.isfinite(self._z).T
-        return list(
-            map(marginal_influence_of, self.marginals.values(), params, observed)
+        fits = self.marginals.values()
+        influences = list(map(marginal_influence_of, fits, params, observed))
+        if (copula := self.model.copula_at(params)) is None:
+            return influences
+        each = (
+            influences,
+            copula.marginals,
+            self.model.standardized(fits, self.window).T,
         )
+        return [
+            marginal._replace(d_z=normal_score_derivatives(shocks, z, marginal.d_z))
+            for marginal, shocks, z in zip(*each, strict=True)
+        ]
 
     @cached_property
     def _influence(self) -> Influence:
@@ -337,6 +370,12 @@ class CorrelationResult(MultivariateResult):
             notes.append("The errors allow for the first step.")
         if fitted and model.composite:
             notes.append("The second step maximised a composite likelihood of pairs.")
+        if self._target:
+            notes.append("Series have joined or left since the estimation.")
+        notes += [
+            f"{name} has {row.nobs} returns of its own, and the proxy {row.proxy}."
+            for name, row in self.proxies.iterrows()
+        ]
         if model.is_shrunk(self.nobs):
             notes.append("The target is shrunk.")
         if len(self.columns) > _MAX_SUMMARY_SERIES:

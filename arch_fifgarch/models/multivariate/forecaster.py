@@ -12,7 +12,8 @@ import numpy as np
 from arch_fifgarch._utils.type_aliases import Array, Flags
 from arch_fifgarch.base.covariance_frame import packed_columns
 from arch_fifgarch.base.forecaster import ForecastDiagnostics, ForecastOptions
-from arch_fifgarch.base.matrices import scaled
+from arch_fifgarch.base.matrices import correlation, scaled
+from arch_fifgarch.models.multivariate.missing_returns import Imputation
 from arch_fifgarch.models.multivariate.recursion import (
     CovarianceFilter,
     add_var_lags,
@@ -186,14 +187,39 @@ class CovarianceForecaster:
             add_var_lags(batch.deviations, self._lags)
             yield batch
 
+    def next_draws(
+        self, row: int, state: Array, historical: bool
+    ) -> tuple[Array, Array]:
+        """Draws of the next returns, (draws, k), and the same draws without a copula.
+
+        With `historical` they have every past shock once, and so no simulation error.
+        """
+        mean, matrix = self.next_moments(row, state)
+        sampler = self._sampler(row, historical)
+        if (draws := sampler.history) is None:
+            draws = sampler.draw(self.options.simulations, len(mean))
+        errors = draws @ sampler.roots(matrix).T
+        if (copula := self.filtered.copula) is None:
+            return mean + errors, mean + errors
+        sigma = np.sqrt(np.diag(matrix))
+        return mean + sigma * copula.shocks(errors / sigma), mean + errors
+
+    def conditional_mean(self, row: int, state: Array, known: Array) -> Array:
+        """The expected next returns, given those of `known` that are not NaN."""
+        mean, matrix = self.next_moments(row, state)
+        sigma, rho = np.sqrt(np.diag(matrix)), correlation(matrix)
+        z, copula = (known - mean) / sigma, self.filtered.copula
+        z = (
+            copula.conditional_mean(rho, z)
+            if copula
+            else Imputation(rho).filled(z[None])[0]
+        )
+        return np.where(np.isnan(known), mean + sigma * z, known)
+
     def cumulative_draws(self, row: int, state: Array, historical: bool) -> Array:
         """Draws of each series' return summed over the horizon, (draws, k)."""
         if historical and self.options.horizon == 1:
-            # Every past shock once, which leaves no simulation error.
-            mean, matrix = self.next_moments(row, state)
-            sampler = self._sampler(row, historical=True)
-            assert sampler.history is not None
-            return np.asarray(mean + sampler.history @ sampler.roots(matrix).T)
+            return self.next_draws(row, state, historical)[0]
         batches = self.batches(row, state, historical)
         draws = np.vstack([batch.deviations.sum(axis=1) for batch in batches])
         return np.asarray(self.linear[row].sum(axis=0) + draws)

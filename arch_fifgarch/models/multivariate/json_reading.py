@@ -68,7 +68,12 @@ def _model(body: JsonDict, vol: Any, dist: Any) -> Any:
         options["vol"] = [margins[i] for i in part["which"]]
     options["x"] = tables["x"][part["x"]] if part["x"] else None
     model = _MODELS[part["name"]](y, **options)
-    return model.on(model.y, tables, waiting)
+    model = model.on(model.y, tables, waiting)
+    if proxies := part.get("proxies"):
+        model.proxies = {
+            k: (name, float(scale)) for k, (name, scale) in proxies.items()
+        }
+    return model
 
 
 def read_multivariate(
@@ -83,13 +88,14 @@ def read_multivariate(
     if search := stored["search"]:
         output = open_record(search | {"x": params, "point": floats(search["point"])})
     kind = CorrelationResult if body["model"]["margins"] else MultivariateResult
-    result = kind(model, params, slice(*map(int, stored["window"])), output)
-    # `reach` is the number of rows to filter, which after an update exceeds the
-    # estimation sample. So the filter that the constructor may have cached is dropped.
+    window = slice(*map(int, stored["window"]))
+    result = kind(model, params, window, output, validate=False)
+    if "target" in stored:
+        vars(result)["_target"] = tuple(map(floats, stored["target"]))
+    # After an update, the rows to filter go beyond the estimation sample.
     result.reach, errors = len(model.y), dict(stored["errors"])
     for name in ("std_err", "matrix"):
         errors[name] = errors[name] and floats(errors[name])
-    vars(result).pop("_filtered", None)
     vars(result).update(
         _errors=StandardErrors(**errors),
         _wald_diagnostic=WaldDiagnostic(*stored["unsound"]),

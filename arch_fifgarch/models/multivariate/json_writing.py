@@ -51,7 +51,8 @@ def model_to_dict(model: Any, rows: slice) -> JsonDict:
             "x": model.x_names,
             "margins": list(map(_margin, distinct)),
             "which": list(map(distinct.index, margins)),
-        },
+        }
+        | ({"proxies": dict(model.proxies)} if margins and model.proxies else {}),
         "returns": _returns(y),
         "waiting": _returns(waiting) if len(waiting) else None,
         "regressors": {name: write_table(table) for name, table in tables.items()},

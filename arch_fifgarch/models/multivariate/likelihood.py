@@ -14,6 +14,7 @@ intermediate quantity. The density is summed over the groups of series in
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import inf, isqrt
 from typing import NamedTuple
 
@@ -74,6 +75,7 @@ class MultivariateLikelihood(PythonObjective):
     # The base class takes priors and constraints from univariate likelihoods listed
     # here; this model has none.
     parts = ()
+    has_exact_gradient = True
 
     def __init__(
         self,
@@ -103,6 +105,14 @@ class MultivariateLikelihood(PythonObjective):
         observed = np.isfinite(y)[:, self.layout.members].sum(axis=2)
         self._orders = np.unique(observed)
         self._groups = np.stack([(observed == k).sum(axis=1) for k in self._orders], 1)
+
+    def at(self, point: Array) -> "MultivariateLikelihood":
+        """The likelihood whose `y` and target drive the recursion at this point."""
+        return self
+
+    def gradient_in_data(self, point: Array, gradient: Array) -> Array:
+        """A gradient in `y`, from that in the `y` of ``self.at(point)``."""
+        return gradient
 
     def news(
         self, recursion: CovarianceRecursion, values: Array, rows: slice
@@ -230,6 +240,16 @@ class MultivariateLikelihood(PythonObjective):
 
     def loglikelihood_gradient(self, point: Array, smoothing: float) -> Array:
         return self._value_and_gradient(point)[1].copy()
+
+    def period_loglikelihoods(self, point: Array) -> Array:
+        """Each period's log-likelihood; NaN from where it is undefined."""
+        recursion, values = self.coefficients(point)[0], self.resids(point)
+        terms, news = np.full(self.nobs, np.nan), partial(self.news, recursion, values)
+        for rows, table in recursion.run(self.initial_covariance, self.nobs, news):
+            if (densities := self._densities(point, table[:-1], values, rows)) is None:
+                break
+            terms[rows] = densities[0]
+        return terms
 
     def scores(self, point: Array, smoothing: float = NO_SMOOTHING) -> Array:
         """Each period's gradient, (parameters, nobs), in forward mode."""

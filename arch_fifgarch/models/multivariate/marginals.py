@@ -162,6 +162,16 @@ def read_marginals(
     return [parsed[id(entry)][0] for entry in each], [t for _, t in parsed.values()]
 
 
+def check_copula_marginal(margin: MarginalSpecification) -> None:
+    """Refuse errors that have no fixed distribution with a variance."""
+    shocks = Innovations(margin.distribution)
+    if shocks.is_time_varying or not shocks.has_variance:
+        raise ValueError(
+            "under a copula, each marginal's errors must have a constant distribution "
+            f"with a variance; got {margin.distribution.name}"
+        )
+
+
 def fit_marginal(
     model: MeanModel, label: str, window: slice, start: Array | None, warns: bool
 ) -> Any:

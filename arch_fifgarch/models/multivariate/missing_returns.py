@@ -76,6 +76,13 @@ class Imputation:
                 fitted = -known[rows] @ precision.T @ covariance
                 yield rows, columns, fitted, covariance
 
+    def filled(self, values: Array) -> Array:
+        """The rows, with the fitted values in place of the missing ones."""
+        filled = values.copy()
+        for rows, columns, fitted, _ in self._regressions(values):
+            filled[rows[:, None], columns] = fitted
+        return filled
+
     def products(self, layout: VechLayout, values: Array) -> Array:
         """The vech of each row's expected product, (nobs, layout.size)."""
         filled, residual = values.copy(), np.zeros((len(values), layout.size))

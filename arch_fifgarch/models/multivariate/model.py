@@ -41,7 +41,10 @@ from arch_fifgarch.models.multivariate.likelihood import (
     MultivariateLikelihood,
 )
 from arch_fifgarch.models.multivariate.missing_returns import MIN_DATES
-from arch_fifgarch.models.multivariate.portfolio import PortfolioForecaster
+from arch_fifgarch.models.multivariate.portfolio import (
+    PortfolioForecaster,
+    PortfolioMixin,
+)
 from arch_fifgarch.models.multivariate.recursion import CovarianceFilter
 from arch_fifgarch.models.multivariate.returns import (
     MISSING,
@@ -63,7 +66,7 @@ R = TypeVar("R")
 _MAX_REGRESSORS = 200
 
 
-class MultivariateModel(Model, VersionedPickle, Generic[R]):
+class MultivariateModel(PortfolioMixin, Model, VersionedPickle, Generic[R]):
     """
     The base class of :class:`CCC`, :class:`DCC`, :class:`BEKK` and the others.
 
@@ -86,8 +89,6 @@ class MultivariateModel(Model, VersionedPickle, Generic[R]):
     )
     y: pd.DataFrame | None
     is_multivariate = True
-    # The portfolio weights, on a copy that `for_portfolio` made for a backtest.
-    _weights: Array | None = None
 
     def __init__(
         self,
@@ -102,7 +103,10 @@ class MultivariateModel(Model, VersionedPickle, Generic[R]):
     ) -> None:
         shocks = type(distribution_of(dist))
         if shocks not in (Normal, StudentsT):
-            raise ValueError(f'dist must be "normal" or "t"; got {dist!r}')
+            raise ValueError(
+                f'dist must be "normal" or "t"; got {dist!r}. For other errors, give a '
+                'DCC or a CCC copula="t" too.'
+            )
         self.dist = "t" if shocks is StudentsT else "normal"
         self.mean = check_choice("mean", mean, ("constant", "zero", "var"))
         if lags and self.mean != "var":
@@ -188,6 +192,9 @@ class MultivariateModel(Model, VersionedPickle, Generic[R]):
     @cached_property
     def dates(self) -> Dates:
         return Dates.of(self.returns.index)
+
+    def regressor_tables(self) -> dict[str, pd.DataFrame]:
+        return self.tables
 
     @cached_property
     def _matched(self) -> dict[str, Regressors]:
@@ -364,12 +371,6 @@ class MultivariateModel(Model, VersionedPickle, Generic[R]):
         frames = [pd.DataFrame(part[burn:], columns=self.columns) for part in parts]
         return pd.concat(frames, axis=1, keys=["data", "volatility", "errors"])
 
-    def for_portfolio(self, weights: Array) -> Self:
-        """A copy whose `forecaster` forecasts the portfolio with these weights."""
-        clone = copy(self)
-        clone._weights = weights
-        return clone
-
     def forecaster(  # type: ignore[override]
         self, params: Array, window: RefitWindow, options: ForecastOptions
     ) -> CovarianceForecaster | PortfolioForecaster:
@@ -378,11 +379,14 @@ class MultivariateModel(Model, VersionedPickle, Generic[R]):
         forecaster = self.covariance_forecaster(
             params, window, self.filtered(params, window), options, origins
         )
-        return (
-            forecaster
-            if self._weights is None
-            else PortfolioForecaster(forecaster, self._weights)
-        )
+        if self._weights is None:
+            return forecaster
+        forecaster.diagnostics.faults.update(self.portfolio_faults(params, window))
+        return PortfolioForecaster(forecaster, self.weights[origins])
+
+    @property
+    def description(self) -> str:
+        return repr(self)
 
     def __repr__(self) -> str:
         mean = f"VAR({self.lags})" if self.lags else self.mean

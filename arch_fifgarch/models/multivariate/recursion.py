@@ -16,7 +16,7 @@ matrices and their vech.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 from arch.univariate import StudentsT
@@ -40,6 +40,12 @@ from arch_fifgarch.models.multivariate.missing_returns import (
     conditional_draws,
     whitened,
 )
+
+if TYPE_CHECKING:
+    from arch_fifgarch.models.multivariate.copula import Copula
+
+# A series with fewer residuals than this borrows the others' for the bootstrap.
+_MIN_POOL = 50
 
 
 def _times(weights: Array, table: Array) -> Array:
@@ -245,6 +251,12 @@ class CovarianceFilter:
     # Imputations of missing products, and the number of rows in the estimation sample.
     imputations: tuple[Imputation, ...] = ()
     nobs: int | None = None
+    copula: "Copula | None" = None
+
+    @property
+    def target(self) -> list[Array]:
+        """The long-run means of z z' and of m m', in a CCC or DCC."""
+        return [imputation.moments for imputation in self.imputations]
 
     @cached_property
     def layout(self) -> VechLayout:
@@ -252,12 +264,16 @@ class CovarianceFilter:
 
     @cached_property
     def values(self) -> Array:
-        """The recursion's input: the residuals, standardized under CCC and DCC."""
-        return self.resids if self.sigma is None else self.resids / self.sigma
+        """The recursion's input: the residuals, standardized under CCC and DCC.
+
+        Under a copula they are its scores.
+        """
+        z = self.resids if self.sigma is None else self.resids / self.sigma
+        return self.copula.scores(z) if self.copula else z
 
     @property
     def shocks(self) -> Innovations:
-        """The innovation distribution of one series, or of any portfolio."""
+        """The innovation distribution of one series or any portfolio, or of a score."""
         return innovations_of(self.nu)
 
     def first_rows(self, count: int) -> "CovarianceFilter":
@@ -300,7 +316,7 @@ class CovarianceFilter:
     @cached_property
     def whitened_resids(self) -> Array:
         """The whitened residuals R_t^(-1/2) z_t, (nobs, k)."""
-        z = self.resids / self.volatility
+        z = self.resids / self.volatility if self.sigma is None else self.values
         return np.vstack([whitened(rho, z[rows]) for rows, rho in self._correlations()])
 
     @cached_property
@@ -313,10 +329,10 @@ class CovarianceFilter:
         if not np.isnan(self.resids).any():
             return self.whitened_resids
         noise = np.random.default_rng(0).random(self.resids.shape)
-        for uniform, column in zip(
-            noise.T, self.whitened_resids[: self.nobs].T, strict=True
-        ):
-            pool = column[~np.isnan(column)]
+        sample = self.whitened_resids[: self.nobs]
+        for uniform, column in zip(noise.T, sample.T, strict=True):
+            if len(pool := column[~np.isnan(column)]) < _MIN_POOL:
+                pool = sample[~np.isnan(sample)]
             uniform[:] = pool[(uniform * len(pool)).astype(int)]
         parts = [
             whitened(rho, conditional_draws(rho, self.values[rows], noise[rows]))
@@ -328,6 +344,9 @@ class CovarianceFilter:
         """The sum over dates of the log-density of the series that were observed."""
         total, nu, observed = 0.0, self.nu, np.isfinite(self.resids)
         counts, resids = observed.sum(axis=1), np.nan_to_num(self.resids)
+        if self.copula:
+            resids = np.nan_to_num(self.values * self.volatility)
+            total = self.copula.log_jacobian(self.resids / self.volatility, self.values)
         for rows, covariances in self.covariances():
             if not observed[rows].all():
                 covariances = submatrix(covariances, observed[rows])

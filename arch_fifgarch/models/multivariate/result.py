@@ -26,12 +26,19 @@ from arch_fifgarch._utils.pickling import State, VersionedPickle
 from arch_fifgarch._utils.type_aliases import Array, Data
 from arch_fifgarch.base import wald
 from arch_fifgarch.base.estimates import LikelihoodResult, PlotMixin
+from arch_fifgarch.base.forecaster import ForecastOptions
 from arch_fifgarch.base.matrices import correlation
+from arch_fifgarch.data.panels import is_inactive
+from arch_fifgarch.data.scenarios import scenario_index, shocks_of_several_series
 from arch_fifgarch.data.screening import warn_of_suspects
 from arch_fifgarch.models.multivariate.json_writing import model_to_dict
 from arch_fifgarch.models.multivariate.likelihood import MultivariateLikelihood
 from arch_fifgarch.models.multivariate.result_forecasts import ForecastMixin
-from arch_fifgarch.models.multivariate.returns import LongColumns, with_new_returns
+from arch_fifgarch.models.multivariate.returns import (
+    LongColumns,
+    with_later_regressors,
+    with_new_returns,
+)
 from arch_fifgarch.models.multivariate.standard_errors import (
     CLOSE_MAXIMUM,
     Influence,
@@ -61,9 +68,12 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
         The position after the last date of that sample, or of the last :meth:`update`.
     convergence_flag : int
         0 if every optimiser converged.
+    scenario_returns : DataFrame or None
+        The hypothetical returns, in a result of :meth:`scenario`.
     """
 
     _transient: ClassVar[tuple[str, ...]] = ("_filtered", "_likelihood", "_influence")
+    scenario_returns: pd.DataFrame | None = None
 
     def __init__(
         self,
@@ -71,6 +81,7 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
         params: Array,
         window: slice,
         output: OptimizeResult | None = None,
+        validate: bool = True,
     ) -> None:
         self.model, self.window, self.reach = copy(model), window, int(window.stop)
         self._params, self.optimization_result = params, output
@@ -80,7 +91,7 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
         self.columns = model.columns
         self.nobs = int(window.stop - window.start - model.hold_back)
         self.convergence_flag = 0 if output is None else int(output.status)
-        if output is None:
+        if output is None and validate:
             self._validate()
 
     def _validate(self) -> None:
@@ -259,13 +270,68 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
         MultivariateResult
             A new result; this one does not change.
         """
-        refit, updated = check_bool("refit", refit), copy(self)
+        refit = check_bool("refit", refit)
         long, regressors = LongColumns(id, date, value), {"x": x, "exog": exog}
-        updated.model = with_new_returns(self.model, self.reach, new, long, regressors)
-        updated.reach = len(updated.model.y)
-        vars(updated).pop("_filtered", None)
+        model = with_new_returns(self.model, self.reach, new, long, regressors)
+        updated = self._on(model, len(model.y))
         warn_of_suspects(updated.model.y, since=self.reach)
         return updated.model.fit(self._params, self.window.start) if refit else updated
+
+    def scenario(
+        self, shocks: Any, x: Data | None = None, *, exog: Data | None = None
+    ) -> Self:
+        """
+        The result that would follow some hypothetical returns.
+
+        Its forecasts and risk measures are those of the periods after the scenario, and
+        its `scenario_returns` has every series' returns in it. The parameters stay as
+        they are, and the returns are not screened for errors.
+
+        Parameters
+        ----------
+        shocks : dict, Series or DataFrame
+            The next returns of some series by name, in the units of the data, as in
+            ``{"market": -10}``. A frame has a row for each period, so a stretch of
+            history such as ``returns["2008-09-15":"2008-10-10"]`` is replayed on the
+            dates that follow the sample. In each period, a series without a shock
+            takes its expected return given those that have one.
+        x, exog : array_like, optional
+            A row of regressors for each period, unless the model has those dates.
+
+        Returns
+        -------
+        MultivariateResult
+            A new result; this one does not change.
+        """
+        past = self.model.y.iloc[: self.reach]
+        values = shocks_of_several_series(shocks, past)
+        index = scenario_index(past.index, len(values), self.model.schedules())
+        tables = with_later_regressors(
+            self.model, index, self.reach, len(values), {"x": x, "exog": exog}
+        )
+        y = pd.DataFrame(np.vstack((past, values)), index, self.columns)
+        # A series that has stopped trading gets no return that it was not given.
+        is_expected = np.isnan(values) & ~is_inactive(past)[-1]
+        future = ["known" if name in tables else None for name in ("x", "exog")]
+        for period in np.flatnonzero(is_expected.any(axis=1)).tolist():
+            before, row = self, self.reach + period
+            if period or tables:  # otherwise this result's own filter serves
+                before = self._on(self.model.on(y.copy(), tables, y.iloc[:0]), row)
+            forecaster = before._forecaster_from_end(ForecastOptions(1), *future)
+            means = forecaster.conditional_mean(
+                *next(forecaster.states()), values[period]
+            )
+            y.iloc[row] = np.where(is_expected[period], means, values[period])
+        result = self._on(self.model.on(y, tables, y.iloc[:0]), len(y))
+        result.scenario_returns = y.iloc[self.reach :].copy()
+        return result
+
+    def _on(self, model: Any, reach: int) -> Self:
+        """These estimates on a model with later returns, filtered up to `reach`."""
+        result = copy(self)
+        result.model, result.reach, result.scenario_returns = model, reach, None
+        vars(result).pop("_filtered", None)
+        return result
 
     def simulate(
         self,

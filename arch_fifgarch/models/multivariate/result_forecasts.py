@@ -33,6 +33,7 @@ from arch_fifgarch.base.forecast_checks import (
 )
 from arch_fifgarch.base.forecaster import ForecastOptions, RefitWindow
 from arch_fifgarch.base.matrices import correlation, diagonal
+from arch_fifgarch.base.position import Position
 from arch_fifgarch.base.protocols import Result
 from arch_fifgarch.base.tail_risk import MEASURES, Levels, RiskOptions, check_level
 from arch_fifgarch.data.panels import is_inactive, stale_message
@@ -255,7 +256,7 @@ class ForecastMixin(CovarianceFrame, Result):
             forecaster.has_moment, forecaster.options.horizon
         )
         risk_options.warn_if_beyond(len(self._labels), options)
-        return PortfolioForecaster(forecaster, w), risk_options
+        return PortfolioForecaster(forecaster, w, risk_options.position), risk_options
 
     def risk_measures(
         self,
@@ -270,6 +271,8 @@ class ForecastMixin(CovarianceFrame, Result):
         exog: Future = None,
         full: bool = False,
         tail: str = "lower",
+        position: float | None = None,
+        units: str | None = None,
     ) -> pd.Series | pd.DataFrame:
         """
         A portfolio's value at risk and expected shortfall, from the end of the sample.
@@ -281,12 +284,18 @@ class ForecastMixin(CovarianceFrame, Result):
             A series that is not named has zero weight.
         level, horizon, method, simulations, seed, x, exog, full, tail
             As in :func:`risk_measures`.
+        position, units : optional
+            The portfolio's value, of which the weights are shares; 1 if they are money
+            already. Each holding then compounds by itself, and the measures are of
+            the profit, as in :func:`risk_measures`. Without a position they are of the
+            weighted sum of the log returns.
 
         Returns
         -------
         Series or DataFrame
         """
-        risk_options = RiskOptions.of(level, method, tail)
+        holding = Position.of(position, units, self.model.y)
+        risk_options = RiskOptions.of(level, method, tail, holding)
         options = ForecastOptions(horizon, "auto", simulations, seed)
         portfolio, risk_options = self._portfolio_forecaster(
             weights, risk_options, options, x, exog
@@ -308,6 +317,8 @@ class ForecastMixin(CovarianceFrame, Result):
         x: Future = None,
         exog: Future = None,
         tail: str = "lower",
+        position: float | None = None,
+        units: str | None = None,
     ) -> pd.DataFrame:
         """
         Each series' contribution to portfolio risk; arguments as :meth:`risk_measures`.
@@ -316,9 +327,12 @@ class ForecastMixin(CovarianceFrame, Result):
         -------
         DataFrame
             A row per series: its Euler contribution to ``variance``, ``value_at_risk``
-            and ``expected_shortfall``. Each column sums to the portfolio's value.
+            and ``expected_shortfall``. Each column sums to the portfolio's figure. The
+            variance is of the log returns. If some series have a proxy, the column
+            ``proxy`` names it.
         """
-        risk_options = RiskOptions.of(check_level(level), method, tail)
+        holding = Position.of(position, units, self.model.y)
+        risk_options = RiskOptions.of(check_level(level), method, tail, holding)
         options = ForecastOptions(
             horizon,
             "bootstrap" if risk_options.is_historical else "auto",
@@ -328,8 +342,13 @@ class ForecastMixin(CovarianceFrame, Result):
         portfolio, risk_options = self._portfolio_forecaster(
             weights, risk_options, options, x, exog
         )
-        w = portfolio.weights
+        (w,) = portfolio.weights
         matrix = _moments(portfolio.forecaster).cumulative_covariance[-1]
         warn_of_shortfall(self.model, risk_options, horizon)
         parts = np.vstack((w * (matrix @ w), portfolio.contributions(risk_options)))
-        return pd.DataFrame(parts.T, self.columns, ["variance", *MEASURES[:2]])
+        table = pd.DataFrame(parts.T, self.columns, ["variance", *MEASURES[:2]])
+        return self._labelled_contributions(table)
+
+    def _labelled_contributions(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table of contributions, with any columns that describe the series."""
+        return table

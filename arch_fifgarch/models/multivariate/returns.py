@@ -360,14 +360,29 @@ def with_new_returns(
     new_values = first if dates.is_labelled else first.to_numpy()
     index = append_returns(sample, new_values, dates.is_labelled).index
     values = np.vstack((y.to_numpy()[: len(index) - len(later)], later))
+    if not kept.all():  # undated regressors have a row for each row of `new`
+        given = {
+            name: np.asarray(table).reshape(count, -1)[kept[-count:]]
+            if np.ndim(table) and not hasattr(table, "index")
+            else table
+            for name, table in given.items()
+        }
+    tables = with_later_regressors(model, index, reach, len(later), given)
+    return model.on(pd.DataFrame(values, index, model.columns), tables, waiting)
+
+
+def with_later_regressors(
+    model: Any, index: pd.Index, reach: int, count: int, given: dict[str, Any]
+) -> dict[str, pd.DataFrame]:
+    """A model's regressors for `index`, with `given` rows from position `reach` on.
+
+    Rows without dates are those of the last `count` returns.
+    """
+    tables, dates = dict(model.tables), Dates.of(index)
     for name, table in given.items():
         if name in tables:
-            if np.ndim(table) and not hasattr(table, "index") and not kept.all():
-                table = np.asarray(table).reshape(count, -1)[kept[-count:]]
-            extended = append_regressors(
-                name, tables[name], table, Dates.of(index), reach, len(later)
-            )
+            extended = append_regressors(name, tables[name], table, dates, reach, count)
             tables[name] = extended if dates.is_labelled else extended.set_axis(index)
         elif table is not None:
             raise ValueError(f"{name} must be None: the model has no such regressors")
-    return model.on(pd.DataFrame(values, index, model.columns), tables, waiting)
+    return tables

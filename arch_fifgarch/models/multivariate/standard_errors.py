@@ -38,7 +38,8 @@ from arch_fifgarch.optimize.quasi_newton import active_normals
 from arch_fifgarch.process.likelihood.covariance import free_directions
 
 # Finite-difference steps for the Hessian, in standard errors. An asymmetric term makes
-# the likelihood kinked in the mean parameters, so its step must cover many kinks.
+# the likelihood kinked in the mean parameters, so its step must cover many kinks. A
+# gradient that is itself a finite difference needs the wide step too.
 _STEP, _WIDE_STEP = 1e-5, 0.1
 
 REMEDY = "a bootstrap of fits to samples from simulate"
@@ -139,17 +140,23 @@ def _gradients(
     likelihood: MultivariateLikelihood, point: Array, with_resids: bool
 ) -> list[Array]:
     """The gradient in the point, in the intercept and, if asked, in the residuals."""
-    recursion, tangents = likelihood.coefficients(point)
-    adjoints = likelihood.value_and_adjoints(
-        point, recursion, with_resids or bool(likelihood.mean.stop)
+    local = likelihood.at(point)
+    recursion, tangents = local.coefficients(point)
+    adjoints = local.value_and_adjoints(
+        point, recursion, with_resids or bool(local.mean.stop)
     )
     if adjoints is None:
         shapes = len(point), len(likelihood.initial_covariance), likelihood.y.shape
         return [np.full(shape, np.nan) for shape in shapes]
     d_resids = np.empty(0)
     if with_resids:
-        d_resids = _gradient_in_residuals(likelihood, recursion, adjoints)
-    d_point = likelihood.gradient_of(adjoints, tangents)
+        d_resids = _gradient_in_residuals(local, recursion, adjoints)
+        d_resids = likelihood.gradient_in_data(point, d_resids)
+    d_point = (
+        likelihood.gradient_of(adjoints, tangents)
+        if likelihood.has_exact_gradient
+        else likelihood.gradient(point)
+    )
     return [d_point, adjoints.recursion.intercept, d_resids]
 
 
@@ -157,15 +164,15 @@ def _second_derivatives(
     gradients: Callable[[Array], list[Array]],
     point: Array,
     directions: Array,
-    is_kinked: bool,
+    is_rough: bool,
 ) -> list[Array]:
     """Finite differences of each of the `gradients`, with a row for each direction."""
     at_maximum, changes = gradients(point), []
     for direction in directions.T:
-        step = min(_WIDE_STEP if is_kinked else _STEP, 1e-3 / np.abs(direction).max())
-        backward = gradients(point - step * direction) if is_kinked else at_maximum
+        step = min(_WIDE_STEP if is_rough else _STEP, 1e-3 / np.abs(direction).max())
+        backward = gradients(point - step * direction) if is_rough else at_maximum
         pairs = zip(gradients(point + step * direction), backward, strict=True)
-        changes.append([(a - b) / (2 * step if is_kinked else step) for a, b in pairs])
+        changes.append([(a - b) / (2 * step if is_rough else step) for a, b in pairs])
     return [
         np.reshape([change[i] for change in changes], (len(changes), *part.shape))
         for i, part in enumerate(at_maximum)
@@ -202,12 +209,13 @@ def influence(
         partial(_gradients, likelihood, with_resids=bool(first_step)),
         point,
         directions,
-        is_kinked=is_asymmetric and likelihood.mean.stop > 0,
+        is_rough=(is_asymmetric and likelihood.mean.stop > 0)
+        or not likelihood.has_exact_gradient,
     )
     hessian = -(d_point @ directions + directions.T @ d_point.T) / 2  # A
     corrected = directions.T @ scores  # s_t, and then s_t + c_t
     if likelihood.mapping.targeting:
-        corrected += _target_influence(likelihood, point, d_intercept)
+        corrected += _target_influence(likelihood.at(point), point, d_intercept)
     if first_step:
         corrected += first_step(d_resids)
     is_definite = (

@@ -1,37 +1,32 @@
 """Two-step estimation, filtering and simulation: each series, then the correlations."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from functools import cached_property
-from itertools import accumulate, compress
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate import Distribution
 from arch.utility._validation import check_bool
 
 from arch_fifgarch._utils import arch_internals
-from arch_fifgarch._utils.arch_internals import MeanModel
 from arch_fifgarch._utils.json_format import JsonDict
 from arch_fifgarch._utils.parallel import run
 from arch_fifgarch._utils.type_aliases import (
     Array,
     Data,
-    Flags,
     Params,
-    Positions,
     When,
 )
-from arch_fifgarch._utils.validation import check_disp
+from arch_fifgarch._utils.validation import check_choice, check_disp
 from arch_fifgarch.base import matrices as linalg
 from arch_fifgarch.base.forecaster import ForecastOptions, RefitWindow
 from arch_fifgarch.base.matrices import VechLayout, full_layout
 from arch_fifgarch.base.protocols import Model
-from arch_fifgarch.data.dates import Dates
-from arch_fifgarch.data.estimation_sample import Sample
 from arch_fifgarch.data.panels import is_inactive
-from arch_fifgarch.data.regressors import Regressors
+from arch_fifgarch.distributions.innovations import Innovations
 from arch_fifgarch.models.base.likelihood_model import CONSTANT_VARIANCE
 from arch_fifgarch.models.base.python_objective import report
 from arch_fifgarch.models.multivariate.changing_universe import ChangingUniverse
@@ -41,6 +36,7 @@ from arch_fifgarch.models.multivariate.coefficient_map import (
     covariance_target,
     targeted_recursion,
 )
+from arch_fifgarch.models.multivariate.copula import Copula, StudentCopulaLikelihood
 from arch_fifgarch.models.multivariate.dcc_forecaster import (
     DCCForecaster,
     marginal_sources,
@@ -51,14 +47,16 @@ from arch_fifgarch.models.multivariate.dcc_simulation import (
     simulate_marginal,
     target_from_correlation,
 )
+from arch_fifgarch.models.multivariate.first_step import MarginalsModel
 from arch_fifgarch.models.multivariate.likelihood import MultivariateLikelihood
 from arch_fifgarch.models.multivariate.marginals import (
     MarginalSpecification,
+    check_copula_marginal,
     fit_marginal,
     read_marginals,
 )
+from arch_fifgarch.models.multivariate.membership import fit_with_proxies
 from arch_fifgarch.models.multivariate.missing_returns import Imputation
-from arch_fifgarch.models.multivariate.model import MultivariateModel
 from arch_fifgarch.models.multivariate.parameterizations import Scalar
 from arch_fifgarch.models.multivariate.recursion import (
     CovarianceFilter,
@@ -67,15 +65,8 @@ from arch_fifgarch.models.multivariate.recursion import (
     innovations_of,
 )
 from arch_fifgarch.models.multivariate.simulation import ShockSampler
+from arch_fifgarch.models.univariate.adapters import ArchModelAdapter
 from arch_fifgarch.models.univariate.arch_model import distribution_of
-from arch_fifgarch.models.univariate.forecaster import ArchForecaster
-from arch_fifgarch.models.univariate.mean_polynomials import polynomials_of
-from arch_fifgarch.models.univariate.model_copies import (
-    on_sample,
-    process_at,
-    sample_of,
-)
-from arch_fifgarch.models.univariate.rescaling import rescaled_for_params
 from arch_fifgarch.process.forecast_method import has_moment
 
 # The sample correlations are poor with more series than this, or with fewer dates for
@@ -83,7 +74,7 @@ from arch_fifgarch.process.forecast_method import has_moment
 _MANY_SERIES, _DATES_PER_SERIES = 30, 10
 
 
-class TwoStepModel(MultivariateModel[CorrelationResult]):
+class TwoStepModel(MarginalsModel[CorrelationResult]):
     """The base class of CCC and DCC.
 
     The parameters are, in order: each marginal's, those of the correlation recursion,
@@ -99,25 +90,31 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
               + (alpha z z' + gamma m m' + beta Q)_(t-1)
 
     The *target* (S, N) is the sample mean of z z' and of m m'. CCC has Q_t = S.
-    `margins` has the marginals' specifications (marginals.py), and `_models` their arch
-    models. The data and the regressors are attributes of `MultivariateModel`
-    (model.py).
+    Under a copula, its scores (copula.py) take the place of z. The marginals belong to
+    `MarginalsModel` (first_step.py), and the data to `MultivariateModel` (model.py).
     """
 
-    _transient: ClassVar[tuple[str, ...]] = (
-        *MultivariateModel._transient,
-        "_models",
-        "_rows",
-        "marginal_ends",
-        "hold_back",
-    )
     # The `n_jobs` of a fit that is given none.
     _jobs: int | None = None
+    # "normal" or "t", which is then the joint distribution `dist` too; or None.
+    copula: str | None = None
 
     def __init__(
-        self, vol: Any, shrink: bool | None, composite: bool | None, *common: Any
+        self,
+        vol: Any,
+        shrink: bool | None,
+        composite: bool | None,
+        copula: str | None,
+        frame: Data | None,
+        dist: str | Distribution | None,
+        *common: Any,
     ) -> None:
-        super().__init__(*common)
+        if copula is not None:
+            copula = check_choice("copula", copula, ("normal", "gaussian", "t"))
+            self.copula = "t" if copula == "t" else "normal"
+        if dist is None:
+            dist = "skewt" if copula else "normal"
+        super().__init__(frame, self.copula or dist, *common)
         self.shrink = None if shrink is None else check_bool("shrink", shrink)
         many = len(self.columns) > _MANY_SERIES
         self.composite = (
@@ -128,11 +125,13 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         if x:
             mean = {"name": "LS", "constant": constant, "hold_back": self.lags}
         default = MarginalSpecification(
-            mean, CONSTANT_VARIANCE, distribution_of(self.dist), x
+            mean, CONSTANT_VARIANCE, distribution_of(dist if copula else self.dist), x
         )
         self.margins, brought = read_marginals(
             vol, self.y, self.columns, default, constant and not x
         )
+        for margin in self.margins if copula else ():
+            check_copula_marginal(margin)
         for tables in brought:
             for name, table in tables.items():
                 self._add_regressors(name, table)
@@ -143,77 +142,18 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         """The parameterisation of the correlation recursion, for this vech layout."""
 
     def options(self) -> JsonDict:
-        return {"shrink": self.shrink, "composite": self.composite}
+        options = {"shrink": self.shrink, "composite": self.composite}
+        return options | ({"copula": self.copula} if self.copula else {})
 
-    @property
-    def processes(self) -> list[Any]:
-        return [margin.process for margin in self.margins]
+    def copula_at(self, parts: Sequence[Array], nu: float = 0.0) -> Copula | None:
+        """The copula, if there is one, given each marginal's parameters."""
+        return Copula(self.marginal_shocks(parts), nu) if self.copula else None
 
-    @property
-    def needs_complete(self) -> str:
-        return "a VAR mean" if self.lags else ""
-
-    def select_series(self, kept: Flags) -> Self:
-        """The model restricted to the `kept` series, on the same dates."""
-        if kept.all():
-            return self
-        subset = self.on(self.returns.loc[:, kept], self.tables, None)
-        subset.columns = self.columns[kept]
-        subset.labels = list(compress(self.labels, kept))
-        subset.margins = list(compress(self.margins, kept))
-        return subset
-
-    @cached_property
-    def _rows(self) -> list[Positions]:
-        """For each series, the positions of its returns among all the dates."""
-        return list(map(np.flatnonzero, self.returns.notna().to_numpy().T))
-
-    @cached_property
-    def _matched(self) -> dict[str, Regressors]:
-        """The regressors by date, filled where no series using them has a return.
-
-        Such a date takes the regressor's next value, which belongs to that series' next
-        return.
-        """
-        filled, observed = {}, self.returns.notna().to_numpy()
-        for name, regressors in super()._matched.items():
-            uses = [
-                [k in getattr(m, name) for k in regressors.columns]
-                for m in self.margins
-            ]
-            unused = np.flatnonzero(~(observed @ np.array(uses)).ravel())
-            values = regressors.values.copy()
-            values.flat[unused] = (
-                pd.DataFrame(values).bfill().ffill().to_numpy().flat[unused]
-            )
-            filled[name] = replace(regressors, values=values)
-        return filled
-
-    @cached_property
-    def _models(self) -> list[MeanModel]:
-        """Each marginal's arch model, on the dates on which its series has returns."""
-        model = self
-        if self.y is None:  # arch names and lays out its lags only when it has data
-            rows = np.random.default_rng(0).normal(size=(500, len(self.columns)))
-            model = self.on(pd.DataFrame(rows, columns=self.columns), {}, None)
-        y, models = model.returns, []
-        each = self.margins, self.labels, y.to_numpy().T, model._rows
-        for margin, label, values, positions in zip(*each, strict=True):
-            dates, regressors = model.dates, model.regressors
-            if len(positions) < len(y):
-                dates = Dates.of(y.index[positions])
-                regressors = {
-                    name: table.iloc[positions] for name, table in regressors.items()
-                }
-            series = pd.Series(values[positions], dates.index, name=label)
-            models.append(
-                margin.model(Sample(series, dates, 0, len(positions)), **regressors)
-            )
-        return models
-
-    @cached_property
-    def hold_back(self) -> int:
-        return max(arch_internals.window_of(model).hold_back for model in self._models)
+    def _forecast_shocks(self, params: Array) -> list[Innovations]:
+        """Each series' future shocks: its own under a copula, else the joint ones."""
+        if self.copula:
+            return self.marginal_shocks(self.parts(params)[0])
+        return [innovations_of(self._nu(params))] * len(self.columns)
 
     def _names_before_nu(self) -> list[str]:
         pairs = zip(self.labels, self._models, strict=True)
@@ -229,18 +169,6 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         """The number of free parameters, with the correlations."""
         return len(self._names) + len(self.columns) * (len(self.columns) - 1) // 2
 
-    @cached_property
-    def marginal_ends(self) -> list[int]:
-        """The position in the parameter vector at which each marginal's part ends."""
-        return list(
-            accumulate(len(arch_internals.parameter_names(m)) for m in self._models)
-        )
-
-    def parts(self, params: Array) -> tuple[list[Array], Array]:
-        """Split into each marginal's parameters, and those of the correlations."""
-        *each, rest = np.split(params, self.marginal_ends)
-        return each, rest[: len(rest) - (self.dist == "t")]
-
     def _check(self, params: Array) -> None:
         if violation := self._parameterization(full_layout(2)).violated_condition(
             self.parts(params)[1]
@@ -248,7 +176,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             raise ValueError(violation)
 
     def has_moment(self, params: Array, order: int) -> bool:
-        shocks = innovations_of(self._nu(params))
+        each = self._models, self.parts(params)[0], self._forecast_shocks(params)
         return all(
             has_moment(
                 model.volatility,
@@ -256,41 +184,8 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
                 shocks,
                 order,
             )
-            for model, part in zip(self._models, self.parts(params)[0], strict=True)
+            for model, part, shocks in zip(*each, strict=True)
         )
-
-    def _windows(self, window: slice) -> list[slice]:
-        """Each marginal's window among its returns; no residual is in the hold-back."""
-        windows = []
-        for model, rows in zip(self._models, self._rows, strict=True):
-            first = (
-                window.start
-                + self.hold_back
-                - arch_internals.window_of(model).hold_back
-            )
-            windows.append(slice(*np.searchsorted(rows, (first, window.stop)).tolist()))
-        return windows
-
-    def fixed(self, params: Array, window: slice) -> dict[Any, Any]:
-        """The marginals' results at given parameters."""
-        each = self.columns, self._models, self.parts(params)[0], self._windows(window)
-        return {
-            label: copy(model).fix(part, rows.start, rows.stop)
-            for label, model, part, rows in zip(*each, strict=True)
-        }
-
-    def _bound_marginals(
-        self, params: Array, window: slice
-    ) -> list[tuple[MeanModel, Array]]:
-        """(model, parameters) of each marginal, bound to its window and rescaled."""
-        each = zip(
-            self._models, self.parts(params)[0], self._windows(window), strict=True
-        )
-        bound = []
-        for model, part, rows in each:
-            sample = sample_of(model).window(rows.start, rows.stop)
-            bound.append((rescaled_for_params(model, sample, part), part))
-        return bound
 
     def is_shrunk(self, nobs: int) -> bool:
         count = len(self.columns)
@@ -311,7 +206,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         return target
 
     def second_step(self, z: Array) -> MultivariateLikelihood:
-        """The likelihood of the correlations, given the standardized residuals."""
+        """The likelihood of the correlations, given `second_step_data`."""
         target = self.target(z)
         layout = (
             linalg.pairwise_layout(target.covariance)
@@ -319,6 +214,8 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             else full_layout(z.shape[1])
         )
         mapping = CovarianceCoefficientMap(self._parameterization(layout), target, True)
+        if self.copula == "t":
+            return StudentCopulaLikelihood(mapping, z, self.target)
         return MultivariateLikelihood(
             mapping, z, np.empty((len(z), 0)), self.dist == "t"
         )
@@ -352,6 +249,11 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         """
         prints = check_bool("disp", check_disp(disp))
         warns = check_bool("show_warning", show_warning)
+        if self.proxies:
+            sample = self.sample.window(first_obs, last_obs)
+            rows, start = slice(sample.first, sample.stop), self._start(starting_values)
+            options = {"n_jobs": n_jobs, "progress": progress, "show_warning": warns}
+            return fit_with_proxies(self, rows, start, disp=prints, **options)  # type: ignore[no-any-return]
         window = self._window(first_obs, last_obs)
         start, count = self._start(starting_values), len(self.columns)
         starts = [None] * count if start is None else self.parts(start)[0]
@@ -359,13 +261,19 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         jobs = [(*job, warns) for job in zip(*each, strict=True)]
         how = self._jobs if n_jobs is None else n_jobs, check_bool("progress", progress)
         results = run(fit_marginal, jobs, *how, "marginals")
-        likelihood = self.second_step(self.standardized(results, window))
+        z, parts = (
+            self.standardized(results, window),
+            [r.params.to_numpy() for r in results],
+        )
+        likelihood = self.second_step(self.second_step_data(z, parts))
         # The returns' log-likelihood is that of z less the sum of the log volatilities.
         logs = (
             np.log(fitted.conditional_volatility.to_numpy() / fitted.scale)
             for fitted in results
         )
         likelihood.loglikelihood_offset = -sum(map(np.nansum, logs))
+        if copula := self.copula_at(parts):
+            likelihood.loglikelihood_offset += copula.log_jacobian(z, likelihood.y)
         # At alpha = gamma = 0 the gradient in beta is zero, so the optimiser would not
         # leave such a start.
         if start is not None:
@@ -396,7 +304,13 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             rows = rows[rows < window.stop]
             values = result.resid.to_numpy() / result.conditional_volatility.to_numpy()
             column[rows] = values[: len(rows)]
+        z[self.returns.isna().to_numpy()] = np.nan  # where a proxy stood in
         return z[window.start + self.hold_back : window.stop]
+
+    def second_step_data(self, z: Array, parts: Sequence[Array]) -> Array:
+        """The standardized residuals or, under a copula, their normal scores."""
+        copula = self.copula_at(parts)
+        return copula.normal_scores(z) if copula else z
 
     def _result(self, params: Array, window: slice) -> CorrelationResult:
         return CorrelationResult(self, params, window)
@@ -418,41 +332,13 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             self._parameterization(layout), values[None], target
         ).at(0)
 
-    def _filtered_marginal(
-        self, series: int, bound: MeanModel, params: Array, stop: int
-    ) -> Array:
-        """A marginal's residuals and volatilities on all dates before `stop`.
-
-        The result is (2, stop). A date without a return has no residual, and the
-        volatility of the next return.
-        """
-        rows, sample = self._rows[series], sample_of(bound)
-        last = int(np.searchsorted(rows, stop)) - 1
-        model = on_sample(bound, sample, process_at(bound, params))
-        resids, variances, _ = arch_internals.refilter(
-            model, params, arch_internals.extend(model, last)[0]
-        )
-        if not (np.isfinite(variances) & (variances > 0)).all():
-            raise ValueError(
-                f"the variance of {self.labels[series]} must be positive and finite"
-            )
-        rows, next_sigma = rows[last + 1 - len(resids) : last + 1], np.nan
-        if rows[-1] + 1 < stop and not self.margins[series].exog:
-            window = RefitWindow(sample.first, sample.stop - 1, last)
-            next_sigma = ArchForecaster(
-                bound, params, window, ForecastOptions(1)
-            ).next_volatility[-1]
-        output, dates = np.full((2, stop), np.nan), np.arange(rows[0], stop)
-        output[0, rows] = resids
-        output[1, dates] = np.append(np.sqrt(variances), next_sigma)[
-            np.searchsorted(rows, dates)
-        ]
-        return np.asarray(output / model.scale)
-
-    def filtered(self, params: Array, window: RefitWindow) -> CovarianceFilter:
+    def filtered(
+        self, params: Array, window: RefitWindow, target: CovarianceTarget | None = None
+    ) -> CovarianceFilter:
         """Filter the marginals and Q over the rows `window.first` to `window.last`.
 
-        The target uses only the estimation sample, which ends at `window.origin`.
+        Unless it is given, the target is from the estimation sample, which ends at
+        `window.origin`.
         """
         marginals = self._bound_marginals(
             params, slice(window.first, window.origin + 1)
@@ -463,40 +349,21 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             for series, (model, part) in enumerate(marginals)
         ]
         resids, sigma = np.stack(parts, axis=2)
+        resids[self.returns.iloc[dates].isna().to_numpy()] = np.nan  # a proxy's
         if np.isnan(resids).any():
             sigma[is_inactive(self.returns)[dates]] = np.nan
-        nobs = window.origin + 1 - dates.start
-        target = self.target((resids / sigma)[:nobs])
+        nobs, nu = window.origin + 1 - dates.start, self._nu(params)
+        copula = self.copula_at(self.parts(params)[0], nu)
+        values = copula.scores(resids / sigma) if copula else resids / sigma
+        target = target or self.target(values[:nobs])
         first = full_layout(len(self.columns)).pack(target.covariance)
-        recursion = self._recursion(params, target)
-        imputations = map(Imputation, target)
+        recursion, imputations = (
+            self._recursion(params, target),
+            map(Imputation, target),
+        )
         return CovarianceFilter(
-            resids, sigma, recursion, first, self._nu(params), tuple(imputations), nobs
+            resids, sigma, recursion, first, nu, tuple(imputations), nobs, copula
         )
-
-    def _marginals_var_matrices(
-        self, marginals: list[tuple[MeanModel, Array]]
-    ) -> Array:
-        """The VAR matrices (lags, k, k), from the marginals' mean coefficients."""
-        if not self.lags:
-            return np.empty(0)
-        coefficients = (
-            polynomials_of(model, arch_internals.split_params(model, part)[0]).slopes
-            / model.scale
-            for model, part in marginals
-        )
-        return self._var_matrices(np.array(list(coefficients)))
-
-    def _marginal_regressors(
-        self, name: str, values: Array | None, names: tuple[str, ...]
-    ) -> Array | None:
-        """Select a marginal's regressors on the last axis, with zeros for VAR lags."""
-        if not names:
-            return None
-        assert values is not None
-        known = list(self.tables.get(name, ()))
-        padded = np.concatenate((values, np.zeros((*values.shape[:-1], 1))), axis=-1)
-        return padded[..., [known.index(k) if k in known else -1 for k in names]]
 
     def covariance_forecaster(
         self,
@@ -509,7 +376,7 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         marginals = self._bound_marginals(
             params, slice(window.first, window.origin + 1)
         )
-        shocks, sources = filtered.shocks, {}
+        sources = {}
         x = (
             np.empty((len(self.returns), options.horizon, 0))
             if options.x is None
@@ -524,7 +391,9 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
             for margin in set(self.margins)
         }
         each = self.labels, self.margins, marginals, self._rows
-        for label, margin, (model, part), rows in zip(*each, strict=True):
+        for label, margin, (model, part), rows, shocks in zip(
+            *each, self._forecast_shocks(params), strict=True
+        ):
             sources[label] = marginal_sources(
                 model, part, rows, origins, by_margin[margin], shocks
             )
@@ -534,11 +403,22 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         )
 
     def for_backtest(self) -> Model:
-        clone = copy(self)
+        clone = self.without_proxies() if self.proxies else copy(self)
         clone._jobs = 1  # the refits already run in parallel
         if self.y is not None and self.y.isna().any(axis=None):
             return ChangingUniverse(clone)
         return clone
+
+    @property
+    def description(self) -> str:
+        names = dict.fromkeys(ArchModelAdapter(m).description for m in self._models)
+        return f"{self!r}; marginals: {'; '.join(list(names)[:3])}" + "; ..." * (
+            len(names) > 3
+        )
+
+    def __repr__(self) -> str:
+        text = super().__repr__()
+        return f"{text.removesuffix('errors')}copula" if self.copula else text
 
     def simulate(
         self,
@@ -577,6 +457,8 @@ class TwoStepModel(MultivariateModel[CorrelationResult]):
         target = target_from_correlation(given, self.columns)
         sampler = ShockSampler(np.random.default_rng(seed), self._nu(values))
         shocks = joint_shocks(self._recursion(values, target), target, sampler, periods)
+        if copula := self.copula_at(self.parts(values)[0], self._nu(values)):
+            shocks = copula.shocks(shocks.T).T.copy()
         each = self.margins, marginals, shocks
         parts = [
             simulate_marginal(

@@ -10,7 +10,8 @@ from arch.utility._validation import check_int
 from arch_fifgarch._utils.deferred_warnings import warn
 from arch_fifgarch._utils.type_aliases import Data, When
 from arch_fifgarch.base.forecaster import Forecaster, ForecastOptions
-from arch_fifgarch.data.dates import date_text
+from arch_fifgarch.data.alignment import rows_in
+from arch_fifgarch.data.dates import Dates, date_text
 from arch_fifgarch.exceptions import DataWarning, SuspectReturnWarning
 from arch_fifgarch.models.base.result import BaseResult
 from arch_fifgarch.models.realized.data import extended_tables
@@ -75,6 +76,34 @@ class DatedResult(BaseResult):
         any of the same dates.
         """
         return self._updated(new, x, exog, refit, realized=realized, calendar=calendar)
+
+    def scenario(
+        self,
+        shocks: Any,
+        x: Data | None = None,
+        *,
+        exog: Data | None = None,
+        **arguments: Any,
+    ) -> Any:
+        """Append hypothetical returns, as :meth:`FixedResult.scenario` does.
+
+        ``realized`` and ``calendar`` have a row for each. Without ``realized``, the
+        measure takes its expectation given the return, as on any day that lacks it.
+        """
+        result = copy(self)
+        tables = self.model.dated_tables()
+        if (measure := tables.get("realized")) is not None:
+            # The model may hold the real measures of the scenario's dates.
+            past = Dates.of(self.model.sample.y.index[: self.reach])
+            is_past = rows_in(Dates.of(measure.index), past) >= 0
+            tables = tables | {"realized": measure[is_past]}
+            result.model = self.model.with_tables(tables)
+        rows = {
+            name: np.atleast_1d(given) if name == "realized" else given
+            for name, given in arguments.items()
+            if given is not None
+        }
+        return super(DatedResult, result).scenario(shocks, x, exog=exog, **rows)
 
     def with_dated_arguments(
         self,

@@ -133,6 +133,15 @@ class HARResult(DatedResult):
     def _restore(self, state: JsonDict, covariance: Array) -> None:
         self._matrix = covariance
 
+    def scenario(self, shocks: Any, *regressors: Any, **arguments: Any) -> Any:
+        """Append hypothetical returns, each with its ``realized`` measure."""
+        if arguments.get("realized") is None:
+            raise ValueError(
+                "realized must have a measure for each shock, since HAR's forecast "
+                "depends on the measure alone"
+            )
+        return super().scenario(shocks, *regressors, **arguments)
+
     def summary(self) -> Summary:
         """The estimates, as a statsmodels ``Summary``."""
         notes = [f"{self.model.name}, by least squares on {self.nobs} days."]

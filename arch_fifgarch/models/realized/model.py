@@ -142,6 +142,10 @@ class RealizedModel(SingleProcessModel[RealizedResult]):
             @ table.columns(model.full, "calendar"),
         )
 
+    def schedules(self) -> list[pd.Index]:
+        calendar = self.volatility.calendar
+        return super().schedules() + ([] if calendar is None else [calendar.index])
+
     def check_future(self, origin: int, horizon: int) -> None:
         """Refuse a forecast from `origin` that goes beyond the calendar."""
         rows = self.calendar.values[origin + 1 : origin + 1 + horizon]

@@ -30,6 +30,7 @@ from arch_fifgarch._utils.deferred_warnings import collected, warn
 from arch_fifgarch._utils.json_format import dumps
 from arch_fifgarch._utils.pickling import State, VersionedPickle
 from arch_fifgarch._utils.type_aliases import Array, Data, Future, Params, Sampler, When
+from arch_fifgarch.base.protocols import as_univariate
 from arch_fifgarch.base.summary import Summary
 from arch_fifgarch.data.appending import common_start
 from arch_fifgarch.data.json_codec import write_series
@@ -221,6 +222,32 @@ class FixedResult(VersionedPickle, ARCHModelFixedResult):
         if online and (advanced := online.after(new)):
             return UpdatedResult.pending(self, *advanced)
         return UpdatedResult.after(self, new, x, exog)
+
+    def scenario(
+        self, shocks: Data, x: Data | None = None, *, exog: Data | None = None
+    ) -> "UpdatedResult":
+        """
+        The result that would follow some hypothetical returns.
+
+        Its forecasts and risk measures are those of the periods after the scenario.
+        The parameters stay as they are, and the returns are not screened for errors.
+
+        Parameters
+        ----------
+        shocks : float, sequence or Series
+            The next return, or the next several, in the units of the data. A stretch
+            of history, such as ``returns["2008-09-15":"2008-10-10"]``, is replayed on
+            the dates that follow the sample.
+        x, exog : array_like, optional
+            A row of regressors for each shock, unless the model has those dates.
+
+        Returns
+        -------
+        UpdatedResult
+            A new result; this one does not change.
+        """
+        self._warn_if_appended()
+        return as_univariate(self).scenario(shocks, x, exog=exog)  # type: ignore[no-any-return]
 
     def refitted(self) -> "FixedResult":
         """A new fit to this result's sample, starting from its parameters."""

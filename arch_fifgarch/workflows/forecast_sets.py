@@ -1,0 +1,157 @@
+"""Read the forecasts that `evaluate` and `backtest_report` are given.
+
+Each label has a rolling forecast, a table of outside forecasts, or a benchmark such as
+"ewma". The last two take their returns from the first rolling forecast, or else from
+the user's `returns`. A panel is split into such a set for each series.
+"""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from arch.utility._validation import check_instance, check_int
+
+from arch_fifgarch._utils.type_aliases import Data
+from arch_fifgarch._utils.validation import check_choice
+from arch_fifgarch.base.position import Position
+from arch_fifgarch.data.conversion import as_floats, as_pandas, to_pandas
+from arch_fifgarch.data.dates import Dates
+from arch_fifgarch.data.panels import read_panel
+from arch_fifgarch.data.validation import check_order, check_returns
+from arch_fifgarch.forecasting.benchmarks import NAMED, Benchmark, BenchmarkForecast
+from arch_fifgarch.forecasting.holdings import Holdings
+from arch_fifgarch.forecasting.outside import TableForecast, Target
+from arch_fifgarch.forecasting.risk_comparison import AnyForecast
+from arch_fifgarch.forecasting.rolling_base import JointRollingResult, RollingResult
+from arch_fifgarch.forecasting.rolling_result import RollingForecast
+
+
+class OutsideOptions(NamedTuple):
+    """The user's arguments that say how outside forecasts are to be read."""
+
+    steps: slice
+    level: float | None
+    position: float | None
+    units: str | None
+    dated_by: str | None
+
+
+def longest_horizon(rollings: Mapping[Hashable, Any]) -> int | None:
+    """The furthest horizon that all the rolling forecasts have; None without any."""
+    flat = (
+        rolling
+        for each in rollings.values()
+        for rolling in (each.values() if isinstance(each, Mapping) else [each])
+    )
+    return min((r.horizon for r in flat if isinstance(r, RollingResult)), default=None)
+
+
+def checked_horizon(rollings: Mapping[Hashable, Any], horizon: int) -> int:
+    """Check a dict of forecasts by label, and the horizon at which it is judged."""
+    if not check_instance("rollings", rollings, Mapping):
+        raise ValueError("rollings must have at least one entry; got none")
+    return check_int("horizon", horizon, lower=1, upper=longest_horizon(rollings))
+
+
+def _is_benchmark(given: object) -> bool:
+    return isinstance(given, (str, Benchmark))
+
+
+def _returns_by_series(returns: Data) -> dict[Hashable, pd.Series]:
+    """Each column of the user's `returns`, on the dates that it has."""
+    table = as_pandas(returns, "returns")
+    panel = read_panel(pd.DataFrame(table), name="returns").distinct()
+    check_order(panel.calendar, "returns")
+    series = {}
+    for column in panel.columns:
+        values = as_floats(column.values, "returns")
+        y = pd.Series(values, column.values.index, name=column.name).dropna()
+        check_returns(values[~np.isnan(values)], "returns")
+        series[column.name] = y
+    return series
+
+
+def _panel_entries(
+    label: Hashable, given: Any, names: list[Hashable]
+) -> Mapping[Any, Any]:
+    """One label's forecasts of a panel, by series."""
+    if isinstance(given, Mapping):
+        return given
+    if _is_benchmark(given):
+        return dict.fromkeys(names, given)
+    if isinstance(given, RollingResult):
+        raise TypeError(f"{label!r} must be of a panel, as the others are")
+    table = to_pandas(given, repr(label))
+    if table.index.nlevels == 2:  # stacked, as a panel's own forecasts are
+        level = int(Dates.of(table.index.get_level_values(0)).parsed is not None)
+        return {k: rows.droplevel(level) for k, rows in table.groupby(level=level)}
+    wide = pd.DataFrame(as_pandas(table, repr(label)))
+    return {name: column.rename("variance") for name, column in wide.items()}
+
+
+def split_by_series(
+    rollings: Mapping[Hashable, Any], returns: Data | None
+) -> tuple[dict[Hashable, dict[Hashable, Any]], dict[Hashable, pd.Series], bool]:
+    """Each series' forecasts by label, its `returns` if given, and if it is a panel.
+
+    In a panel, a label that lacks a series has None for it.
+    """
+    if (longest_horizon(rollings) is None) == (returns is None):
+        raise ValueError(
+            "returns must be given, since no forecast is from rolling_forecast"
+            if returns is None
+            else "returns must be left out, since the rolling forecasts have their own"
+        )
+    series = {} if returns is None else _returns_by_series(returns)
+    panels = [each for each in rollings.values() if isinstance(each, Mapping)]
+    if not panels and len(series) < 2:
+        return {next(iter(series), None): dict(rollings)}, series, False
+    names = list(series or dict.fromkeys(name for each in panels for name in each))
+    entries = {k: _panel_entries(k, given, names) for k, given in rollings.items()}
+    by_series = {
+        name: {label: each.get(name) for label, each in entries.items()}
+        for name in names
+    }
+    return by_series, series, True
+
+
+def forecasts_of_one_series(
+    entries: Mapping[Hashable, Any], returns: pd.Series | None, options: OutsideOptions
+) -> tuple[dict[Hashable, AnyForecast], Position | None]:
+    """Each label's forecast in a common form, and the position if there is one."""
+    for label, given in entries.items():
+        if given is None:
+            raise ValueError(f"the series must be in the forecasts of {label!r} too")
+        is_table = hasattr(given, "shape") or hasattr(given, "columns")
+        if isinstance(given, JointRollingResult):
+            raise TypeError(
+                f"{label!r} is of several series: take its .portfolio(weights)"
+            )
+        if not (is_table or isinstance(given, RollingForecast) or _is_benchmark(given)):
+            raise TypeError(
+                f"{label!r} must be a RollingForecast, a Series or frame of forecasts, "
+                f'"ewma" or "historical"; got {type(given).__name__}'
+            )
+    own = next((r for r in entries.values() if isinstance(r, RollingForecast)), None)
+    if own is not None:
+        y, holdings, rows = own.y, own.holdings, own.origin_rows
+    elif returns is not None:
+        y, holdings, rows = returns, Holdings.of(returns), slice(None)
+    else:
+        raise ValueError("the series must be in a panel of rolling forecasts too")
+    position = Position.of(options.position, options.units, holdings.y)
+    dated_by = options.dated_by
+    dated_by = dated_by and check_choice("dated_by", dated_by, ("origin", "target"))
+    target = Target(options.steps, options.level, position, dated_by)
+
+    def read(label: Hashable, given: Any) -> AnyForecast:
+        if isinstance(given, str):
+            given = NAMED[check_choice(repr(label), given, NAMED)]()
+        if isinstance(given, Benchmark):
+            return BenchmarkForecast(given, y, holdings, rows)
+        if isinstance(given, RollingForecast):
+            return given
+        return TableForecast(label, given, y, holdings, target)
+
+    return {label: read(label, given) for label, given in entries.items()}, position
