@@ -53,6 +53,7 @@ study: $(VENV)/testers
 	$(BIN)/python -m studies.horse_race
 	$(BIN)/python -m studies.ranking
 	$(BIN)/python -m studies.ranking --priors $(DATA)
+	$(BIN)/python -m studies.book $(DATA)
 	$(BIN)/python -m studies.minimum_variance $(DATA)
 	$(BIN)/python -m studies.posterior_forecasts $(DATA)
 

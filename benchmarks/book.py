@@ -3,6 +3,7 @@
 from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,50 +14,58 @@ from benchmarks.multivariate import frames, simulated
 from benchmarks.tools import over_panel, peak_megabytes, race, show, versus
 
 
-# Each fits GARCH marginals with t errors and then the copula, with standard errors.
-def _ours(frame: pd.DataFrame, copula: str) -> Any:
+# Each fits GARCH marginals with t errors and then the copula, with or without errors.
+def _ours(frame: pd.DataFrame, copula: str, errors: bool) -> object:
     result = af.DCC(frame, dist="t", copula=copula).fit(show_warning=False)
-    result.std_err  # noqa: B018
-    return result
+    return result.std_err if errors else result
 
 
-def _multiarch(frame: pd.DataFrame, copula: str) -> Any:
-    return import_module("multiarch").DCC(frame, dist="t", copula=copula).fit()
+def _multiarch(frame: pd.DataFrame, copula: str, errors: bool) -> object:
+    model = import_module("multiarch").DCC(frame, dist="t", copula=copula)
+    return model.fit("two-step" if errors else None)
 
 
-def _pymgarch(frame: pd.DataFrame, copula: str) -> Any:
+def _pymgarch(frame: pd.DataFrame, copula: str, errors: bool) -> object:
     peer = import_module("pymgarch")
     model = peer.CopulaGARCH("t" if copula == "t" else "gaussian")
     try:
-        return model.fit(frame, peer.UnivariateSpec(dist="t"))
+        return model.fit(frame, peer.UnivariateSpec(dist="t"), errors)
     except RuntimeError as error:  # it is timed until then, which favours it
-        return show("  pymgarch failed", str(error))
+        return error
 
 
 def _likelihood_gap(frame: pd.DataFrame, copula: str) -> float:
-    """Our log-likelihood less multiarch's, both at multiarch's estimates."""
-    theirs = import_module("multiarch").DCC(frame, dist="t", copula=copula).fit(None)
-    model = af.DCC(frame, dist="t", copula=copula)
-    return float(model.fix(theirs.params.to_numpy()).loglikelihood - theirs.loglik)
+    """How far our log-likelihood is from multiarch's, at its estimates.
+
+    With a mean, the two would take different presample variances.
+    """
+    options: dict[str, Any] = {"mean": "zero", "dist": "t", "copula": copula}
+    theirs = import_module("multiarch").DCC(frame, **options).fit(None)
+    ours = af.DCC(frame, **options).fix(theirs.params.to_numpy())
+    return float(abs(ours.loglikelihood - theirs.loglik))
 
 
 def _against_peers() -> None:
     if not (find_spec("multiarch") and find_spec("pymgarch")):
         show("copula DCC", "install pymgarch, multiarch and numba to compare")
         return
-    jobs = _ours, _multiarch, _pymgarch
-    for copula in ("normal", "t"):
-        for job in jobs:  # numba compiles
-            job(simulated(3), copula)
-        for count, cases, rounds in ((4, 10, 2), (30, 3, 1)):
-            times, gaps = {}, []
-            for name, frame in frames(count, cases).items():
-                each = (partial(job, frame, copula) for job in jobs)
+    jobs, sizes = (_ours, _multiarch, _pymgarch), ((4, 10, 2), (30, 3, 1))
+    for copula, (count, cases, rounds) in product(("normal", "t"), sizes):
+        samples = frames(count, cases)
+        for errors in (True, False):
+            times = {}
+            for job in jobs:  # numba compiles
+                job(simulated(3), copula, errors)
+            for name, frame in samples.items():
+                each = (partial(job, frame, copula, errors) for job in jobs)
                 ours, *theirs = race(*each, rounds=rounds)
                 times[name] = ours, min(theirs)
-                gaps.append(abs(_likelihood_gap(frame, copula)))
-            over_panel(f"{copula} copula of {count}, the faster peer", dict(times), "3x")
-            show("  log-likelihood against multiarch's", f"{np.median(gaps):.2g}, worst {max(gaps):.2g}")
+            label = (
+                f"{copula} copula of {count}, {'with' if errors else 'without'} errors"
+            )
+            over_panel(label, dict(times), "3x")
+        gap = max(_likelihood_gap(frame, copula) for frame in samples.values())
+        show("  log-likelihood against multiarch's, at worst", f"{gap:.2g}")
 
 
 def _fit(frame: pd.DataFrame) -> Any:
@@ -79,4 +88,8 @@ def main() -> None:
         times = race(night, partial(_fit, frame), rounds=3)
         versus(f"update and stress {count} series, against their fit", *times, "1x")
         peaks[count] = peak_megabytes(night)
-    show("  memory", ", ".join(f"{size:.0f} MB" for size in peaks.values()), "under 4x a step")
+    show(
+        "  memory",
+        ", ".join(f"{size:.0f} MB" for size in peaks.values()),
+        "under 4x a step",
+    )

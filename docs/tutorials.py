@@ -6,7 +6,7 @@ from contextlib import chdir, redirect_stdout
 from pathlib import Path
 
 FOLDER = Path(__file__).parent
-PAGES = ["risk_report.md", "nightly_job.md"]
+PAGES = ["risk_report.md", "nightly_job.md", "book.md"]
 _BLOCK = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.DOTALL)
 
 

@@ -98,6 +98,7 @@ def test_coverage_study():
         ("ranking --series wti --days 400 --origins 40 --jobs 1", "SWARCH"),
         ("hidden starts --series 1 --starts 1 --jobs 1", "| SWARCH"),
         ("hidden limits --replications 1 --jobs 1", "carried over"),
+        ("book WIDE --cases 1 --origins 12 --jobs 1", "historical 1% VaR"),
         ("minimum_variance WIDE --series 3 --origins 30 --jobs 1", "FIFGARCH"),
         (
             "posterior_ranks --models FIFGARCH --replications 1 --draws 30 --jobs 1",

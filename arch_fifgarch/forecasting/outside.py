@@ -285,4 +285,4 @@ class TableForecast(OutsideForecast):
         return self._column(name, options.levels[0])
 
     def __str__(self) -> str:
-        return "forecasts that were supplied"
+        return "Outside forecasts, as they were supplied"

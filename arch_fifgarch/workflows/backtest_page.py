@@ -77,7 +77,8 @@ h2 { border-bottom: 1px solid #bbb; margin-top: 2.2rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
 th, td { padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #e2e2e2 }
 th { vertical-align: bottom; border-color: #888 }
-.text { text-align: left }
+td { white-space: nowrap }
+.text { text-align: left; white-space: normal }
 .rejected { font-weight: bold; color: #a3160b }
 img { max-width: 100% }
 dt { font-weight: bold; margin-top: 0.5rem }
@@ -242,6 +243,7 @@ def _figure(levels: dict[float, pd.DataFrame]) -> str:
         fontsize="small",
     )
     top.set_ylabel("loss")
+    top.yaxis.set_major_formatter("{x:,.10g}")
     # Each zone is drawn from half a breach below its lowest count.
     counts, (yellow, red) = (
         periods["zone_breaches"],
@@ -282,7 +284,7 @@ def _section(name: str, description: str, periods: pd.DataFrame) -> list[str]:
         unit = rows["value_at_risk"].abs().median()
         cells = {
             "Date": list(map(date_text, breaches["date"])),
-            "Forecast of": list(map(date_text, breaches["origin"])),
+            "Forecast made": list(map(date_text, breaches["origin"])),
         }
         for column in ("loss", "value_at_risk", "expected_shortfall"):
             cells[column.replace("_", " ").capitalize()] = _amounts(

@@ -256,7 +256,7 @@ def backtest_report(
       76-81.
     - Basel Committee on Banking Supervision (1996). Supervisory framework for the use
       of "backtesting" in conjunction with the internal models approach to market risk
-      capital requirements.
+      capital requirements. Bank for International Settlements.
     """
     if isinstance(rollings, (RollingResult, RollingPanel)):
         rollings = {"model": rollings}

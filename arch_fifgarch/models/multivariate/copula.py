@@ -7,7 +7,7 @@ and drive the correlation recursion in place of z. With p their joint density,
 
     log density of z = log p(x) + sum_i [log f_i(z_i) - log g(x_i)]
 
-(Jondeau and Rockinger, 2006; Patton, 2006). The *normal scores* are s_i =
+(Jondeau and Rockinger, 2006). The *normal scores* are s_i =
 Phi^-1(F_i(z_i)). They do not depend on nu, so they are the data of the second step.
 """
 

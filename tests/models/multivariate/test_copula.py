@@ -15,6 +15,7 @@ import arch_fifgarch as af
 from arch_fifgarch.models.multivariate.copula import copula_scores
 from arch_fifgarch.testing import check_model
 from tests.several import GARCH, NAMES, RHO
+from tests.support import arch_returns
 
 SHAPES = [[5, -0.3], [12, 0.2], [7, 0.0]]
 MARGINALS = np.ravel([[*GARCH, *shape] for shape in SHAPES])
@@ -62,6 +63,23 @@ def test_the_likelihood_is_the_marginals_plus_the_copula(copula):
     expected += sum(fit.loglikelihood for fit in result.marginals.values())
     assert_allclose(result.loglikelihood, expected, 0, 1e-5)
     assert_allclose(-result.optimization_result.fun, expected, 0, 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("copula", "params", "expected"),
+    [
+        ("normal", [0.03468, 0.91186], -3511.185743640),
+        ("t", [0.03386, 0.91433, 11.21789], -3496.204903160),
+    ],
+)
+def test_the_likelihood_is_that_of_multiarch(copula, params, expected):
+    """The figures are multiarch 0.2.0's, at its own estimates."""
+    names = "sp500", "nasdaq", "wti"
+    y = pd.DataFrame({name: arch_returns(name) for name in names}).dropna()[-1000:]
+    marginals = [0.01658, 0.173, 0.827, 4.44916, 0.02505, 0.12317, 0.86525, 4.76805]
+    marginals += [0.06725, 0.06669, 0.92258, 8.10869]
+    model = af.DCC(y, dist="t", mean="zero", copula=copula)
+    assert_allclose(model.fix(marginals + params).loglikelihood, expected, 0, 1e-6)
 
 
 @pytest.mark.parametrize("nu", [2.05, 4.0, 30.0, 500.0])
