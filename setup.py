@@ -52,7 +52,8 @@ PLAIN = """
 """
 extensions = [kernel(name, []) for name in PLAIN.split()]
 if X86_64:
-    extensions += [kernel("_avx2", AVX2), kernel("_densities_avx2", AVX2)]
+    VECTORISED = "_avx2", "_covariance_avx2", "_densities_avx2"
+    extensions += [kernel(name, AVX2) for name in VECTORISED]
 
 translated = cythonize(
     extensions,

@@ -5,6 +5,7 @@ coverage  how often do a t copula's 95% intervals cover the truth?
 listing   how good is the risk of a new listing that has a proxy?
 shortfall the size and the power of Acerbi and Székely's test.
 dating    how often are forecasts caught that are dated by their target?
+crashes   is the variance high enough on the day after a very large fall?
 """
 
 import argparse
@@ -153,7 +154,8 @@ def _listing_losses(frame: pd.DataFrame, name: str) -> list[Any]:
     )
 
     def ratios(result: Any) -> pd.DataFrame:
-        updated, columns = result.update(later), {}
+        # An update would estimate the listing again, with the returns that judge it.
+        updated, columns = result.scenario(later), {}
         for kind, weights in portfolios.items():
             variance = updated.portfolio_variance(weights).iloc[-22:]
             squares = (later[weights.index] @ weights) ** 2
@@ -248,7 +250,32 @@ def dating(args: argparse.Namespace) -> pd.DataFrame:
     )
 
 
-PARTS = {part.__name__: part for part in (copula, coverage, listing, shortfall, dating)}
+def _after_falls(panel: str, y: pd.Series) -> list[Any]:
+    """The squared standardized return on the day after each fall of six EWMA sigmas."""
+    sigma = (y**2).ewm(alpha=0.06, min_periods=100).mean().shift() ** 0.5
+    is_after = (y < -6 * sigma).shift(fill_value=False)
+    models = {
+        "FIFGARCH, prior": af.arch_model(y, vol=af.FIFGARCH(prior="daily"), dist="t"),
+        "GJR": af.arch_model(y, o=1, dist="t"),
+    }
+    squares = {
+        k: model.fit(disp="off").std_resid[is_after] ** 2 for k, model in models.items()
+    }
+    kind = "stocks" if "stocks" in panel else "others"
+    return pd.DataFrame(squares).assign(series=kind).to_dict("records")
+
+
+def crashes(args: argparse.Namespace) -> pd.DataFrame:
+    panels = wide_returns(args.folder).items()
+    series = [(k, frame[name].dropna()) for k, frame in panels for name in frame]
+    groups = _rows(_after_falls, series[: args.cases], args.jobs).groupby("series")
+    return (groups.mean() ** 0.5).assign(falls=groups.size())
+
+
+PARTS = {
+    part.__name__: part
+    for part in (copula, coverage, listing, shortfall, dating, crashes)
+}
 
 
 def main(arguments: list[str] | None = None) -> None:

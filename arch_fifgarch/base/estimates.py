@@ -8,6 +8,7 @@ from arch.utility._validation import check_float
 from statsmodels.iolib.table import SimpleTable
 
 from arch_fifgarch._utils.validation import check_choice, import_optional
+from arch_fifgarch.base.protocols import scenario_notes
 from arch_fifgarch.base.summary import Summary
 from arch_fifgarch.base.wald import WaldMixin
 from arch_fifgarch.data.dates import Dates
@@ -90,7 +91,10 @@ class LikelihoodResult(Estimates):
         headers = ["Log-Likelihood", "AIC", "BIC", "No. Observations"]
         title = f"{type(self.model).__name__.removesuffix('Model')} Model Results"
         overview = SimpleTable([[*statistics, self.nobs]], headers, title=title)
-        return Summary([overview, *self._tables()], [repr(self.model), *self._notes()])
+        return Summary(
+            [overview, *self._tables()],
+            [repr(self.model), *self._notes(), *scenario_notes(self)],
+        )
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -19,7 +19,8 @@ _HOLIDAY_SHARE = 0.05
 # _EIGENVALUE_FLOOR times the median of the lower half.
 _HIGH_DIMENSION, _EIGENVALUE_FLOOR = 0.5, 0.6
 # The number of floats in the table of one chunk of periods, which bounds memory use.
-_CHUNK_SIZE = 2**18
+# Tables this small stay in the cache, which outweighs computing each chunk twice.
+_CHUNK_SIZE = 2**15
 
 
 class VechLayout:
@@ -39,7 +40,7 @@ class VechLayout:
         kept, positions = np.unique(codes, return_inverse=True)
         self.series, self.size, self.members = series, len(kept), members
         self.rows, self.columns = np.divmod(kept, series)
-        # The same layout for the compiled loops of ``kernels/_covariance.pyx``.
+        # The same layout for the compiled loops of ``kernels/covariance.pxi``.
         self.entries = matrices.Entries(
             series, self.rows, self.columns, members, positions.reshape(codes.shape)
         )

@@ -29,7 +29,7 @@ from arch_fifgarch.base.parameterized_process import ParameterizedProcess
 from arch_fifgarch.base.tail_risk import RiskOptions
 from arch_fifgarch.data.dates import Dates
 from arch_fifgarch.data.estimation_sample import Sample
-from arch_fifgarch.data.scenarios import scenario_index, shocks_of_one_series
+from arch_fifgarch.data.scenarios import Shocks, scenario_index, shocks_of_one_series
 from arch_fifgarch.distributions.innovations import Innovations
 from arch_fifgarch.optimize.profile import Profile
 from arch_fifgarch.priors import MixturePrior
@@ -131,9 +131,15 @@ class Model(ABC):
 
     @property
     def description(self) -> str:
-        """The model's name, with its error distribution and whether it has a prior."""
+        """The model's name, with its process's options and its error distribution."""
         errors = getattr(getattr(self, "distribution", None), "name", "")
-        parts = self.name, errors and f"{errors} errors", self.priors and "with a prior"
+        processes: Any = getattr(self, "processes", ())
+        name = (
+            str(processes[0])
+            if len(processes) == 1 and processes[0].name == self.name
+            else self.name
+        )
+        parts = name, errors and f"{errors} errors"
         return ", ".join(str(part) for part in parts if part)
 
     @property
@@ -223,6 +229,8 @@ class Result(ABC):
     left_out: pd.Series | None = None
     # How many of the first returns were replaced by the filter's state in storage.
     offset = 0
+    # The hypothetical returns at the end of the data, in a result of ``scenario``.
+    scenario_returns: Any = None
     # What a comparison should say of tests among models of this family.
     comparison_note = ""
     if TYPE_CHECKING:
@@ -244,6 +252,12 @@ class Result(ABC):
     def original(self) -> Any:
         """The object that the user holds, which an adapter wraps."""
         return self
+
+    @property
+    def real_reach(self) -> int:
+        """The position after the last return that is not hypothetical."""
+        hypothetical = self.scenario_returns
+        return self.reach - (0 if hypothetical is None else len(hypothetical))
 
     @property
     def has_prior(self) -> bool:
@@ -378,7 +392,7 @@ class UnivariateResult(Result):
 
     def check_updatable(self) -> None:
         """Refuse a result that cannot take later returns."""
-        return
+        check_is_real(self)
 
     def scenario(
         self,
@@ -393,14 +407,25 @@ class UnivariateResult(Result):
         `arguments` are any others that this result's ``update`` takes.
         """
         past = self.model.sample.y.iloc[: self.reach]
-        values = shocks_of_one_series(shocks, past)
-        index = scenario_index(past.index, len(values), self.model.schedules())
-        y = pd.Series(np.append(past, values), index, name=past.name)
+        read = shocks_of_one_series(shocks, past)
+        index = scenario_index(past.index, len(read.values), self.model.schedules())
+        y = pd.Series(np.append(past, read.values), index, name=past.name)
+        dates = index[self.reach :]
         regressors = self.extended_regressors(
-            Dates.of(index), self.reach, len(values), x, exog
+            Dates.of(index), self.reach, len(dates), *read.rows_of((x, exog), dates)
         )
-        result = self.with_dated_arguments(index[self.reach :], **arguments)
-        return result.refiltered(y, regressors, self.left_out).original
+        result = self.with_dated_arguments(
+            dates, **self._scenario_rows(read, dates, arguments)
+        )
+        stressed = result.refiltered(y, regressors, self.left_out).original
+        stressed.scenario_returns = y.iloc[self.real_reach :].copy()
+        return stressed
+
+    def _scenario_rows(
+        self, shocks: Shocks, dates: pd.Index, arguments: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """A scenario's arguments for `with_dated_arguments`."""
+        return {name: shocks.rows_of(given, dates) for name, given in arguments.items()}
 
     def with_dated_arguments(self, dates: pd.Index) -> Self:
         """A copy whose model also has arguments, such as price limits, for `dates`.
@@ -426,6 +451,25 @@ class UnivariateResult(Result):
     def posterior_notes(self) -> list[str]:
         """What a posterior's summary should say about the model."""
         return []
+
+
+def check_is_real(result: Any) -> None:
+    """Refuse to update or store a scenario, which could pass for the real state."""
+    if result.scenario_returns is not None:
+        raise ValueError(
+            "this result is a scenario, with hypothetical returns. Update or store the "
+            "result that it came from; to add hypothetical returns, use scenario."
+        )
+
+
+def scenario_notes(result: Any) -> list[str]:
+    """What a summary says of a scenario."""
+    if result.scenario_returns is None:
+        return []
+    count = len(result.scenario_returns)
+    return [
+        f"This is a scenario: the returns of the last {count} periods are hypothetical."
+    ]
 
 
 def refuse_regressors(x: object, exog: object) -> None:

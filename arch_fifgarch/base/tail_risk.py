@@ -172,7 +172,7 @@ class RiskOptions(NamedTuple):
         excess = self.sign * draws - table[:, :1]
         beyond_median = self.sign * draws > table[:, 2:3]
         terms = np.stack((excess > 0, np.maximum(excess, 0), beyond_median), axis=1)
-        terms -= terms.mean(axis=2, keepdims=True)
+        terms = terms - terms.mean(axis=2, keepdims=True)
         lengths = np.maximum(np.linalg.norm(terms, axis=2), 1e-300)
         return np.asarray(terms * (table[:, len(MEASURES) :] / lengths)[..., None])
 

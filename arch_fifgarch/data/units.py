@@ -12,6 +12,8 @@ _UNITS = {"percent": 100.0, "decimal": 1.0}
 # Returns with an annual volatility in this range are in percent. A smaller one may be a
 # stock's in decimals or a currency peg's in percent, and a larger one in basis points.
 _PERCENT_VOLATILITY = 3.0, 300.0
+# The fewest returns from which the units of one series among several are judged.
+_FEWEST = 10
 # The conventional counts of trading days, days, weeks, months and quarters in a year,
 # and how far from one of them a sample's own count may be.
 _CONVENTIONS, _TOLERANCE = np.array([252.0, 365.0, 52.0, 12.0, 4.0]), 0.08
@@ -49,12 +51,18 @@ def log_return_unit(y: pd.Series | pd.DataFrame, units: str | None) -> float:
     if units is not None:
         return _UNITS[check_choice("units", units, _UNITS)]
     # The mean absolute return resists data errors better than the mean square does.
-    typical = np.median(y.abs().mean()) * np.sqrt(np.pi / 2)
-    volatility = typical * np.sqrt(_rows_per_year(y.index) or _CONVENTIONS[0])
-    if not _PERCENT_VOLATILITY[0] <= volatility <= _PERCENT_VOLATILITY[1]:
-        raise ValueError(
-            f"units must be given, since returns with an annual volatility of about "
-            f'{volatility:.2g} are not clearly in percent. Pass units="decimal" if a '
-            'rise of 1% is 0.01, or units="percent" if it is 1.'
-        )
+    returns = pd.DataFrame(y)
+    per_year = _rows_per_year(y.index) or _CONVENTIONS[0]
+    volatilities = returns.abs().mean()[
+        returns.count() >= min(_FEWEST, returns.count().max())
+    ] * np.sqrt(per_year * np.pi / 2)
+    for name, volatility in volatilities.items():
+        if not _PERCENT_VOLATILITY[0] <= volatility <= _PERCENT_VOLATILITY[1]:
+            whose = f" of {name!r}" if returns.shape[1] > 1 else ""
+            raise ValueError(
+                f"units must be given, since the returns{whose} are not clearly in "
+                f"percent: their annual volatility is about {volatility:.2g}. Pass "
+                'units="decimal" if a rise of 1% is 0.01 in every series, or '
+                'units="percent" if it is 1.'
+            )
     return _UNITS["percent"]

@@ -147,7 +147,7 @@ class BenchmarkForecast(OutsideForecast):
         variances = pd.Series(
             list(map(self.benchmark.variance, histories)), index, float
         )
-        return (steps.stop - steps.start) * variances.reindex(self.origins)
+        return variances.reindex(self.origins) * int(steps.stop - steps.start)
 
     def risk(self, name: str, options: RiskOptions, horizon: int) -> pd.Series:
         histories, index = self._histories(options.position)

@@ -32,6 +32,7 @@ from arch_fifgarch.forecasting.risk_comparison import (
     COLUMNS,
     AnyForecast,
     RiskComparison,
+    complete_periods,
     drop_incomplete,
 )
 
@@ -98,7 +99,8 @@ class Evaluation(VersionedPickle):
     ) -> None:
         self.rollings, self.forecasts, self.proxy = dict(rollings), forecasts, proxy
         self.horizon, self.benchmark, self._seed = horizon, benchmark, seed
-        self._level, self._position = level, position and (*position,)
+        self._level = level or self._shared_level()
+        self._position = position and (*position,)
         self.loss = loss or self._default_loss()
         column, forecasts = proxy.to_numpy()[:, None], forecasts.replace(np.inf, np.nan)
         self.losses = {name: f(forecasts, column) for name, f in LOSSES.items()}  # type: ignore[no-untyped-call]
@@ -113,6 +115,19 @@ class Evaluation(VersionedPickle):
         position = self._position and Position(*self._position)
         return RiskComparison(self.rollings, self.proxy.index, self.horizon, position)
 
+    @property
+    def _tables(self) -> list[TableForecast]:
+        return [r for r in self.rollings.values() if isinstance(r, TableForecast)]
+
+    def _shared_level(self) -> float | None:
+        """The lowest level that all outside forecasts have, with a shortfall if any."""
+        tables = [table for table in self._tables if table.levels()]
+        if not tables:
+            return None
+        levels = set.intersection(*(table.levels() for table in tables))
+        complete = levels.intersection(*(table.levels(SHORTFALL) for table in tables))
+        return min(complete or levels, default=None)
+
     def _level_or(self, level: float | None, default: float) -> float:
         """The level that a method is given, or else `evaluate`'s, or else `default`."""
         return (self._level or default) if level is None else level
@@ -121,11 +136,12 @@ class Evaluation(VersionedPickle):
         """The first of "qlike", "fz" and "pinball" that every forecast has."""
         if not self.forecasts.isna().all().any():
             return "qlike"
-        comparison = self._comparison
-        options = comparison.options(self._level_or(None, _LOSS_LEVEL), _METHOD)
-        tables = (k for k, v in self.rollings.items() if isinstance(v, TableForecast))
-        shortfalls = (comparison.measure(k, SHORTFALL, options) for k in tables)
-        return "pinball" if any(each is None for each in shortfalls) else "fz"
+        level = self._level_or(None, _LOSS_LEVEL)
+        return (
+            "fz"
+            if all(level in t.levels(SHORTFALL) for t in self._tables)
+            else "pinball"
+        )
 
     def _risk(self, name: str, options: RiskOptions) -> Array:
         """Each model's value at risk or expected shortfall, (origins, models)."""
@@ -312,7 +328,9 @@ class Evaluation(VersionedPickle):
                 raise ValueError(message)
             warn(f"{message}, and is left out.", DataWarning)
         rows = {
-            label: comparison.backtest(label, periods, level, self._seed)
+            label: comparison.backtest(
+                label, complete_periods(label, periods), level, self._seed
+            )
             for label, periods in tables.items()
         }
         return by_model(rows, COLUMNS)

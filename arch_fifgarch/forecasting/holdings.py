@@ -13,7 +13,20 @@ from arch_fifgarch.data.alignment import before_and_after, rows_in, why_incompar
 from arch_fifgarch.data.conversion import as_floats, as_pandas
 from arch_fifgarch.data.dates import Dates, date_text
 from arch_fifgarch.data.panels import LONGEST_HOLIDAY
-from arch_fifgarch.data.validation import check_order
+
+# RiskMetrics' decay, and the lags after which its weights are negligible.
+_DECAY, _MEMORY = 0.94, 100
+
+
+def with_holidays(y: pd.DataFrame) -> pd.DataFrame:
+    """The returns with zero on each series' holidays, when its price stood still.
+
+    They stay NaN before its first return and after its last.
+    """
+    observed = y.notna()
+    return y.fillna(0.0).where(
+        observed.cummax() & observed[::-1].cummax()[::-1].to_numpy()
+    )
 
 
 def weighted_sum(table: Array, weights: Array) -> Array:
@@ -36,16 +49,31 @@ class Holdings(NamedTuple):
     def of(cls, y: pd.Series) -> "Holdings":
         return cls(y.to_frame(), np.ones((len(y), 1)))
 
+    def _ahead(self, horizon: int) -> Iterator[Array]:
+        """The series' returns at each lead, by origin."""
+        filled = with_holidays(self.y)
+        return (filled.shift(-lead).to_numpy() for lead in range(1, horizon + 1))
+
     def returns_ahead(self, horizon: int) -> Array:
         """The portfolio's return in each period after each date, (nobs, horizon)."""
-        later = (self.y.shift(-lead).to_numpy() for lead in range(1, horizon + 1))
+        later = self._ahead(horizon)
         return np.column_stack([weighted_sum(table, self.weights) for table in later])
 
     def outcomes(self, horizon: int, position: Position | None) -> pd.Series:
         """By origin, the return summed over the horizon, or the position's profit."""
-        sums = sum(self.y.shift(-lead).to_numpy() for lead in range(1, horizon + 1))
-        parts = position.profit(np.asarray(sums)) if position else np.asarray(sums)
+        sums = np.asarray(sum(self._ahead(horizon)))
+        parts = position.profit(sums) if position else sums
         return pd.Series(weighted_sum(parts, self.weights), self.y.index)
+
+    def moving_variance(self) -> Array:
+        """RiskMetrics' variance at each date's weights, up to a factor."""
+        returns, total = self.y.fillna(0.0).to_numpy(), np.zeros(len(self.y))
+        for lag in range(min(_MEMORY, len(total))):
+            past = np.einsum(
+                "tk,tk->t", returns[: len(total) - lag], self.weights[lag:]
+            )
+            total[lag:] += _DECAY**lag * past**2
+        return total
 
     def histories(
         self, origins: range, count: int, position: Position | None
@@ -78,7 +106,6 @@ def _rows_of(given: pd.Index, dates: Dates) -> np.ndarray:
         raise ValueError(
             f"weights must have one row for a date; got more for {repeated}"
         )
-    check_order(own, "weights")
     rows, (before, after) = rows_in(own, dates), before_and_after(dates, own)
     if len(unknown := given[(rows < 0) & ~before & ~after]):
         raise ValueError(
@@ -106,9 +133,11 @@ def weights_by_date(weights: Any, y: pd.DataFrame, origins: range) -> Array:
         values[:, series_position("weights", name, y.columns)] += np.nan_to_num(numbers)
         if np.isinf(numbers).any():
             raise ValueError(f"weights must be finite; those of {name!r} are not")
-    is_given = table.notna().any(axis=1).to_numpy()
-    given, values = table.index[is_given], values[is_given]
-    rows = _rows_of(given, Dates.of(y.index))
+    if (times := Dates.of(table.index).times) is not None:  # in any order
+        table, values = table.iloc[times.argsort()], values[times.argsort()]
+    rows = _rows_of(given := table.index, Dates.of(y.index))
+    if (np.diff(rows) < 0).any():
+        raise ValueError("weights must be in the order of the returns")
     if not len(rows) or rows[0] > origins.start:
         raise ValueError(
             "weights must begin by the first origin, "

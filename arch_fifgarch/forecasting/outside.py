@@ -8,8 +8,8 @@ last return that a forecast uses, and its *target* is the last date that it is a
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from arch_fifgarch._utils.type_aliases import Array
 from arch_fifgarch.base.position import Position
 from arch_fifgarch.base.tail_risk import RiskOptions, check_level, standard_tail
 from arch_fifgarch.data.alignment import rows_in, why_incomparable
-from arch_fifgarch.data.conversion import as_floats, as_pandas
+from arch_fifgarch.data.conversion import as_floats, as_pandas, flat_name
 from arch_fifgarch.data.dates import Dates, date_text
 from arch_fifgarch.data.regressors import take
 from arch_fifgarch.distributions.innovations import Innovations
@@ -28,18 +28,22 @@ from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.holdings import Holdings
 
 VALUE_AT_RISK, SHORTFALL = "value_at_risk", "expected_shortfall"
-# The quantity that each name of a column stands for, in lower case and without spaces.
-_QUANTITIES = dict.fromkeys(("variance", "cumulativevariance", "sigma2"), "variance")
-_QUANTITIES |= dict.fromkeys(("volatility", "vol", "condvol", "sigma"), "volatility")
-_QUANTITIES |= dict.fromkeys(("valueatrisk", "var"), VALUE_AT_RISK)
-_QUANTITIES |= dict.fromkeys(
-    ("expectedshortfall", "shortfall", "es", "cvar"), SHORTFALL
-)
+# The words in a column's name, in lower case, that say which quantity it has.
+_QUANTITIES = {
+    SHORTFALL: r"es|cvar|shortfall|expectedshortfall",
+    VALUE_AT_RISK: r"[hsm]?var|value at risk|valueatrisk",
+    "variance": r"variance|sigma2",
+    "volatility": r"vol|volatility|sigma|sd|std|stdev|stddev",
+}
+# What the error for wrongly dated forecasts says, by which a panel counts them.
+MISDATED = "moves with the return"
 # Forecasts whose variance is this many times too high or low are in other units, or
 # probably for another horizon.
 _WRONG_UNITS, _DOUBTFUL_UNITS = 50.0, 5.0
 # The t-ratio at which a forecast's changes are taken to follow the returns of some lag.
 _SIGNIFICANT = 5.0
+# The most periods, apart from the horizon, by which dates are checked for a slip.
+_MAX_SLIP = 2
 
 
 class Target(NamedTuple):
@@ -50,8 +54,8 @@ class Target(NamedTuple):
     # The level of a value at risk or shortfall whose column does not say.
     level: float | None
     position: Position | None
-    # "origin" or "target"; None is by origin, unless the forecasts show otherwise.
-    dated_by: str | None
+    # The quantity of forecasts whose name does not say: "variance" or `VALUE_AT_RISK`.
+    unnamed: str
 
 
 class OutsideForecast(VersionedPickle, ABC):
@@ -80,36 +84,47 @@ class OutsideForecast(VersionedPickle, ABC):
         """The value at risk or expected shortfall at one level; None if it has none."""
 
 
-def _read_name(label: Hashable) -> tuple[str | None, float | None]:
-    """The quantity and the level in a column's label, such as "VaR 99%"."""
-    name, number = label if isinstance(label, tuple) else (label, None)
-    match = re.fullmatch(r"(.*?)[ _(]*(\d+\.?\d*)?%?\)?", str(name).strip())
-    assert match is not None
-    words = re.sub(r"[\W_]", "", str(name)).lower()
-    if words not in _QUANTITIES and match[2]:
-        words, number = re.sub(r"[\W_]", "", match[1]).lower(), match[2]
-    if match[1] == "var" and not number:
-        raise ValueError(
-            '"var" could be a variance or a value at risk: rename it "variance" or '
-            '"value_at_risk"'
-        )
-    quantity = _QUANTITIES.get(words)
-    if quantity not in (VALUE_AT_RISK, SHORTFALL) or number in (None, ""):
-        return quantity, None
-    # A level may be a share or a percentage, and of the tail or of the confidence.
-    share = float(number) / (100 if float(number) >= 1 or "%" in str(label) else 1)
-    return quantity, check_level(round(min(share, 1 - share), 10))
+class _Name(NamedTuple):
+    """What a column's label, such as "VaR 99% 10d", says; None for what it does not."""
+
+    quantity: str | None
+    level: float | None
+    horizon: int | None
+
+    @classmethod
+    def of(cls, label: Hashable) -> Self:
+        if label == "var":
+            raise ValueError(
+                '"var" could be a variance or a value at risk: rename it "variance" or '
+                '"value_at_risk"'
+            )
+        text = str(flat_name(label)).lower().replace("_", " ").replace("-", " ")
+        days = re.search(r"(\d+) ?d(ays?)?\b", text)
+        text = text.replace(days[0], " ") if days else text
+        patterns = _QUANTITIES.items()
+        found = (k for k, p in patterns if re.search(f"(?<![a-z])({p})(?![a-z])", text))
+        quantity, level = next(found, None), None
+        number = re.search(r"(\d*\.?\d+) ?(%?)", text)
+        if number and quantity in (VALUE_AT_RISK, SHORTFALL):
+            # A share or a percentage, of the tail or of the confidence; 975 is 97.5.
+            value = float(number[1])
+            share = value / (
+                1000 if value > 100 else 100 if number[2] or value >= 1 else 1
+            )
+            level = check_level(round(min(share, 1 - share), 10))
+        return cls(quantity, level, int(days[1]) if days else None)
 
 
-def _lag_of_response(forecasts: Array, y: Array, lags: list[int]) -> int:
-    """The lag of the returns that changes in the forecasts follow; 0 if it is unclear.
+def _lag_of_response(forecasts: Array, reference: Array, lags: Iterable[int]) -> int:
+    """The lag at which rises in the forecasts follow the reference's; 0 if unclear.
 
-    A forecast dated by its origin rises on the day of a large return.
+    The `reference` is a variance dated by its origin. Both should rise on the day of a
+    large return, and on the day that a portfolio takes more risk.
     """
-    sizes = pd.Series(np.abs(y))
-    news = (sizes / sizes.ewm(alpha=0.06).mean().shift()).clip(upper=6) ** 2
     with np.errstate(all="ignore"):
-        rises = pd.Series(np.log(forecasts)).diff().clip(0, 2)
+        rises, news = (
+            pd.Series(np.log(v)).diff().clip(0, 1) for v in (forecasts, reference)
+        )
         ratios = {
             lag: np.nan_to_num(rises.corr(news.shift(lag))) * np.sqrt(rises.count())
             for lag in (0, *lags)
@@ -132,13 +147,15 @@ class TableForecast(OutsideForecast):
         y: pd.Series,
         holdings: Holdings,
         target: Target,
+        dated_by: str | None,
     ) -> None:
-        self._name = repr(label)
+        self._name, self._dated_by = repr(label), dated_by
         columns = self._columns(as_pandas(given, self._name), target)
         rows = self._rows(next(iter(columns.values())).index, y)
         numbers = [as_floats(column, self._name) for column in columns.values()]
         values = take(np.column_stack(numbers), rows)
-        if target.dated_by == "target":
+        values[values == 0] = np.nan  # as an average of squares has at its start
+        if dated_by == "target":
             values = pd.DataFrame(values).shift(-target.steps.stop).to_numpy()
         if not len(known := np.flatnonzero(~np.isnan(values).all(axis=1))):
             raise ValueError(f"{self._name} must have forecasts; it is all NaN")
@@ -165,8 +182,15 @@ class TableForecast(OutsideForecast):
             return {("variance", None): ahead[wanted].sum(axis=1, skipna=False)}
         columns: dict[tuple[str, float | None], pd.Series] = {}
         for name, column in table.items():
-            quantity, level = _read_name(name)
-            quantity = quantity or ("variance" if table.shape[1] == 1 else None)
+            quantity, level, horizon = _Name.of(name)
+            if quantity is None and table.shape[1] == 1:
+                quantity = self._unnamed_quantity(target)
+            if horizon not in (None, target.steps.stop) and quantity not in (
+                None,
+                "variance",
+                "volatility",
+            ):
+                continue
             if quantity == "volatility":
                 squares = as_floats(column, self._name) ** 2
                 quantity, column = "variance", pd.Series(squares, column.index)
@@ -181,9 +205,20 @@ class TableForecast(OutsideForecast):
         if not columns:
             raise ValueError(
                 f'{self._name} must have a column "variance", "volatility", '
-                f'"value_at_risk" or "expected_shortfall"; got {list(table)[:8]}'
+                f'"value_at_risk" or "expected_shortfall" for the horizon '
+                f"{target.steps.stop}; got {list(table)[:8]}"
             )
         return columns
+
+    def _unnamed_quantity(self, target: Target) -> str:
+        """What a Series holds if its name does not say."""
+        if target.unnamed == "variance" and target.level is not None:
+            raise ValueError(
+                f"Beside level=, {self._name} could be a variance or a value at risk. "
+                'Name it, with .rename("variance") or .rename("value_at_risk"); for a '
+                'wide frame, use pandas.concat({"value_at_risk": frame}, axis=1).'
+            )
+        return target.unnamed
 
     def _rows(self, index: pd.Index, y: pd.Series) -> np.ndarray:
         """The row of the user's table for each return."""
@@ -205,15 +240,18 @@ class TableForecast(OutsideForecast):
         self, quantity: str, level: float | None, values: Array, target: Target
     ) -> Array:
         """One column as positive numbers, after checks of its units and dates."""
-        name = f"The {quantity.replace('_', ' ')} of {self._name}"
+        words = (
+            quantity.replace("_", " ") if level else "variance, or squared volatility,"
+        )
+        name = f"The {words} of {self._name}"
         if np.isnan(values).all():
             return values
         # Risk is often given as the quantile of the return, which is negative.
         values = -values if level and np.nanmedian(values) < 0 else values
-        if (is_invalid := np.isinf(values) | (values <= 0)).any():
+        if (is_invalid := np.isinf(values) | (values < 0)).any():
             row = int(is_invalid.argmax())
             raise ValueError(
-                f"{name} must be finite, not zero, and of one sign. It is not on "
+                f"{name} must be finite and of one sign. It is not on "
                 f"{date_text(self.y.index[row])}; use NaN for a missing forecast."
             )
         horizon, variances = target.steps.stop, values
@@ -230,7 +268,7 @@ class TableForecast(OutsideForecast):
         size = np.sqrt(periods * np.pi / 2) * outcomes[~np.isnan(values)].abs().mean()
         if size > 0:
             self._check_units(name, (np.nanmean(np.sqrt(variances)) / size) ** 2, level)
-        if target.dated_by is None:
+        if self._dated_by != "origin":
             self._check_dates(name, variances, horizon)
         return values
 
@@ -249,30 +287,51 @@ class TableForecast(OutsideForecast):
 
     def _check_dates(self, name: str, variances: Array, horizon: int) -> None:
         """Refuse forecasts that move with the returns of other dates than theirs."""
-        lag = _lag_of_response(variances, self.y.to_numpy(), [-1, 1, horizon])
-        if lag < 0:
-            raise ValueError(
-                f"{name} moves with the return of the next date, so it has seen the "
-                "return that it forecasts. Date each row by the last return that it "
-                "uses."
+        lags = {*range(-_MAX_SLIP, _MAX_SLIP + 1), horizon}
+        lag = _lag_of_response(variances, self.holdings.moving_variance(), lags)
+        if not lag:
+            return
+        periods = f"{abs(lag)} period{'s' * (abs(lag) > 1)}"
+        if lag > 0 and self._dated_by is None:
+            shift = f"use .shift({-lag})"
+            remedy = (
+                f"pass dated_by={{{self._name}: 'target'}}" if lag == horizon else shift
             )
-        if lag > 0:
-            remedy = 'pass dated_by="target"' if lag == horizon else "use .shift(-1)"
             raise ValueError(
-                f"{name} seems dated by its target: it moves with the return of {lag} "
-                f"period{'s' * (lag > 1)} before. If so, {remedy}. If each row really "
-                'is all that was known at its date, pass dated_by="origin".'
+                f"{name} seems dated by its target: it {MISDATED} of {periods} before. "
+                f"If so, {remedy}. If each row really is all that was known at its "
+                f"date, pass dated_by={{{self._name}: 'origin'}}."
             )
+        problem = (
+            f"{periods} later, so it has seen the return that it forecasts"
+            if lag < 0
+            else f"{periods} before"
+        )
+        raise ValueError(
+            f"{name}, read as dated by its {self._dated_by or 'origin'}, {MISDATED} of "
+            f"{problem}. Date each row by the last return that it uses."
+        )
 
     def _check_shortfalls(self) -> None:
         for (quantity, level), shortfall in self._table.items():
-            var = self._table.get((VALUE_AT_RISK, level), np.nan)
-            if quantity == SHORTFALL and (is_below := shortfall < var).any():
+            if quantity != SHORTFALL:
+                continue
+            if (var := self._table.get((VALUE_AT_RISK, level))) is None:
+                warn(
+                    f"The expected shortfall of {self._name} at {level:g} cannot be "
+                    "judged without its value at risk at the same level.",
+                    DataWarning,
+                )
+            elif (is_below := shortfall < var).any():
                 date = date_text(self.origins[int(is_below.argmax())])
                 raise ValueError(
                     f"The expected shortfall of {self._name} is below its value at "
                     f"risk on {date}. They must be of the same level."
                 )
+
+    def levels(self, quantity: str = VALUE_AT_RISK) -> set[float]:
+        """The levels at which it has a risk measure."""
+        return {level for name, level in self._table if name == quantity and level}
 
     def _column(self, quantity: str, level: float | None) -> pd.Series | None:
         values = self._table.get((quantity, level and round(level, 10)))

@@ -16,6 +16,7 @@ from arch_fifgarch.forecasting.rolling_result import RollingForecast
 
 AnyForecast: TypeAlias = RollingForecast | OutsideForecast
 
+_MEASURES = VALUE_AT_RISK, SHORTFALL
 ZONE_COLUMNS = ["zone_breaches", "zone_nobs", "zone_start", "zone_end"]
 COLUMNS = [*var_backtests.COLUMNS, *ZONE_COLUMNS, "z2", "acerbi_szekely"]
 
@@ -25,6 +26,18 @@ def drop_incomplete(table: pd.DataFrame) -> pd.DataFrame:
     if lacking := int(table.isna().any(axis=1).sum()):
         warn(f"{lacking} origins lack a risk measure, and are left out.", DataWarning)
     return table.dropna()
+
+
+def complete_periods(label: Hashable, periods: pd.DataFrame) -> pd.DataFrame:
+    """The rows of `RiskComparison.periods` that can be tested; the rest warn."""
+    if (causes := periods["lacks"].dropna()).size == len(periods):
+        raise ValueError(f"{label!r} has no period with both a forecast and an outcome")
+    if causes.size:
+        counts = (
+            f"{n} origins lack {cause}" for cause, n in causes.value_counts().items()
+        )
+        warn(f"For {label!r}, {' and '.join(counts)}, and are left out.", DataWarning)
+    return periods[periods["lacks"].isna()].drop(columns="lacks")
 
 
 class RiskComparison(NamedTuple):
@@ -51,31 +64,30 @@ class RiskComparison(NamedTuple):
     def periods(self, options: RiskOptions) -> dict[Hashable, pd.DataFrame]:
         """Each forecast's ``loss`` and risk measures, on periods that do not overlap.
 
-        They are indexed by origin, and have their last dates as ``date``. All have the
-        same periods. A forecast without a value at risk at this level is left out.
+        They are indexed by origin, and have their last dates as ``date``. ``lacks``
+        says what a period is missing, if anything. A forecast without a value at risk
+        at this level has no table.
         """
-        names, tables = (VALUE_AT_RISK, SHORTFALL), {}
-        for label in self.forecasts:
-            columns = {name: self.measure(label, name, options) for name in names}
-            if columns[VALUE_AT_RISK] is not None:
-                tables[label] = {k: v for k, v in columns.items() if v is not None}
-        if not tables:
-            return {}
-        losses = options.sign * self.outcomes()
-        needed = [column for table in tables.values() for column in table.values()]
         dates = next(iter(self.forecasts.values())).y.index
         rows = np.flatnonzero(dates.isin(self.origins))
-        is_kept = (rows - rows[0]) % self.horizon == 0
-        origins = drop_incomplete(pd.concat([losses, *needed], axis=1)[is_kept]).index
-        if not len(origins):
-            raise ValueError("no origin has both risk measures and an outcome")
-        ends = dates[np.flatnonzero(dates.isin(origins)) + self.horizon]
-        return {
-            label: pd.DataFrame({"loss": losses, **table})
-            .reindex(origins, columns=["loss", *names])
-            .assign(date=ends.to_flat_index())
-            for label, table in tables.items()
-        }
+        rows = rows[(rows - rows[0]) % self.horizon == 0]
+        losses, tables = options.sign * self.outcomes().loc[dates[rows]], {}
+        for label in self.forecasts:
+            measures = {k: self.measure(label, k, options) for k in _MEASURES}
+            if measures[VALUE_AT_RISK] is None:
+                continue
+            given = {
+                k: v.loc[losses.index] for k, v in measures.items() if v is not None
+            }
+            table = pd.DataFrame({"loss": losses, **given})
+            lacks = pd.Series("a risk measure", table.index, object)
+            lacks = lacks.mask(losses.isna(), "an outcome").where(
+                table.isna().any(axis=1)
+            )
+            ends = dates[rows + self.horizon].to_flat_index()
+            table = table.reindex(columns=["loss", *_MEASURES])
+            tables[label] = table.assign(date=ends, lacks=lacks)
+        return tables
 
     def backtest(
         self, label: Hashable, periods: pd.DataFrame, level: float, seed: int

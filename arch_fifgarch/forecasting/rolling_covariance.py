@@ -29,7 +29,11 @@ from arch_fifgarch.base.matrices import full_layout, period_chunks
 from arch_fifgarch.data.panels import is_inactive
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting.covariance_evaluation import CovarianceEvaluation
-from arch_fifgarch.forecasting.holdings import weighted_sum, weights_by_date
+from arch_fifgarch.forecasting.holdings import (
+    weighted_sum,
+    weights_by_date,
+    with_holidays,
+)
 from arch_fifgarch.forecasting.refits import schedule
 from arch_fifgarch.forecasting.rolling_base import JointRollingResult, RefitHistory
 from arch_fifgarch.forecasting.rolling_options import RollingOptions
@@ -208,8 +212,8 @@ class RollingCovariance(JointRollingResult, CovarianceFrame):
         The backtest of a portfolio, as if it were one series.
 
         It has the variances and the risk measures at every horizon, and
-        :func:`evaluate` compares it with any other forecast of the same returns. Its
-        return is NaN on a date that a series with a weight lacks.
+        :func:`evaluate` compares it with any other forecast of the same returns. On a
+        holiday of one series, that series has a return of zero.
 
         Parameters
         ----------
@@ -238,7 +242,7 @@ class RollingCovariance(JointRollingResult, CovarianceFrame):
             for refit, part, diagnostics in known
         ]
         held_before = np.vstack((model.weights[:1], model.weights[:-1]))
-        returns = weighted_sum(self.y.to_numpy(), held_before)
+        returns = weighted_sum(with_holidays(self.y).to_numpy(), held_before)
         y = pd.Series(returns, self.y.index, name="portfolio")
         with collected():  # the failed origins have been warned of already
             history = RefitHistory(

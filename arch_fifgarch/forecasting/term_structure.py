@@ -16,6 +16,8 @@ from arch_fifgarch.base.protocols import as_result, as_univariate
 from arch_fifgarch.data.units import log_return_unit, periods_in_a_year
 
 _COLUMNS = ["volatility", "forward_volatility"]
+# A series with fewer returns is taken to have every date of its model.
+_FEWEST_DATES = 60
 
 
 def _variances_of_one_series(
@@ -70,13 +72,17 @@ def volatility_term_structure(
         column per series.
     """
     fit: Any = as_result(result)
-    per_year = periods_in_a_year(fit.model.sample.y.index, periods_per_year)
     columns = pd.Index(_COLUMNS)
     if fit.model.is_multivariate:
         w = None if weights is None else read_weights(weights, fit.columns)
         forecast = fit.forecast(horizon, method, simulations, seed, x=x, exog=exog)
         tables = forecast.cumulative_covariance, forecast.covariance
         matrices = np.reshape(tables, (2, -1, *[len(fit.columns)] * 2))
+        # Each series has the periods of its own calendar, and a pair those of both.
+        y = fit.model.y
+        dates = (y.notna() | (y.count() < _FEWEST_DATES).to_numpy()).to_numpy().T
+        counts = [periods_in_a_year(y.index[own], periods_per_year) for own in dates]
+        matrices = matrices * np.minimum.outer(counts, counts)
         if w is None:
             variances = np.hstack(list(diagonal(matrices)))
             columns = pd.MultiIndex.from_product(
@@ -86,12 +92,13 @@ def volatility_term_structure(
             variances = (np.where(np.outer(w, w) != 0, matrices, 0.0) @ w @ w).T
     elif weights is None:
         options = ForecastOptions(horizon, method, simulations, seed)
-        variances = _variances_of_one_series(result, options, x, exog)
+        per_year = periods_in_a_year(fit.model.sample.y.index, periods_per_year)
+        variances = per_year * _variances_of_one_series(result, options, x, exog)
     else:
         raise ValueError("weights must be None: the model is of one series")
     horizons = pd.RangeIndex(1, len(variances) + 1, name="horizon")
     variances[:, : len(columns) // 2] /= horizons.to_numpy()[:, None]
-    return pd.DataFrame(np.sqrt(per_year * variances), horizons, columns)
+    return pd.DataFrame(np.sqrt(variances), horizons, columns)
 
 
 def price_paths(

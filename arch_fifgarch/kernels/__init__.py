@@ -6,7 +6,6 @@ Start with ``filter.pxi``, which has the volatility recursion of every model.
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from arch_fifgarch.kernels import _covariance as matrices
 from arch_fifgarch.kernels._arma import arma_filter, from_partials
 from arch_fifgarch.kernels._autodiff import Program
 from arch_fifgarch.kernels._cpu import has_avx2
@@ -74,8 +73,10 @@ else:
     )
 
 if not TYPE_CHECKING and has_avx2() and find_spec(f"{__name__}._densities_avx2"):
+    from arch_fifgarch.kernels import _covariance_avx2 as matrices
     from arch_fifgarch.kernels import _densities_avx2 as densities
 else:
+    from arch_fifgarch.kernels import _covariance as matrices
     from arch_fifgarch.kernels import _densities as densities
 
 __all__ = [

@@ -16,6 +16,8 @@
 #
 # where f(z) = |z - shift| - rotation (z - shift). On a day without a measure, u is the
 # value at which x equals its expectation given z, and has no term in the likelihood.
+# LOG_LINEAR's quadratic would then explode after a crash, so r is at most log(1 + z^2):
+# a measure of about the squared return.
 #
 # The lag filter takes x as USER_DEFINED news, so a `Tape` (derivatives.pxi) does the
 # recursive part of the derivatives. This file supplies each period's partial ones.
@@ -182,6 +184,9 @@ cdef class MeasuredPass:
                 expected = leverage(form, &p, &d)
                 if isnan(log_measure[t]):
                     d.u, r = imputed, expected + imputed
+                    if form == LOG_LINEAR and r > log(1.0 + d.z * d.z):
+                        d.b1 = d.b2 = 0.0
+                        d.u = r = log(1.0 + d.z * d.z)
                 else:
                     r = log_measure[t] - p.xi - p.slope * total
                     d.u = r - expected
@@ -224,7 +229,9 @@ cdef class MeasuredPass:
                 is_observed = not isnan(self.log_measure[t])
                 memset(x, 0, sizeof(x))
                 memset(u, 0, sizeof(u))
-                if form == LOG_LINEAR:
+                if form == LOG_LINEAR and d.u and not is_observed:  # r is at its cap
+                    d_leverage = 2 * d.z / (1.0 + d.z * d.z)
+                elif form == LOG_LINEAR:
                     d_leverage = p.tau1 + 2 * p.tau2 * d.z
                 else:
                     size = 1.0 - d.b1 * d.b1  # 1 / (1 + z^2)

@@ -152,14 +152,9 @@ def a_comparison_has_its_likelihood(case: Case) -> None:
 
 @_GENERAL.append
 def a_scenario_is_an_update_with_hypothetical_returns(case: Case) -> None:
-    before, dated = (
-        case.next_variance(case.result),
-        getattr(case.result.model, "dated_tables", dict)(),
-    )
-    options = (
-        {"realized": dated["realized"][case.later.index]} if "realized" in dated else {}
-    )
-    replayed = case.result.scenario(case.later, **options)
+    before, replayed = case.next_variance(case.result), case.result.scenario(case.later)
+    assert_array_equal(replayed.scenario_returns, case.later)
+    assert_equal("scenario" in replayed.summary().as_text(), True)
     assert_allclose(
         case.next_variance(replayed), case.next_variance(case.updated), 1e-8
     )

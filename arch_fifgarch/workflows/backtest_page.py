@@ -68,23 +68,24 @@ LEGEND = (
 _SIZE = 0.05
 # The most forecasts that get a section with a plot.
 _MAX_SECTIONS = 40
+_MAX_NOTICES = 10
+# The lowest p-value that the simulations of `var_backtests.backtest` can give.
+_LOWEST_SIMULATED = "0.002"
 _ZONE_COLOURS = {"green": "#d5ecd4", "yellow": "#fbeeb0", "red": "#f6c6c2"}
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
-  max-width: 72rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
+  max-width: 76rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: break-word }
 h2 { border-bottom: 1px solid #bbb; margin-top: 2.2rem }
 .table { overflow-x: auto; margin: 0.8rem 0 }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums; font-size: 14px }
-th, td { padding: 0.2rem 0.6rem; text-align: right; border-bottom: 1px solid #e2e2e2 }
+th, td { padding: 0.2rem 0.45rem; text-align: right; border-bottom: 1px solid #e2e2e2 }
 th { vertical-align: bottom; border-color: #888 }
 td { white-space: nowrap }
-.text { text-align: left; white-space: normal }
-.rejected { font-weight: bold; color: #a3160b }
-img { max-width: 100% }
-dt { font-weight: bold; margin-top: 0.5rem }
-tr, img { break-inside: avoid }
-h2, h3 { break-after: avoid }
-* { print-color-adjust: exact }
+.text { text-align: left; white-space: normal; overflow-wrap: anywhere; min-width: 5.5em
+} .notice { background: #fbeeb0; padding: 0.5rem 0.8rem } .rejected { font-weight: bold;
+color: #a3160b } img { max-width: 100% } dt { font-weight: bold; margin-top: 0.5rem }
+tr, img { break-inside: avoid } h2, h3 { break-after: avoid } * { print-color-adjust:
+exact }
 """ + "".join(f".{k} {{ background: {v} }}\n" for k, v in _ZONE_COLOURS.items())
 
 
@@ -96,7 +97,7 @@ def _percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
-def _amounts(values: pd.Series, unit: float) -> list[str]:
+def _amounts(values: Iterable[float], unit: float) -> list[str]:
     """Numbers with the decimals that show three or more digits of one near `unit`."""
     decimals = max(2 - int(np.floor(np.log10(unit or 1.0))), 0)
     return ["-" if np.isnan(v) else f"{v:,.{decimals}f}" for v in values]
@@ -138,8 +139,35 @@ def scope(report: Any, settings: dict[str, Any]) -> str:
         dates = pd.Series(times.sort_values())
     return (
         f"Risk over {span}, in the {tail} tail of {subject}. The outcomes run from "
-        f"{date_text(dates.iloc[0])} to {date_text(dates.iloc[-1])}."
-    )
+        f"{date_text(dates.iloc[0])} to {date_text(dates.iloc[-1])}. "
+        f"{settings['holdings']}"
+    ).rstrip()
+
+
+def _omissions(report: Any) -> list[str]:
+    """A notice of the periods that were not tested, for the top of the page."""
+    notices, omitted = [], report.omitted.drop_duplicates(["series", "model", "origin"])
+    for (series, model), rows in omitted.groupby(["series", "model"], sort=False):
+        causes = " or ".join(rows["lacks"].unique())
+        first, last = map(date_text, rows["date"].iloc[[0, -1]])
+        worst = rows["loss"].max()
+        loss = (
+            ""
+            if np.isnan(worst)
+            else f" Their largest loss was {_amounts([worst], abs(worst))[0]}."
+        )
+        notices.append(
+            f"{_name(series)}, {_name(model)}: {len(rows)} periods from {first} to "
+            f"{last} lack {causes}, and were not tested.{loss}"
+        )
+    if failed := int((report.status["status"] == "failed").sum()):
+        notices.insert(
+            0, f"{failed} series could not be tested; see the failures below."
+        )
+    if len(notices) > _MAX_NOTICES:
+        rest = len(notices) - _MAX_NOTICES
+        notices[_MAX_NOTICES:] = [f"{rest} more forecasts have untested periods."]
+    return [f'<p class="notice">{escape(notice)}</p>' for notice in notices]
 
 
 def _table(cells: pd.DataFrame, text: int, classes: pd.DataFrame | None = None) -> str:
@@ -178,6 +206,18 @@ def _keys(index: pd.Index) -> pd.DataFrame:
     )
 
 
+def _worst_zones(report: Any) -> list[str]:
+    """Each row's worst zone in any full window, or else in its longest."""
+    lengths, zones = report.tests["nobs"].to_numpy(), list(_ZONE_COLOURS)
+    is_full = report.periods["zone_nobs"] == np.minimum(lengths, ZONE_WINDOW).repeat(
+        lengths
+    )
+    ranks = report.periods["zone"].map(zones.index) * is_full
+    return [
+        zones[k] for k in ranks.groupby(np.arange(len(lengths)).repeat(lengths)).max()
+    ]
+
+
 def _results(report: Any) -> list[str]:
     """The table of tests, after a sentence that sums it up."""
     tests = report.tests.reset_index(drop=True)
@@ -187,21 +227,29 @@ def _results(report: Any) -> list[str]:
     }
     cells = test_table(report.tests)[list(headers)].reset_index(drop=True)
     cells = cells.replace("0.000", "<0.001")
+    simulated = ["independence", "conditional", "dynamic_quantile"]
+    cells[simulated] = cells[simulated].replace(
+        _LOWEST_SIMULATED, f"≤{_LOWEST_SIMULATED}"
+    )
+    cells.insert(list(cells).index("acerbi_szekely"), "Z2", _amounts(tests["z2"], 1))
+    cells["Worst zone"] = worst = _worst_zones(report)
     cells["zone"] += [
         f" ({a} in {b})" for a, b in tests[["zone_breaches", "zone_nobs"]].to_numpy()
     ]
     is_rejected = tests[list(_TESTS)] < _SIZE
     classes = is_rejected.map(lambda low: "rejected" * low).assign(zone=tests["zone"])
+    classes["Worst zone"] = worst
     zones = ", ".join(
         f"{(tests['zone'] == zone).sum()} {zone}" for zone in _ZONE_COLOURS
     )
     count = int(tests[list(_TESTS)].count().sum())
     return [
         "<h2>Results</h2>",
-        f"<p>Latest zones: {zones}. The five columns of tests are p-values, and "
-        f"{is_rejected.sum(axis=None)} of the {count} are below {_SIZE:g}, in bold. If "
-        f"every forecast were right, about {_SIZE * count:.1f} would be. A dash means "
-        "that the test lacks its data.</p>",
+        f"<p>Latest zones: {zones}. Red at some time: {worst.count('red')}. From "
+        "Coverage to Shortfall the figures, but for the statistic Z2, are p-values, "
+        f"and {is_rejected.sum(axis=None)} of the {count} are below {_SIZE:g}, in "
+        f"bold. If every forecast were right, about {_SIZE * count:.1f} would be. A "
+        "dash means that the test lacks its data.</p>",
         _table(
             _keys(report.tests.index).join(cells.rename(columns=headers)),
             2,
@@ -293,14 +341,18 @@ def _section(name: str, description: str, periods: pd.DataFrame) -> list[str]:
         cells["Loss / value at risk"] = _amounts(
             breaches["loss"] / breaches["value_at_risk"], 1
         )
-        cells["Zone"] = list(breaches["zone"])
+        counts = breaches[["zone", "zone_breaches", "zone_nobs"]].to_numpy()
+        cells["Zone"] = [f"{zone} ({a} in {b})" for zone, a, b in counts]
         table = pd.DataFrame(cells)
+        # The first dates have too short a window for Basel's colours.
+        is_full = breaches["zone_nobs"] == rows["zone_nobs"].max()
+        colours = pd.DataFrame({"Zone": breaches["zone"].where(is_full, "")})
         heading = f"Exceptions at {_percent(level)}: {len(breaches)}"
         heading += f". Dates with a full window were {shares}" if len(full) else ""
         # The lowest level's list is open, so that it is printed too.
         state = " open" * (level == min(levels))
         parts.append(f"<details{state}><summary>{heading}.</summary>")
-        parts += [_table(table, 2, table[["Zone"]]) if len(table) else "", "</details>"]
+        parts += [_table(table, 2, colours) if len(table) else "", "</details>"]
     return parts
 
 
@@ -333,8 +385,10 @@ def _methods(report: Any, settings: dict[str, Any]) -> list[str]:
     terms = {
         "Breach": (
             "A loss above the value at risk, also called an exception. The level is "
-            "its probability. Each forecast uses data up to the close before its "
-            "period. A portfolio keeps that close's weights over the period."
+            "its probability. This package's forecasts use data up to the close "
+            "before their period, and outside ones are taken to. A portfolio keeps "
+            "that close's weights over the period, and a series earns nothing on its "
+            "holidays."
         ),
         "Zone": (
             "The Basel Committee's (1996) traffic light, from the breaches in the "
@@ -346,9 +400,10 @@ def _methods(report: Any, settings: dict[str, Any]) -> list[str]:
         **{name: source for name, _, source in _TESTS.values()},
         "P-values": (
             "Coverage is by the chi-squared distribution. The others are simulated "
-            f"for this number of periods, with the seed {settings['seed']}. With few "
-            "expected breaches, no test has much power, so a high p-value is weak "
-            "evidence."
+            f"for this number of periods, with the seed {settings['seed']}. Those of "
+            "independence, conditional coverage and the dynamic quantile are at least "
+            "0.002. With few expected breaches, no test has much power, so a high "
+            "p-value is weak evidence."
         ),
     }
     items = (f"<dt>{escape(k)}</dt><dd>{escape(v)}</dd>" for k, v in terms.items())
@@ -368,6 +423,7 @@ def page(report: Any, settings: dict[str, Any], title: str) -> str:
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             f"<title>{escape(title)}</title><style>{_STYLE}</style></head><body>",
             f"<h1>{escape(title)}</h1><p>{escape(scope(report, settings))}</p>",
+            *_omissions(report),
             *_results(report),
             *_sections(report),
             *_methods(report, settings),

@@ -10,28 +10,33 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from arch.utility._validation import check_int
 
 from arch_fifgarch._utils.deferred_warnings import collected, join_messages, warn
 from arch_fifgarch._utils.pickling import VersionedPickle
-from arch_fifgarch._utils.type_aliases import Data
+from arch_fifgarch._utils.type_aliases import Data, Flags
 from arch_fifgarch.base.summary import Report
 from arch_fifgarch.base.tail_risk import Levels, RiskOptions
 from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.forecasting import var_backtests
+from arch_fifgarch.forecasting.holdings import Holdings
 from arch_fifgarch.forecasting.losses import common_origins
-from arch_fifgarch.forecasting.outside import VALUE_AT_RISK
+from arch_fifgarch.forecasting.outside import VALUE_AT_RISK, TableForecast
 from arch_fifgarch.forecasting.risk_comparison import (
     COLUMNS,
     AnyForecast,
     RiskComparison,
+    complete_periods,
 )
 from arch_fifgarch.forecasting.rolling_base import RollingResult
 from arch_fifgarch.forecasting.rolling_result import RollingForecast
 from arch_fifgarch.workflows import backtest_page
 from arch_fifgarch.workflows.forecast_sets import (
+    DatedBy,
     OutsideOptions,
+    check_dating_of_panel,
     checked_horizon,
     forecasts_of_one_series,
     split_by_series,
@@ -39,7 +44,9 @@ from arch_fifgarch.workflows.forecast_sets import (
 from arch_fifgarch.workflows.panel import PanelResult, attempt
 from arch_fifgarch.workflows.rolling_forecast import RollingPanel
 
-_KEYS = ["series", "model", "level"]
+_KEYS, _DEFAULT_LEVELS = ["series", "model", "level"], (0.01, 0.025)
+# The most holdings that the page names.
+_MAX_NAMED = 10
 
 
 class _SeriesTables(NamedTuple):
@@ -48,6 +55,8 @@ class _SeriesTables(NamedTuple):
     tests: dict[tuple[Hashable, float], list[object]]
     periods: dict[tuple[Hashable, float], pd.DataFrame]
     models: dict[Hashable, str]
+    omitted: dict[tuple[Hashable, float], pd.DataFrame]
+    holdings: str
 
 
 def _describe(forecast: AnyForecast) -> str:
@@ -61,15 +70,34 @@ def _describe(forecast: AnyForecast) -> str:
     return f"{forecast.description}; {fits} on {window} returns ({counts})"
 
 
+def _describe_holdings(holdings: Holdings, rows: Flags) -> str:
+    """A portfolio's largest weights in the last of `rows`; empty for one series."""
+    weights, names = holdings.weights[rows], holdings.y.columns
+    if len(names) == 1:
+        return ""
+    held = [
+        i for i in np.argsort(-np.abs(weights[-1]), kind="stable") if weights[-1, i]
+    ]
+    listed = ", ".join(f"{names[i]} {weights[-1, i]:,.6g}" for i in held[:_MAX_NAMED])
+    rest = f", and {len(held) - _MAX_NAMED} smaller" * (len(held) > _MAX_NAMED)
+    if changes := int(np.diff(weights, axis=0).any(axis=1).sum()):
+        return f"The weights changed on {changes} dates. The last were: {listed}{rest}."
+    return f"The weights are constant: {listed}{rest}."
+
+
 def _tables_of_series(
     entries: Mapping[Hashable, Any],
     returns: pd.Series | None,
     outside: OutsideOptions,
     risk: RiskOptions,
+    has_levels: bool,
     seed: int,
 ) -> _SeriesTables:
     forecasts, position = forecasts_of_one_series(entries, returns, outside)
     horizon, risk = outside.steps.stop, risk._replace(position=position)
+    supplied = [f.levels() for f in forecasts.values() if isinstance(f, TableForecast)]
+    if any(supplied) and not has_levels:
+        risk = risk._replace(levels=tuple(sorted(set().union(*supplied))))
     y, is_origin = common_origins(forecasts, horizon)
     if not is_origin.any():
         raise ValueError("the forecasts must share an origin whose outcome is known")
@@ -79,10 +107,17 @@ def _tables_of_series(
             forecast, RollingForecast
         ):  # all the levels from one set of paths
             forecast.risk(VALUE_AT_RISK, risk, horizon)
-    tables = _SeriesTables({}, {}, {k: _describe(v) for k, v in forecasts.items()})
+    first = next(iter(forecasts.values()))
+    book = _describe_holdings(first.holdings, first.y.index.isin(comparison.origins))
+    models = {label: _describe(forecast) for label, forecast in forecasts.items()}
+    tables = _SeriesTables({}, {}, models, {}, book)
     for level in risk.levels:
         options = risk._replace(levels=(level,), single=True)
-        for label, periods in comparison.periods(options).items():
+        for label, every in comparison.periods(options).items():
+            periods = complete_periods(label, every)
+            tables.omitted[label, level] = every.loc[
+                every["lacks"].notna(), ["date", "loss", "lacks"]
+            ]
             tables.tests[label, level] = comparison.backtest(
                 label, periods, level, seed
             )
@@ -104,6 +139,14 @@ def _index(keys: list[tuple[Hashable, Hashable, float]]) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays(levels, names=_KEYS)
 
 
+def _stacked(keys: pd.Index, tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Tables by origin in one, whose first columns are their keys and dates."""
+    rows = keys.repeat(list(map(len, tables))).to_frame(index=False)
+    values = pd.concat(tables)
+    origins, values = values.index.to_flat_index(), values.reset_index(drop=True)
+    return rows.assign(origin=origins, date=values.pop("date")).join(values)
+
+
 class BacktestReport(VersionedPickle):
     """
     Backtests of value at risk and expected shortfall, from :func:`backtest_report`.
@@ -119,6 +162,8 @@ class BacktestReport(VersionedPickle):
         A row for each ``series``, ``model``, ``level`` and period, with the ``origin``
         of its forecast, its last ``date``, the ``loss``, ``value_at_risk`` and
         ``expected_shortfall``, whether it was a ``breach``, and its traffic light.
+    omitted : DataFrame
+        The periods that could not be tested, with any ``loss`` and what each ``lacks``.
     status : DataFrame
         By series: "ok" or "failed", and the ``message`` of its error or warnings.
     models : Series
@@ -133,22 +178,23 @@ class BacktestReport(VersionedPickle):
         status: pd.DataFrame,
         settings: dict[str, Any],
     ) -> None:
-        self.status, self._settings = status, settings
-        rows = {
-            (name, label, level): (each.tests[label, level], each.periods[label, level])
+        books = " ".join(each.holdings for each in tables.values()).strip()
+        self.status, self._settings = status, settings | {"holdings": books}
+        keys = [
+            (name, label, level)
             for name, each in tables.items()
-            for label in each.models
-            for level in settings["levels"]
-            if (label, level) in each.tests
-        }
-        tests, periods = zip(*rows.values(), strict=True)
-        self.tests = pd.DataFrame(list(tests), _index(list(rows)), COLUMNS)
-        keys = self.tests.index.repeat(list(map(len, periods))).to_frame(index=False)
-        values: pd.DataFrame = pd.concat(periods)
-        origins = values.index.to_flat_index()
-        values = values.reset_index(drop=True)
-        self.periods = keys.assign(origin=origins, date=values.pop("date")).join(values)
-        index = self.tests.index.droplevel("level").unique()
+            for model in each.models
+            for label, level in each.tests
+            if label == model
+        ]
+        tests, periods, omitted = (
+            [getattr(tables[name], part)[label, level] for name, label, level in keys]
+            for part in ("tests", "periods", "omitted")
+        )
+        self.tests = pd.DataFrame(tests, _index(keys), COLUMNS)
+        self.periods = _stacked(self.tests.index, periods)
+        self.omitted = _stacked(self.tests.index, omitted)
+        index = _index(keys).droplevel("level").unique()
         self.models = pd.Series([tables[k].models[label] for k, label in index], index)
 
     @cached_property
@@ -214,7 +260,7 @@ class BacktestReport(VersionedPickle):
 
 def backtest_report(
     rollings: Any,
-    level: Levels = (0.01, 0.025),
+    level: Levels | None = None,
     horizon: int = 1,
     method: str = "auto",
     *,
@@ -222,7 +268,7 @@ def backtest_report(
     position: float | None = None,
     units: str | None = None,
     returns: Data | None = None,
-    dated_by: str | None = None,
+    dated_by: DatedBy = None,
     seed: int = 0,
 ) -> BacktestReport:
     """
@@ -233,10 +279,11 @@ def backtest_report(
     rollings : RollingForecast, RollingPanel or dict
         The result of :func:`rolling_forecast`, or of a multivariate one's
         ``portfolio``. Or several forecasts by label, as :func:`evaluate` takes them,
-        which are then tested on the periods that they share.
-    level : float or sequence of float, default (0.01, 0.025)
-        The probabilities of a breach. If there is one, it is also that of outside
-        forecasts whose columns name none.
+        which are then tested over the span of origins that they share. An outside
+        Series or wide frame whose name does not say otherwise is a value at risk.
+    level : float or sequence of float, optional
+        The probabilities of a breach: by default those of any outside forecasts, or
+        else 0.01 and 0.025. A single one is also that of columns that name none.
     horizon : int, default 1
         The periods over which returns are summed. The origins are that far apart.
     method, tail, position, units
@@ -262,11 +309,13 @@ def backtest_report(
         rollings = {"model": rollings}
     horizon, risk = (
         checked_horizon(rollings, horizon),
-        RiskOptions.of(level, method, tail),
+        RiskOptions.of(_DEFAULT_LEVELS if level is None else level, method, tail),
     )
     one_level = risk.levels[0] if len(risk.levels) == 1 else None
-    outside = OutsideOptions(slice(0, horizon), one_level, position, units, dated_by)
-    common = outside, risk, check_int("seed", seed, lower=0)
+    outside = OutsideOptions(
+        slice(0, horizon), one_level, position, units, dated_by, VALUE_AT_RISK
+    )
+    common = outside, risk, level is not None, check_int("seed", seed, lower=0)
     by_series, series, is_panel = split_by_series(rollings, returns)
     if any(
         getattr(each, "is_censored", False)
@@ -284,6 +333,7 @@ def backtest_report(
             name: attempt(_tables_of_series, entries, series.get(name), *common)
             for name, entries in by_series.items()
         }
+        check_dating_of_panel([error for _, error, _ in outcomes.values()])
         panel = PanelResult[_SeriesTables].of(outcomes)
         tables, status = panel, panel.status
     else:
@@ -298,6 +348,6 @@ def backtest_report(
         status = pd.DataFrame(
             {"status": "ok", "message": join_messages(deferred)}, index
         )
-    settings = {"levels": risk.levels, "horizon": horizon, "method": risk.method}
+    settings = {"horizon": horizon, "method": risk.method}
     settings |= {"sign": risk.sign, "position": position, "seed": seed}
     return BacktestReport(tables, status, settings)

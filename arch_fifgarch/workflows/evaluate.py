@@ -29,7 +29,9 @@ from arch_fifgarch.forecasting.losses import LOSSES, RISK_LOSSES, targets
 from arch_fifgarch.forecasting.rolling_base import JointRollingResult
 from arch_fifgarch.forecasting.rolling_result import RollingForecast
 from arch_fifgarch.workflows.forecast_sets import (
+    DatedBy,
     OutsideOptions,
+    check_dating_of_panel,
     checked_horizon,
     forecasts_of_one_series,
     split_by_series,
@@ -187,6 +189,7 @@ def _evaluate_panels(
     ]
     # `attempt` gives (the function's value or None, error message, warnings).
     done, outcomes = run(attempt, jobs, n_jobs, False, "series"), {}
+    check_dating_of_panel([error for _, error, _ in done])
     for (name, entries), (found, *rest) in zip(by_series.items(), done, strict=True):
         evaluation = found and Evaluation(entries | found[0], *found[1:], *options)
         outcomes[name] = evaluation, *rest
@@ -217,7 +220,7 @@ def evaluate(
     position: float | None = None,
     units: str | None = None,
     returns: Data | None = None,
-    dated_by: str | None = None,
+    dated_by: DatedBy = None,
 ) -> Any:
     """
     Judge rolling forecasts of a series, or of each in a panel, on their common origins.
@@ -266,16 +269,17 @@ def evaluate(
         given to :func:`rolling_forecast`.
     level : float, optional
         The level of outside risk measures whose columns name none, and the default
-        level of the result's losses and backtests.
+        level of the result's losses and backtests. By default the latter is a level
+        that all outside risk measures have.
     position, units : optional
         Judge the risk measures of a position's profit, as in :func:`risk_measures`.
         Outside ones are then in money too. Variances stay those of the returns.
     returns : Series or DataFrame, optional
         The returns, if no forecast is from :func:`rolling_forecast`.
-    dated_by : {"origin", "target"}, optional
+    dated_by : {"origin", "target"}, or a dict of them by label, optional
         How outside forecasts are dated; "target" is by the last date that they are
-        about. By default it is "origin", and forecasts that evidently move with the
-        returns of another date are refused.
+        about. By default they are dated by origin. Those that evidently move with the
+        returns of another date are refused, unless this is "origin".
 
     Returns
     -------
@@ -318,7 +322,8 @@ def evaluate(
     )
     if isinstance(first := next(iter(rollings.values())), JointRollingResult):
         if not all(isinstance(each, type(first)) for each in rollings.values()) or any(
-            argument is not None for argument in (*outside[1:], returns)
+            argument is not None
+            for argument in (level, position, units, dated_by, returns)
         ):
             raise TypeError(
                 "covariance forecasts are judged alone, and without a level or a "

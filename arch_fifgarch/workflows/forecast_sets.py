@@ -5,8 +5,8 @@ Each label has a rolling forecast, a table of outside forecasts, or a benchmark 
 the user's `returns`. A panel is split into such a set for each series.
 """
 
-from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,13 @@ from arch_fifgarch.data.panels import read_panel
 from arch_fifgarch.data.validation import check_order, check_returns
 from arch_fifgarch.forecasting.benchmarks import NAMED, Benchmark, BenchmarkForecast
 from arch_fifgarch.forecasting.holdings import Holdings
-from arch_fifgarch.forecasting.outside import TableForecast, Target
+from arch_fifgarch.forecasting.outside import MISDATED, TableForecast, Target
 from arch_fifgarch.forecasting.risk_comparison import AnyForecast
 from arch_fifgarch.forecasting.rolling_base import JointRollingResult, RollingResult
 from arch_fifgarch.forecasting.rolling_result import RollingForecast
+from arch_fifgarch.process.simulation import MAX_HORIZON
+
+DatedBy: TypeAlias = str | Mapping[Any, str] | None
 
 
 class OutsideOptions(NamedTuple):
@@ -34,7 +37,9 @@ class OutsideOptions(NamedTuple):
     level: float | None
     position: float | None
     units: str | None
-    dated_by: str | None
+    dated_by: DatedBy
+    # What a Series holds if its name does not say.
+    unnamed: str = "variance"
 
 
 def longest_horizon(rollings: Mapping[Hashable, Any]) -> int | None:
@@ -51,7 +56,22 @@ def checked_horizon(rollings: Mapping[Hashable, Any], horizon: int) -> int:
     """Check a dict of forecasts by label, and the horizon at which it is judged."""
     if not check_instance("rollings", rollings, Mapping):
         raise ValueError("rollings must have at least one entry; got none")
-    return check_int("horizon", horizon, lower=1, upper=longest_horizon(rollings))
+    horizon = check_int("horizon", horizon, lower=1, upper=MAX_HORIZON)
+    if horizon > (longest := longest_horizon(rollings) or horizon):
+        raise ValueError(
+            f"horizon must be at most {longest}, that of the rolling forecasts; got "
+            f"{horizon}. Pass horizon={horizon} to rolling_forecast too."
+        )
+    return horizon
+
+
+def check_dating_of_panel(errors: Sequence[str]) -> None:
+    """Refuse a panel if most of its series' forecasts are dated wrongly.
+
+    The others then share the slip, though their own dates did not show it.
+    """
+    if 2 * len(misdated := [e for e in errors if MISDATED in e]) > len(errors):
+        raise ValueError(f"For {len(misdated)} of {len(errors)} series: {misdated[0]}")
 
 
 def _is_benchmark(given: object) -> bool:
@@ -86,8 +106,15 @@ def _panel_entries(
     if table.index.nlevels == 2:  # stacked, as a panel's own forecasts are
         level = int(Dates.of(table.index.get_level_values(0)).parsed is not None)
         return {k: rows.droplevel(level) for k, rows in table.groupby(level=level)}
+    columns = pd.DataFrame(table)
+    for key, column in columns.items():
+        if column.dtype.kind == "O" and column.isin(names).any():  # a long table
+            return {k: rows.drop(columns=[key]) for k, rows in columns.groupby(column)}
     wide = pd.DataFrame(as_pandas(table, repr(label)))
-    return {name: column.rename("variance") for name, column in wide.items()}
+    if wide.columns.nlevels == 2 and not set(wide.columns) & set(names):
+        level = int(wide.columns.get_level_values(1).isin(names).any())
+        return {k: wide.xs(k, axis=1, level=level) for k in wide.columns.unique(level)}
+    return {name: column.rename(None) for name, column in wide.items()}
 
 
 def split_by_series(
@@ -141,9 +168,14 @@ def forecasts_of_one_series(
     else:
         raise ValueError("the series must be in a panel of rolling forecasts too")
     position = Position.of(options.position, options.units, holdings.y)
-    dated_by = options.dated_by
-    dated_by = dated_by and check_choice("dated_by", dated_by, ("origin", "target"))
-    target = Target(options.steps, options.level, position, dated_by)
+    target = Target(options.steps, options.level, position, options.unnamed)
+    given_dates = options.dated_by or {}
+    if isinstance(given_dates, str):
+        given_dates = dict.fromkeys(entries, given_dates)
+    if unknown := [label for label in given_dates if label not in entries]:
+        raise ValueError(f"dated_by must name labels of the forecasts; got {unknown}")
+    choices = "origin", "target"
+    dated_by = {k: check_choice("dated_by", v, choices) for k, v in given_dates.items()}
 
     def read(label: Hashable, given: Any) -> AnyForecast:
         if isinstance(given, str):
@@ -152,6 +184,6 @@ def forecasts_of_one_series(
             return BenchmarkForecast(given, y, holdings, rows)
         if isinstance(given, RollingForecast):
             return given
-        return TableForecast(label, given, y, holdings, target)
+        return TableForecast(label, given, y, holdings, target, dated_by.get(label))
 
     return {label: read(label, given) for label, given in entries.items()}, position

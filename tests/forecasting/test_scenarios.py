@@ -1,6 +1,6 @@
 """Scenarios, positions in money, term structures and price paths, of every family."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -114,14 +114,9 @@ def test_series_without_a_shock_take_their_conditional_expectation(name):
     first, second = stressed.scenario_returns.to_numpy()
     assert_allclose(first, [-10, mean["B"] + slopes @ ([-10, -1] - mean[known]), -1])
     stepwise = result.scenario(dict(zip("ABC", first, strict=True))).scenario({"A": 2})
-    assert_allclose(stepwise.scenario_returns.iloc[0], second)
+    assert_allclose(stepwise.scenario_returns.iloc[1], second)
     assert_array_equal(result.forecast().covariance, before.covariance)
-    assert (
-        stressed.update(
-            several.returns()[650:651].set_axis(several.returns().index[602:603])
-        ).scenario_returns
-        is None
-    )
+    assert len(stepwise.scenario_returns) == 2
 
 
 @pytest.mark.parametrize(
@@ -230,3 +225,57 @@ def test_the_dates_give_the_periods_in_a_year(frequency, count):
     assert_allclose(found / next_variance(result), count)
     with pytest.raises(ValueError, match="periods_per_year must be given"):
         af.volatility_term_structure(af.arch_model(y.to_numpy()).fit(disp="off"))
+
+
+def test_a_scenario_cannot_pass_for_the_real_state():
+    for result, shocks in (
+        (fitted("our process"), -5),
+        (fitted("SWARCH"), -5),
+        (several.fitted("DCC"), {"A": -5}),
+    ):
+        stressed = result.scenario(shocks)
+        for call in stressed.to_json, partial(stressed.update, [1.0]):
+            with pytest.raises(ValueError, match="this result is a scenario"):
+                call()
+        assert result.scenario_returns is None
+
+
+def test_a_replay_takes_the_regressors_of_its_own_dates():
+    x = pd.DataFrame({"v": np.sin(np.arange(600.0))}, Y.index)
+    result, history = af.arch_model(Y[:500], x=x, mean="LS").fit(disp="off"), Y[50:55]
+    expected = history - result.params["Const"] - result.params["v"] * x["v"][50:55]
+    for given in x, x[50:55], x[50:55].to_numpy():
+        assert_allclose(result.scenario(history, given).resid[-5:], expected)
+    frame = several.returns()
+    x = pd.DataFrame({"v": np.sin(np.arange(700.0))}, frame.index)
+    joint = af.DCC(frame[:600], x=x, mean="VAR").fit()
+    replays = (
+        joint.scenario(frame["A"][50:55], given) for given in (x, x[50:55].to_numpy())
+    )
+    assert_allclose(*(replay.scenario_returns for replay in replays))
+
+
+@pytest.mark.parametrize("name", ["DCC", "diagonal"])
+def test_a_replay_counts_a_holiday_once(name):
+    history = several.returns()[100:110].copy()
+    history.iloc[[0, 4, 5], 1] = np.nan
+    assert_allclose(
+        several.fitted(name).scenario(history).scenario_returns.sum(), history.sum()
+    )
+
+
+def test_realized_garch_does_not_explode_on_a_crash_without_a_measure():
+    result = af.arch_model(Y[:400], vol=af.RealizedGARCH(RANGE)).fit(disp="off")
+    with pytest.warns(af.DataWarning, match="no usable realized measure"):
+        imputed = next_variance(result.scenario(-15))
+    assert_allclose(imputed, next_variance(result.scenario(-15, realized=225)), 0.3)
+
+
+def test_each_series_is_annualised_on_its_own_calendar():
+    y = several.returns().set_axis(pd.date_range("2020", periods=700))
+    y.loc[y.index.day_of_week > 4, "A"] = np.nan
+    result = af.DCC(y).fit()
+    found = af.volatility_term_structure(result, 1)["volatility"].iloc[0]
+    assert_allclose(found**2 / next_variance(result), [252, 365, 365])
+    with pytest.raises(ValueError, match="returns of 'B' are not clearly in percent"):
+        af.DCC(y * [1, 0.01, 1]).fit().risk_measures([1, 1, 1], position=1)

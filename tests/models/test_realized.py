@@ -7,6 +7,7 @@ from arch import univariate
 from arch.data import nasdaq, sp500, vix
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
+from statsmodels.tools.numdiff import approx_fprime
 
 import arch_fifgarch as af
 from tests.support import shared
@@ -73,6 +74,16 @@ def test_the_gradient_and_the_scores_are_exact(name):
     ]
     assert_allclose(objective.loglikelihood_gradient(point, 1e-9), expected, 1e-4, 1e-4)
     assert_allclose(objective.scores(point).sum(axis=1), expected, 1e-4, 1e-4)
+
+
+def test_the_gradient_is_exact_where_a_crash_has_no_measure():
+    y, measure = Y.copy(), M.copy()
+    y.iloc[300], measure[Y.index[300]] = -25.0, np.nan
+    model = af.arch_model(y, vol=af.RealizedGARCH(measure), dist="t")
+    objective = model.build_objective(slice(0, len(y)))
+    point = objective.point(model.fit().params.to_numpy()) * 0.995
+    expected = approx_fprime(point, objective.loglikelihood, 1e-6, centered=True)
+    assert_allclose(objective.loglikelihood_gradient(point, 1e-9), expected, 1e-4, 1e-4)
 
 
 @pytest.mark.parametrize("kind", [af.FIFGARCH, af.FGARCH, af.FIEGARCH])

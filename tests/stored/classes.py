@@ -156,6 +156,17 @@ def unreleased():
     }
 
 
+def unreleased_backtests():
+    """The other objects of classes that no recorded format has yet."""
+    benchmarks = {"EWMA": af.EWMA(0.9), "HS": af.HistoricalSimulation(50)}
+    desk = {"desk": Y.ewm(alpha=0.05).std().rename("volatility")[20:]}
+    return [
+        *benchmarks.values(),
+        af.backtest_report(benchmarks, returns=Y),
+        af.evaluate(benchmarks | desk, returns=Y),
+    ]
+
+
 def objects():
     """The objects, by kind and name."""
     priors = _priors()

@@ -19,7 +19,7 @@ from arch_fifgarch import FIFGARCH, QGARCH, arch_model, risk_measures
 from arch_fifgarch._utils.pickling import TAGGED, VersionedPickle
 from tests.public import LISTED
 from tests.stored import figures as format_2
-from tests.stored.classes import unreleased
+from tests.stored.classes import unreleased, unreleased_backtests
 from tests.stored.objects import figures, objects, read
 from tests.support import ROOT
 
@@ -138,6 +138,9 @@ def test_every_public_class_is_in_format_2_or_awaits_the_next_recording():
         np.testing.assert_equal(format_2.figures("realized", reopened(item)), expected)
         parts = item, item.model, getattr(item.model, "volatility", None)
         named.update(map(type, parts))
+    for item in unreleased_backtests():
+        assert repr(reopened(item)) == repr(item)
+        named.add(type(item))
     for _, _, data, _ in FORMAT_2:
         (reader := _Recorder(data)).load()
         named |= reader.classes

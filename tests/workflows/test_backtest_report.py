@@ -96,19 +96,24 @@ def test_outside_variances_are_read_as_users_have_them(given):
         (-DESK, 0.01),
         (DESK.set_axis(["VaR 99%", "ES_99"], axis=1), None),
         (DESK.set_axis(["Value at risk (1%)", "CVaR 0.01"], axis=1), None),
+        (DESK.set_axis(["99% HVaR", "ES_1d_99"], axis=1).assign(VaR_10d_99=1), None),
         (pd.concat({0.01: DESK}, axis=1).swaplevel(axis=1), None),
     ],
 )
 def test_outside_risk_is_read_as_users_have_it(given, level):
     rollings = {"ours": ours(), "desk": given, "EWMA": "ewma"}
     found = af.evaluate(rollings, level=level, loss="fz")
-    losses, tests = found.loss_table(level=0.01), found.backtest()
+    losses, tests = found.loss_table(), found.backtest()
     assert_allclose(losses["desk"], losses["EWMA"])
     assert_allclose(*tests.loc[["desk", "EWMA"], ["breaches", "z2"]].to_numpy())
 
 
 def test_the_default_loss_is_one_that_every_forecast_has():
-    for given, loss in (VARIANCE, "qlike"), (DESK, "fz"), (DESK.iloc[:, 0], "pinball"):
+    for given, loss in (
+        (VARIANCE.rename("variance"), "qlike"),
+        (DESK, "fz"),
+        (DESK.iloc[:, 0], "pinball"),
+    ):
         found = af.evaluate({"ours": ours(), "desk": given}, level=0.01)
         assert pickle.loads(pickle.dumps(found)).loss == loss
         assert "desk" in str(found)
@@ -133,11 +138,14 @@ def test_forecasts_that_are_dated_wrongly_are_refused(name):
     options = {"returns": y, "level": 0.01}
     for right in _desks(y).values():
         expected = af.evaluate({"desk": right}, **options).loss_table()
-        with pytest.raises(ValueError, match=r'dated by its target.*dated_by="target"'):
+        with pytest.raises(ValueError, match=r"dated by its target.*dated_by="):
             af.evaluate({"desk": right.shift()}, **options)
-        with pytest.raises(ValueError, match="has seen the return"):
-            af.evaluate({"desk": right.shift(-1)}, **options)
-        found = af.evaluate({"desk": right.shift()}, dated_by="target", **options)
+        for lag, dated_by in (-1, None), (-2, None), (0, "target"):
+            with pytest.raises(ValueError, match="has seen the return"):
+                af.evaluate({"desk": right.shift(lag)}, dated_by=dated_by, **options)
+        found = af.evaluate(
+            {"desk": right.shift()}, dated_by={"desk": "target"}, **options
+        )
         assert_allclose(found.loss_table(), expected)
 
 
@@ -151,7 +159,7 @@ def test_forecasts_that_are_dated_wrongly_are_refused(name):
         (DESK.set_axis(["ES 99", "VaR 99"], axis=1), "below its value at risk"),
         (VARIANCE.rename("var"), "could be a variance"),
         (VARIANCE.reset_index(drop=True), "must be dated like the returns"),
-        (VARIANCE.mask(VARIANCE.index == "2017-03-01", 0), "not on 2017-03-01"),
+        (VARIANCE.mask(VARIANCE.index == "2017-03-01", -1), "not on 2017-03-01"),
         (DESK.set_axis(["a", "b"], axis=1), "must have a column"),
         ("ewm", "Did you mean 'ewma'"),
     ],
@@ -232,3 +240,30 @@ def test_a_series_that_cannot_be_judged_is_reported():
         report = af.backtest_report({"ours": panel(), "desk": {"S&P": DESK}}, 0.01)
     assert report.status["status"].tolist() == ["ok", "failed"]
     assert "must be in the forecasts of" in report.to_html()
+
+
+def test_a_panel_of_values_at_risk_is_read_and_never_taken_for_variances():
+    wide = Z * (FRAME**2).ewm(alpha=0.06).mean() ** 0.5
+    long = wide.rename_axis("date").stack().rename("VaR 99").reset_index()
+    rollings = {"wide": wide, "long": long, "named": pd.concat({"VaR": wide}, axis=1)}
+    tests = af.backtest_report(rollings | {"E": "ewma"}, 0.01, returns=FRAME).tests
+    assert (tests["breaches"].unstack("model").nunique(axis=1) == 1).all()
+    with pytest.raises(ValueError, match="could be a variance or a value at risk"):
+        af.evaluate({"desk": wide}, returns=FRAME, level=0.01)
+    with pytest.raises(ValueError, match="For 2 of 2 series"):
+        af.backtest_report({"desk": wide.shift(-1)}, 0.01, returns=FRAME)
+
+
+def test_one_forecasts_gaps_are_shown_and_leave_the_others_verdict_alone():
+    desk = DESK["value_at_risk"].rename("VaR 99%")[500:]
+    desk["2018-02-01":"2018-02-09"] = np.nan
+    with pytest.warns(
+        af.DataWarning, match="For 'desk', 7 origins lack a risk measure"
+    ):
+        report = af.backtest_report({"ours": ours(), "desk": desk})
+    assert report.tests.iloc[0].equals(
+        af.backtest_report({"ours": ours()}, 0.01).tests.iloc[0]
+    )
+    notice = "7 periods from 2018-02-02 to 2018-02-12 lack a risk measure"
+    assert notice in report.to_html()
+    assert_allclose(report.omitted["loss"].max(), -Y["2018-02"].min())

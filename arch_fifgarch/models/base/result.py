@@ -31,6 +31,7 @@ from arch_fifgarch.base.protocols import (
     Model,
     PosteriorProblem,
     UnivariateResult,
+    check_is_real,
     refuse_regressors,
 )
 from arch_fifgarch.base.tail_risk import RiskOptions
@@ -214,6 +215,7 @@ class BaseResult(UnivariateResult, Estimates, PlotMixin, VersionedPickle):
         self, new: Data, x: Data | None, exog: Data | None, refit: bool, **dated: Any
     ) -> Self:
         """`update`, with the new returns' arguments for `with_dated_arguments`."""
+        self.check_updatable()
         refuse_regressors(x, exog)
         refit = check_bool("refit", refit)
         sample = self.model.sample.copy_with(stop=self.reach)
@@ -253,6 +255,7 @@ class BaseResult(UnivariateResult, Estimates, PlotMixin, VersionedPickle):
     def to_json(self, history: int | None = None) -> str:
         """JSON for :func:`from_json`. It keeps every return, whatever `history` is."""
         check_int("history", history, lower=10, allow_none=True)
+        check_is_real(self)
         output: Any = self.optimization_result
         estimates = {
             "names": list(self.params.index),

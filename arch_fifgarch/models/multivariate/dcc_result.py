@@ -38,7 +38,11 @@ from arch_fifgarch.models.multivariate.marginal_influence import (
     marginal_influence_of,
 )
 from arch_fifgarch.models.multivariate.marginals import fit_marginal
-from arch_fifgarch.models.multivariate.membership import with_series, without_series
+from arch_fifgarch.models.multivariate.membership import (
+    with_listings_renewed,
+    with_series,
+    without_series,
+)
 from arch_fifgarch.models.multivariate.recursion import CovarianceFilter
 from arch_fifgarch.models.multivariate.result import MultivariateResult
 from arch_fifgarch.models.multivariate.standard_errors import (
@@ -92,6 +96,8 @@ class CorrelationResult(MultivariateResult):
         result = type(self)(model, params, self.window, validate=False)
         result.reach, result._target = self.reach, tuple(target)
         result.convergence_flag = self.convergence_flag
+        if self.scenario_returns is not None:
+            result.scenario_returns = model.y.iloc[self.real_reach :]
         if (fits := vars(self).get("marginals")) and set(model.columns) <= set(fits):
             vars(result)["marginals"] = {name: fits[name] for name in model.columns}
         return result
@@ -113,7 +119,7 @@ class CorrelationResult(MultivariateResult):
             A series of the model that a new listing resembles, such as a stock of the
             same industry and size. It is needed with under 100 returns. The listing
             starts with the proxy's volatility and correlations, and its own returns
-            take over as they come. See :attr:`proxies`.
+            take over, at each :meth:`update`. See :attr:`proxies`.
 
         Returns
         -------
@@ -121,6 +127,9 @@ class CorrelationResult(MultivariateResult):
             A new result, with the new series last and without standard errors.
         """
         return with_series(self, returns, vol, proxy)  # type: ignore[no-any-return]
+
+    def _after_update(self) -> Self:
+        return with_listings_renewed(self) if self.model.proxies else self
 
     def drop_series(self, names: Hashable | Sequence[Hashable]) -> Self:
         """The result without some series; the others' estimates stay as they are."""

@@ -22,13 +22,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from arch_fifgarch._utils.type_aliases import Array, Data, Positions
+from arch_fifgarch._utils.deferred_warnings import collected, warn
+from arch_fifgarch._utils.type_aliases import Array, Data, Flags, Positions
 from arch_fifgarch.base.covariance_frame import series_position
 from arch_fifgarch.data.alignment import before_and_after, rows_in, why_incomparable
 from arch_fifgarch.data.dates import Dates, date_text
 from arch_fifgarch.data.panels import is_inactive, stale_message
 from arch_fifgarch.data.screening import warn_of_suspects
 from arch_fifgarch.data.validation import check_returns
+from arch_fifgarch.exceptions import DataWarning
 from arch_fifgarch.models.multivariate.coefficient_map import CovarianceTarget
 from arch_fifgarch.models.multivariate.marginals import (
     MarginalSpecification,
@@ -54,6 +56,12 @@ _SCALE_WEIGHT, _LOADING_WEIGHT, _CORRELATION_WEIGHT = 5, 25, 50
 # A priori, a new listing shares this much of the proxy's own risk: the part that the
 # other series do not explain.
 _SHARED_RESIDUAL = 0.5
+# The most that a listing's squared return counts in its scale, as a multiple of their
+# median: about four standard deviations.
+_MAX_SQUARE = 35.0
+# A new series whose returns are this many times those of the others, or of its proxy,
+# or as much smaller, seems to be in other units.
+_OTHER_UNITS = 25.0
 
 
 def _with_series(result: Any, positions: Positions) -> Any:
@@ -75,7 +83,7 @@ def without_series(result: Any, names: Any) -> Any:
         raise ValueError("a series cannot leave a VAR mean, where all depend on it")
     is_one = isinstance(names, tuple) or not pd.api.types.is_list_like(names)
     dropped = [
-        series_position("names", name, model.columns)
+        series_position("drop_series", name, model.columns)
         for name in ([names] if is_one else names)
     ]
     kept = np.setdiff1d(np.arange(len(model.columns)), dropped)
@@ -132,6 +140,8 @@ def _proxy_scale(result: Any, values: Array, proxy: int) -> float:
     """The new series' volatility over the proxy's, shrunk towards 1."""
     sigma = result.conditional_volatility.to_numpy()[:, proxy]
     squares = (values / sigma)[np.isfinite(values / sigma)] ** 2
+    # One jump, as on a first day of trading, must not set the scale.
+    squares = squares.clip(max=_MAX_SQUARE * max(np.median(np.append(squares, 1.0)), 1))
     return float(
         np.sqrt((_SCALE_WEIGHT + squares.sum()) / (_SCALE_WEIGHT + len(squares)))
     )
@@ -208,6 +218,23 @@ def _check_history(result: Any, name: Hashable, values: Array) -> None:
         )
 
 
+def _check_like_others(y: pd.DataFrame, proxy: int | None) -> None:
+    """Check the frequency and the units of the last column against the others'."""
+    name, rows = y.columns[-1], np.flatnonzero(y.iloc[:, -1].notna())
+    if len(rows) > 2 and np.median(np.diff(rows)) > 2:
+        raise ValueError(
+            f"{name!r} must have the frequency of the other series; it has a return on "
+            f"one date in {np.median(np.diff(rows)):g}"
+        )
+    sizes = y.abs().mean().to_numpy()
+    ratio = sizes[-1] / (np.median(sizes[:-1]) if proxy is None else sizes[proxy])
+    if len(rows) > 2 and not 1 / _OTHER_UNITS < ratio < _OTHER_UNITS:
+        message = f"The returns of {name!r} are {ratio:.2g} times as large as"
+        if proxy is not None:
+            raise ValueError(f"{message} its proxy's. They must be in the same units.")
+        warn(f"{message} the other series'. Check their units.", DataWarning)
+
+
 def _proxy_position(result: Any, proxy: Hashable) -> int:
     """The position of a proxy, which must be trading and have no proxy itself."""
     model, last = result.model, result.reach - 1
@@ -235,6 +262,7 @@ def _with_one_more(result: Any, returns: pd.Series, vol: Any, proxy: Hashable) -
 
     columns = pd.Index([*old.columns, name], name=old.columns.name)
     y = pd.DataFrame(np.column_stack((old.y, values)), old.y.index, columns)
+    _check_like_others(y, position)
     model = old.on(y, old.tables, y.iloc[:0])
     model.columns, model.labels = columns, labels_of(columns)
     model.margins = [*old.margins, _specification(old, vol, position)]
@@ -288,16 +316,28 @@ def fit_with_proxies(
     """Fit a model without its new listings, and then add them with their proxies."""
     counts, labels = model.y.iloc[window].count().to_numpy(), np.array(model.labels)
     is_new = np.isin(labels, list(model.proxies)) & (counts < _OUTGROWN_RETURNS)
-    kept, new = np.flatnonzero(~is_new), np.flatnonzero(is_new)
+    kept = np.flatnonzero(~is_new)
     if start is not None:
         parts = model.parts(start)[0]
         shared = start[model.marginal_ends[-1] :]
         start = np.concatenate([*(parts[i] for i in kept), shared])
     established = model.select_series(kept).without_proxies()
     result = established.fit(start, window.start, window.stop, **options)
-    for i in new:
+    return _with_listings(result, model, is_new)
+
+
+def with_listings_renewed(result: Any) -> Any:
+    """An updated result with its new listings estimated again, on all their data."""
+    is_new = np.isin(result.model.labels, list(result.model.proxies))
+    established = _with_series(result, np.flatnonzero(~is_new))
+    with collected():  # their returns have been checked
+        return _with_listings(established, result.model, is_new)
+
+
+def _with_listings(result: Any, model: Any, is_new: Flags) -> Any:
+    """Add the series of `model` that `is_new` marks, with proxies and in place."""
+    for i in np.flatnonzero(is_new):
         proxy = model.columns[model.labels.index(model.proxies[model.labels[i]][0])]
         result = _with_one_more(result, model.y.iloc[:, i], model.margins[i], proxy)
-    return (
-        _with_series(result, np.argsort(np.append(kept, new))) if len(new) else result
-    )
+    order = np.argsort(np.argsort(is_new, kind="stable"))
+    return _with_series(result, order) if is_new.any() else result

@@ -28,6 +28,7 @@ from arch_fifgarch.base import wald
 from arch_fifgarch.base.estimates import LikelihoodResult, PlotMixin
 from arch_fifgarch.base.forecaster import ForecastOptions
 from arch_fifgarch.base.matrices import correlation
+from arch_fifgarch.base.protocols import check_is_real
 from arch_fifgarch.data.panels import is_inactive
 from arch_fifgarch.data.scenarios import scenario_index, shocks_of_several_series
 from arch_fifgarch.data.screening import warn_of_suspects
@@ -73,7 +74,6 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
     """
 
     _transient: ClassVar[tuple[str, ...]] = ("_filtered", "_likelihood", "_influence")
-    scenario_returns: pd.DataFrame | None = None
 
     def __init__(
         self,
@@ -270,12 +270,19 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
         MultivariateResult
             A new result; this one does not change.
         """
+        check_is_real(self)
         refit = check_bool("refit", refit)
         long, regressors = LongColumns(id, date, value), {"x": x, "exog": exog}
         model = with_new_returns(self.model, self.reach, new, long, regressors)
         updated = self._on(model, len(model.y))
         warn_of_suspects(updated.model.y, since=self.reach)
-        return updated.model.fit(self._params, self.window.start) if refit else updated
+        if refit:
+            return updated.model.fit(self._params, self.window.start)  # type: ignore[no-any-return]
+        return updated._after_update()
+
+    def _after_update(self) -> Self:
+        """This result, once anything that follows the later returns has done so."""
+        return self
 
     def scenario(
         self, shocks: Any, x: Data | None = None, *, exog: Data | None = None
@@ -294,42 +301,49 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
             ``{"market": -10}``. A frame has a row for each period, so a stretch of
             history such as ``returns["2008-09-15":"2008-10-10"]`` is replayed on the
             dates that follow the sample. In each period, a series without a shock
-            takes its expected return given those that have one.
+            takes its expected return given those that have one, unless the dates show
+            that it had a holiday.
         x, exog : array_like, optional
-            A row of regressors for each period, unless the model has those dates.
+            As in :meth:`FixedResult.scenario`.
 
         Returns
         -------
         MultivariateResult
-            A new result; this one does not change.
+            A new result; this one does not change. A scenario cannot be updated or
+            stored as JSON.
         """
         past = self.model.y.iloc[: self.reach]
-        values = shocks_of_several_series(shocks, past)
+        values = (read := shocks_of_several_series(shocks, past)).values
         index = scenario_index(past.index, len(values), self.model.schedules())
+        x, exog = read.rows_of((x, exog), index[self.reach :])
         tables = with_later_regressors(
             self.model, index, self.reach, len(values), {"x": x, "exog": exog}
         )
+        # A series that is shut or has stopped trading gets no expected return.
+        is_expected = np.isnan(values) & ~read.holidays & ~is_inactive(past)[-1]
+        if self.model.needs_complete or self.model.missing:
+            values = np.where(read.holidays, 0.0, values)
         y = pd.DataFrame(np.vstack((past, values)), index, self.columns)
-        # A series that has stopped trading gets no return that it was not given.
-        is_expected = np.isnan(values) & ~is_inactive(past)[-1]
         future = ["known" if name in tables else None for name in ("x", "exog")]
         for period in np.flatnonzero(is_expected.any(axis=1)).tolist():
             before, row = self, self.reach + period
             if period or tables:  # otherwise this result's own filter serves
-                before = self._on(self.model.on(y.copy(), tables, y.iloc[:0]), row)
+                before = self._on(
+                    self.model.on(y.iloc[:row].copy(), tables, y.iloc[:0]), row
+                )
             forecaster = before._forecaster_from_end(ForecastOptions(1), *future)
             means = forecaster.conditional_mean(
                 *next(forecaster.states()), values[period]
             )
             y.iloc[row] = np.where(is_expected[period], means, values[period])
         result = self._on(self.model.on(y, tables, y.iloc[:0]), len(y))
-        result.scenario_returns = y.iloc[self.reach :].copy()
+        result.scenario_returns = y.iloc[self.real_reach :].copy()
         return result
 
     def _on(self, model: Any, reach: int) -> Self:
         """These estimates on a model with later returns, filtered up to `reach`."""
         result = copy(self)
-        result.model, result.reach, result.scenario_returns = model, reach, None
+        result.model, result.reach = model, reach
         vars(result).pop("_filtered", None)
         return result
 
@@ -374,6 +388,7 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
 
     def to_json(self) -> str:
         """Plain, versioned text for :func:`from_json`, with all of its returns."""
+        check_is_real(self)
         rows = slice(self.window.start, self.reach)
         return dumps(
             {"multivariate": self._estimates_to_dict()}

@@ -1,5 +1,6 @@
 """What the results of models that hold a measure or a calendar have in common."""
 
+from collections.abc import Mapping
 from copy import copy
 from typing import Any, Self
 
@@ -12,6 +13,7 @@ from arch_fifgarch._utils.type_aliases import Data, When
 from arch_fifgarch.base.forecaster import Forecaster, ForecastOptions
 from arch_fifgarch.data.alignment import rows_in
 from arch_fifgarch.data.dates import Dates, date_text
+from arch_fifgarch.data.scenarios import Shocks
 from arch_fifgarch.exceptions import DataWarning, SuspectReturnWarning
 from arch_fifgarch.models.base.result import BaseResult
 from arch_fifgarch.models.realized.data import extended_tables
@@ -77,45 +79,45 @@ class DatedResult(BaseResult):
         """
         return self._updated(new, x, exog, refit, realized=realized, calendar=calendar)
 
-    def scenario(
-        self,
-        shocks: Any,
-        x: Data | None = None,
-        *,
-        exog: Data | None = None,
-        **arguments: Any,
-    ) -> Any:
-        """Append hypothetical returns, as :meth:`FixedResult.scenario` does.
-
-        ``realized`` and ``calendar`` have a row for each. Without ``realized``, the
-        measure takes its expectation given the return, as on any day that lacks it.
-        """
-        result = copy(self)
-        tables = self.model.dated_tables()
-        if (measure := tables.get("realized")) is not None:
-            # The model may hold the real measures of the scenario's dates.
-            past = Dates.of(self.model.sample.y.index[: self.reach])
-            is_past = rows_in(Dates.of(measure.index), past) >= 0
-            tables = tables | {"realized": measure[is_past]}
-            result.model = self.model.with_tables(tables)
-        rows = {
-            name: np.atleast_1d(given) if name == "realized" else given
-            for name, given in arguments.items()
-            if given is not None
+    def _scenario_rows(
+        self, shocks: Shocks, dates: pd.Index, arguments: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        """A replay has the model's own measure by default. A zero is a missing one."""
+        rows = super()._scenario_rows(shocks, dates, arguments)
+        if (measure := self.model.dated_tables().get("realized")) is None:
+            return rows
+        if (given := rows.get("realized")) is None:
+            own = np.full(len(dates), -1)
+            if shocks.history is not None:
+                own = rows_in(Dates.of(shocks.history), Dates.of(measure.index))
+            given = np.nan_to_num(np.append(measure, 0.0)[own])
+        if np.size(given) != len(dates):
+            raise ValueError(
+                f"realized must have a value for each of the {len(dates)} shocks, or "
+                f"the dates that they replay; got {np.size(given)} values"
+            )
+        return rows | {
+            "realized": pd.Series(np.ravel(given), dates),
+            "is_revision": False,
         }
-        return super(DatedResult, result).scenario(shocks, x, exog=exog, **rows)
 
     def with_dated_arguments(
         self,
         dates: pd.Index,
         realized: Data | None = None,
         calendar: Data | None = None,
+        is_revision: bool = True,
     ) -> Self:
+        """Unless `is_revision`, the model's own measures on `dates` are discarded."""
         if realized is None and calendar is None:
             return self
         result, given = copy(self), {"realized": realized, "calendar": calendar}
         vars(result).pop("_filtered", None)
-        tables = extended_tables(self.model.dated_tables(), given, dates)
+        known = self.model.dated_tables()
+        if not is_revision:
+            rows = rows_in(Dates.of(known["realized"].index), Dates.of(dates))
+            known = known | {"realized": known["realized"][rows < 0]}
+        tables = extended_tables(known, given, dates)
         result.model = self.model.with_tables(tables)
         return result
 

@@ -1,6 +1,6 @@
 """Corsi's HAR model of a realized measure, a benchmark for the variance of returns."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, Self
 
@@ -15,8 +15,10 @@ from arch_fifgarch._utils.named_parameters import in_order_of
 from arch_fifgarch._utils.type_aliases import Array, Data, Params, When
 from arch_fifgarch._utils.validation import check_periods
 from arch_fifgarch.base import wald
+from arch_fifgarch.base.protocols import scenario_notes
 from arch_fifgarch.base.summary import Summary
 from arch_fifgarch.data.dates import date_text
+from arch_fifgarch.data.scenarios import Shocks
 from arch_fifgarch.distributions.innovations import Innovations
 from arch_fifgarch.distributions.tails import MixtureTails
 from arch_fifgarch.models.base.filter import ModelFilter, ResidualPaths
@@ -133,19 +135,23 @@ class HARResult(DatedResult):
     def _restore(self, state: JsonDict, covariance: Array) -> None:
         self._matrix = covariance
 
-    def scenario(self, shocks: Any, *regressors: Any, **arguments: Any) -> Any:
-        """Append hypothetical returns, each with its ``realized`` measure."""
-        if arguments.get("realized") is None:
+    def _scenario_rows(
+        self, shocks: Shocks, dates: pd.Index, arguments: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        rows = super()._scenario_rows(shocks, dates, arguments)
+        if not np.any(rows["realized"]):
             raise ValueError(
                 "realized must have a measure for each shock, since HAR's forecast "
                 "depends on the measure alone"
             )
-        return super().scenario(shocks, *regressors, **arguments)
+        return rows
 
     def summary(self) -> Summary:
         """The estimates, as a statsmodels ``Summary``."""
         notes = [f"{self.model.name}, by least squares on {self.nobs} days."]
-        return Summary([self._estimates("HAR Model Results")], notes)
+        return Summary(
+            [self._estimates("HAR Model Results")], notes + scenario_notes(self)
+        )
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -24,6 +24,7 @@ from arch_fifgarch._utils.pickling import State
 from arch_fifgarch._utils.type_aliases import Array, Flags
 from arch_fifgarch.base import wald
 from arch_fifgarch.base.linearization import Linearization
+from arch_fifgarch.base.protocols import scenario_notes
 from arch_fifgarch.base.summary import Summary
 from arch_fifgarch.models.base.result import BaseResult
 from arch_fifgarch.models.stochastic.linear_prediction import (
@@ -267,7 +268,7 @@ class ALMSVResult(BaseResult):
             "Whittle's objective cannot be compared with a GARCH likelihood.": True,
         }
         shown = [note for note, applies in notes.items() if applies]
-        return Summary([self._estimates(title)], shown)
+        return Summary([self._estimates(title)], shown + scenario_notes(self))
 
     def __repr__(self) -> str:
         return str(self.summary())

@@ -241,7 +241,7 @@ class ArchResultAdapter(UnivariateResult):
         # The estimation sample's rows, and the position after the last filtered row.
         self.window, self.reach = slice(sample.first, sample.stop), sample.stop
         self.params, self.scale = result.params, float(sample.scale)
-        for name in ("convergence_flag", "left_out", "offset"):
+        for name in ("convergence_flag", "left_out", "offset", "scenario_returns"):
             setattr(self, name, getattr(result, name, getattr(Result, name)))
 
     def __getattr__(self, name: str) -> Any:
@@ -402,6 +402,7 @@ class ArchResultAdapter(UnivariateResult):
                 "a result must be that of a model from this package's arch_model, "
                 f"not a model class of its own; got {type(self._result).__name__}"
             )
+        super().check_updatable()
 
     def extended_regressors(
         self, dates: Dates, stop: int, count: int, x: Data | None, exog: Data | None

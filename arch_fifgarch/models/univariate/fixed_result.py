@@ -30,7 +30,7 @@ from arch_fifgarch._utils.deferred_warnings import collected, warn
 from arch_fifgarch._utils.json_format import dumps
 from arch_fifgarch._utils.pickling import State, VersionedPickle
 from arch_fifgarch._utils.type_aliases import Array, Data, Future, Params, Sampler, When
-from arch_fifgarch.base.protocols import as_univariate
+from arch_fifgarch.base.protocols import as_univariate, check_is_real, scenario_notes
 from arch_fifgarch.base.summary import Summary
 from arch_fifgarch.data.appending import common_start
 from arch_fifgarch.data.json_codec import write_series
@@ -71,6 +71,7 @@ class FixedResult(VersionedPickle, ARCHModelFixedResult):
     """
 
     _transient: ClassVar[tuple[str, ...]] = ("_online_state",)
+    scenario_returns: pd.Series | None = None
 
     @classmethod
     def of(cls, result: ARCHModelFixedResult) -> Self:
@@ -215,6 +216,7 @@ class FixedResult(VersionedPickle, ARCHModelFixedResult):
         """
         if new is None:
             raise TypeError("new must be a series of numbers; got None")
+        check_is_real(self)
         if check_bool("refit", refit):
             return self.update(new, x, exog=exog).refitted()
         self._warn_if_appended()
@@ -239,12 +241,14 @@ class FixedResult(VersionedPickle, ARCHModelFixedResult):
             of history, such as ``returns["2008-09-15":"2008-10-10"]``, is replayed on
             the dates that follow the sample.
         x, exog : array_like, optional
-            A row of regressors for each shock, unless the model has those dates.
+            A row of regressors for each shock, or a table that has the replayed dates.
+            By default they are the model's own rows for the dates that follow.
 
         Returns
         -------
         UpdatedResult
-            A new result; this one does not change.
+            A new result, with the shocks as its ``scenario_returns``; this one does not
+            change. A scenario cannot be updated or stored as JSON.
         """
         self._warn_if_appended()
         return as_univariate(self).scenario(shocks, x, exog=exog)  # type: ignore[no-any-return]
@@ -283,6 +287,7 @@ class FixedResult(VersionedPickle, ARCHModelFixedResult):
         str
         """
         history = check_int("history", history, lower=10, allow_none=True)
+        check_is_real(self)
         self._warn_if_appended()
         model, params, offset = self._fitted, self._params, getattr(self, "offset", 0)
         estimates = {
@@ -337,6 +342,7 @@ class FixedResult(VersionedPickle, ARCHModelFixedResult):
         """arch's summary, with the persistence if the process is this package's."""
         summary = self._arch_summary()
         summary.notes += model_notes(self._fitted, self._params, self.persistence)
+        summary.notes += scenario_notes(self)
         return summary
 
 

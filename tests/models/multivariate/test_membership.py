@@ -70,6 +70,8 @@ def test_a_new_listing_is_marked_stored_updated_and_refitted(name, count):
     for loaded in af.from_json(result.to_json()), pickle.loads(pickle.dumps(result)):
         assert_allclose(next_matrix(loaded.update(Y[-5:])), expected)
         assert loaded.proxies.equals(result.proxies)
+    afresh = fitted(name).update(Y[OLD][-5:]).add_series(Y[NEW][-count:], proxy="S1")
+    assert_allclose(expected, next_matrix(afresh))
     refitted = result.update(Y[-5:], refit=True)
     assert list(refitted.proxies.index) == [NEW]
     assert_allclose(next_matrix(refitted), expected, 0.3)
@@ -116,6 +118,8 @@ def test_a_return_between_the_dates_is_added_to_the_next():
         (lambda r: r.add_series(Y[NEW].rename(None)), "must have a name"),
         (lambda r: r.add_series(Y[NEW][-3:], proxy="S1"), "Update the result first"),
         (lambda r: r.add_series(100 + Y[NEW].cumsum().abs()), "prices"),
+        (lambda r: r.add_series(Y[NEW][-30:] / 100, proxy="S1"), "same units"),
+        (lambda r: r.add_series(Y[NEW][::5]), "one date in 5"),
         (lambda r: r.drop_series("S9"), "got 'S9'"),
         (lambda r: r.drop_series(OLD[:3]), "two or more series"),
         (lambda r: r.add_series(Y[NEW], proxy="S1").drop_series("S1"), "is the proxy"),
@@ -199,3 +203,14 @@ def test_weights_may_come_as_read_from_a_file():
     as_text = weights.rename_axis("date").reset_index().astype({"date": str})
     expected = backtest().portfolio(weights).variance
     assert_allclose(backtest().portfolio(as_text.iloc[:, ::-1]).variance, expected)
+
+
+def test_a_desks_slip_is_caught_though_the_weights_change():
+    weights = dated_weights(5)
+    book, y = backtest().portfolio(weights), Y[OLD[:3]]
+    held = weights.reindex(book.origins, method="ffill")
+    desk = pd.Series({t: (y[:t][-250:] @ w).quantile(0.05) for t, w in held.iterrows()})
+    af.backtest_report({"DCC": book, "desk": desk}, 0.05)
+    for lag in (1, -1):
+        with pytest.raises(ValueError, match="moves with the return"):
+            af.backtest_report({"DCC": book, "desk": desk.shift(lag)}, 0.05)

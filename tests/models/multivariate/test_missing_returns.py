@@ -338,8 +338,9 @@ def test_a_backtest_takes_the_series_that_each_window_has():
     assert_allclose(rolling.minimum_variance().sum(axis=1), 1)
     always = rolling.portfolio({"S0": 1, "S1": 1})
     assert always.value_at_risk().notna().all()
-    with pytest.warns(af.DataWarning, match="2 origins lack"):
-        assert af.evaluate({"DCC": always}).backtest(0.05)["nobs"].item() == 498
+    # A series earns nothing on its holidays, so no date is left out.
+    assert_allclose(always.y, y[["S0", "S1"]].sum(axis=1))
+    assert af.evaluate({"DCC": always}).backtest(0.05)["nobs"].item() == 500
     for label, reason, known in (
         ("S2", "has too few returns", slice(699, None)),
         ("S3", "has had no return since 2021-11-30", slice(399, 510)),

@@ -1,0 +1,1 @@
+from arch_fifgarch.kernels._covariance import *  # noqa: F403
