@@ -166,7 +166,9 @@ def _rivals(true: Evaluation, seed: int, memory: float) -> Evaluation:
     noise = _noise(len(true.proxy), seed, memory)
     table = pd.DataFrame(true.forecasts.to_numpy() * noise, true.proxy.index)
     rollings = dict.fromkeys(table, true.rollings["true"])
-    return Evaluation(rollings, table, true.proxy, true.horizon, 0, "qlike", seed)
+    return Evaluation(
+        rollings, None, table, true.proxy, true.horizon, 0, "qlike", seed, None
+    )
 
 
 def evaluation(design: Design) -> Outcomes:
