@@ -77,7 +77,7 @@ class ForecastOptions:
     # origin in the seed, so that dropping them does not change the draws.
     offset: int = 0
     # Paths are added until the Monte Carlo error is within this multiple of the target
-    # in ``process/expected_variance.py``. None takes the simple mean over paths, as a
+    # in ``process/importance_sampling.py``. None takes the simple mean over paths, as a
     # method given by name does, and as do options that were pickled without this field.
     tolerance: float | None = None
 
@@ -139,6 +139,10 @@ class RiskForecaster(ABC):
 
         With `historical`, the shocks are resampled standardized residuals.
         """
+
+    def historical_risk(self, risk: "RiskOptions") -> Array:
+        """As `one_step_risk`, but of the `historical_returns`."""
+        return risk.of_each(self.historical_returns())
 
     def of_position(self, position: Position) -> "RiskForecaster":
         """The forecaster of a position's profit, in place of the log return."""
@@ -224,6 +228,10 @@ class Forecaster(RiskForecaster):
         biased as the fit is, so the truth may be as far off the other way. It is a
         ValueError if either set of parameters has no forecast.
         """
+
+    def cumulative_returns(self, historical: bool) -> Array:
+        """Draws, (horizon, simulations), of the summed return from a single origin."""
+        return self.paths(historical).returns.cumsum(axis=1).T
 
     @property
     def is_simulated(self) -> bool:

@@ -14,6 +14,7 @@ fitted distribution or from those residuals. The distributions and draws come fr
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -27,7 +28,6 @@ from arch_fifgarch.base.forecaster import Forecaster, ForecastOptions, RiskForec
 from arch_fifgarch.base.position import Position
 from arch_fifgarch.distributions.innovations import Innovations
 from arch_fifgarch.exceptions import DataWarning, SimulationWarning
-from arch_fifgarch.process.simulation import std_err
 
 Levels: TypeAlias = float | Sequence[float] | Array
 
@@ -36,6 +36,8 @@ MEASURES = ["value_at_risk", "expected_shortfall", "median_shortfall"]
 COLUMNS = MEASURES + [f"{name}_std_err" for name in MEASURES]
 _SHORTFALL = COLUMNS.index("expected_shortfall")
 _SHORTFALL_ERROR = COLUMNS.index("expected_shortfall_std_err")
+# The sets of draws whose tails are in memory together.
+_SETS_AT_ONCE = 64
 
 
 def check_level(level: object) -> float:
@@ -154,14 +156,64 @@ class RiskOptions(NamedTuple):
             return self.of_shocks(shocks)
         return np.array([self.of_shocks(each) for each in shocks.given(previous)])
 
+    def _of_ordered(self, gains: Array, counts: Array) -> Array:
+        """Tables, (sets, levels, 6), as in `_lower_tails`."""
+        tables = np.stack([_lower_tails(gains, counts, p) for p in self.levels], axis=1)
+        if self.is_infinite:
+            tables[..., _SHORTFALL] += np.inf
+            tables[..., _SHORTFALL_ERROR] = np.nan
+        return tables
+
+    def _tail_of(self, ordered: Array, count: int) -> Array:
+        """The lowest of sorted gains that the table of `count` or fewer draws reads."""
+        level = max(self.levels)
+        last = min(int(level * count + np.sqrt(level * count)) + 2, len(ordered) - 1)
+        if np.isnan(ordered[-1]):  # NaN is sorted last
+            return ordered[-1:].copy()
+        return ordered[: ordered.searchsorted(ordered[last], "right")].copy()
+
+    def of_each(self, sets: Iterable[Array]) -> Array:
+        """Tables, (sets, levels, 6), estimated from each set of draws of a return."""
+        tables, remaining = [], iter(sets)
+        while True:
+            tails, counts = [], []
+            for draws in islice(remaining, _SETS_AT_ONCE):
+                ordered = np.sort(draws if self.sign < 0 else -draws)
+                tails.append(self._tail_of(ordered, len(draws)))
+                counts.append(len(draws))
+            if not tails:
+                return np.concatenate(tables)
+            gains = np.full((len(tails), max(map(len, tails))), np.inf)
+            for row, tail in zip(gains, tails, strict=True):
+                row[: len(tail)] = tail
+            tables.append(self._of_ordered(gains, np.array(counts)))
+
     def of_draws(self, draws: Array) -> Array:
         """The table estimated from draws of a return."""
-        gains = -self.sign * draws
-        table = np.array([_lower_tail(gains, level) for level in self.levels])
-        if self.is_infinite:
-            table[:, _SHORTFALL] += np.inf
-            table[:, _SHORTFALL_ERROR] = np.nan
-        return table
+        return np.asarray(self.of_each([draws])[0])
+
+    def of_expanding(self, values: Array, origins: int) -> Array:
+        """The table of all the `values` up to each of the last `origins` of them.
+
+        Only the tail of the earlier values is kept in order, so the time for an origin
+        hardly grows with their number.
+        """
+        gains, tables = -self.sign * values, []
+        first = len(gains) - origins
+        tail = np.sort(gains[:first])
+        for start in range(first, len(gains), _SETS_AT_ONCE):
+            new = gains[start : start + _SETS_AT_ONCE]
+            counts = start + 1 + np.arange(len(new))
+            rows = np.where(np.tri(len(new), dtype=bool), new, np.inf)
+            if start:
+                earlier = np.tile(self._tail_of(tail, counts[-1]), (len(new), 1))
+                rows = np.hstack((earlier, rows))
+            rows.sort(kind="stable")  # which is quick where most are in order
+            rows[np.isnan(rows[:, -1])] = np.nan
+            tables.append(self._of_ordered(rows, counts))
+            tail = np.sort(np.append(tail, new), kind="stable")
+            tail = self._tail_of(tail, len(gains))
+        return np.concatenate(tables)
 
     def _error_terms(self, draws: Array, table: Array) -> Array:
         """Each draw's first-order part in the errors of its table, (levels, 3, draws).
@@ -211,13 +263,13 @@ class RiskOptions(NamedTuple):
         """The tables of the return after each origin, (origins, levels, 6)."""
         if not self.is_historical:
             return forecaster.one_step_risk(self)
-        tables = np.array(list(map(self.of_draws, forecaster.historical_returns())))
+        tables = forecaster.historical_risk(self)
         tables[..., len(MEASURES) :] *= 0  # nothing was drawn at random
         return tables
 
     def _of_sums(self, forecaster: RiskForecaster, sums: Iterable[Array]) -> Array:
         """A table for each set of draws of a multi-step return."""
-        tables = np.array(list(map(self.of_draws, sums)))
+        tables = self.of_each(sums)
         if not (self.is_historical or forecaster.has_variance):
             tables[..., _SHORTFALL_ERROR] = np.nan
         return tables
@@ -239,8 +291,8 @@ class RiskOptions(NamedTuple):
         if (horizon := forecaster.options.horizon) == 1:
             return first
         risk = self.with_auto_resolved(forecaster.has_moment, horizon)
-        sums = forecaster.paths(risk.is_historical).returns.cumsum(axis=1)
-        return np.concatenate((first, risk._of_sums(forecaster, sums.T[1:])))
+        sums = forecaster.cumulative_returns(risk.is_historical)
+        return np.concatenate((first, risk._of_sums(forecaster, sums[1:])))
 
     def table(self, row: Array, full: bool) -> pd.Series | pd.DataFrame:
         """Label one origin's table: VaR and expected shortfall, or all if `full`."""
@@ -260,20 +312,32 @@ class RiskOptions(NamedTuple):
         return pd.DataFrame(rows, index, names if self.single else columns)
 
 
-def _lower_tail(draws: Array, level: float) -> Array:
-    """One row of a table, for the lower tail of `draws`."""
-    shares = np.array([level, level / 2])
+@np.errstate(all="ignore")
+def _lower_tails(ordered: Array, counts: Array, level: float) -> Array:
+    """One level's row of a table for each set of draws, (sets, 6).
+
+    A row of `ordered` has the lowest of a set's `counts` draws in increasing order, as
+    `_tail_of` gives them, and may be padded with inf. Quantiles are numpy's default.
+    """
+    sizes, shares = counts[:, None], np.array([level, level / 2])
     # The share of draws below a quantile is binomial. The quantile's standard error is
     # half the distance between those one binomial error to either side.
-    share_errors = np.sqrt(shares * (1 - shares) / len(draws))
-    points = np.clip([shares, shares - share_errors, shares + share_errors], 0, 1)
-    (quantile, median), low, high = np.quantile(draws, points)
-    worst = draws[draws <= quantile]
-    mean = worst.mean() if len(worst) else np.nan
+    steps = np.multiply.outer([0, -1, 1], np.sqrt(shares * (1 - shares) / sizes))
+    positions = np.clip(shares + steps, 0, 1) * (sizes - 1)
+    rows, last = np.arange(len(ordered))[:, None], ordered.shape[1] - 1
+    below, above = (
+        ordered[rows, np.minimum(nearest(positions).astype(np.intp), last)]
+        for nearest in (np.floor, np.ceil)
+    )
+    quantiles, low, high = below + positions % 1 * (above - below)
+    (quantile, median), errors = quantiles.T, (high - low).T / 2
     # The expected shortfall is -quantile + E max(quantile - r, 0) / level, and to first
     # order only that mean adds to its error.
-    mean_error = std_err(np.maximum(quantile - draws, 0), 0) / level
-    quantile_error, median_error = (high - low) / 2
-    return np.array(
-        [-quantile, -mean, -median, quantile_error, mean_error, median_error]
-    )
+    gaps = quantile[:, None] - ordered
+    excess = np.maximum(gaps, 0)
+    total, squares = excess.sum(axis=1), np.einsum("ij,ij->i", excess, excess)
+    shortfall = total / (gaps >= 0).sum(axis=1) - quantile
+    error = np.sqrt((squares - total**2 / counts) / counts / (counts - 1)) / level
+    table = np.array([-quantile, shortfall, -median, errors[0], error, errors[1]]).T
+    table[np.isnan(ordered[:, 0])] = np.nan
+    return table

@@ -26,6 +26,9 @@ from arch_fifgarch.forecasting.rolling_base import (
 )
 from arch_fifgarch.forecasting.status import explodes, explosion_reason
 
+# The levels of Basel's value at risk and expected shortfall, and of RiskMetrics'.
+_USUAL_LEVELS = (0.01, 0.025, 0.05)
+
 
 class RollingForecast(RollingResult):
     """
@@ -194,6 +197,11 @@ class RollingForecast(RollingResult):
                 keys[level] = stored
         # Compute the levels that are not cached, all in one pass over the refits.
         if new := tuple(level for level, key in keys.items() if key not in cached):
+            # Paths cost far more than another level, so the usual ones come along.
+            for level in _USUAL_LEVELS if horizon > 1 else ():
+                key = (level, horizon, risk_options.method, *rest)
+                if level not in keys and key not in cached:
+                    new += (level,)
             function, options = (
                 risk_options._replace(levels=new).by_origin,
                 self._options,
@@ -202,7 +210,7 @@ class RollingForecast(RollingResult):
                 function, len(new) * len(COLUMNS), options.up_to(horizon)
             )
             for level, table in zip(new, np.hsplit(rows[0], len(new)), strict=True):
-                self._tails[keys[level]] = table
+                self._tails[level, horizon, risk_options.method, *rest] = table
         fewest = min(s.origin + 1 - s.first for s, _ in self._tasks)
         risk_options = risk_options_for(risk_options, self._model, self._fits, horizon)
         risk_options.warn_if_beyond(fewest, self._options.up_to(horizon))

@@ -8,6 +8,7 @@ from arch_fifgarch.kernels.layout import (
     TracedMap,
 )
 
+GROUPS: int
 UNROLLED_SUMS: int
 
 class TracedNews:
@@ -48,9 +49,43 @@ class Filter:
     def news_of(
         self, h: Array, sigma: Array, resids: Array, lagged_term: Array, x: Array
     ) -> None: ...
+    def news_factors(self, z: Array) -> Array | None: ...
     def paths(
-        self, weights: Array, z: Array, variances: Array, shocks: Array
+        self,
+        weights: Array,
+        z: Array,
+        variances: Array | None,
+        shocks: Array,
+        factors: Array | None = None,
     ) -> None: ...
+
+class GuideTable:
+    def __init__(self, cdf: Array) -> None: ...
+    def invert(self, edges: Array, uniforms: Array) -> None: ...
+
+def tilted_draws(
+    mean: Array,
+    responses: Array,
+    surprises: Array,
+    plain: GuideTable,
+    tilted: GuideTable,
+    tilt: Array,
+    shares: Array,
+    order: float,
+    uniforms: Array,
+) -> tuple[Array, Array]: ...
+def add_weighted_moments(
+    means: Array,
+    responses: Array,
+    drawn: Array,
+    weights: Array,
+    exponent: float,
+    if_negative: float,
+    sums: Array,
+) -> None: ...
+def leave_one_out_intercepts(
+    targets: Array, controls: Array, ridge: float
+) -> Array: ...
 
 class PathState:
     def __init__(self, source: Filter, weights: Array, paths: int = ...) -> None: ...

@@ -40,8 +40,9 @@ from .lag_filter cimport (
     add_lag_one, filter_step_each, filter_step,
 )
 from .news cimport (
-    USER_DEFINED, N_SHAPE, SIGNED, News, Derivs, has_free_powers, lagged_factor,
-    make_news, make_tables, news, news_derivatives, standardize, volatility,
+    USER_DEFINED, N_SHAPE, SIGNED, News, Derivs, f_power, has_factor, has_free_powers,
+    lagged_factor, make_news, make_tables, news, news_derivatives, news_of_factor,
+    standardize, volatility,
 )
 from .in_mean cimport Premium, in_mean_derivative, in_mean_value
 from .vector cimport (
@@ -66,6 +67,12 @@ cdef int expect_length(str name, Py_ssize_t actual, Py_ssize_t length) except -1
     return 0
 
 
+cdef int expect_shape(str name, array, tuple shape) except -1:
+    if array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}; got {array.shape}")
+    return 0
+
+
 cdef inline double* data_of(double[::1] array) noexcept:
     return &array[0]
 
@@ -85,6 +92,22 @@ cdef object copy_of(const double* values, Py_ssize_t n):
 cdef void fill(double* target, const double[::1] values) noexcept:
     if values.shape[0]:
         memcpy(target, &values[0], values.shape[0] * sizeof(double))
+
+
+cdef inline void copy_strided(
+    double* target, Py_ssize_t target_stride, const double* source,
+    Py_ssize_t source_stride, Py_ssize_t n,
+) noexcept nogil:
+    """Copy n <= LANES values, with strides in bytes."""
+    cdef Py_ssize_t i, size = sizeof(double)
+    if n == LANES and target_stride == source_stride == size:
+        memcpy(target, source, LANES * sizeof(double))
+    else:
+        for i in range(n):
+            memcpy(
+                <char*>target + i * target_stride,
+                <const char*>source + i * source_stride, sizeof(double),
+            )
 
 
 include "traced_news.pxi"
@@ -505,29 +528,54 @@ cdef class Filter:
             if self.curve.kind == SIGNED:
                 lagged_term[i] = lagged_factor(&self.curve, resids[i]) * resids[i]
 
+    def news_factors(self, const double[::1] z not None):
+        """f(z)^nu for `paths`, or None if the news has no such factor."""
+        cdef Py_ssize_t start = 0, n = z.shape[0]
+        cdef News curve = self.curve
+        if not has_factor(&curve):
+            return None
+        factors = np.empty(n)
+        cdef double[::1] out = factors
+        curve.news_table = NULL  # so that a lone last value is computed like the rest
+        with nogil:
+            while start < n:
+                f_power(&curve, &z[start], &out[start], min(BLOCK, n - start))
+                start += BLOCK
+        return factors
+
     def paths(
         self,
         const double[::1] weights not None,
-        const double[:, ::1] z not None,
-        double[:, ::1] variances not None,
-        double[:, ::1] shocks not None,
+        const double[:, :] z not None,
+        double[:, :] variances,
+        double[:, :] shocks not None,
+        const double[:, :] factors=None,
     ):
         """Simulate paths from the current state, without advancing the filter.
 
-        `z` and the outputs `variances` and `shocks` are (paths, horizon), and `weights`
-        is ``self.weights(horizon)``. The paths share their history, so its effect on h
-        is projected once, and a `PathState` adds that of each path's simulated news.
+        `z` and the outputs `variances`, which may be None, and `shocks` are (paths,
+        horizon), and are quickest in Fortran order. `weights` is
+        ``self.weights(horizon)``. Origins that share `z` can share its `news_factors`.
+
+        The paths share their history, so its effect on h is projected once, and a
+        `PathState` adds that of each path's simulated news.
         """
-        cdef Py_ssize_t count = z.shape[0], horizon = z.shape[1]
+        cdef Py_ssize_t count = z.shape[0], horizon = z.shape[1], size = sizeof(double)
         cdef Py_ssize_t i, j, lanes, start = 0, outside
+        cdef bint keeps_variances = variances is not None
+        cdef bint has_factors = factors is not None
         expect_length("weights", weights.shape[0], horizon)
-        expect_length("variances", variances.shape[0], count)
-        expect_length("a row of variances", variances.shape[1], horizon)
         expect_length("shocks", shocks.shape[0], count)
         expect_length("a row of shocks", shocks.shape[1], horizon)
+        if keeps_variances:
+            expect_length("variances", variances.shape[0], count)
+            expect_length("a row of variances", variances.shape[1], horizon)
+        if has_factors:
+            expect_length("factors", factors.shape[0], count)
+            expect_length("a row of factors", factors.shape[1], horizon)
         cdef double[::1] shared = np.empty(horizon)
         cdef PathState state = PathState(self, weights)
-        cdef double[LANES] h, sigma, draw, x, lagged_term
+        cdef double[LANES] h, sigma, draw, resid, x, lagged_term
         cdef const double* level
         cdef News curve = self.curve
         self.project(self.centre, 0.0, 0.0, shared)
@@ -539,7 +587,7 @@ cdef class Filter:
                 for j in range(horizon):
                     level = state.news_effect(j)
                     for i in range(LANES):
-                        h[i], draw[i] = shared[j] + level[i], 0.0
+                        h[i], draw[i], x[i] = shared[j] + level[i], 0.0, 0.0
                     outside = 0
                     for i in range(LANES):
                         outside += clamp(h[i], curve.lowest, curve.highest) != h[i]
@@ -547,21 +595,36 @@ cdef class Filter:
                         for i in range(LANES):
                             h[i] = self.clip(h[i]) if i < lanes else 1.0
                     volatility(&curve, h, sigma, LANES, 1.0)
-                    for i in range(lanes):
-                        draw[i] = z[start + i, j]
-                        variances[start + i, j] = sigma[i] * sigma[i]
-                        shocks[start + i, j] = sigma[i] * draw[i]
-                    news(&curve, h, draw, x, LANES)
+                    copy_strided(draw, size, &z[start, j], z.strides[0], lanes)
+                    for i in range(LANES):
+                        resid[i] = sigma[i] * draw[i]
+                    copy_strided(
+                        &shocks[start, j], shocks.strides[0], resid, size, lanes
+                    )
+                    if keeps_variances:
+                        for i in range(LANES):
+                            sigma[i] *= sigma[i]
+                        copy_strided(
+                            &variances[start, j], variances.strides[0], sigma, size,
+                            lanes,
+                        )
+                    if has_factors:
+                        copy_strided(
+                            x, size, &factors[start, j], factors.strides[0], lanes
+                        )
+                        news_of_factor(&curve, h, x, LANES)
+                    else:
+                        news(&curve, h, draw, x, LANES)
                     for i in range(LANES):
                         state.x[j * LANES + i] = x[i] + lagged_term[i] - self.centre
                     if curve.kind == SIGNED:
                         for i in range(LANES):
-                            draw[i] *= sigma[i]
-                            lagged_term[i] = lagged_factor(&curve, draw[i]) * draw[i]
+                            lagged_term[i] = lagged_factor(&curve, resid[i]) * resid[i]
                 start += lanes
 
 
 include "paths.pxi"
+include "importance.pxi"
 include "derivatives.pxi"
 include "density_normal_t_ged.pxi"
 include "likelihood_pass.pxi"

@@ -197,6 +197,24 @@ cdef inline double standardize(
     return times(resid, inverse)
 
 
+cdef inline bint has_factor(const News* m) noexcept nogil:
+    """Whether the shock enters the news through the factor f(z)^nu alone."""
+    return m.kind == POWER or m.kind == BOX_COX
+
+
+cdef inline void news_of_factor(
+    const News* m, const double* h, double* x, Py_ssize_t n
+) noexcept nogil:
+    """Overwrite n factors f(z)^nu with the news impact."""
+    cdef Py_ssize_t i
+    if m.kind == POWER:
+        for i in range(n):
+            x[i] *= h[i]
+    else:
+        for i in range(n):
+            x[i] = (1.0 + m.power * h[i]) * (x[i] - 1.0)
+
+
 cdef inline void news(
     const News* m, const double* h, const double* z, double* x, Py_ssize_t n
 ) noexcept nogil:
@@ -204,14 +222,9 @@ cdef inline void news(
     cdef Py_ssize_t i
     if m.kind == POWER and n == 1 and m.news_table:
         x[0] = times(h[0], look_up(m.news_table, z[0] - m.shift))
-    elif m.kind == POWER:
+    elif has_factor(m):
         f_power(m, z, x, n)
-        for i in range(n):
-            x[i] *= h[i]
-    elif m.kind == BOX_COX:
-        f_power(m, z, x, n)
-        for i in range(n):
-            x[i] = (1.0 + m.power * h[i]) * (x[i] - 1.0)
+        news_of_factor(m, h, x, n)
     elif m.kind == EXPONENTIAL:
         for i in range(n):
             x[i] = m.a * fabs(z[i]) + m.b * z[i]

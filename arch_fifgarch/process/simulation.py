@@ -12,8 +12,9 @@ transformed variance such as sigma^power, and in the news, a function of each sh
 its valid range.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -212,25 +213,66 @@ class VarianceForecaster:
         forecasts[(forecasts <= 0).any(axis=1)] = np.nan
         return VarianceForecast(forecasts)
 
+    @cached_property
+    def _weights(self) -> Array:
+        return self.state.weights(self.horizon)
+
+    def _fill_paths(
+        self,
+        z: Array,
+        variances: Array | None,
+        resids: Array,
+        factors: Array | None = None,
+    ) -> None:
+        """Write this origin's paths along the shocks `z`; NaN if any turns negative."""
+        state, earlier_too_low = self.state, self.state.too_low
+        # The number of paths in one call of the kernel.
+        step = 32 * max(_CHUNK // (4 * self.horizon), 1)
+        for first in range(0, len(z), step):
+            part = slice(first, first + step)
+            kept = None if variances is None else variances[part]
+            shared = () if factors is None else (factors[part],)
+            state.paths(self._weights, z[part], kept, resids[part], *shared)
+        if state.too_low > earlier_too_low:
+            resids[:] = np.nan
+            if variances is not None:
+                variances[:] = np.nan
+
     def simulated(self, simulations: int, rng: Sampler) -> VarianceForecast:
         """Simulated paths, (origins, simulations, horizon), and their mean."""
-        state, horizon = self.state, self.horizon
-        shape = (len(self.resids) - self.start, simulations, horizon)
-        check_forecast_size(shape[0], horizon, simulations)
+        shape = (len(self.resids) - self.start, simulations, self.horizon)
+        check_forecast_size(shape[0], self.horizon, simulations)
         variances, shocks = np.empty(shape), np.empty(shape)
         forecasts = np.empty(shape[::2])
-        weights = state.weights(horizon)
-        # The number of paths in one call of the kernel.
-        step = 32 * max(_CHUNK // (4 * horizon), 1)
         for row in self.origins():
-            z, earlier_too_low = draw(rng, shape[1:]), state.too_low
-            for first in range(0, simulations, step):
-                part = slice(first, first + step)
-                state.paths(weights, z[part], variances[row, part], shocks[row, part])
-            if state.too_low > earlier_too_low:
-                variances[row] = shocks[row] = np.nan
+            self._fill_paths(draw(rng, shape[1:]), variances[row], shocks[row])
             forecasts[row] = np.einsum("ij->j", variances[row]) / simulations
         return VarianceForecast(forecasts, variances, shocks)
+
+    def variances_along(self, z: Array) -> Array:
+        """The variances, (origins, paths, horizon), along the same shocks `z`."""
+        variances = np.empty((len(self.resids) - self.start, *z.shape))
+        resids = np.empty(z.shape)
+        for row in self.origins():
+            self._fill_paths(z, variances[row], resids)
+        return variances
+
+    def resids_along(self, shocks: Iterable[Array]) -> Iterator[Array]:
+        """Each origin's residuals along its shocks; both are (paths, horizon).
+
+        Each array is overwritten by the next. Where origins in a row are given the same
+        array of shocks, its news factors are computed once.
+        """
+        previous = factors = resids = None
+        for _, z in zip(self.origins(), shocks, strict=True):
+            if z is not previous:
+                factors = None
+            elif factors is None and isinstance(self.state, Filter):
+                flat = self.state.news_factors(z.ravel("F"))
+                factors = None if flat is None else flat.reshape(z.shape, order="F")
+            previous, resids = z, np.empty_like(z) if resids is None else resids
+            self._fill_paths(z, None, resids, factors)
+            yield resids
 
     def checked(self, forecast: VarianceForecast) -> VarianceForecast:
         """Return `forecast`; raise or warn if the variance was invalid or diverged."""

@@ -296,10 +296,13 @@ class CallbackFilter:
                 convolver.advance(j, deviations)
 
     @np.errstate(all="ignore")
-    def paths(self, weights: Array, z: Array, variances: Array, shocks: Array) -> None:
+    def paths(
+        self, weights: Array, z: Array, variances: Array | None, shocks: Array
+    ) -> None:
         """Simulate a path for each row of `z`, (paths, horizon), without advancing."""
         steps, resids = self.path_stepper(weights, len(z)), np.empty(0)
         for j in range(len(weights)):
             sigma = steps.send(resids) if j else next(steps)
-            resids = sigma * z[:, j]
-            variances[:, j], shocks[:, j] = sigma**2, resids
+            shocks[:, j] = resids = sigma * z[:, j]
+            if variances is not None:
+                variances[:, j] = sigma**2

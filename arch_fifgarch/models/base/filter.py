@@ -265,6 +265,13 @@ class FilterForecaster(Forecaster):
             resids = self.filter.z[: t + 1] * self.filter.variance[t + 1] ** 0.5
             yield self.filter.mu + resids + mask
 
+    def historical_risk(self, risk: RiskOptions) -> Array:
+        tables = risk.of_expanding(
+            self.filter.z[: self.origins.stop], len(self.origins)
+        )
+        sigma = self.filter.variance[self._next_periods] ** 0.5
+        return risk.scaled(tables, self.filter.mu + self._mask[:, 0], sigma)
+
     def returns(self, historical: bool) -> Iterator[Array]:
         horizon = self.options.horizon
         count = 0 if historical else self.filter.min_draws // horizon

@@ -15,6 +15,7 @@ mean, and `exog` those of the variance.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, cast
 
 import numpy as np
@@ -61,9 +62,10 @@ from arch_fifgarch.models.univariate.model_copies import process_at, sample_of
 from arch_fifgarch.models.univariate.sample_state import SampleMixin
 from arch_fifgarch.models.univariate.update import filter_to_end, presample_of
 from arch_fifgarch.process import Process
-from arch_fifgarch.process.expected_variance import Accuracy, ExpectedVariance
+from arch_fifgarch.process.expected_variance import ExpectedVariance
 from arch_fifgarch.process.forecast_context import ForecastContext
 from arch_fifgarch.process.forecast_method import best_method, check_time_invariant
+from arch_fifgarch.process.importance_sampling import Accuracy
 from arch_fifgarch.process.simulation import (
     MAX_HORIZON,
     NO_MEAN,
@@ -174,14 +176,15 @@ class _FilteredSample:
         return lambda size: self.z[(next(counts) * uniform(size)).astype(np.intp)]
 
     def estimates(self, resampled: bool, *args: Any) -> list[Array | None]:
-        """Each origin's `ExpectedVariance.estimates`, given its other arguments."""
+        """Each origin's `ExpectedVariance.estimates` with these arguments, or None."""
         (resids, _, presample), model = self._filter, self._model
         _, free_params, shocks = split(model, self._params)
         pool = self.z if resampled else None
         variance = ExpectedVariance(
             model.volatility, free_params, shocks, resids, presample, pool
         )
-        return [variance.estimates(count, *args) for count in self.counts]
+        estimates = chain.from_iterable(variance.estimates(self.counts, *args))
+        return [None if np.isnan(each[0, 0]) else each for each in estimates]
 
 
 @dataclass(frozen=True)

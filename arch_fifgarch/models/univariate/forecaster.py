@@ -15,8 +15,8 @@ here. A *native* process is one of this package's, a `Process`, and not one of a
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property
-from itertools import compress
+from functools import cached_property, lru_cache, partial
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ from arch_fifgarch.base.forecaster import (
 )
 from arch_fifgarch.base.tail_risk import RiskOptions
 from arch_fifgarch.distributions.innovations import split
+from arch_fifgarch.distributions.inversion import InversionSampler
 from arch_fifgarch.distributions.tails import MixtureTails
 from arch_fifgarch.models.univariate import mean_propagation
 from arch_fifgarch.models.univariate.in_mean_moments import (
@@ -56,7 +57,7 @@ from arch_fifgarch.models.univariate.model_copies import (
     sample_of,
 )
 from arch_fifgarch.process import Process
-from arch_fifgarch.process.expected_variance import Accuracy, ExpectedVariance
+from arch_fifgarch.process.expected_variance import ExpectedVariance
 from arch_fifgarch.process.forecast_context import ForecastContext
 from arch_fifgarch.process.forecast_method import (
     best_method,
@@ -64,15 +65,22 @@ from arch_fifgarch.process.forecast_method import (
     exact_in_mean_forecast,
     simulation_method,
 )
+from arch_fifgarch.process.importance_sampling import Accuracy
 from arch_fifgarch.process.likelihood.loglikelihood import FilterOutput
 from arch_fifgarch.process.simulation import (
     VarianceForecaster,
     batches,
+    check_forecast_size,
     missing_mask,
     noisy,
     sequential_sampler,
     std_err,
 )
+
+# So many origins in a row share their draws from the fitted distribution, which saves
+# most of the work on their paths. One set for all would leave its Monte Carlo error in
+# every origin of a backtest, and so in the count of breaches.
+_ORIGINS_PER_SEED = 64
 
 
 class ArchForecaster(Forecaster):
@@ -209,8 +217,18 @@ class ArchForecaster(Forecaster):
 
         With `historical` it resamples the standardized residuals up to the origin.
         """
-        seed = (self.options.seed, self.options.offset + origin)
-        return self.shocks.sampler(self.z[: origin + 1 - self.offset], seed, historical)
+        seed, position = self.options.seed, self.options.offset + origin
+        if historical or not self._shared_draws:
+            past = self.z[: origin + 1 - self.offset]
+            return self.shocks.sampler(past, (seed, position), historical)
+        return partial(self._shared_draws, (seed, position // _ORIGINS_PER_SEED))
+
+    @cached_property
+    def _shared_draws(self) -> Callable[..., Array] | None:
+        """`InversionSampler.paths`, which keeps its latest draws, if it applies."""
+        if not InversionSampler.applies(self.shocks):
+            return None
+        return lru_cache(maxsize=1)(InversionSampler(self.shocks).paths)
 
     def _variance_forecaster(
         self, process: Process, origins: range, horizon: int
@@ -328,20 +346,17 @@ class ArchForecaster(Forecaster):
         pool = self.z if self.is_historical else None
         expected = ExpectedVariance(*args, self.backcast, pool)
         accuracy = Accuracy(options.simulations, options.tolerance)
-        for row, origin in enumerate(self.origins):
-            if origin in self.diagnostics.faults:
-                continue
-            if (
-                estimates := expected.estimates(
-                    origin + 1 - self.offset, options.horizon, accuracy, options.seed
-                )
-            ) is not None:
-                # `estimates` has a row for each independent group of paths.
-                means[row] = estimates.mean(axis=0)
-                for error, table in zip(
-                    errors, self._three_variances(estimates), strict=True
-                ):
-                    error[row] = std_err(table - table[0], 0)
+        counts = range(self.origins.start + 1 - self.offset, len(self.resids) + 1)
+        first = 0
+        for estimates in expected.estimates(
+            counts, options.horizon, accuracy, options.seed
+        ):
+            # The middle axis has the independent groups of paths.
+            rows = slice(first, first := first + len(estimates))
+            means[rows] = estimates.mean(axis=1)
+            tables = self._three_variances(estimates)
+            for error, table in zip(errors, tables, strict=True):
+                error[rows] = std_err(table - table[:, :1], 1)
         return means, np.hstack(errors)
 
     def _remaining_batches(self) -> Iterator[tuple[range, Any]]:
@@ -482,26 +497,56 @@ class ArchForecaster(Forecaster):
         in_mean = np.hstack((per_period, 0 * per_period, cumulative))
         return np.asarray(np.hypot(errors, in_mean))
 
+    def _simulated_resids(self, historical: bool) -> Iterator[Array]:
+        """Each origin's paths of the residuals, which the next may overwrite."""
+        if not isinstance(self.process, Process):
+            for _, batch in self.simulated_batches(historical):
+                yield from batch.shocks
+            return
+        origins, size = self.origins, (self.options.simulations, self.options.horizon)
+        check_forecast_size(1, size[1], size[0])
+        forecaster = self._variance_forecaster(self.process, origins, size[1])
+        shocks = (self.sampler(origin, historical)(size) for origin in origins)
+        for row, resids in enumerate(forecaster.resids_along(shocks)):
+            if np.isnan(resids[0, 0]):
+                self._mask_origins(origins[row:], np.ones(1, bool), NOT_POSITIVE)
+            yield resids
+
+    def _summed_deviations(self, historical: bool) -> Iterator[Array]:
+        """Each origin's draws of the summed return, less its linear forecast."""
+        mean_forecast = self.mean_forecast
+        if self.polynomials.premium:
+            for batch in self.simulated_batches(historical):
+                yield from mean_forecast.simulated_deviations(*batch).sum(axis=2)
+        else:
+            # The effect of each period's shock on the sum of the returns.
+            weights = mean_forecast.impulse.cumsum()[::-1].copy()
+            yield from (each @ weights for each in self._simulated_resids(historical))
+
     def returns(self, historical: bool) -> Iterator[Array]:
         """For each origin, draws of the return summed over the horizon."""
-        mean_forecast = self.mean_forecast
-        # The effect of each period's shock on the sum of the returns.
-        weights = mean_forecast.impulse.cumsum()[::-1]
-        for origins, batch in self.simulated_batches(historical):
-            if self.polynomials.premium:
-                sums = mean_forecast.simulated_deviations(origins, batch).sum(axis=2)
-            else:
-                sums = (batch.shocks * weights).sum(axis=2)
-            for origin, draws in zip(origins, sums, strict=True):
-                row = origin - self.window.origin
-                yield (
-                    mean_forecast.linear[row] + self.nan_if_invalid[row]
-                ).sum() + draws
+        means = self.mean_forecast.linear.sum(axis=1)
+        for row, draws in enumerate(self._summed_deviations(historical)):
+            yield draws + (means[row] + self.nan_if_invalid[row, -1])
+
+    def cumulative_returns(self, historical: bool) -> Array:
+        if self.polynomials.premium:
+            return super().cumulative_returns(historical)
+        (resids,) = self._simulated_resids(historical)
+        means = self.mean_forecast.linear + self.nan_if_invalid
+        sums = np.add(self.polynomials.propagate(resids).T, means.T, order="C")
+        for previous, row in pairwise(sums):  # several times as fast as cumsum
+            row += previous
+        return np.asarray(sums)
 
     def historical_returns(self) -> Iterator[Array]:
         moments = self.origins, self.mean()[:, 0], self.next_volatility
         for origin, mean, sigma in zip(*moments, strict=True):
             yield mean + sigma * self.z[: origin + 1 - self.offset]
+
+    def historical_risk(self, risk: RiskOptions) -> Array:
+        tables = risk.of_expanding(self.z, len(self.origins))
+        return risk.scaled(tables, self.mean()[:, 0], self.next_volatility)
 
     def one_step_risk(self, risk: RiskOptions) -> Array:
         table = risk.of_next_shock(self.shocks, self.z[-len(self.origins) :])
