@@ -77,6 +77,7 @@ replicate: $(VENV)/testers
 	DATA=$(DATA) $(BIN)/python -m studies.rival_starts
 	$(BIN)/python -m studies.hidden starts $(DATA)
 	$(BIN)/python -m studies.short_samples $(DATA)
+	$(BIN)/python -m studies.random_starts $(DATA)
 
 figures: bench study sizes replicate
 

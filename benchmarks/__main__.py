@@ -6,7 +6,7 @@ from importlib import import_module
 
 GROUPS = ["kernel", "fitting", "rolling", "daily", "variety", "review", "limits"]
 GROUPS += ["multivariate", "posterior", "intervals", "arch_processes", "realized"]
-GROUPS += ["book"]
+GROUPS += ["book", "backtest"]
 
 warnings.simplefilter("ignore")
 for group in sys.argv[1:] or GROUPS:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 import arch_fifgarch as af
+from benchmarks.limits import growth
 from benchmarks.multivariate import frames, simulated
-from benchmarks.tools import over_panel, peak_megabytes, race, show, versus
+from benchmarks.tools import Job, over_panel, peak_megabytes, race, show, versus
 
 
 # Each fits GARCH marginals with t errors and then the copula, with or without errors.
@@ -79,8 +80,19 @@ def _night(result: Any, frame: pd.DataFrame) -> None:
     stressed.risk_measures(np.full(frame.shape[1], 1 / frame.shape[1]))
 
 
+def _update(days: int) -> Job:
+    """A DCC's update and one-step forecast for 100 series, after `days` of them."""
+    frame = simulated(100, days=days + 1)
+    result = af.DCC(frame[:-1]).fit(show_warning=False)
+    result.forecast()
+    return lambda: result.update(frame[-1:]).forecast()
+
+
 def main() -> None:
     _against_peers()
+    growth(
+        "a DCC's update, after 1,000 and 10,000 days", [_update(1000), _update(10_000)]
+    )
     peaks = {}
     for count in (125, 250, 500):
         result = _fit(frame := simulated(count))

@@ -37,8 +37,8 @@ MODELS: dict[str, tuple[Callable[[], Process], str, str]] = {
         "10x",
         "25x",
     ),
-    "FIFGARCH(), whole search": (FIFGARCH, "2x", "6x"),
-    'FIFGARCH(prior="daily")': (partial(FIFGARCH, prior="daily"), "40x", "60x"),
+    "FIFGARCH(), whole search": (FIFGARCH, "5x", "15x"),
+    'FIFGARCH(prior="daily")': (partial(FIFGARCH, prior="daily"), "60x", "90x"),
     "FIEGARCH()": (FIEGARCH, "", ""),
 }
 GARCH = partial(FGARCH, o=0, power=2, news_power=2)
@@ -80,7 +80,7 @@ def kept_stationary(days: int) -> None:
             with_it, without = race(*jobs, rounds=1)
             ratios.append(with_it / without)
     figure = f"{median(ratios):.1f}x the time, worst {max(ratios):.1f}x"
-    show(f"stationary=True, {days:,} days", figure)
+    show(f"stationary=True, {days:,} days", figure, "1.5x")
 
 
 def against_scivol() -> None:

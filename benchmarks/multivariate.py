@@ -30,13 +30,13 @@ def _garch(z: np.ndarray) -> np.ndarray:
     return np.asarray(GARCH.simulate([0.03, 0.08, 0.9], len(z), lambda size: z, 0)[0])
 
 
-def simulated(count: int, seed: int = 0) -> pd.DataFrame:
+def simulated(count: int, seed: int = 0, days: int = DAYS) -> pd.DataFrame:
     """GARCH series with a common factor, whose weight moves."""
     generator = np.random.default_rng(seed)
-    drift = np.cumsum(generator.normal(size=DAYS)) / 40
+    drift = np.cumsum(generator.normal(size=days)) / 40
     loadings = np.outer(0.55 + 0.2 * np.sin(drift), generator.uniform(0.6, 1.2, count))
-    z = loadings * generator.normal(size=(DAYS, 1))
-    z += np.sqrt(1 - loadings**2) * generator.normal(size=(DAYS, count))
+    z = loadings * generator.normal(size=(days, 1))
+    z += np.sqrt(1 - loadings**2) * generator.normal(size=(days, count))
     paths = [_garch(own) for own in z.T.copy()]
     return pd.DataFrame(np.transpose(paths))
 

@@ -95,6 +95,7 @@ def test_coverage_study():
         ("horse_race --series nasdaq --origins 60 --jobs 1", "nasdaq 22"),
         ("rival_starts --starts 1 --jobs 1", "| ARFIMA(1, d, 1) |"),
         ("short_samples WIDE --windows 1 --starts 2 --jobs 1", "| APARCH"),
+        ("random_starts WIDE --series 1 --starts 2 --jobs 1", "| 3500 | 2 |"),
         ("ranking --series wti --days 400 --origins 40 --jobs 1", "SWARCH"),
         ("hidden starts --series 1 --starts 1 --jobs 1", "| SWARCH"),
         ("hidden limits --replications 1 --jobs 1", "carried over"),

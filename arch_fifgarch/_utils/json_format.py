@@ -23,7 +23,8 @@ JsonDict: TypeAlias = dict[str, Any]
 def to_json_types(value: object) -> object:
     """A value in JSON's own types, with NaN as null and the infinities as text."""
     if isinstance(value, (np.ndarray, np.generic)):
-        if value.dtype.kind == "f" and np.isfinite(value).all():
+        kind = value.dtype.kind
+        if kind == "U" or (kind == "f" and np.isfinite(value).all()):
             return value.tolist()
         value = value.tolist()
     if isinstance(value, float) and not isfinite(value):
@@ -40,27 +41,35 @@ def floats(values: object) -> Array:
     return np.array(values, dtype=float)
 
 
-def _normalized_float(text: str) -> float:
-    return float(text) + 0.0
+def _as_floats(value: Any) -> object:
+    """Parsed JSON with every number a float, and no negative zero."""
+    if isinstance(value, dict):
+        return {str(key): _as_floats(item) for key, item in value.items()}
+    if isinstance(value, list):
+        # Long lists are of returns or of dates, and take no call for each item.
+        if (types := set(map(type, value))) == {float}:
+            return [item + 0.0 for item in value]
+        return value if types == {str} else list(map(_as_floats, value))
+    is_number = isinstance(value, (int, float)) and not isinstance(value, bool)
+    return float(value) + 0.0 if is_number else value
 
 
-def _checksum(text: str | bytes) -> str:
+def _checksum(body: JsonDict) -> str:
     """A SHA-256 hash of the JSON that ignores what databases may change.
 
     That is spaces, the order of keys, and 1 against 1.0 or 0.0 against -0.0.
     """
-    body = json.loads(text, parse_int=_normalized_float, parse_float=_normalized_float)
-    body.pop("checksum", None)
-    return sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+    rest = _as_floats({key: part for key, part in body.items() if key != "checksum"})
+    return sha256(json.dumps(rest, sort_keys=True).encode()).hexdigest()
 
 
 def dumps(body: JsonDict) -> str:
     """Serialise `body` with the format, version and checksum, one key to a line."""
-    parts = {"format": FORMAT, "version": VERSION} | body
+    parts: Any = to_json_types({"format": FORMAT, "version": VERSION} | body)
+    parts["checksum"] = _checksum(parts)
     encode = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
-    lines = [f'"{key}":{encode(to_json_types(part))}' for key, part in parts.items()]
-    text = "{" + ",\n".join(lines)
-    return f'{text},\n"checksum":"{_checksum(text + "}")}"}}\n'
+    lines = [f'"{key}":{encode(part)}' for key, part in parts.items()]
+    return "{" + ",\n".join(lines) + "}\n"
 
 
 @contextmanager
@@ -104,6 +113,6 @@ def loads(text: str | bytes, max_size: int) -> JsonDict:
                 f"this result was stored in format version {version}, and this "
                 f"arch-fifgarch reads up to {VERSION}: upgrade it"
             )
-        if body["checksum"] != _checksum(text):
+        if body["checksum"] != _checksum(body):
             raise ValueError("its checksum is wrong, so it was changed after storing")
     return body

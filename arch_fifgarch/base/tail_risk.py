@@ -22,7 +22,7 @@ import pandas as pd
 from arch.utility._validation import check_float
 
 from arch_fifgarch._utils.deferred_warnings import warn
-from arch_fifgarch._utils.type_aliases import Array
+from arch_fifgarch._utils.type_aliases import Array, Positions
 from arch_fifgarch._utils.validation import check_choice
 from arch_fifgarch.base.forecaster import Forecaster, ForecastOptions, RiskForecaster
 from arch_fifgarch.base.position import Position
@@ -71,7 +71,7 @@ def standard_tail(shocks: Innovations, level: float, sign: float = -1.0) -> Arra
     """The shocks' quantile at a tail's `level`, and their mean and median beyond it."""
     distribution, params = shocks.distribution, shocks.params
     probs = [p if sign < 0 else 1 - p for p in (level, level / 2)]
-    quantile, median = (float(distribution.ppf(p, params)) for p in probs)
+    quantile, median = shocks.ppf(np.array(probs)).tolist()
     # The shocks have mean zero, so E[z; z > q] = -E[z; z < q].
     tail_moment = -sign * distribution.partial_moment(1, quantile, params)
     return np.array([quantile, tail_moment / level, median])
@@ -156,7 +156,7 @@ class RiskOptions(NamedTuple):
             return self.of_shocks(shocks)
         return np.array([self.of_shocks(each) for each in shocks.given(previous)])
 
-    def _of_ordered(self, gains: Array, counts: Array) -> Array:
+    def _of_ordered(self, gains: Array, counts: Positions) -> Array:
         """Tables, (sets, levels, 6), as in `_lower_tails`."""
         tables = np.stack([_lower_tails(gains, counts, p) for p in self.levels], axis=1)
         if self.is_infinite:
@@ -174,7 +174,7 @@ class RiskOptions(NamedTuple):
 
     def of_each(self, sets: Iterable[Array]) -> Array:
         """Tables, (sets, levels, 6), estimated from each set of draws of a return."""
-        tables, remaining = [], iter(sets)
+        tables, remaining = list[Array](), iter(sets)
         while True:
             tails, counts = [], []
             for draws in islice(remaining, _SETS_AT_ONCE):
@@ -313,7 +313,7 @@ class RiskOptions(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def _lower_tails(ordered: Array, counts: Array, level: float) -> Array:
+def _lower_tails(ordered: Array, counts: Positions, level: float) -> Array:
     """One level's row of a table for each set of draws, (sets, 6).
 
     A row of `ordered` has the lowest of a set's `counts` draws in increasing order, as

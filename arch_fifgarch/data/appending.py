@@ -207,8 +207,8 @@ def _check_frequency(dates: Dates, count: int) -> None:
     """Refuse the last `count` rows if their frequency is higher than the sample's."""
     if (times := dates.times) is None or dates.index.nlevels > 1:
         return
-    days = times.tz_localize(None).normalize()
-    is_repeated, steps = days.duplicated(), np.diff(days.to_numpy("M8[D]")).astype(int)
+    steps = np.diff(times.tz_localize(None).to_numpy("M8[D]")).astype(int)
+    is_repeated = np.append(False, steps == 0)
     if (old_step := steps[:-count].min()) > max(
         2 * (new_step := steps[-count:].min()), 2
     ):

@@ -136,10 +136,9 @@ def _write_labels(index: pd.Index) -> JsonDict:
 def write_index(index: pd.Index) -> JsonDict:
     """Encode an index. Times that have a zone are written in UTC."""
     encoded = _write_labels(index)
-    return encoded | {
-        "name": _write_name(index.name),
-        "labels": list(encoded["labels"]),
-    }
+    if isinstance(encoded["labels"], map):
+        encoded["labels"] = list(encoded["labels"])
+    return encoded | {"name": _write_name(index.name)}
 
 
 def _read_times(encoded: JsonDict) -> pd.DatetimeIndex:
@@ -158,6 +157,8 @@ def read_index(encoded: JsonDict) -> pd.Index:
     """Decode an index that `write_index` encoded."""
     if encoded["kind"] == "levels":
         return pd.MultiIndex.from_arrays(list(map(read_index, encoded["labels"])))
+    if encoded["kind"] == "times":
+        return _read_times(encoded).rename(_read_label(encoded["name"]))
     labels = list(map(_read_label, encoded["labels"]))
     index: pd.Index
     match encoded["kind"]:
@@ -169,8 +170,6 @@ def read_index(encoded: JsonDict) -> pd.Index:
             index = pd.Index(np.array(labels, f"m8[{encoded['unit']}]"))
         case "days":
             index = pd.Index(list(map(dt.date.fromisoformat, labels)))
-        case "times":
-            index = _read_times(encoded)
         case "floats":
             index = pd.Index(floats(labels))
         case "mixed":

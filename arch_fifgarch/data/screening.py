@@ -19,7 +19,12 @@ from arch_fifgarch.data.conversion import as_series
 from arch_fifgarch.data.dates import Dates, date_text
 from arch_fifgarch.data.panels import read_panel
 from arch_fifgarch.data.screening_rules import Suspect, find_suspects
-from arch_fifgarch.data.validation import check_order, refuse, why_not_returns
+from arch_fifgarch.data.validation import (
+    check_order,
+    is_stored,
+    refuse,
+    why_not_returns,
+)
 from arch_fifgarch.exceptions import SuspectReturnWarning
 
 # What a user passes as `confirmed`.
@@ -186,6 +191,8 @@ def warn_of_suspects(returns: pd.Series | pd.DataFrame, since: int = 0) -> None:
 
     A frame may have NaN where a series has no return.
     """
+    if is_stored():
+        return
     if isinstance(returns, pd.DataFrame):
         for _, column in returns.items():
             warn_of_suspects(column.dropna(), column.iloc[:since].count())

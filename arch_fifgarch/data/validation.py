@@ -37,9 +37,14 @@ _DAILY_INTEREST, _MONTHLY_INTEREST = 0.1, 1.5
 _UNIT_ROOT_CRITICAL_VALUE = 60.0
 
 
+def is_stored() -> bool:
+    """Whether a stored result is being read, whose data have been checked before."""
+    return _is_stored.get()
+
+
 def refuse(reason: str | None) -> None:
     """Raise a ValueError if there is a reason, unless a stored result is being read."""
-    if reason and not _is_stored.get():
+    if reason and not is_stored():
         raise ValueError(reason)
 
 

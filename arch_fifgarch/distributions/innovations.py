@@ -28,7 +28,7 @@ from arch.univariate import (
 from arch.univariate.base import ARCHModel
 from arch.utility._validation import check_array, check_float, check_instance
 from numpy.typing import ArrayLike
-from scipy.special import poch, stdtr
+from scipy.special import poch, stdtr, stdtrit
 
 from arch_fifgarch._utils.arch_internals import (
     reseeded,
@@ -220,6 +220,13 @@ class Innovations:
             nu = self.params[0]
             return np.asarray(stdtr(nu, z * sqrt(nu / (nu - 2))))
         return np.asarray(self.distribution.cdf(z, self.params))
+
+    def ppf(self, probabilities: Array) -> Array:
+        """The quantile at each probability."""
+        if type(self.distribution) is StudentsT:  # as in `cdf`
+            nu = self.params[0]
+            return np.asarray(stdtrit(nu, probabilities) * sqrt((nu - 2) / nu))
+        return np.asarray(self.distribution.ppf(probabilities, self.params))
 
     def expect(self, function: Callable[[Array], Array], kink: float = 0.0) -> Array:
         """E function(z) by quadrature along the last axis, assuming it is finite."""

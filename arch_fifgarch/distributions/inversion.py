@@ -2,7 +2,8 @@
 
 A draw then costs a tenth of a t variate's. The table integrates the density by the
 midpoint rule on a grid that is even in asinh(z), so that its relative error is about
-the same everywhere: some 1e-5 of a quantile or a moment.
+the same everywhere: some 1e-5 of a quantile, and under 1e-3 at the steep edge of a
+nearly uniform distribution.
 """
 
 import numpy as np

@@ -583,11 +583,13 @@ cdef class Filter:
             while start < count:
                 lanes = min(LANES, count - start)
                 memset(lagged_term, 0, sizeof(lagged_term))
+                for i in range(lanes, LANES):  # lanes without a path
+                    draw[i] = x[i] = 0.0
                 state.reset()
                 for j in range(horizon):
                     level = state.news_effect(j)
                     for i in range(LANES):
-                        h[i], draw[i], x[i] = shared[j] + level[i], 0.0, 0.0
+                        h[i] = shared[j] + level[i]
                     outside = 0
                     for i in range(LANES):
                         outside += clamp(h[i], curve.lowest, curve.highest) != h[i]

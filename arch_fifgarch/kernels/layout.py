@@ -132,6 +132,8 @@ class TracedMap(NamedTuple):
     linear_constraints: Array
     # The residuals at a point, unless they are linear in it.
     resids: Callable[[Array], Array] | None
+    # One further constraint at a point, with its gradient, (1 + n,).
+    last_constraint: Callable[[Array], Array] | None = None
 
 
 class CallbackMap(NamedTuple):

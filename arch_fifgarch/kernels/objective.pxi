@@ -31,7 +31,7 @@ cdef class CompiledObjective(Maximand):
     cdef:
         Evaluation kernel
         LogPrior prior
-        object mapping, callbacks, resids
+        object mapping, callbacks, resids, last_constraint
         double min_sigma
         # Set only if the mapping has a traced program.
         Program program
@@ -66,6 +66,7 @@ cdef class CompiledObjective(Maximand):
         if hasattr(mapping, "program"):
             self.program, self.origin = <Program?>mapping.program, mapping.origin
             self.start, self.first_constraint = mapping.y, mapping.first_constraint
+            self.last_constraint = mapping.last_constraint
             self.linear_constraints = np.ascontiguousarray(mapping.linear_constraints)
             expect_length("linear_constraints", self.linear_constraints.shape[0], 1 + n)
             expect_length("origin", self.origin.shape[0], 1 + n)
@@ -107,7 +108,16 @@ cdef class CompiledObjective(Maximand):
             constraints = self.mapping.constraints(self.point)
             expect_length("constraints", constraints.shape[0], 1 + self.size)
         cdef Py_ssize_t n_nonlinear = constraints.shape[1] - skipped
-        cdef Candidate candidate = self.allocate(point, n_nonlinear + n_linear)
+        cdef Py_ssize_t count = n_nonlinear + n_linear
+        cdef Candidate candidate = self.allocate(
+            point, count + (self.last_constraint is not None)
+        )
+        cdef const double[:] last
+        if self.last_constraint is not None:
+            last = self.last_constraint(self.point)
+            expect_length("last_constraint", last.shape[0], 1 + self.size)
+            for k in range(1 + self.size):
+                candidate.constraints[k * candidate.count + count] = last[k]
         # Copy the nonlinear and then the linear constraints, and move the values of the
         # linear ones from the point zero to this point.
         for k in range(1 + self.size):

@@ -54,8 +54,12 @@ cdef class PathState:
         cdef LagFilter* m = &self.source.lag_filter
         cdef double[LANES] total
         cdef Py_ssize_t k
-        memset(total, 0, sizeof(total))
-        for k in range(t if self.is_direct else 0):
+        if t and self.is_direct:  # in registers, where a call of memset would stall
+            for k in range(LANES):
+                total[k] = self.weights[t - 1] * self.x[k]
+        else:
+            memset(total, 0, sizeof(total))
+        for k in range(1, t if self.is_direct else 0):
             add_scaled(total, self.weights[t - 1 - k], self.x + k * LANES, LANES)
         memcpy(self.s + t * LANES, total, sizeof(total))
         for k in range(0 if self.is_direct else LANES // WIDTH):

@@ -113,9 +113,14 @@ class ExpectedVariance:
         return np.asarray(references * means.cumprod(axis=1))
 
     def _power_linear(
-        self, counts: range, horizon: int, form: Linearity, *options: Any
+        self,
+        counts: range,
+        horizon: int,
+        form: Linearity,
+        accuracy: Accuracy,
+        seed: int,
     ) -> Array:
-        """`expected_powers`, with its last `options`, where sigma^power is linear.
+        """Estimates, (origins, GROUPS, horizon), where sigma^power is linear in news.
 
         The two factors of the news are |z - kink|^news_power on each side of the kink.
         """
@@ -133,7 +138,7 @@ class ExpectedVariance:
         h, responses = levels[_first_finite(levels)], np.zeros((2, horizon))
         responses[:, :-1] = (h[2:, 1:] - h[1, 1:]) / h[0, 0]
         recursion = LinearRecursion(levels[:, 0], responses, factors(probes[0, 0]))
-        rest = 2 / form.power, *options
+        rest = 2 / form.power, accuracy, seed
         if self.pool is None:
             z, mass = self._nodes(form.kink)
             return expected_powers(recursion, factors(z), mass, *rest)

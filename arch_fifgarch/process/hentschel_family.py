@@ -103,6 +103,10 @@ class HentschelProcess(PowerProcess):
         """`total_weight` of a batch, (batch, 1), which variance targeting needs."""
         raise NotImplementedError
 
+    def persistence_given(self, full: Batch, news: Any) -> Batch:
+        """`persistence_at` of a batch, (batch, 1), given the expected news over h."""
+        return np.asarray(self.total_weights(full) * news)
+
     def _is_fixed_at(self, name: str, value: float) -> bool:
         return resolved(self.table.held, name) == value
 

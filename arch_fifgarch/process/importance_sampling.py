@@ -24,7 +24,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.signal import lfilter
 
-from arch_fifgarch._utils.type_aliases import Array
+from arch_fifgarch._utils.type_aliases import Array, Flags, Positions
 from arch_fifgarch.kernels import (
     GROUPS,
     GuideTable,
@@ -114,7 +114,7 @@ class LinearRecursion(NamedTuple):
         paths, responses = (lfilter([1.0], polynomial, part) for part in self[:2])
         return LinearRecursion(paths, responses, centre)
 
-    def at(self, rows: Array) -> "LinearRecursion":
+    def at(self, rows: Positions | Flags) -> "LinearRecursion":
         """The recursion from some of the origins."""
         return self._replace(paths=self.paths[rows])
 
@@ -157,10 +157,10 @@ class _Sampler:
         impact = np.abs(responses).max(axis=1) @ factors
         tilt = np.expm1(self._order * np.log1p(impact)) + 1e-300
         self._tilt = tilt / (tilt @ probabilities)
-        self._tables = [
-            GuideTable(np.cumsum(mass))
-            for mass in (probabilities, self._tilt * probabilities)
-        ]
+        self._tables = (
+            GuideTable(probabilities.cumsum()),
+            GuideTable(np.cumsum(self._tilt * probabilities)),
+        )
 
     def _shares(self, reference: Array) -> Array:
         """The weight of the tilted distribution in each period, for `tilted_draws`.
@@ -173,7 +173,7 @@ class _Sampler:
         later = np.correlate(pi / reference, self._effects, "full")[len(reference) :]
         return np.asarray(max(self._order, 1) * reference[:-1] * later)
 
-    def _controlled(self, means: Array, rows: Array) -> Array:
+    def _controlled(self, means: Array, rows: Positions) -> Array:
         """Control-variate estimates of E x^r, (origins, GROUPS, horizon).
 
         `means` has each group's means of w, w x, w (x - 1)^2 and w x^r, where w is a
@@ -198,7 +198,7 @@ class _Sampler:
         return adjusted.mT
 
     def _from_reference(
-        self, rows: Array, reference: Array, accuracy: Accuracy, seed: int
+        self, rows: Positions, reference: Array, accuracy: Accuracy, seed: int
     ) -> Array:
         """Estimates of E x^r at some origins, from the draws for one reference path.
 

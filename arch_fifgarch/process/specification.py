@@ -513,6 +513,10 @@ class Specification(VolatilityProcess, metaclass=ABCMeta):
         """
         return []
 
+    def distant_starts(self, full: Array) -> list[Start]:
+        """Last starts, far from the best maximum `full`, if that is an extreme one."""
+        return []
+
     def paces(self) -> list[Start]:
         """Starts of low, then high persistence, for weak volatility clustering."""
         return []

@@ -207,6 +207,9 @@ class FGARCH(HentschelProcess):
     def total_weights(self, full: Batch) -> Batch:
         return self.short_memory_totals(full)
 
+    def persistence_given(self, full: Batch, news: Any) -> Batch:
+        return 1 - self.shortfall_at(full, news)
+
     def lacks_target(self) -> str:
         return ""
 

@@ -281,6 +281,25 @@ class FIFGARCH(HentschelProcess):
             starts += [{"phi": 0.9, "d": d, "beta": 0.9 + d / 9} for d in (0.2, 0.8)]
         return starts
 
+    def distant_starts(self, full: Array) -> list[Start]:
+        # A concave news function, or a power near its bounds.
+        is_extreme = full[-1] < 1 or not 0.1 < full[-2] < 3.9
+        is_flexible = self.is_free("d", "shift", "power", "news_power")
+        if not (is_extreme and is_flexible and self.p and self.q):
+            return []
+        slow, short = {"phi": 0.05, "d": 0.9, "beta": 0.85}, {"phi": 0.95, "d": 0.0}
+        concave, far_shift = shape(1.1, -0.8, 0.35, 0.2), shape(3.8, -0.8, 1.6, 3.7)
+        return [
+            slow,
+            slow | far_shift,
+            short | {"beta": 0.8} | concave,
+            short | {"beta": 0.8} | far_shift,
+            {"phi": -0.75, "d": 0.92, "beta": 0.1} | shape(-1.3, 0.2, 2.3, 0.35),
+            {"phi": 0.5, "d": 1.0, "beta": 0.93} | concave,
+            {"phi": 0.5, "d": 1.0, "beta": 0.93} | shape(1.1, -0.15, 2.3, 0.4),
+            {"phi": 0.6, "d": 0.6, "beta": 0.9, "power": 0.3, "news_power": 0.15},
+        ]
+
     def paces(self) -> list[Start]:
         if not (self.p and self.q):
             return []

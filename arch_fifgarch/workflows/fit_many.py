@@ -51,12 +51,14 @@ def _row(
     shift = result.nobs * np.log(result.scale)
     for name, weight in (("loglikelihood", 1), ("aic", -2), ("bic", -2)):
         statistics[name] += weight * shift
+    params, errors = result.params, result.std_err
+    names = params.index.tolist()
     row = {
         "first": model.y.index[0],
         "last": model.y.index[-1],
         **statistics,
-        **result.params,
-        **result.std_err.add_suffix("_std_err"),
+        **dict(zip(names, params.tolist(), strict=True)),
+        **{f"{k}_std_err": v for k, v in zip(names, errors.tolist(), strict=True)},
     }
     return row, status.latest_data_reasons(screened, False) + status.result_reasons(
         result

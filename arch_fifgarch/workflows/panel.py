@@ -195,7 +195,7 @@ class ModelFactory:
         """
         if column.fault:
             raise ValueError(column.fault)
-        present = column.values.notna().to_numpy()
+        present = ~pd.isna(column.values.to_numpy())
         if self.missing == "drop":
             return present
         # True from the first return on, and, by the reversed pass, up to the last.
@@ -206,7 +206,7 @@ class ModelFactory:
 
     def returns(self, given: pd.Series) -> pd.Series:
         """A column's kept rows as returns; a ValueError if any is NaN."""
-        if len(gaps := given.index[given.isna()]):
+        if len(gaps := given.index[pd.isna(given.to_numpy())]):
             raise ValueError(
                 f"the column must have no gap; got {len(gaps)} NaN, the first at "
                 f'{gaps[0]}. If these are holidays, pass missing="drop".'
@@ -217,8 +217,9 @@ class ModelFactory:
         """The model of one series."""
         kept, options = self.kept(column), self._options_of(column)
         # So that text is reported under the name of its own series.
-        as_floats(pd.Series(column.values, name=column.name), "the column")
-        y = self.returns(column.values[kept])
+        if column.values.dtype != float:
+            as_floats(pd.Series(column.values, name=column.name), "the column")
+        y = self.returns(column.values if kept.all() else column.values[kept])
         Sample.of(y).check("the column")
         # Give the regressors of the mean and of the variance this series' rows.
         present = np.zeros(len(self.calendar), bool)

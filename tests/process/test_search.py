@@ -291,3 +291,30 @@ def test_a_collapsed_variance_sets_the_convergence_flag():
     result = fit(y, FIFGARCH(o=0, power=2, news_power=2), {"dist": "t"})
     assert result.model.fix(result.params).loglikelihood < result.loglikelihood - 1
     assert result.convergence_flag == 11
+
+
+@pytest.mark.parametrize("dist", ["normal", "t", "skewt"])
+@pytest.mark.parametrize("kind", [FIFGARCH, HYGARCH, af.FGARCH])
+def test_the_stationarity_constraint_has_the_persistences_gradient(sp500, kind, dist):
+    model = arch_model(sp500[:500], vol=kind(stationary=True), dist=dist)
+    likelihood = likelihood_of(model).standardized()
+    start = likelihood.process.starts()[0]
+    point = feasible_start(likelihood, likelihood.default_start, start)
+    values, gradients = likelihood.constraint_values(point)
+    assert_allclose(values[-1], 1 - 1e-6 - likelihood.persistence(point), atol=1e-9)
+    differences = [
+        likelihood.persistence(point - step) - likelihood.persistence(point + step)
+        for step in 1e-5 * np.eye(len(point))
+    ]
+    assert_allclose(gradients[-1], np.divide(differences, 2e-5), atol=1e-6)
+
+
+def test_stationarity_changes_a_fit_only_where_it_binds(sp500):
+    persistences = []
+    for y in (sp500[:1000], sp500[1000:2000], sp500[2000:3000], sp500[-1000:]):
+        free, kept = (fit(y, FIFGARCH(stationary=each)) for each in (False, True))
+        persistences.append(free.persistence)
+        assert kept.persistence < 1
+        assert kept.convergence_flag == 0
+        assert kept.params.equals(free.params) == (free.persistence < 1)
+    assert min(persistences) < 1 < max(persistences)

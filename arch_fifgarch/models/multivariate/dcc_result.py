@@ -86,8 +86,7 @@ class CorrelationResult(MultivariateResult):
     # The target, once series have joined or left. Otherwise it is the sample's.
     _target: tuple[Array, ...] | None = None
 
-    @cached_property
-    def _filtered(self) -> CovarianceFilter:
+    def _filter_afresh(self) -> CovarianceFilter:
         target = self._target and CovarianceTarget(*self._target)
         return self.model.filtered(self._params, self._refit_window, target)  # type: ignore[no-any-return]
 

@@ -234,6 +234,13 @@ def innovations_of(nu: float) -> Innovations:
     return Innovations(StudentsT(), np.array([nu])) if nu else Innovations()
 
 
+class FilterEnd(NamedTuple):
+    """The inputs that a filter has read, and its state for the period after them."""
+
+    values: Array
+    state: Array
+
+
 @dataclass
 class CovarianceFilter:
     """The covariance recursion run over residuals, from the first one of a window."""
@@ -252,6 +259,8 @@ class CovarianceFilter:
     imputations: tuple[Imputation, ...] = ()
     nobs: int | None = None
     copula: "Copula | None" = None
+    # An earlier filter's end, with these coefficients, from which this one may go on.
+    earlier: "FilterEnd | None" = None
 
     @property
     def target(self) -> list[Array]:
@@ -280,16 +289,37 @@ class CovarianceFilter:
         sigma = None if self.sigma is None else self.sigma[:count]
         return replace(self, resids=self.resids[:count], sigma=sigma)
 
+    def _run(self, first: Array, values: Array) -> Iterator[tuple[slice, Array]]:
+        def news(rows: slice) -> list[Array]:
+            return self.recursion.news(self.layout, values[rows], self.imputations)
+
+        return self.recursion.run(first, len(values), news)
+
     def tables(self) -> Iterator[tuple[slice, Array]]:
         """Each chunk's rows and their vech states, with the next period's appended."""
+        return self._run(self.first, self.values)
 
-        def news(rows: slice) -> list[Array]:
-            return self.recursion.news(self.layout, self.values[rows], self.imputations)
+    @cached_property
+    def end(self) -> FilterEnd:
+        """Its end, reached from the `earlier` one if those inputs still hold."""
+        read, state = self.earlier or (self.values[:0], self.first)
+        if not np.array_equal(read, self.values[: len(read)], equal_nan=True):
+            read, state = self.values[:0], self.first
+        for _, table in self._run(state, self.values[len(read) :]):
+            state = table[-1].copy()
+        return FilterEnd(self.values, state)
 
-        return self.recursion.run(self.first, len(self.values), news)
+    @property
+    def known_end(self) -> FilterEnd | None:
+        """The latest end that is known without filtering."""
+        end: FilterEnd | None = vars(self).get("end", self.earlier)
+        return end
 
     def states_after(self, start: int) -> Iterator[Array]:
         """The one-step-ahead vech state after each row from `start` on."""
+        if start == len(self.values) - 1:
+            yield self.end.state.copy()
+            return
         for rows, table in self.tables():
             yield from table[1 + max(start - rows.start, 0) :]
 

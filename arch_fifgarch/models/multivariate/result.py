@@ -73,7 +73,12 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
         The hypothetical returns, in a result of :meth:`scenario`.
     """
 
-    _transient: ClassVar[tuple[str, ...]] = ("_filtered", "_likelihood", "_influence")
+    _transient: ClassVar[tuple[str, ...]] = (
+        "_filtered",
+        "_earlier_end",
+        "_likelihood",
+        "_influence",
+    )
 
     def __init__(
         self,
@@ -345,6 +350,8 @@ class MultivariateResult(ForecastMixin, LikelihoodResult, PlotMixin, VersionedPi
         result = copy(self)
         result.model, result.reach = model, reach
         vars(result).pop("_filtered", None)
+        if filtered := vars(self).get("_filtered"):
+            result._earlier_end = filtered.known_end
         return result
 
     def simulate(

@@ -8,6 +8,7 @@ from: that origin's index, and the vech of the next period's matrix.
 """
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -43,7 +44,7 @@ from arch_fifgarch.models.multivariate.forecaster import (
     CovarianceMoments,
 )
 from arch_fifgarch.models.multivariate.portfolio import PortfolioForecaster
-from arch_fifgarch.models.multivariate.recursion import CovarianceFilter
+from arch_fifgarch.models.multivariate.recursion import CovarianceFilter, FilterEnd
 
 
 class CovarianceForecast(CovarianceFrame, VersionedPickle):
@@ -130,6 +131,8 @@ class ForecastMixin(CovarianceFrame, Result):
     """
 
     _params: Array
+    # Where the filter of the result that this one updates ended, if it had run.
+    _earlier_end: FilterEnd | None = None
 
     @property
     def _refit_window(self) -> RefitWindow:
@@ -137,6 +140,9 @@ class ForecastMixin(CovarianceFrame, Result):
 
     @cached_property
     def _filtered(self) -> CovarianceFilter:
+        return replace(self._filter_afresh(), earlier=self._earlier_end)
+
+    def _filter_afresh(self) -> CovarianceFilter:
         return self.model.filtered(self._params, self._refit_window)  # type: ignore[no-any-return]
 
     @property

@@ -336,11 +336,12 @@ class Estimator(SampleMixin):
 
         ``method="auto"`` is analytic where that is exact, simulation where the expected
         variance is finite, and the bootstrap otherwise. It is seeded, with `seed` or
-        else 0, and removes nearly all Monte Carlo error: `simulations` is then the
-        least number of paths. A method given by name is the plain mean of its paths, as
-        in arch, and ``inf`` if that mean does not exist; `seed` or `random_state` seeds
-        it. `x` and `exog` give the future regressors of the mean and the variance, as
-        in :func:`rolling_forecast`; if the mean has none, `x` may give the variance's.
+        else 0, and removes nearly all Monte Carlo error: it draws as many paths as
+        that needs, up to 64 times `simulations`. A method given by name is the plain
+        mean of its paths, as in arch, and ``inf`` if that mean does not exist; `seed`
+        or `random_state` seeds it. `x` and `exog` give the future regressors of the
+        mean and the variance, as in :func:`rolling_forecast`; if the mean has none, `x`
+        may give the variance's.
         """
         check_feasible(self, values := self._checked_params("params", params))
         request = ForecastRequest(

@@ -15,18 +15,30 @@ from functools import cached_property
 
 import numpy as np
 
+from arch_fifgarch._utils.caching import CachedByOptions
 from arch_fifgarch._utils.type_aliases import Array, Batch
 from arch_fifgarch.data.regressors import corners
 from arch_fifgarch.distributions.scores import has_linear_constraints
-from arch_fifgarch.kernels import CENTRE
+from arch_fifgarch.kernels import CENTRE, Program
 from arch_fifgarch.process.coefficient_map import (
     CoefficientMap,
     ComplexStepMap,
     compiled_map,
     from_complex_steps,
     to_complex_steps,
+    trace,
 )
+from arch_fifgarch.process.likelihood.expected_news import ExpectedNews
 from arch_fifgarch.process.likelihood.reparameterization import Reparameterization
+from arch_fifgarch.process.specification import Specification
+
+
+@CachedByOptions
+def _compiled_persistence(process: Specification) -> Program | None:
+    """The persistence as a program of the stacked full vector and expected news."""
+    # Only Hentschel's family has this formula, which a user's subclass may outdate.
+    formula = getattr(process, "persistence_given", None) if process.is_ours else None
+    return trace(formula, len(process.table.rows)) if formula else None
 
 
 class Constraints(Reparameterization):
@@ -129,9 +141,8 @@ class Constraints(Reparameterization):
 
     @cached_property
     def _has_simple_constraints(self) -> bool:
-        """Whether `_mapped` and `_linear_constraints` give all the constraints."""
-        has_others = self.process.stationary or self.target
-        return self.standard and self.exog is None and not has_others
+        """Whether `_mapped` and `_linear_constraints` give all but stationarity."""
+        return self.standard and self.exog is None and not self.target
 
     @cached_property
     def _linear_constraints(self) -> Array:
@@ -151,7 +162,8 @@ class Constraints(Reparameterization):
     def stacked_constraints(self, point: Array) -> Array:
         """All the constraints c >= 0 and their Jacobian, (1 + size, constraints)."""
         process, columns = self.process, self._mapped(point)
-        if self._has_simple_constraints and not self._linear_constraints.size:
+        has_others = self._linear_constraints.size or process.stationary
+        if self._has_simple_constraints and not has_others:
             return columns[:, self._first_constraint :]
         if not self.standard:
             # The feasible set does not depend on the scale, so use standard units.
@@ -189,8 +201,22 @@ class Constraints(Reparameterization):
         assert self.exog is not None
         return corners(self.exog)
 
+    @cached_property
+    def _persistence(self) -> tuple[Program, ExpectedNews] | None:
+        """The compiled persistence and its input; None if it must be differenced."""
+        if not (self.standard and (program := _compiled_persistence(self.process))):
+            return None
+        count = self.distribution.num_params
+        return program, ExpectedNews(self.process, self._origin, count)
+
     def _stationarity_slack(self, point: Array) -> Array:
-        """The value and the finite-difference gradient of 1 - 1e-6 - persistence."""
+        """The value and the gradient of 1 - 1e-6 - persistence."""
+        if self._persistence:
+            program, news = self._persistence
+            stacked = -program(news.beside_full(point, self.shocks(point)))[:, 0]
+            if stacked[0] > -1e6 and np.isfinite(stacked.sum()):
+                stacked[0] += 1 - 1e-6
+                return stacked
 
         def slack(point: Array) -> float:
             return 1 - 1e-6 - min(self.persistence(point), 1e6)

@@ -11,6 +11,7 @@ process's. A `LikelihoodRun` is one local optimisation, with its last `point` an
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from arch_fifgarch.process.likelihood.multistart import LikelihoodRun, start_run
 from arch_fifgarch.process.likelihood.starting_value_search import (
     StartingValueSearch,
     feasible_start,
+    restricted,
 )
 from arch_fifgarch.process.specification import Specification
 
@@ -89,11 +91,20 @@ def search(
     It maximises an approximate likelihood from several starts, and repeats that on the
     exact one if the two disagree. Maxima that are sensitive to rounding are dropped. If
     the best has a filter that is not invertible, or a persistence that its prior rules
-    out, the search is repeated under that constraint.
+    out, the search is repeated under that constraint. ``stationary=True`` too is first
+    searched without its constraint, and then from the maxima found.
 
     `starts` are (label, point) pairs, which replace the fits of nested models. Without
     `explore`, others are tried only if none of these has a finite likelihood.
     """
+    if likelihood.process.stationary and explore and not starts:
+        # The constraint costs more than the likelihood does, so it comes second.
+        relaxed = restricted(likelihood.process, ("stationary", False))
+        with suppress(ValueError):
+            maxima = search(likelihood.with_process(relaxed), settings)
+            maxima = _within(likelihood, maxima, settings)
+            if maxima and maxima[0].status != UNSTABLE:
+                return ensure_invertible(likelihood, maxima, settings)
     maxima = _checked_search(likelihood, settings, starts, explore)
     return ensure_stationary(
         likelihood, ensure_invertible(likelihood, maxima, settings), settings
@@ -150,13 +161,23 @@ def ensure_stationary(
     if not is_truncated or likelihood.persistence(maxima[0].point) < 1:
         return maxima
     constrained = likelihood.with_process(process.kept_stationary())
-    starts = [
-        (run.origin, point)
-        for run in maxima
-        if (point := nearest_feasible(constrained.standardized(), run.point))
-        is not None
-    ]
-    return _checked_search(constrained, settings, starts, False) if starts else maxima
+    return _within(constrained, maxima, settings) or maxima
+
+
+def _within(
+    constrained: Likelihood, maxima: list[LikelihoodRun], settings: OptimizerOptions
+) -> list[LikelihoodRun]:
+    """The maxima under a further constraint, from those that were found without it.
+
+    The list is empty if none of them can be projected on the feasible set.
+    """
+    fast = constrained.standardized()
+    starts = [(run, nearest_feasible(fast, run.point)) for run in maxima]
+    kept = [run for run, point in starts if np.array_equal(point, run.point)]  # type: ignore[arg-type]
+    if kept[:1] == maxima[:1]:
+        return kept
+    seeds = [(run.origin, point) for run, point in starts if point is not None]
+    return _checked_search(constrained, settings, seeds, False) if seeds else []
 
 
 def as_estimated(likelihood: Likelihood, output: Mapping[str, Any]) -> Likelihood:

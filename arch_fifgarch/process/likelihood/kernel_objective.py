@@ -125,6 +125,7 @@ class KernelObjective(Constraints):
         "resid_jacobian",
         "_compiled",
         "_mapping",
+        "_persistence",
     )
     # The variance regressors' term and the user-defined news, both stacked.
     _exog_term: Array | None = None
@@ -197,7 +198,13 @@ class KernelObjective(Constraints):
             )
             inputs = self._full_size, program, self._origin, self.mean.y
             constraints = self._first_constraint, self._linear_constraints
-            return TracedMap(*inputs, *constraints, resids)
+            slack = self._weakly(Constraints._stationarity_slack)
+            return TracedMap(
+                *inputs,
+                *constraints,
+                resids,
+                slack if self.process.stationary else None,
+            )
         methods = (
             Constraints._mapped,
             type(self).stacked_constraints,

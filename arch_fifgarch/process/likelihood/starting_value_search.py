@@ -10,7 +10,7 @@ component means are tried first, and the rest only if the data outweigh it.
 scaled parameters (``reparameterization.py``), and ``likelihood.parts`` has its slices
 for the mean, the volatility process and the distribution, in that order. A `Start` is a
 dict of values by parameter name. The process supplies the starts, through the methods
-`starts`, `follow_ups`, `long_shots`, `paces` and `nested` of
+`starts`, `follow_ups`, `long_shots`, `paces`, `distant_starts` and `nested` of
 ``process/specification.py``. ``table.expand`` adds the fixed parameters to the free
 ones, which gives the vector `full`.
 """
@@ -54,9 +54,10 @@ _CENTRE_MARGIN = 0.3
 
 
 @CachedByOptions
-def _restricted(
+def restricted(
     process: Specification, *fixed: tuple[str, float | str]
 ) -> Specification:
+    """A process with other options or more parameters fixed, and without its prior."""
     return process.replace(prior=None, **dict(fixed))
 
 
@@ -212,6 +213,13 @@ class StartingValueSearch(MultiStart):
                     feasible_start(likelihood, self.found[0].point, start), "long shot"
                 )
 
+    def try_distant_starts(self) -> None:
+        """Try the starts that the process adds where the best maximum is extreme."""
+        likelihood, best = self.likelihood, self.found[0]
+        full = likelihood.process.table.expand(best.point[likelihood.parts[1]])
+        for start in likelihood.process.distant_starts(full):
+            self.run_from(feasible_start(likelihood, best.point, start), "distant")
+
     def try_other_persistences(self) -> None:
         """Try other persistences, any of which can explain weak clustering."""
         likelihood, best = self.likelihood, self.found[0]
@@ -262,7 +270,7 @@ class StartingValueSearch(MultiStart):
         if not restriction.distant and self._wald_cost(fixed) > limit:
             return False
         try:
-            smaller = likelihood.with_process(_restricted(process, *fixed.items()))
+            smaller = likelihood.with_process(restricted(process, *fixed.items()))
         except ValueError:  # outside the user's bounds
             return False
         best = self.found[0]
@@ -348,4 +356,5 @@ class StartingValueSearch(MultiStart):
         best = self.converge(hop=explore)[:1]
         if explored:  # last, or a new best would deny the old one its basin hopping
             self.try_other_persistences()
+            self.try_distant_starts()
         return self.found if self.found[:1] == best else self.converge(hop=explore)
