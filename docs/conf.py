@@ -81,7 +81,7 @@ INTERNAL += """
     kernel_names measure_form measure_parameters omega_follows_measure with_data
     with_dated_arguments with_measure_rescaled
     dated_tables with_tables check_future log_measure description holdings
-    origin_rows real_reach risk schedules with_model
+    origin_rows real_reach risk schedules with_model distant_starts
 """.split()  # noqa: SIM905
 autosummary_context = {"returned": RETURNED, "whole": WHOLE, "internal": INTERNAL}
 autosummary_context |= {"models": MODELS, "called": CALLED}

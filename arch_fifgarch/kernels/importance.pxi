@@ -22,7 +22,7 @@ cdef enum:
 
 @cython.final
 cdef class GuideTable:
-    """Inverts a distribution function, tabulated at increasing values, in constant time.
+    """Inverts a tabulated distribution function in constant time.
 
     The table says where to start searching for a probability in each of some equal
     cells (Devroye, 1986, Non-Uniform Random Variate Generation, section III.2.4).
@@ -77,7 +77,7 @@ cdef inline void levels_of_round(
     double mean, const double* responses, const double* news, Py_ssize_t factors,
     Py_ssize_t horizon, Py_ssize_t t, double* h,
 ) noexcept nogil:
-    """Write h[t] from `news`, (horizon, factors, BLOCK), which is h times a surprise."""
+    """Write h[t] from `news`, (horizon, factors, BLOCK), of h times a surprise."""
     cdef Py_ssize_t i, f, k
     for i in range(BLOCK):
         h[i] = mean

@@ -309,6 +309,19 @@ def test_the_stationarity_constraint_has_the_persistences_gradient(sp500, kind, 
     assert_allclose(gradients[-1], np.divide(differences, 2e-5), atol=1e-6)
 
 
+@pytest.mark.parametrize("nobs", [600, 1500])
+def test_a_stationary_fit_is_not_below_one_that_it_nests(nobs):
+    # Without the constraint these fits have an infinite persistence.
+    prices = pd.read_csv(shared("data/ohlc/crypto.csv.gz")).query("series == 'XRP-USD'")
+    y = 100 * np.diff(np.log(prices["close"].dropna().to_numpy()))[:nobs]
+    nested = {"o": 0, "power": 2, "news_power": 2}, {"shift": 0, "news_power": "power"}
+    values = [
+        fit(y, FIFGARCH(stationary=True, **held), {"dist": "t"}).loglikelihood
+        for held in (*nested, {})
+    ]
+    assert (np.diff(values) > -0.1).all()
+
+
 def test_stationarity_changes_a_fit_only_where_it_binds(sp500):
     persistences = []
     for y in (sp500[:1000], sp500[1000:2000], sp500[2000:3000], sp500[-1000:]):

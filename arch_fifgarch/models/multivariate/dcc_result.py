@@ -109,7 +109,7 @@ class CorrelationResult(MultivariateResult):
         ----------
         returns : Series or DataFrame
             The new series' returns, with their names and dates. Those after the
-            model's last date are left for :meth:`update`.
+            model's last date are left for :meth:`~MultivariateResult.update`.
         vol : str, process or model, optional
             Their marginal, as in :class:`CCC`. By default it is the model's most common
             one. With a proxy it is the proxy's, and for daily returns
@@ -118,7 +118,7 @@ class CorrelationResult(MultivariateResult):
             A series of the model that a new listing resembles, such as a stock of the
             same industry and size. It is needed with under 100 returns. The listing
             starts with the proxy's volatility and correlations, and its own returns
-            take over, at each :meth:`update`. See :attr:`proxies`.
+            take over, at each :meth:`~MultivariateResult.update`. See :attr:`proxies`.
 
         Returns
         -------

@@ -78,9 +78,9 @@ from arch_fifgarch.process.simulation import (
 )
 
 # So many origins in a row share their draws from the fitted distribution, which saves
-# most of the work on their paths. One set for all would leave its Monte Carlo error in
-# every origin of a backtest, and so in the count of breaches.
-_ORIGINS_PER_SEED = 64
+# most of the work on their paths. More would save little, and their common Monte Carlo
+# error would not average out of a backtest.
+_ORIGINS_PER_SEED = 8
 
 
 class ArchForecaster(Forecaster):

@@ -11,7 +11,6 @@ process's. A `LikelihoodRun` is one local optimisation, with its last `point` an
 """
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -48,6 +47,8 @@ _CHAOTIC_ERROR = 0.05
 # |e|^p magnifies rounding at e = 0: 1e-16^0.05 is 0.16. A mean that equals a return
 # leaves such a residual.
 _MIN_SMOOTH_POWER = 0.2
+# A gain in log-likelihood below this is not worth another search.
+_NEGLIGIBLE_GAP = 0.5
 
 
 def is_invertible(likelihood: Likelihood, point: Array) -> bool:
@@ -91,24 +92,45 @@ def search(
     It maximises an approximate likelihood from several starts, and repeats that on the
     exact one if the two disagree. Maxima that are sensitive to rounding are dropped. If
     the best has a filter that is not invertible, or a persistence that its prior rules
-    out, the search is repeated under that constraint. ``stationary=True`` too is first
-    searched without its constraint, and then from the maxima found.
+    out, the search is repeated under that constraint.
 
     `starts` are (label, point) pairs, which replace the fits of nested models. Without
     `explore`, others are tried only if none of these has a finite likelihood.
     """
     if likelihood.process.stationary and explore and not starts:
-        # The constraint costs more than the likelihood does, so it comes second.
-        relaxed = restricted(likelihood.process, ("stationary", False))
-        with suppress(ValueError):
-            maxima = search(likelihood.with_process(relaxed), settings)
-            maxima = _within(likelihood, maxima, settings)
-            if maxima and maxima[0].status != UNSTABLE:
-                return ensure_invertible(likelihood, maxima, settings)
-    maxima = _checked_search(likelihood, settings, starts, explore)
+        maxima = _stationary_search(likelihood, settings)
+    else:
+        maxima = _checked_search(likelihood, settings, starts, explore)
     return ensure_stationary(
         likelihood, ensure_invertible(likelihood, maxima, settings), settings
     )
+
+
+def _stationary_search(
+    likelihood: Likelihood, settings: OptimizerOptions
+) -> list[LikelihoodRun]:
+    """The maxima under the stationarity constraint, which costs more than the rest.
+
+    The search first runs without it, and goes on under it from the maxima found. No
+    constrained maximum is above the unconstrained one. So a whole search under the
+    constraint follows only if the best so far is well below that.
+    """
+    relaxed = restricted(likelihood.process, ("stationary", False))
+    try:
+        free = search(likelihood.with_process(relaxed), settings)
+        near = _within(likelihood, free, settings)
+    except ValueError:  # the whole search says why, in terms of the user's process
+        near = []
+    if not near or near[0].status == UNSTABLE:
+        return _checked_search(likelihood, settings, (), True)
+
+    def value(maxima: list[LikelihoodRun]) -> float:
+        return likelihood.value(maxima[0].point)
+
+    if value(near) > value(free) - _NEGLIGIBLE_GAP:
+        return near
+    whole = _checked_search(likelihood, settings, (), True)
+    return near if whole[0].status == UNSTABLE else max(near, whole, key=value)
 
 
 def maximise_from(
