@@ -46,6 +46,7 @@ from arch_fifgarch.inference.diagnostics import diagnose
 from arch_fifgarch.inference.long_memory import estimate_memory, rescaled_range
 from arch_fifgarch.inference.profile_intervals import profile_intervals
 from arch_fifgarch.inference.stylized_facts import sample_correlations, shock_asymmetry
+from arch_fifgarch.inference.summary_table import SummaryTable, summary_table
 from arch_fifgarch.models.base.likelihood_result import HiddenResult
 from arch_fifgarch.models.censored.model import CensoredGARCH, CensoredResult
 from arch_fifgarch.models.moment_estimators.gmm import fit_gmm
@@ -187,6 +188,7 @@ __all__ = [
     "SkewGED",
     "SmoothTransitionGARCH",
     "Stable",
+    "SummaryTable",
     "SuspectReturnWarning",
     "UpdatedResult",
     "arch_model",
@@ -221,6 +223,7 @@ __all__ = [
     "sample_posterior",
     "screen_returns",
     "shock_asymmetry",
+    "summary_table",
     "volatility_term_structure",
 ]
 

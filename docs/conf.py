@@ -32,6 +32,7 @@ RETURNED = [
     "Result",
     "RollingForecast",
     "RollingPanel",
+    "SummaryTable",
     "UpdatedResult",
     "ALMSVResult",
     "CorrelationResult",

@@ -17,9 +17,9 @@ from typing import Any, NamedTuple, TypeAlias, cast
 import numpy as np
 import pandas as pd
 from arch.univariate import ARX, ARCHInMean, ConstantMean, Distribution, MAMean
+from arch.univariate import volatility as arch_volatility
 from arch.univariate.base import _callback_info, _check_backcast
 from arch.univariate.mean import _check_forecast_arguments
-from arch.univariate.recursions import ARCHInMeanRecursion
 from arch.univariate.volatility import FixedVariance, VolatilityProcess
 from arch.utility._validation import (
     check_array,
@@ -50,6 +50,9 @@ __all__ = [
     "check_ndarray",
     "check_option",
 ]
+
+# arch's compiled recursions, or its Python ones if it was built without binaries.
+recursions: Any = vars(arch_volatility)["rec"]
 
 # Any of arch's mean models. Their common base lacks most of what they all have.
 MeanModel: TypeAlias = Any
@@ -177,7 +180,7 @@ def set_parts(model: MeanModel, process: VolatilityProcess) -> None:
     model._volatility = deepcopy(process) if updates else copy(process)
     if in_mean:
         model._volatility_updater = model.volatility.volatility_updater
-        model._recursion = ARCHInMeanRecursion(model._volatility_updater)
+        model._recursion = recursions.ARCHInMeanRecursion(model._volatility_updater)
 
 
 def detach(model: MeanModel) -> MeanModel:
@@ -406,7 +409,7 @@ def filter_in_mean(
     updater.initialize_update(params, backcast, len(y))
     no_regressors, recursion = (
         np.empty((len(y), 0)),
-        ARCHInMeanRecursion(updater).recursion,
+        recursions.ARCHInMeanRecursion(updater).recursion,
     )
     arguments = np.array([kappa]), params, variances, bounds, power / 2
     return np.asarray(recursion(y, no_regressors, *arguments)), variances

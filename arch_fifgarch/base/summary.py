@@ -54,7 +54,8 @@ def _latex_character(character: str) -> str:
     return rf"{{\ifdefined\Umathchar {character}\else[U+{ord(character):04X}]\fi}}"
 
 
-def _escape_latex(text: str) -> str:
+def escape_latex(text: str) -> str:
+    """LaTeX that typesets any text as it is."""
     escaped = "".join(map(_latex_character, text))
     return re.sub("-(?=-)", "-{}", escaped)  # two hyphens would form a dash
 
@@ -118,12 +119,12 @@ class Table(SimpleTable):  # type: ignore[misc]
         )
         lines = [rf"\begin{{tabular}}{{{alignment}}}", r"\hline"]
         for row in self:
-            lines.append(" & ".join(_escape_latex(_text(c)) for c in row) + r" \\")
+            lines.append(" & ".join(escape_latex(_text(c)) for c in row) + r" \\")
             if row.datatype == "header":
                 lines.append(r"\hline")
         lines += [r"\hline", r"\end{tabular}"]
         if center and self.title:
-            title = _escape_latex(self.title)
+            title = escape_latex(self.title)
             lines.insert(0, rf"\textbf{{{title}}}\par\nopagebreak\smallskip")
         if center:
             lines = [r"\begin{center}\small", *lines, r"\end{center}"]
@@ -176,7 +177,7 @@ class Summary(summary.Summary):  # type: ignore[misc]
     def as_latex(self) -> str:
         """Return the summary as LaTeX, which needs no package."""
         tables = [Table.of(table).as_latex_tabular() for table in self.tables]
-        notes = [rf"\noindent {_escape_latex(note)}" for note in self._paragraphs()]
+        notes = [rf"\noindent {escape_latex(note)}" for note in self._paragraphs()]
         return "\n\n".join(tables + notes) + "\n"
 
 

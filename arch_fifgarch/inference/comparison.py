@@ -16,6 +16,7 @@ from arch_fifgarch._utils.validation import MAX_REPLICATIONS, check_choice, sugg
 from arch_fifgarch.base.protocols import NestedPair, Result, as_result
 from arch_fifgarch.base.summary import Report, formatted
 from arch_fifgarch.inference.stylized_facts import sample_correlations, simulated_acf
+from arch_fifgarch.inference.summary_table import estimates_table, merged_names
 
 Fit: TypeAlias = Any  # the result of any model, as the user holds it
 
@@ -141,13 +142,7 @@ class Comparison(VersionedPickle):
     def params(self) -> pd.DataFrame:
         """The estimates, with a row for each model."""
         rows = [result.params for result in self.results.values()]
-        # Merge the models' names, putting each new one after the name that it follows.
-        order: list[str] = []
-        for names in sorted((list(row.index) for row in rows), key=len, reverse=True):
-            for before, name in zip([None, *names], names, strict=False):
-                if name not in order:
-                    order.insert(order.index(before) + 1 if before else 0, name)
-        return self._by_model(rows)[order]
+        return self._by_model(rows)[merged_names([list(row.index) for row in rows])]
 
     @cached_property
     def std_err(self) -> pd.DataFrame:
@@ -321,19 +316,10 @@ class Comparison(VersionedPickle):
         tables = {"Fit": formatted(table, styles).rename(columns=short)}
         best = table["bic"].idxmin()
         shown = list(self.results) if check_bool("full", full) else [best]
-        cells = [
-            {
-                name: f"{value:.4g} ({error:.2g})".replace("(nan)", "(-)")
-                for name, value, error in zip(self.params, row, errors, strict=True)
-                if not np.isnan(value)
-            }
-            for row, errors in zip(
-                self.params.to_numpy(), self.std_err.to_numpy(), strict=True
-            )
-        ]
-        estimates = self._by_model(cells).loc[shown].dropna(axis=1, how="all")
         title = "Estimates" if full else "Estimates of the best by BIC"
-        tables[f"{title} (std err)"] = estimates.fillna("").T
+        tables[f"{title} (std err)"] = estimates_table(
+            {label: self.results[label] for label in shown}, digits=4
+        )
         notes = [f"BIC prefers {best}, and AIC {table['aic'].idxmin()}."]
         tests = self._test_table if full else self._headline_tests()
         for topic, group in tests.groupby("test") if full else [("", tests)]:

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import arch
 import numpy as np
-from arch.univariate import recursions
 
+from arch_fifgarch._utils.arch_internals import recursions
 from arch_fifgarch._utils.type_aliases import Array
 from arch_fifgarch.kernels import Filter, InMeanForm
 from arch_fifgarch.process.simulation import advance

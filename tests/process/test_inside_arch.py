@@ -165,3 +165,18 @@ for space, old in zip(spaces, before):
     assert all(vars(space)[name] is value for name, value in old.items())
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_it_works_beside_an_arch_without_binaries():
+    code = """
+import sys
+sys.modules["arch.univariate.recursions"] = None
+import numpy as np, pytest, arch_fifgarch as af
+from arch.univariate import ARCHInMean
+y = np.random.default_rng(0).standard_t(6, 300)
+for vol in ("GARCH", af.FIFGARCH(prior="daily")):
+    assert af.arch_model(y, vol=vol).fit(disp="off").forecast().variance.iloc[0, 0] > 0
+with pytest.raises(RuntimeError, match="without its compiled recursions"):
+    ARCHInMean(y, volatility=af.FGARCH()).fix([0, 0, 0.1, 0.1, 0.8, 0, 0, 2, 2])
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

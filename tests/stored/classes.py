@@ -163,6 +163,7 @@ def unreleased_backtests():
     return [
         *benchmarks.values(),
         af.backtest_report(benchmarks, returns=Y),
+        af.summary_table([af.arch_model(Y).fit(disp="off")]),
         af.evaluate(benchmarks | desk, returns=Y),
     ]
 
