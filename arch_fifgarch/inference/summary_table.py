@@ -7,7 +7,7 @@ and LaTeX.
 
 import html
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from math import floor, isfinite, log10
 from textwrap import fill
@@ -256,7 +256,7 @@ def _notes(fits: Mapping[Hashable, Result], stars: bool, lags: int | None) -> li
         )
     if not _are_of_one_sample(list(fits.values())):
         notes.append("The samples differ, so the likelihoods cannot be compared.")
-    remarks = {
+    remarks: dict[str, Callable[[Result], object]] = {
         "Posterior modes": lambda fit: fit.has_prior,
         "Estimates for rescaled returns": lambda fit: fit.scale != 1,
         "Did not converge": lambda fit: fit.convergence_flag,
