@@ -55,6 +55,7 @@ study: $(VENV)/testers
 	$(BIN)/python -m studies.ranking --priors $(DATA)
 	$(BIN)/python -m studies.book $(DATA)
 	$(BIN)/python -m studies.minimum_variance $(DATA)
+	$(BIN)/python -m studies.skfolio_estimators $(DATA)
 	$(BIN)/python -m studies.posterior_forecasts $(DATA)
 
 sizes: $(VENV)/testers

@@ -96,6 +96,7 @@ def test_coverage_study():
         ("rival_starts --starts 1 --jobs 1", "| ARFIMA(1, d, 1) |"),
         ("short_samples WIDE --windows 1 --starts 2 --jobs 1", "| APARCH"),
         ("random_starts WIDE --series 1 --starts 2 --jobs 1", "| 3500 | 2 |"),
+        ("skfolio_estimators WIDE --months 2 --books 1 --jobs 1", "QLIKE difference"),
         ("ranking --series wti --days 400 --origins 40 --jobs 1", "SWARCH"),
         ("hidden starts --series 1 --starts 1 --jobs 1", "| SWARCH"),
         ("hidden limits --replications 1 --jobs 1", "carried over"),

@@ -33,7 +33,7 @@ _STAR_LEVELS = (0.1, 0.05, 0.01)
 _TESTS = {
     "Ljung-Box, z": "Ljung-Box p-value",
     "Li-Mak": "Li-Mak p-value",
-    "Joint sign bias": "Sign bias p-value",
+    "Joint sign bias": "Joint sign bias p-value",
 }
 _MAX_DECIMALS = 12
 
@@ -187,12 +187,12 @@ def _estimate_cells(result: Any, digits: int, stars: bool) -> dict[str, list[str
     return cells
 
 
-def _shape_names(result: Any) -> list[str]:
-    """The names of the error distribution's parameters, if it is one of arch's kind."""
+def _shape_owners(result: Any) -> dict[str, str]:
+    """The name of the error distribution, by each of its parameters' names."""
     distribution = getattr(getattr(result, "model", None), "distribution", None)
     if not isinstance(distribution, Distribution):
-        return []
-    return distribution.parameter_names()
+        return {}
+    return dict.fromkeys(distribution.parameter_names(), distribution.name)
 
 
 def _by_fit(labels: Sequence[Hashable]) -> pd.Index:
@@ -204,12 +204,19 @@ def estimates_table(
 ) -> pd.DataFrame:
     """A row of estimates for each parameter, and one of standard errors beneath it."""
     columns = [_estimate_cells(result, digits, stars) for result in results.values()]
-    # Some models number their only lag, and others do not.
-    numbered = {name for column in columns for name in column}
-    for i, column in enumerate(columns):
-        shared = {k for k in column if f"{k}[1]" in numbered - set(column)}
-        columns[i] = {f"{k}[1]" if k in shared else k: v for k, v in column.items()}
-    shapes = {name for result in results.values() for name in _shape_names(result)}
+    owners = [_shape_owners(result) for result in results.values()]
+    every, shapes = {name for column in columns for name in column}, set()
+    for i, (column, own) in enumerate(zip(columns, owners, strict=True)):
+        # Some models number their only lag, and others do not.
+        renamed = {k: f"{k}[1]" for k in column if f"{k}[1]" in every - set(column)}
+        # One name can mean the t's degrees of freedom and the GED's shape.
+        renamed |= {
+            name: f"{name}, {owner}"
+            for name, owner in own.items()
+            if any(other.get(name, owner) != owner for other in owners)
+        }
+        columns[i] = {renamed.get(name, name): cell for name, cell in column.items()}
+        shapes |= {renamed.get(name, name) for name in own}
     names = merged_names([list(column) for column in columns])
     labels, rows = [], []
     for name in sorted(names, key=shapes.__contains__):  # those of the errors last
@@ -256,9 +263,14 @@ def _notes(fits: Mapping[Hashable, Result], stars: bool, lags: int | None) -> li
         )
     if not _are_of_one_sample(list(fits.values())):
         notes.append("The samples differ, so the likelihoods cannot be compared.")
+    notes += [
+        f"The estimates of {label} are for the returns times {fit.scale:g}, and its "
+        "likelihood for the returns as given."
+        for label, fit in fits.items()
+        if fit.scale != 1
+    ]
     remarks: dict[str, Callable[[Result], object]] = {
         "Posterior modes": lambda fit: fit.has_prior,
-        "Estimates for rescaled returns": lambda fit: fit.scale != 1,
         "Did not converge": lambda fit: fit.convergence_flag,
     }
     for remark, applies in remarks.items():

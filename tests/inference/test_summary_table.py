@@ -68,6 +68,13 @@ def test_rows_are_shared_and_the_errors_parameters_come_last():
     assert all(cells(table, "beta[1]", column)[0] for column in ("(1)", "(2)"))
 
 
+def test_two_distributions_do_not_share_a_row():
+    results = [af.arch_model(Y, dist=dist).fit(disp="off") for dist in ("t", "ged")]
+    last_rows = af.summary_table(results, lags=None).estimates[-4::2]
+    assert all(name.startswith("nu, ") for name in last_rows.index)
+    assert (last_rows != "").sum(axis=1).tolist() == [1, 1]
+
+
 def test_small_estimates_keep_their_digits():
     result = af.arch_model(Y / 100, rescale=False).fit(disp="off")
     estimate, error = cells(af.summary_table([result]), "omega", "(1)")
@@ -82,7 +89,11 @@ def test_notes_say_what_cannot_be_compared():
     }
     table = af.summary_table(results, lags=None)
     notes = " ".join(table.notes)
-    for words in ("samples differ", "modes: short.", "rescaled returns: scaled."):
+    for words in (
+        "samples differ",
+        "modes: short.",
+        "scaled are for the returns times 100,",
+    ):
         assert words in notes
     assert "Li-Mak" not in repr(table)
     unscaled = af.arch_model(Y / 100, rescale=False).fit(disp="off").loglikelihood
