@@ -28,7 +28,7 @@ def _returns(estimator: Any, X: Any) -> pd.DataFrame:
 def _without_errors(column: pd.Series) -> pd.Series:
     """A column with NaN for the suspected data errors that `forecast_many` omits."""
     screened = Screened.of(column.dropna(), column.name)
-    errors = screened.old + [each for each in screened.recent if not each.may_be_real]
+    errors = screened.old + screened.recent_errors
     if errors:
         message = f"{screened.describe_latest(errors)} They are left out."
         warn(screened.named(message), SuspectReturnWarning)

@@ -13,11 +13,10 @@ import numpy as np
 import pandas as pd
 
 import arch_fifgarch as af
-from arch_fifgarch.models.univariate.model_copies import fitted_model, likelihood_of
-from arch_fifgarch.process.likelihood.starting_value_search import feasible_start
 from studies.data import wide_returns
 from studies.monte_carlo import replicate
 from studies.panel_study import markdown
+from studies.short_samples import best_gain
 
 LENGTHS = (1000, 3500)
 
@@ -26,19 +25,14 @@ def shortfall(cases: list[tuple[pd.Series, str]], count: int, case: int) -> floa
     """What the best of so many random starts gains over the search."""
     (y, dist), uniform = cases[case], np.random.default_rng(case).uniform
     model = af.arch_model(y, vol=af.FIFGARCH(), dist=dist)
-    result, gain = model.fit(disp="off"), 0.0
-    likelihood = likelihood_of(fitted_model(result))
-    best = likelihood.clipped_point(result.params.to_numpy())
+    starts = []
     for _ in range(count):
         d, beta = uniform(0, 1), uniform(0, 0.98)
         start = {"d": d, "beta": beta, "phi": beta - d + uniform(0.01, 0.3)}
         start |= {"shift": uniform(-1, 2.5), "rotation": uniform(-0.9, 0.9)}
         start["power"], start["news_power"] = np.exp(uniform(-1.5, (1.3, 1)))
-        values = likelihood.params(feasible_start(likelihood, best, start))
-        rival = model.fit(starting_values=values, disp="off")
-        if not rival.convergence_flag:
-            gain = max(gain, rival.loglikelihood - result.loglikelihood)
-    return gain
+        starts.append(start)
+    return best_gain(model, starts)
 
 
 def main(arguments: list[str] | None = None) -> None:

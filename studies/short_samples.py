@@ -4,8 +4,10 @@ The US stocks are left out, since the search's starts were chosen on them.
 """
 
 import argparse
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,27 +31,34 @@ MODELS = {
 LENGTHS = (250, 500, 1000)
 
 
+def best_gain(model: Any, starts: Iterable[dict[str, float]]) -> float:
+    """What the best converged fit from some starts gains over the model's search."""
+    result, gain = model.fit(disp="off"), 0.0
+    likelihood = likelihood_of(fitted_model(result))
+    best = likelihood.clipped_point(result.params.to_numpy())
+    for start in starts:
+        values = likelihood.params(feasible_start(likelihood, best, start))
+        rival = model.fit(starting_values=values, disp="off")
+        if not rival.convergence_flag:
+            gain = max(gain, rival.loglikelihood - result.loglikelihood)
+    return gain
+
+
 def shortfall(
     series: list[pd.Series], name: str, nobs: int, count: int, seed: int
 ) -> float:
     """What the best of so many climbs gains, on a random window."""
     y, dist = series[seed % len(series)], ("t", "normal")[seed % 2]
-    generator, gain = np.random.default_rng((seed, nobs)), 0.0
+    generator, starts = np.random.default_rng((seed, nobs)), []
     first = generator.integers(len(y) - nobs)
     model = af.arch_model(y.iloc[first : first + nobs], vol=MODELS[name], dist=dist)
-    result = model.fit(disp="off")
-    likelihood = likelihood_of(fitted_model(result))
-    peak = likelihood.clipped_point(result.params.to_numpy())
     for turn in range(count):
         beta = 1 - 10 ** generator.uniform(-3, 0) if turn % 2 else generator.random()
         alpha = generator.random() * min(1 - beta, 0.5)
         start = {"alpha": alpha, "beta": beta, "phi": alpha + beta, "gamma": 0.0}
         start |= {"d": generator.random() ** 3, "rotation": generator.uniform(-1, 1)}
-        values = likelihood.params(feasible_start(likelihood, peak, start))
-        rival = model.fit(starting_values=values, disp="off")
-        if not rival.convergence_flag:
-            gain = max(gain, rival.loglikelihood - result.loglikelihood)
-    return gain
+        starts.append(start)
+    return best_gain(model, starts)
 
 
 def main(arguments: list[str] | None = None) -> None:

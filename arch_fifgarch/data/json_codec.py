@@ -106,12 +106,12 @@ def _write_labels(index: pd.Index) -> JsonDict:
         return {"kind": "levels", "labels": list(map(write_index, levels))}
     if isinstance(index, pd.RangeIndex):
         ends = index.start, index.stop, index.step
-        return {"kind": "range", "labels": map(_write_label, ends)}
+        return {"kind": "range", "labels": list(map(_write_label, ends))}
     if isinstance(index, pd.PeriodIndex):
-        ordinals = map(_write_label, index.astype("int64"))
+        ordinals = list(map(_write_label, index.astype("int64")))
         return {"kind": "periods", "freq": index.freqstr, "labels": ordinals}
     if isinstance(index, pd.TimedeltaIndex):
-        counts = map(_write_label, index.to_numpy().astype("int64"))
+        counts = list(map(_write_label, index.to_numpy().astype("int64")))
         return {"kind": "durations", "unit": index.unit, "labels": counts}
     if isinstance(index, pd.DatetimeIndex):
         return {
@@ -130,15 +130,12 @@ def _write_labels(index: pd.Index) -> JsonDict:
     if isinstance(inferred := pd.Index(labels, tupleize_cols=False), pd.DatetimeIndex):
         return _write_labels(inferred)
     kind = "mixed" if len(types) > 1 else "plain"
-    return {"kind": kind, "labels": map(_write_label, labels)}
+    return {"kind": kind, "labels": list(map(_write_label, labels))}
 
 
 def write_index(index: pd.Index) -> JsonDict:
     """Encode an index. Times that have a zone are written in UTC."""
-    encoded = _write_labels(index)
-    if isinstance(encoded["labels"], map):
-        encoded["labels"] = list(encoded["labels"])
-    return encoded | {"name": _write_name(index.name)}
+    return _write_labels(index) | {"name": _write_name(index.name)}
 
 
 def _read_times(encoded: JsonDict) -> pd.DatetimeIndex:

@@ -120,6 +120,11 @@ class Screened:
         """The suspects that are not `recent`."""
         return [s for s in self.suspects if s.last_origin < len(self.returns) - 1]
 
+    @property
+    def recent_errors(self) -> list[Suspect]:
+        """The `recent` suspects that no market could have produced."""
+        return [suspect for suspect in self.recent if not suspect.may_be_real]
+
     def influential(self, first: int, origin: int, last_origin: int) -> list[Suspect]:
         """The suspects that materially affect some forecasts, if left uncorrected.
 

@@ -97,9 +97,7 @@ class MixtureTails(NamedTuple):
 
     def quantile(self, probability: float) -> Array:
         """Each period's quantile at `probability`, by bracketed root finding."""
-        standard = np.array(
-            [s.distribution.ppf(probability, s.params) for s in self.shocks]
-        )
+        standard = np.concatenate([s.ppf(np.array([probability])) for s in self.shocks])
         by_state = self.means + standard[:, None] * self.sigma
 
         def excess(edges: Array, periods: Positions) -> Array:

@@ -15,6 +15,11 @@ from arch_fifgarch._utils.pickling import VersionedPickle
 from arch_fifgarch._utils.validation import MAX_REPLICATIONS, check_choice, suggest
 from arch_fifgarch.base.protocols import NestedPair, Result, as_result
 from arch_fifgarch.base.summary import Report, formatted
+from arch_fifgarch.inference.criteria import (
+    information_criteria,
+    is_same_sample,
+    loglikelihood,
+)
 from arch_fifgarch.inference.stylized_facts import sample_correlations, simulated_acf
 from arch_fifgarch.inference.summary_table import estimates_table, merged_names
 
@@ -27,11 +32,6 @@ BOUNDARY_NOTE = (
     "* The null is on a boundary, so p-values are from an even mixture of two "
     "chi-squares, or one-sided."
 )
-
-
-def loglikelihood(result: Result) -> float:
-    """The log-likelihood in the units of the data, whatever ``rescale`` did."""
-    return float(result.loglikelihood + result.nobs * np.log(result.scale))
 
 
 def _comparable(label: Hashable, result: Fit) -> Result:
@@ -51,8 +51,7 @@ def _check_one_sample(fits: Mapping[Hashable, Result]) -> None:
                 f"{first!r} and {label!r} must have the same price limits, since a "
                 "limit day has a probability in the likelihood, and not a density."
             )
-        is_same = other.shape == y.shape and np.allclose(other, y, 1e-12, 0, True)
-        if not is_same:
+        if not is_same_sample(y, other):
             raise ValueError(
                 f"the results must be of one sample; {first!r} ({len(y)} observations) "
                 f"and {label!r} ({len(other)}) differ. Use the same data in the same "
@@ -121,14 +120,14 @@ class Comparison(VersionedPickle):
             resids, variances = resids[is_observed], variances[is_observed]
             if not result.model.has_variance:
                 variances = variances * np.nan
-            value, count = loglikelihood(result), result.num_params
+            aic, bic = information_criteria(result)
             deviations = resids**2 - variances
             rows.append(
                 {
-                    "loglikelihood": value,
-                    "num_params": count,
-                    "aic": 2 * count - 2 * value,
-                    "bic": np.log(result.nobs) * count - 2 * value,
+                    "loglikelihood": loglikelihood(result),
+                    "num_params": result.num_params,
+                    "aic": aic,
+                    "bic": bic,
                     "sad": np.abs(deviations).sum(),
                     "ssd": (deviations**2).sum(),
                     "qlike": np.mean(np.log(variances) + resids**2 / variances),

@@ -21,6 +21,11 @@ from arch.utility._validation import check_bool, check_int
 from arch_fifgarch._utils.pickling import VersionedPickle
 from arch_fifgarch.base.protocols import Result, as_result
 from arch_fifgarch.base.summary import WIDTH, escape_latex
+from arch_fifgarch.inference.criteria import (
+    information_criteria,
+    is_same_sample,
+    loglikelihood,
+)
 from arch_fifgarch.inference.diagnostics import diagnose
 
 # Each parameter's symbol, as the name of a Greek letter or as a Latin one.
@@ -232,23 +237,14 @@ def _statistics(fit: Result, digits: int, lags: int | None) -> dict[str, str]:
     """One fit's cells below the estimates."""
     cells = {}
     if fit.has_likelihood:
-        value, count = fit.loglikelihood + fit.nobs * np.log(fit.scale), fit.num_params
-        cells["Log-likelihood"] = _number(value, 2)
-        cells["AIC"] = _number(2 * count - 2 * value, 2)
-        cells["BIC"] = _number(np.log(fit.nobs) * count - 2 * value, 2)
+        cells["Log-likelihood"] = _number(loglikelihood(fit), 2)
+        cells["AIC"], cells["BIC"] = (_number(v, 2) for v in information_criteria(fit))
     if not np.isnan(persistence := getattr(fit, "persistence", np.nan)):
         cells["Persistence"] = _number(persistence, digits)
     if lags and not fit.model.is_multivariate:
         tests = diagnose(fit.original, lags)["pvalue"]
         cells |= {v: _number(tests[k], 3) for k, v in _TESTS.items() if k in tests}
     return cells | {"Observations": str(fit.nobs)}
-
-
-def _are_of_one_sample(fits: Sequence[Result]) -> bool:
-    first, *others = (fit.likelihood_data() for fit in fits)
-    return all(
-        y.shape == first.shape and np.allclose(y, first, 1e-12, 0, True) for y in others
-    )
 
 
 def _notes(fits: Mapping[Hashable, Result], stars: bool, lags: int | None) -> list[str]:
@@ -261,7 +257,8 @@ def _notes(fits: Mapping[Hashable, Result], stars: bool, lags: int | None) -> li
             "Ljung-Box tests the standardized residuals, and Li-Mak their squares, at "
             f"{lags} lags."
         )
-    if not _are_of_one_sample(list(fits.values())):
+    first, *others = (fit.likelihood_data() for fit in fits.values())
+    if not all(is_same_sample(first, other) for other in others):
         notes.append("The samples differ, so the likelihoods cannot be compared.")
     notes += [
         f"The estimates of {label} are for the returns times {fit.scale:g}, and its "

@@ -67,10 +67,7 @@ cdef int expect_length(str name, Py_ssize_t actual, Py_ssize_t length) except -1
     return 0
 
 
-cdef int expect_shape(str name, array, tuple shape) except -1:
-    if array.shape != shape:
-        raise ValueError(f"{name} must have shape {shape}; got {array.shape}")
-    return 0
+include "checks.pxi"
 
 
 cdef inline double* data_of(double[::1] array) noexcept:

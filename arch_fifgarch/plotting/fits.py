@@ -215,7 +215,7 @@ def plot_diagnostics(result: object, ax: Any = None) -> Any:
     style_axes(z_ax, "Standardized residuals z", "", "")
 
     probabilities = (np.arange(len(z)) + 0.5) / len(z)
-    quantiles = np.asarray(shocks.distribution.ppf(probabilities, shocks.params))
+    quantiles = shocks.ppf(probabilities)
     qq_ax.plot(quantiles, np.sort(z), ".", markersize=3)
     qq_ax.axline((0, 0), slope=1, color="black", linewidth=0.5)
     style_axes(

@@ -79,8 +79,7 @@ class _ScreenedData(NamedTuple):
 
         `has_these_data` says that `result` has already filtered exactly these data.
         """
-        old, recent = self.screened.old, self.screened.recent
-        errors = [suspect for suspect in recent if not suspect.may_be_real]
+        old, errors = self.screened.old, self.screened.recent_errors
         stored = result if has_these_data and not old else self.without(old, result)
         forecasting = self.without(old + errors, result) if errors else stored
         return LatestResults(stored, forecasting, self.screened, [])

@@ -96,10 +96,7 @@ class Copula:
     def _inverses(self) -> list[CubicSpline]:
         """For each series, the interpolated function F_i^-1(G(x))."""
         nodes, levels = copula_scores(_MARGINAL_NODES, self.nu), ndtr(_MARGINAL_NODES)
-        return [
-            CubicSpline(nodes, np.asarray(each.distribution.ppf(levels, each.params)))
-            for each in self.marginals
-        ]
+        return [CubicSpline(nodes, each.ppf(levels)) for each in self.marginals]
 
     def shocks(self, scores: Array) -> Array:
         """The standardized residuals that have these copula scores."""
